@@ -1,7 +1,10 @@
 import { defineConfig } from 'vitest/config';
 import { entryPoints } from './test/support/entry-points.js';
 
-export default defineConfig({
+// Installing from git fetches every development dependency and builds, which is too slow for each `npm test`.
+const gitInstall = { test: { include: ['test/package/git-install.slow.ts'], testTimeout: 600_000 } };
+
+const everyday = defineConfig({
   resolve: {
     alias: entryPoints.map(({ specifier, source }) => ({ find: new RegExp(`^${specifier}$`), replacement: source })),
   },
@@ -17,3 +20,5 @@ export default defineConfig({
     typecheck: { enabled: true, include: ['test/**/*.test-d.ts'], tsconfig: 'test/tsconfig.json' },
   },
 });
+
+export default defineConfig(({ mode }) => (mode === 'git-install' ? gitInstall : everyday));
