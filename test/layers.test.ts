@@ -1,0 +1,122 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join, posix, sep } from 'node:path';
+import ts from 'typescript';
+import { describe, expect, it } from 'vitest';
+import { manifest, root } from './support/entry-points.js';
+
+/** Lowest first. A folder imports only from itself and from rows below its own. '.' holds the files of src itself. */
+const LAYERS = [
+  ['driver'],
+  ['core'],
+  ['schedulers'],
+  ['algorithms'],
+  ['scope', 'sync', 'remote', 'lockfree'],
+  ['.'],
+  ['sequence'],
+  ['pool', 'io', 'bullmq', 'rxjs', 'otel', 'testing'],
+];
+
+/** The one folder that may import each optional peer. */
+const PEERS = { rxjs: 'rxjs', bullmq: 'bullmq', '@opentelemetry/api': 'otel' };
+
+type Kind = 'static' | 'dynamic' | 'type';
+/** `to` is a path inside src if `local`, else the specifier as written. */
+type Import = { from: string; to: string; local: boolean; kind: Kind };
+
+function classify(node: ts.Node): [ts.Node | undefined, Kind] | undefined {
+  if (ts.isImportDeclaration(node)) return [node.moduleSpecifier, node.importClause?.isTypeOnly ? 'type' : 'static'];
+  if (ts.isExportDeclaration(node)) return [node.moduleSpecifier, node.isTypeOnly ? 'type' : 'static'];
+  if (ts.isImportTypeNode(node) && ts.isLiteralTypeNode(node.argument)) return [node.argument.literal, 'type'];
+  if (ts.isCallExpression(node) && node.expression.kind === ts.SyntaxKind.ImportKeyword) {
+    return [node.arguments[0], 'dynamic'];
+  }
+}
+
+function importsOf(from: string, text: string): Import[] {
+  const found: Import[] = [];
+  const visit = (node: ts.Node) => {
+    const [specifier, kind] = classify(node) ?? [];
+    if (kind && specifier && ts.isStringLiteralLike(specifier)) {
+      const local = specifier.text.startsWith('.');
+      const to = local ? posix.join(posix.dirname(from), specifier.text).replace(/\.js$/, '.ts') : specifier.text;
+      found.push({ from, to, local, kind });
+    }
+    ts.forEachChild(node, visit);
+  };
+  visit(ts.createSourceFile(from, text, ts.ScriptTarget.Latest));
+  return found;
+}
+
+const folderOf = (file: string) => (file.includes('/') ? file.split('/')[0] : '.');
+const rowOf = (file: string) => LAYERS.findIndex((row) => row.includes(folderOf(file)));
+const show = ({ from, to }: Import) => `${from} imports ${to}`;
+
+function layerBreaches(imports: Import[]) {
+  return imports
+    .filter(({ from, to, local }) => local && folderOf(from) !== folderOf(to))
+    .filter(({ from, to }) => rowOf(to) === -1 || rowOf(to) >= rowOf(from))
+    .map(show);
+}
+
+/** Walks what loading `starts` loads. An `import type` is erased and `import()` comes later, so neither counts. */
+function load(imports: Import[], starts: string[]) {
+  const loaded = new Set<string>();
+  const cycles: string[] = [];
+  const visit = (file: string, path: string[]) => {
+    if (path.includes(file)) cycles.push([...path.slice(path.indexOf(file)), file].join(' -> '));
+    if (loaded.has(file)) return;
+    loaded.add(file);
+    for (const { from, to, kind } of imports) if (from === file && kind === 'static') visit(to, [...path, file]);
+  };
+  for (const file of starts) visit(file, []);
+  return { loaded: [...loaded], cycles };
+}
+
+describe('src', () => {
+  const files = readdirSync(join(root, 'src'), { recursive: true, encoding: 'utf8' })
+    .filter((name) => name.endsWith('.ts'))
+    .map((name) => name.replaceAll(sep, '/'));
+  const imports = files.flatMap((file) => importsOf(file, readFileSync(join(root, 'src', file), 'utf8')));
+
+  it('has a layer for every folder', () => {
+    expect(files).toContain('index.ts');
+    expect(files.filter((file) => rowOf(file) === -1)).toEqual([]);
+  });
+
+  it('imports only from lower layers, types included', () => {
+    expect(layerBreaches(imports)).toEqual([]);
+  });
+
+  it('has no import cycle', () => {
+    expect(load(imports, files).cycles).toEqual([]);
+  });
+
+  it('imports no package but its dependencies, and each peer only in its own folder', () => {
+    const allowed = ({ from, to }: Import) =>
+      to.startsWith('node:') || to in manifest.dependencies || PEERS[to] === folderOf(from);
+    expect(imports.filter((entry) => !entry.local && !allowed(entry)).map(show)).toEqual([]);
+  });
+
+  it('loads no Node module from the entry points meant for browsers', () => {
+    const { loaded } = load(imports, ['index.ts', 'p2300.ts', 'sequence/index.ts']);
+    expect(loaded.filter((name) => name.startsWith('node:'))).toEqual([]);
+  });
+});
+
+describe('these checks', () => {
+  it.each([
+    ['core/a.ts', "import { b } from '../algorithms/b.js';"],
+    ['core/a.ts', "import type { B } from '../algorithms/b.js';"],
+    ['core/a.ts', "type B = import('../algorithms/b.js').B;"],
+    ['scope/a.ts', "export * from '../sync/b.js';"],
+    ['index.ts', "await import('./pool/b.js');"],
+    ['pool/a.ts', "import '../../test/b.js';"],
+  ])('catch a breach in %s: %s', (file, text) => {
+    expect(layerBreaches(importsOf(file, text))).toHaveLength(1);
+  });
+
+  it('catch a cycle', () => {
+    const imports = [...importsOf('a.ts', "import './b.js';"), ...importsOf('b.ts', "export { a } from './a.js';")];
+    expect(load(imports, ['a.ts']).cycles).toEqual(['a.ts -> b.ts -> a.ts']);
+  });
+});
