@@ -30,7 +30,8 @@ export interface ChildResult {
 /** Runs a program, with no shell. Any exit code resolves; outliving the time limit rejects. */
 export async function runCommand(command: string, args: string[], options: ChildOptions = {}): Promise<ChildResult> {
   const { cwd = root, env, timeout = 20_000, encoding = 'utf8' } = options;
-  const child = spawn(command, args, { cwd, env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
+  const variables = { ...process.env, FORCE_COLOR: undefined, ...env };
+  const child = spawn(command, args, { cwd, env: variables, stdio: ['ignore', 'pipe', 'pipe'] });
   let stdout = '';
   let stderr = '';
   child.stdout.setEncoding(encoding).on('data', (text) => (stdout += text));
