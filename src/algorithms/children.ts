@@ -1,0 +1,36 @@
+import { isIterable } from '../core/checks.js';
+import type { Step } from '../core/fiber.js';
+import { isConnectable, toStep } from '../core/sender.js';
+
+/** The senders given to a combinator: as arguments, as one iterable, or as one record. */
+export interface Children {
+  readonly steps: readonly Step[];
+  /** Only for a record. */
+  readonly keys: readonly string[] | undefined;
+}
+
+function isRecord(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** An iterable is read now, once, so that the sender stays reusable (law 1). */
+export function readChildren(caller: string, args: readonly unknown[]): Children {
+  let senders = args;
+  let keys: string[] | undefined;
+  const only = args[0];
+  if (args.length === 1 && !isConnectable(only)) {
+    if (Array.isArray(only)) senders = only;
+    else if (typeof only === 'object' && isIterable(only)) senders = [...only];
+    else if (isRecord(only)) senders = (keys = Object.keys(only)).map((key) => only[key]);
+  }
+  const steps = new Array<Step>(senders.length);
+  for (let index = 0; index < steps.length; index++) steps[index] = toStep(caller, senders[index]);
+  return { steps, keys };
+}
+
+/** Gives one result for each child the shape in which the children came. */
+export function shapeLike({ keys }: Children, results: unknown[]): unknown {
+  return keys === undefined ? results : Object.fromEntries(keys.map((key, index) => [key, results[index]]));
+}

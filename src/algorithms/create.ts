@@ -1,0 +1,50 @@
+import { checkFunction, isThenable } from '../core/checks.js';
+import { runCleanup } from '../core/cleanup.js';
+import type { Fiber, Next, Step } from '../core/fiber.js';
+import { STOPPED } from '../core/outcome.js';
+import { OutsideCall } from '../core/outside.js';
+import type { Env, Receiver, Sender } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+
+type Start = (receiver: OutsideCall['receiver']) => unknown;
+
+function enterOnStop(fiber: Fiber, { first: onStop }: Step<() => unknown>): Next {
+  return runCleanup(fiber, () => onStop());
+}
+
+function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
+  const call = new OutsideCall(fiber);
+  const { env } = fiber;
+  call.start(() => {
+    const returned = start(call.receiver);
+    if (isThenable(returned)) {
+      // An async function that throws would otherwise leave the operation waiting for ever.
+      returned.then(undefined, (error) => (call.fiber ? call.receiver.setError(error) : env.suppress([error])));
+    } else if (typeof returned === 'function' && call.fiber !== undefined) {
+      fiber.cancelOnStop({
+        cancel: () => call.finish(STOPPED, undefined, makeLeaf(enterOnStop, returned as () => unknown)),
+      });
+    }
+  });
+}
+
+/**
+ * Wraps a callback API. `start` begins the work and arranges for one of the receiver's methods to be called; later
+ * calls are ignored. It may return an `onStop` function. If a stop then comes first, `onStop` runs, the sender or promise
+ * that it returns is awaited, and the operation ends stopped. Without `onStop`, the operation waits for its callback.
+ *
+ * @example
+ * ```ts
+ * const tick = create<string>((receiver) => {
+ *   const timer = setTimeout(() => receiver.setValue('tick'), 10);
+ *   return () => clearTimeout(timer);
+ * });
+ * await run(tick);
+ * ```
+ */
+export function create<T = void, E = never>(
+  start: (receiver: Receiver<T> & { readonly env: Env }) => (() => unknown) | void,
+): Sender<T, E> {
+  checkFunction('create', start);
+  return makeLeaf<Start>(enterCreate, start);
+}

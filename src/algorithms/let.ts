@@ -1,0 +1,87 @@
+import { applyLet, callbackAdaptor, callbackKind, callbackStep } from '../core/callback.js';
+import { checkFunction } from '../core/checks.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
+import { toStep } from '../core/sender.js';
+import { justOutcome } from './just.js';
+import { afterError } from './plumbing.js';
+
+const LET_VALUE = /* @__PURE__ */ callbackKind('letValue', VALUE, 'let', applyLet);
+const LET_ERROR = /* @__PURE__ */ callbackKind('letError', ERROR, 'let', applyLet);
+const LET_STOPPED = /* @__PURE__ */ callbackKind('letStopped', STOPPED, 'let', applyLet);
+
+/**
+ * Goes on with the sender, or the promise, that `callback` makes from the value.
+ *
+ * @example
+ * ```ts
+ * await run(just(5).pipe(letValue((ms) => sleep(ms))));
+ * ```
+ */
+export function letValue<T, R extends Continuation>(
+  callback: (value: T) => R,
+): <E>(source: Sender<T, E>) => Sender<ValueOf<R>, E | ErrorOf<R>> {
+  return callbackAdaptor(callback, LET_VALUE);
+}
+
+/**
+ * Recovers from any error with the sender, or the promise, that `handler` makes.
+ *
+ * @example
+ * ```ts
+ * await run(justError(new Error('down')).pipe(letError(() => just('fallback'))));
+ * ```
+ */
+export function letError<R extends Continuation>(
+  handler: (error: unknown) => R,
+): <T>(source: Sender<T, unknown>) => Sender<T | ValueOf<R>, ErrorOf<R>>;
+/**
+ * Recovers from the errors that are instances of a class, or that pass a type guard, and removes them from the
+ * sender's declared errors. Other errors pass through.
+ *
+ * @example
+ * ```ts
+ * await run(justError(new RangeError('big')).pipe(letError(RangeError, (error) => just(error.message))));
+ * ```
+ */
+export function letError<C, R extends Continuation>(
+  match: (abstract new (...args: never[]) => C) | ((error: unknown) => error is C),
+  handler: (error: C) => R,
+): <T, E>(source: Sender<T, E>) => Sender<T | ValueOf<R>, Exclude<E, C> | ErrorOf<R>>;
+export function letError(match: object, handler?: (error: never) => unknown): (source: unknown) => Sender<never> {
+  if (handler === undefined) {
+    if (isClass(match))
+      throw new TypeError('letError: got a class but no handler. Call letError(ErrorClass, handler).');
+    return callbackAdaptor(match as () => unknown, LET_ERROR);
+  }
+  checkFunction('letError', match, 'an error class or a type guard');
+  checkFunction('letError', handler);
+  const matches = isClass(match) ? (error: unknown) => error instanceof match : (match as (error: unknown) => boolean);
+  // The match stays with the caller, so that only the handler has to be portable.
+  return (source) =>
+    afterError(toStep('letError', source), (error) => {
+      const failure = justOutcome(ERROR, error);
+      return matches(error) ? callbackStep(failure, handler, LET_ERROR) : failure;
+    });
+}
+
+function isClass(value: unknown): value is abstract new () => unknown {
+  if (typeof value !== 'function') return false;
+  // Classes and built-in constructors have a read-only prototype; an old-style error class is known by its ancestry.
+  return Object.getOwnPropertyDescriptor(value, 'prototype')?.writable === false || value.prototype instanceof Error;
+}
+
+/**
+ * Answers a stop with the sender, or the promise, that `callback` makes. The stop request stands, so wrap that sender
+ * in `unstoppable` if it has to wait.
+ *
+ * @example
+ * ```ts
+ * await run(justStopped().pipe(letStopped(() => just('cancelled'))));
+ * ```
+ */
+export function letStopped<R extends Continuation>(
+  callback: () => R,
+): <T, E>(source: Sender<T, E>) => Sender<T | ValueOf<R>, E | ErrorOf<R>> {
+  return callbackAdaptor(callback, LET_STOPPED);
+}

@@ -1,0 +1,49 @@
+// `then` and `let*` for algorithms that are written as rewrites. These callbacks are the library's own, so they stay
+// with the caller on a remote scheduler, and a value that happens to be a promise is passed on untouched.
+import { applyLet, callbackKind, callbackStep, type Callback } from '../core/callback.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import type { Continuation, Sender } from '../core/protocol.js';
+import { makeSender } from '../core/sender.js';
+
+function applyMap(fiber: Fiber, callback: Callback): void {
+  fiber.result = callback(fiber.result);
+}
+
+const MAP = /* @__PURE__ */ callbackKind('then', VALUE, 'then', applyMap, true);
+const ON_VALUE = /* @__PURE__ */ callbackKind('letValue', VALUE, 'let', applyLet, true);
+const ON_ERROR = /* @__PURE__ */ callbackKind('letError', ERROR, 'let', applyLet, true);
+const ON_STOPPED = /* @__PURE__ */ callbackKind('letStopped', STOPPED, 'let', applyLet, true);
+
+export function mapValue<T>(source: Step, callback: (value: T) => unknown): Sender<never> & Step {
+  return callbackStep(source, callback, MAP);
+}
+
+export function afterValue<T>(source: Step, callback: (value: T) => Continuation | Step): Sender<never> & Step {
+  return callbackStep(source, callback, ON_VALUE);
+}
+
+export function afterError(source: Step, callback: (error: unknown) => Continuation | Step): Sender<never> & Step {
+  return callbackStep(source, callback, ON_ERROR);
+}
+
+export function afterStopped(source: Step, callback: () => Continuation | Step): Sender<never> & Step {
+  return callbackStep(source, callback, ON_STOPPED);
+}
+
+/** Calls `callback` at each start, for state that one run must not share with the next. */
+export function atStart(callback: () => Continuation | Step): Sender<never> & Step {
+  return callbackStep(undefined, callback, ON_VALUE);
+}
+
+type Resume<A> = (fiber: Fiber, frame: Frame<A>) => Next;
+
+function enterFramed(fiber: Fiber, step: Step<unknown, Resume<unknown>>): Next {
+  fiber.push(step.second, step.first, undefined);
+  return step.source;
+}
+
+/** Runs `source`, and then `resume` whatever the outcome, with `argument` in its frame. */
+export function afterAny<A>(source: Step, resume: Resume<A>, argument: A): Sender<never> & Step {
+  return makeSender(enterFramed, source, argument, resume as Resume<unknown>);
+}

@@ -1,0 +1,48 @@
+import { checkFunction, checkOptions } from '../core/checks.js';
+import { StoppedError } from '../core/errors.js';
+import { FiberEnv, type Undrivable } from '../core/fiber-env.js';
+import { Fiber, type Owner } from '../core/fiber.js';
+import { ERROR } from '../core/outcome.js';
+import { placeOf } from '../core/place.js';
+import type { Scheduler } from '../core/protocol.js';
+import { defaultPlace } from '../core/sender.js';
+import { warnOfSuppressed } from '../core/suppressed.js';
+import type { Token } from '../core/token.js';
+
+/**
+ * Options of `run` and `syncWait`.
+ *
+ * @example
+ * ```ts
+ * const options: RunOptions = { signal: AbortSignal.timeout(1000), onSuppressed: console.error };
+ * await run(just(1), options);
+ * ```
+ */
+export interface RunOptions {
+  /** Aborting it requests a stop. */
+  readonly signal?: AbortSignal | undefined;
+  /** The scheduler that the work counts as started on, and so comes back to. Default: `microtaskScheduler`. */
+  readonly scheduler?: Scheduler | undefined;
+  /** Receives errors that have nowhere else to go. Default: print a warning. */
+  readonly onSuppressed?: ((errors: unknown[]) => void) | undefined;
+}
+
+/** The fiber at the top of a consumer's work, not yet started. */
+export function rootFiber(
+  caller: string,
+  owner: Owner,
+  stop: Token,
+  options: RunOptions | undefined,
+  undrivable?: Undrivable,
+): Fiber {
+  if (options !== undefined) checkOptions(caller, options, '{ signal }');
+  const onSuppressed = options?.onSuppressed ?? warnOfSuppressed;
+  checkFunction(caller, onSuppressed, 'onSuppressed to be a function');
+  const place = options?.scheduler === undefined ? defaultPlace : placeOf(caller, options.scheduler);
+  return new Fiber(owner, 0, stop, place, new FiberEnv(onSuppressed, undefined, undefined, undrivable));
+}
+
+/** What a consumer throws for a root fiber that ended without a value. */
+export function failureOf({ channel, result, stop }: Fiber): unknown {
+  return channel === ERROR ? result : new StoppedError(undefined, { cause: stop.reason });
+}

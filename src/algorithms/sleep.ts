@@ -1,0 +1,55 @@
+import { checkDelay, wrongType } from '../core/checks.js';
+import { clockOf } from '../core/clock.js';
+import type { Fiber, Step } from '../core/fiber.js';
+import { STOPPED, VALUE } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+
+export function sleepFor(fiber: Fiber, delay: number): void {
+  if (fiber.honourStop()) return;
+  const clearTimer = clockOf(fiber.env).setTimer(Math.max(delay, 0), () => fiber.resume(VALUE, undefined));
+  fiber.park({
+    cancel() {
+      clearTimer();
+      fiber.resume(STOPPED, undefined);
+    },
+  });
+}
+
+function enterSleep(fiber: Fiber, step: Step<number>): void {
+  sleepFor(fiber, step.first);
+}
+
+function enterSleepUntil(fiber: Fiber, step: Step<number>): void {
+  sleepFor(fiber, step.first - clockOf(fiber.env).now());
+}
+
+/**
+ * Completes no sooner than `ms` milliseconds after its start, on a monotonic clock. Any length works, up to `Infinity`.
+ * A stop ends it at once.
+ *
+ * @example
+ * ```ts
+ * await run(sleep(10));
+ * ```
+ */
+export function sleep(ms: number): Sender<void> {
+  checkDelay('sleep', 'ms', ms);
+  return makeLeaf(enterSleep, ms);
+}
+
+/**
+ * Sleeps until a date, or a time in milliseconds since the epoch. The delay is worked out at the start, so setting the
+ * system's clock after that does not change it.
+ *
+ * @example
+ * ```ts
+ * await run(sleepUntil(new Date(Date.now() + 10)));
+ * ```
+ */
+export function sleepUntil(date: Date | number): Sender<void> {
+  const time = typeof date === 'number' ? date : date?.getTime?.();
+  if (typeof time !== 'number') throw wrongType('sleepUntil', 'a Date or milliseconds since the epoch', date);
+  if (Number.isNaN(time)) throw new RangeError('sleepUntil: expected a valid date, but got an invalid one.');
+  return makeLeaf(enterSleepUntil, time);
+}

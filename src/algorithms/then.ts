@@ -1,0 +1,49 @@
+import { applyThen, callbackAdaptor, callbackKind } from '../core/callback.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { answerAsThenable } from './then-export.js';
+
+const THEN = /* @__PURE__ */ callbackKind('then', VALUE, 'then', applyThen);
+const UPON_ERROR = /* @__PURE__ */ callbackKind('uponError', ERROR, 'then', applyThen);
+const UPON_STOPPED = /* @__PURE__ */ callbackKind('uponStopped', STOPPED, 'then', applyThen);
+
+/**
+ * Turns the value into another. A promise that `callback` returns is awaited, and what it throws becomes the error.
+ *
+ * @example
+ * ```ts
+ * await run(just(21).pipe(then((x) => x * 2))); // 42
+ * ```
+ */
+export function then<T, U>(callback: (value: T) => U): <E>(source: Sender<T, E>) => Sender<Awaited<U>, E>;
+export function then(this: unknown, callback: (value: never) => unknown, second?: unknown): unknown {
+  if (second === undefined) return callbackAdaptor(callback, THEN);
+  if (answerAsThenable(this, callback, second)) return;
+  throw new TypeError('then: expected one callback, but got two. Handle errors with uponError or letError.');
+}
+
+/**
+ * Turns any error into a value.
+ *
+ * @example
+ * ```ts
+ * await run(justError(new Error('no cache')).pipe(uponError(() => 'default'))); // 'default'
+ * ```
+ */
+export function uponError<U>(
+  callback: (error: unknown) => U,
+): <T>(source: Sender<T, unknown>) => Sender<T | Awaited<U>> {
+  return callbackAdaptor(callback, UPON_ERROR);
+}
+
+/**
+ * Turns a stop into a value. The stop request stands, so a later wait still ends stopped.
+ *
+ * @example
+ * ```ts
+ * await run(justStopped().pipe(uponStopped(() => 'cancelled'))); // 'cancelled'
+ * ```
+ */
+export function uponStopped<U>(callback: () => U): <T, E>(source: Sender<T, E>) => Sender<T | Awaited<U>, E> {
+  return callbackAdaptor(callback, UPON_STOPPED);
+}

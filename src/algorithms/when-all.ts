@@ -1,0 +1,73 @@
+import type { Fiber, Step } from '../core/fiber.js';
+import { Group } from '../core/group.js';
+import { VALUE } from '../core/outcome.js';
+import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import { readChildren, shapeLike, type Children } from './children.js';
+
+class AllGroup extends Group {
+  private readonly values: unknown[];
+
+  constructor(
+    parent: Fiber,
+    private readonly children: Children,
+  ) {
+    super(parent);
+    this.values = new Array(children.steps.length);
+  }
+
+  protected childEnded({ channel, result, index }: Fiber): void {
+    if (channel === VALUE) this.values[index] = result;
+    else this.fail(channel, result);
+  }
+
+  protected override conclude(): void {
+    if (this.channel === VALUE) this.result = shapeLike(this.children, this.values);
+  }
+}
+
+function enterAll(fiber: Fiber, { first: children }: Step<Children>): void {
+  new AllGroup(fiber, children).forkAll(children.steps);
+}
+
+export function allOf(children: Children): Sender<never> & Step {
+  return makeLeaf(enterAll, children);
+}
+
+/**
+ * Runs senders side by side and gives all their values, in order. An error or a stop stops the rest, and the result
+ * waits for every one of them. The first error wins, even over an earlier stop; later ones go to `onSuppressed`.
+ *
+ * @example
+ * ```ts
+ * const [count, name] = await run(whenAll(just(1), just('a')));
+ * ```
+ */
+export function whenAll<S extends readonly SenderLike<unknown, unknown>[]>(
+  ...senders: S
+): Sender<{ -readonly [K in keyof S]: ValueOf<S[K]> }, ErrorOf<S[number]>>;
+/**
+ * Takes an array or a record of senders, and gives the values in the same shape.
+ *
+ * @example
+ * ```ts
+ * const { count, name } = await run(whenAll({ count: just(1), name: just('a') }));
+ * ```
+ */
+export function whenAll<
+  const S extends readonly SenderLike<unknown, unknown>[] | Record<keyof S, SenderLike<unknown, unknown>>,
+>(
+  senders: S,
+): Sender<{ -readonly [K in keyof S]: ValueOf<S[K]> }, ErrorOf<S extends readonly unknown[] ? S[number] : S[keyof S]>>;
+/**
+ * Takes any iterable of senders, which it reads at once, and gives an array.
+ *
+ * @example
+ * ```ts
+ * await run(whenAll(new Set([just(1), just(2)])));
+ * ```
+ */
+export function whenAll<S extends SenderLike<unknown, unknown>>(senders: Iterable<S>): Sender<ValueOf<S>[], ErrorOf<S>>;
+export function whenAll(...args: unknown[]): Sender<unknown, unknown> {
+  return allOf(readChildren('whenAll', args));
+}

@@ -1,0 +1,73 @@
+// Every step that calls a user's function with one channel's result is a callback step. They share one frame, so that
+// a remote scheduler can recognise a run of them and take it over in one round trip.
+import { checkFunction } from './checks.js';
+import type { Fiber, Frame, Next, Step } from './fiber.js';
+import { VALUE, type Completion } from './outcome.js';
+import { completeWith, continueWith } from './promise.js';
+import type { Sender } from './protocol.js';
+import { makeSender, toStep } from './sender.js';
+
+export type Callback = (input: unknown) => unknown;
+
+/** What is done with a callback. A worker rebuilds the step from this. */
+export type Treatment = 'then' | 'let' | 'tap' | 'task' | 'bulk' | 'bulkChunked';
+
+export interface CallbackKind {
+  /** The algorithm's name, for messages. */
+  readonly name: string;
+  readonly channel: Completion;
+  readonly treatment: Treatment;
+  /** Set for the library's own callbacks, which are plumbing and never leave the caller. */
+  readonly local: boolean;
+  /** The `n` of `bulk`. */
+  readonly count: number;
+  readonly apply: (fiber: Fiber, callback: Callback, kind: CallbackKind) => Next;
+}
+
+export function applyThen(fiber: Fiber, callback: Callback): Next {
+  return completeWith(fiber, callback(fiber.result));
+}
+
+export function applyLet(fiber: Fiber, callback: Callback, kind: CallbackKind): Next {
+  return continueWith(fiber, kind.name, callback(fiber.result));
+}
+
+export function callbackKind(
+  name: string,
+  channel: Completion,
+  treatment: Treatment,
+  apply: CallbackKind['apply'],
+  local = false,
+  count = 0,
+): CallbackKind {
+  return { name, channel, treatment, local, count, apply };
+}
+
+function resumeCallback(fiber: Fiber, frame: Frame<Callback, CallbackKind>): Next {
+  const kind = frame.second;
+  if (kind.channel !== fiber.channel) return;
+  const { remote } = fiber.place;
+  return remote === undefined || kind.local ? kind.apply(fiber, frame.first, kind) : remote(fiber, frame);
+}
+
+function enterCallback(fiber: Fiber, step: Step<Callback, CallbackKind>): Next {
+  fiber.push(resumeCallback, step.first, step.second);
+  return step.source ?? fiber.complete(VALUE, undefined);
+}
+
+/** Without a source, the callback is called at the start. */
+export function callbackStep(
+  source: Step | undefined,
+  callback: (input: never) => unknown,
+  kind: CallbackKind,
+): Sender<never> & Step {
+  return makeSender(enterCallback, source, callback as Callback, kind);
+}
+
+export function callbackAdaptor(
+  callback: (input: never) => unknown,
+  kind: CallbackKind,
+): (source: unknown) => Sender<never> {
+  checkFunction(kind.name, callback);
+  return (source) => callbackStep(toStep(kind.name, source), callback, kind);
+}

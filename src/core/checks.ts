@@ -1,0 +1,50 @@
+/** Says what a wrong argument was, without printing what may be large or secret. */
+export function describe(value: unknown): string {
+  if (typeof value === 'function') return 'a function';
+  if (typeof value === 'string') return 'a string';
+  if (typeof value !== 'object' || value === null) return String(value);
+  return isThenable(value) ? 'a promise' : Array.isArray(value) ? 'an array' : 'an object';
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
+}
+
+export function isIterable(value: unknown): value is Iterable<unknown> {
+  return typeof (value as Iterable<unknown> | undefined)?.[Symbol.iterator] === 'function';
+}
+
+export function wrongType(caller: string, expected: string, value: unknown, remedy?: string): TypeError {
+  return new TypeError(`${caller}: expected ${expected}, but got ${describe(value)}.${remedy ? ` ${remedy}` : ''}`);
+}
+
+export function checkFunction(caller: string, value: unknown, what = 'a function'): void {
+  if (typeof value !== 'function') throw wrongType(caller, what, value, 'Pass the function itself, not its result.');
+}
+
+export function checkOptions(caller: string, value: unknown, example: string): void {
+  if (typeof value !== 'object' || value === null) throw wrongType(caller, `options, such as ${example}`, value);
+}
+
+function checkNumber(caller: string, expected: string, value: unknown, isValid: boolean): void {
+  if (typeof value !== 'number') throw wrongType(caller, expected, value);
+  if (!isValid) throw new RangeError(`${caller}: expected ${expected}, but got ${value}.`);
+}
+
+/** A whole number from `least` to `most`. It may be `Infinity` only if `most` is. */
+export function checkCount(caller: string, name: string, value: number, least: number, most = 2 ** 53): void {
+  const isWhole = Number.isInteger(value) || value === Infinity;
+  if (isWhole && value >= least && value <= most) return;
+  const range = most < 2 ** 53 ? `from ${least} to ${most}` : `of at least ${least}`;
+  checkNumber(caller, `${name} to be a whole number ${range}${most === Infinity ? ', or Infinity' : ''}`, value, false);
+}
+
+/** Milliseconds. A negative delay is a deadline already passed, so it is accepted and means no delay. */
+export function checkDelay(caller: string, name: string, value: number): void {
+  if (typeof value === 'number' && !Number.isNaN(value)) return;
+  checkNumber(caller, `${name} to be a number of milliseconds, or Infinity`, value, false);
+}
+
+export function checkRange(caller: string, name: string, value: number, least: number, most: number): void {
+  checkNumber(caller, `${name} to be a number from ${least} to ${most}`, value, value >= least && value <= most);
+}

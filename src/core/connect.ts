@@ -1,0 +1,55 @@
+import { wrongType } from './checks.js';
+import { FiberEnv } from './fiber-env.js';
+import { Fiber, type Owner, type Place, type Step } from './fiber.js';
+import { ERROR, VALUE } from './outcome.js';
+import { placeOf } from './place.js';
+import type { Operation, Receiver, StopToken } from './protocol.js';
+import { innerEnv } from './public-env.js';
+import { warnOfSuppressed } from './suppressed.js';
+import { neverStop, Token } from './token.js';
+
+/** A built-in sender joined to a user's receiver. */
+export class Connection implements Operation, Owner {
+  private started = false;
+  private forgetStop: (() => void) | undefined = undefined;
+
+  constructor(
+    private readonly step: Step,
+    private readonly receiver: Receiver<unknown>,
+    private readonly defaultPlace: Place,
+  ) {
+    for (const method of ['setValue', 'setError', 'setStopped'] as const) {
+      if (typeof receiver?.[method] !== 'function') throw wrongType('connect', `a receiver with ${method}()`, receiver);
+    }
+  }
+
+  start(): void {
+    if (this.started) throw new TypeError('start: already started. Connect the sender again to run it again.');
+    this.started = true;
+    const { env } = this.receiver;
+    const inner = innerEnv(env);
+    const place = env?.scheduler ? placeOf('start', env.scheduler) : this.defaultPlace;
+    const own = new FiberEnv(env?.onSuppressed ?? warnOfSuppressed, env?.clock, inner?.bindings, inner?.undrivable);
+    // A loop that passes through a user's adaptor on every round is still one piece of work (law 8).
+    if (inner) own.capture(inner.capture().slice);
+    new Fiber(this, 0, this.follow(env?.stopToken), place, own).start(this.step);
+  }
+
+  fiberEnded({ channel, result, env }: Fiber): void {
+    this.forgetStop?.();
+    try {
+      if (channel === VALUE) this.receiver.setValue(result);
+      else if (channel === ERROR) this.receiver.setError(result);
+      else this.receiver.setStopped();
+    } catch (error) {
+      env.suppress([error]);
+    }
+  }
+
+  private follow(outer: StopToken = neverStop): Token {
+    if (outer instanceof Token) return outer;
+    const token: Token = new Token(() => outer.stopRequested && token.request(outer.reason));
+    this.forgetStop = outer.onStop(() => token.request(outer.reason));
+    return token;
+  }
+}

@@ -1,0 +1,12 @@
+import { runInNextTurn } from '../driver/ready-queue.js';
+import type { Fiber, Next, Step } from './fiber.js';
+
+/** Whether a loop has kept the event loop waiting long enough (law 8). Each call counts as one round. */
+export function owesTurn(fiber: Fiber): boolean {
+  return fiber.context.slice.isSpent();
+}
+
+/** Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop if one is owed. */
+export function fairly(fiber: Fiber, next?: Step): Next {
+  return owesTurn(fiber) ? fiber.enqueue(runInNextTurn, next) : next;
+}

@@ -1,0 +1,62 @@
+import { captureContext } from '../driver/host.js';
+import type { JobContext } from '../driver/job-queue.js';
+import { Slice } from '../driver/slice.js';
+import type { Clock } from './protocol.js';
+import { reportSuppressed } from './suppressed.js';
+
+/** One answer written by `writeEnv`, in front of those further out. */
+export interface Binding {
+  readonly key: object;
+  readonly value: unknown;
+  readonly outer: Binding | undefined;
+}
+
+/** Counts what a blocked thread is waiting for and cannot drive. */
+export interface Undrivable {
+  promises: number;
+  callbacks: number;
+}
+
+/** The part of the environment that seldom changes, and that fibers therefore share. */
+export class FiberEnv {
+  private captured: JobContext | undefined = undefined;
+
+  constructor(
+    readonly onSuppressed: (errors: unknown[]) => void,
+    /** `undefined` for the real clock, so that a program without timers does not bundle them. */
+    readonly clock: Clock | undefined,
+    readonly bindings: Binding | undefined,
+    readonly undrivable: Undrivable | undefined,
+  ) {}
+
+  /**
+   * Captured on first use, which is before the work first leaves the stack it was started on. So it is the context of
+   * the start (law 10), and work that completes inline never pays for one.
+   */
+  capture(slice?: Slice): JobContext {
+    return (this.captured ??= { async: captureContext(), slice: slice ?? new Slice() });
+  }
+
+  bind(key: object, value: unknown): FiberEnv {
+    const env = new FiberEnv(this.onSuppressed, this.clock, { key, value, outer: this.bindings }, this.undrivable);
+    env.captured = this.capture();
+    return env;
+  }
+
+  /** A copy for work that starts now, in the caller's async context rather than in this one. */
+  inCurrentContext(): FiberEnv {
+    const env = new FiberEnv(this.onSuppressed, this.clock, this.bindings, this.undrivable);
+    env.capture(this.captured?.slice);
+    return env;
+  }
+
+  suppress(errors: unknown[]): void {
+    if (this.captured === undefined) reportSuppressed(this.onSuppressed, errors);
+    else this.captured.async.runInAsyncScope(reportSuppressed, undefined, this.onSuppressed, errors);
+  }
+}
+
+export function findBinding(bindings: Binding | undefined, key: object): Binding | undefined {
+  while (bindings !== undefined && bindings.key !== key) bindings = bindings.outer;
+  return bindings;
+}

@@ -1,0 +1,212 @@
+// The evaluator. A sender is a tree of steps; a fiber walks it with a stack of frames on the heap, so no depth of
+// nesting or recursion grows the call stack (law 7). It knows nothing of any algorithm.
+import type { Job, JobContext } from '../driver/job-queue.js';
+import { hold, release, wake } from '../driver/trampoline.js';
+import type { FiberEnv } from './fiber-env.js';
+import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
+import type { Scheduler } from './protocol.js';
+import { unlisten, type StopListener, type Token } from './token.js';
+
+/** The step to enter next; or nothing, when the fiber holds an outcome or has parked. */
+export type Next = Step | undefined | void;
+
+/** Every built-in sender has this one shape, which keeps the evaluator's property loads monomorphic. */
+export interface Step<A = unknown, B = unknown> {
+  enter(fiber: Fiber, step: Step<A, B>): Next;
+  readonly source: Step | undefined;
+  readonly first: A;
+  readonly second: B;
+}
+
+/** What is left to do when the step above it has an outcome. It has been popped by the time it resumes. */
+export interface Frame<A = unknown, B = unknown> {
+  resume(fiber: Fiber, frame: Frame<A, B>): Next;
+  first: A;
+  second: B;
+  below: Frame | undefined;
+}
+
+/** A scheduler, with what the evaluator has to know of it. */
+export interface Place {
+  readonly scheduler: Scheduler;
+  /** A ready-made hop that sets the fiber's place itself. Only built-in schedulers have one. */
+  readonly hop: Step | undefined;
+  /** Whether all code on this thread counts as being here, so that a timer or a promise takes nothing away from it. */
+  readonly ambient: boolean;
+  /** Takes over the callback in `frame`, if callbacks run on another thread or machine. */
+  readonly remote: ((fiber: Fiber, frame: Frame) => Next) | undefined;
+}
+
+export interface Owner {
+  /** The fiber's `channel` and `result` hold its outcome. Never throws. */
+  fiberEnded(fiber: Fiber): void;
+}
+
+export interface Wait {
+  /** A stop was requested. Resume the fiber, now or once that is safe. Never throws. */
+  cancel(fiber: Fiber): void;
+}
+
+/** Its loop is on the stack. */
+const RUNNING = 0;
+/** Its loop is on the stack and will leave, unless it is resumed first. */
+const PARKING = 1;
+/** It is parked, queued, or not yet started. */
+const SUSPENDED = 2;
+
+/** Fibers start inline, on their parent's stack, up to this depth; deeper ones go through the trampoline. */
+const DEEPEST_START = 64;
+
+/** Shared by all copies of the library on a thread: a worker's runtime and its user's module are two. */
+export const running: { fiber: Fiber | undefined; soleTask: Token | undefined; suspensions: number } =
+  /* @__PURE__ */ (() =>
+    ((globalThis as Record<symbol, typeof running | undefined>)[Symbol.for('senders.running')] ??= {
+      fiber: undefined,
+      soleTask: undefined,
+      suspensions: 0,
+    }))();
+
+export class Fiber implements Job, StopListener {
+  top: Frame | undefined = undefined;
+  channel: Completion = VALUE;
+  result: unknown = undefined;
+  /** Whether something other than its scheduler resumed it last. */
+  away = false;
+  nextJob: Job | undefined = undefined;
+  previousListener: StopListener | undefined = undefined;
+  nextListener: StopListener | undefined = undefined;
+  private state = SUSPENDED;
+  /** While parked, what to cancel on a stop; while queued, the step to go on with. */
+  private pending: Wait | Step | undefined = undefined;
+
+  constructor(
+    private readonly owner: Owner,
+    /** The owner's name for this fiber. */
+    readonly index: number,
+    public stop: Token,
+    public place: Place,
+    public env: FiberEnv,
+  ) {}
+
+  get context(): JobContext {
+    return this.env.capture();
+  }
+
+  start(step: Step): void {
+    if (hold() <= DEEPEST_START) this.evaluate(step);
+    else this.enqueue(wake, step);
+    release();
+  }
+
+  push<A, B>(resume: (fiber: Fiber, frame: Frame<A, B>) => Next, first: A, second: B): void {
+    this.top = { resume, first, second, below: this.top };
+  }
+
+  /** Puts a frame that is resuming back on the stack, for another round. */
+  keep(frame: Frame): void {
+    this.top = frame;
+  }
+
+  complete(channel: Completion, result: unknown): undefined {
+    this.channel = channel;
+    this.result = result;
+  }
+
+  /** Completes as stopped if a stop has been requested, and says so. */
+  honourStop(): boolean {
+    if (!this.stop.stopRequested) return false;
+    this.complete(STOPPED, undefined);
+    return true;
+  }
+
+  /** Waits for {@link resume}, which may come before the step returns. After this the step must not throw. */
+  park(wait?: Wait): undefined {
+    this.state = PARKING;
+    this.result = undefined;
+    if (wait !== undefined) this.cancelOnStop(wait);
+  }
+
+  /** For a fiber that is parked. Cancels at once if a stop has been requested. */
+  cancelOnStop(wait: Wait): void {
+    this.pending = wait;
+    this.stop.listen(this);
+  }
+
+  /**
+   * Ends a park, exactly once: with an outcome, or by going on with `next`. A caller that is itself running on the
+   * fiber's scheduler passes `away` as false.
+   */
+  resume(channel: Completion, result: unknown, next?: Step, away = true): void {
+    unlisten(this);
+    this.channel = channel;
+    this.result = result;
+    this.pending = next;
+    if (this.state === PARKING) {
+      this.state = RUNNING;
+    } else {
+      this.away = away;
+      wake(this);
+    }
+  }
+
+  /** Leaves the stack for one of the driver's queues, then goes on with `next`, or with the outcome it holds. */
+  enqueue(queue: (job: Job) => void, next?: Step): undefined {
+    this.state = SUSPENDED;
+    this.pending = next;
+    this.env.capture();
+    running.suspensions++;
+    queue(this);
+  }
+
+  notifyStop(): void {
+    (this.pending as Wait).cancel(this);
+  }
+
+  runJob(): void {
+    this.evaluate(this.takePendingStep());
+  }
+
+  private takePendingStep(): Next {
+    const step = this.pending as Step | undefined;
+    this.pending = undefined;
+    return step;
+  }
+
+  private evaluate(step: Next): void {
+    const outer = running.fiber;
+    running.fiber = this;
+    this.state = RUNNING;
+    let ended: boolean | undefined;
+    while (ended === undefined) {
+      try {
+        ended = this.loop(step);
+      } catch (error) {
+        step = this.complete(ERROR, error);
+      }
+    }
+    running.fiber = outer;
+    if (ended) this.owner.fiberEnded(this);
+  }
+
+  /** Returns whether the fiber has ended. */
+  private loop(step: Next): boolean {
+    for (;;) {
+      while (step !== undefined) step = step.enter(this, step);
+      if (this.state !== RUNNING) break;
+      if (this.pending !== undefined) {
+        step = this.takePendingStep();
+        continue;
+      }
+      const frame = this.top;
+      if (frame === undefined) return true;
+      this.top = frame.below;
+      step = frame.resume(this, frame);
+    }
+    if (this.state === PARKING) {
+      this.state = SUSPENDED;
+      this.env.capture();
+      running.suspensions++;
+    }
+    return false;
+  }
+}

@@ -1,0 +1,82 @@
+import { Fiber, type Owner, type Place, type Step, type Wait } from './fiber.js';
+import { isAt, resumeCarry } from './hop.js';
+import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
+import { Token } from './token.js';
+
+/**
+ * A parent fiber waiting for children that share one stop token. It resumes only after the last has ended (law 3), and
+ * on the scheduler where it started. Subclasses say what each child's outcome means.
+ */
+export abstract class Group implements Owner, Wait {
+  readonly stop: Token;
+  protected channel: Completion = VALUE;
+  protected result: unknown = undefined;
+  /** Children that have not ended, plus one for each open hold. */
+  private unfinished = 1;
+  private moved = false;
+  private suppressed: unknown[] | undefined = undefined;
+
+  /** Parks the parent, and holds the group open until {@link release}. */
+  constructor(protected readonly parent: Fiber) {
+    this.stop = new Token(parent.stop.poll);
+    parent.park(this);
+  }
+
+  cancel(): void {
+    this.stop.request(this.parent.stop.reason);
+  }
+
+  fork(step: Step, index: number, stop = this.stop): void {
+    const { place, env, away } = this.parent;
+    const child = new Fiber(this, index, stop, place, env);
+    child.away = away;
+    this.unfinished++;
+    child.start(step);
+  }
+
+  /** Starts every step, left to right, whatever becomes of the earlier ones, and lets go of the opening hold. */
+  forkAll(steps: readonly Step[]): void {
+    for (let index = 0; index < steps.length; index++) this.fork(steps[index], index);
+    this.release();
+  }
+
+  fiberEnded(child: Fiber): void {
+    if (!isAt(child, this.parent.place)) this.moved = true;
+    this.childEnded(child);
+    this.release();
+  }
+
+  release(): void {
+    if (--this.unfinished > 0) return;
+    const { parent } = this;
+    this.conclude();
+    if (this.suppressed !== undefined) parent.env.suppress(this.suppressed);
+    if (this.moved) parent.push<Place, unknown>(resumeCarry, parent.place, undefined);
+    parent.resume(this.channel, this.result, undefined, false);
+  }
+
+  protected hold(): void {
+    this.unfinished++;
+  }
+
+  /** Never throws. */
+  protected abstract childEnded(child: Fiber): void;
+
+  /** The last chance to set the outcome. Never throws. */
+  protected conclude(): void {}
+
+  protected suppress(error: unknown): void {
+    (this.suppressed ??= []).push(error);
+  }
+
+  /** Records an error or a stop, and stops the rest. The first error wins, even over an earlier stop. */
+  protected fail(channel: Completion, error: unknown): void {
+    if (this.channel !== ERROR) {
+      this.channel = channel;
+      this.result = channel === STOPPED ? undefined : error;
+    } else if (channel === ERROR) {
+      this.suppress(error);
+    }
+    this.stop.request(error);
+  }
+}

@@ -1,0 +1,22 @@
+import { wrongType } from './checks.js';
+import type { Place } from './fiber.js';
+import type { Scheduler } from './protocol.js';
+
+const PLACE = /* @__PURE__ */ Symbol.for('senders.place');
+
+type Placed = Scheduler & { [PLACE]?: Place };
+
+/** Tells the evaluator about a built-in scheduler. */
+export function definePlace(place: Place): Place {
+  Object.defineProperty(place.scheduler, PLACE, { value: place });
+  return place;
+}
+
+export function placeOf(caller: string, scheduler: Scheduler): Place {
+  const place = (scheduler as Placed | undefined)?.[PLACE];
+  if (place !== undefined && place.scheduler === scheduler) return place;
+  if (typeof scheduler?.schedule !== 'function') {
+    throw wrongType(caller, 'a scheduler', scheduler, 'A scheduler is an object with a schedule() method.');
+  }
+  return { scheduler, hop: undefined, ambient: false, remote: undefined };
+}

@@ -1,0 +1,37 @@
+import { isThenable } from './checks.js';
+import type { Fiber, Frame, Next, Wait } from './fiber.js';
+import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
+import { isSender, toStep } from './sender.js';
+
+/** Parks the fiber until the promise settles. A stop alone does not end the wait (law 3). */
+export function awaitPromise(fiber: Fiber, promise: PromiseLike<unknown>, wait?: Wait): undefined {
+  const { undrivable } = fiber.env;
+  const settle = (channel: Completion, result: unknown): void => {
+    if (undrivable) undrivable.promises--;
+    if (channel === ERROR && fiber.stop.caused(result)) fiber.resume(STOPPED, undefined);
+    else fiber.resume(channel, result);
+  };
+  // A native promise in between makes a badly behaved thenable settle once, and later.
+  Promise.resolve(promise).then(
+    (value) => settle(VALUE, value),
+    (error) => settle(ERROR, error),
+  );
+  if (undrivable) undrivable.promises++;
+  fiber.park(wait);
+}
+
+/** Completes with what a callback returned, awaiting it if it is a promise. */
+export function completeWith(fiber: Fiber, returned: unknown): undefined {
+  return isThenable(returned) ? awaitPromise(fiber, returned) : fiber.complete(VALUE, returned);
+}
+
+function afterPromise(fiber: Fiber, frame: Frame<string>): Next {
+  if (fiber.channel === VALUE && isSender(fiber.result)) return toStep(frame.first, fiber.result);
+}
+
+/** Goes on with what a callback returned: a sender, or a promise of a value or of a sender. */
+export function continueWith(fiber: Fiber, caller: string, returned: unknown): Next {
+  if (!isThenable(returned)) return toStep(caller, returned, 'the callback to return a sender or a promise');
+  fiber.push<string, unknown>(afterPromise, caller, undefined);
+  return awaitPromise(fiber, returned);
+}

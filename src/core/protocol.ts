@@ -1,0 +1,184 @@
+import type { Pipeable } from './pipe.js';
+
+/**
+ * Hears how an operation ended. Exactly one of its three methods is called, once.
+ *
+ * @example
+ * ```ts
+ * just(1).connect({ setValue: console.log, setError: console.error, setStopped() {} }).start();
+ * ```
+ */
+export interface Receiver<T> {
+  setValue(value: T): void;
+  setError(error: unknown): void;
+  setStopped(): void;
+  /** What the operation runs under. Whatever is left out has its default. */
+  readonly env?: Partial<Env>;
+}
+
+/**
+ * A sender joined to a receiver. Nothing happens until `start`, which may be called once.
+ *
+ * @example
+ * ```ts
+ * const operation: Operation = just(1).connect({ setValue() {}, setError() {}, setStopped() {} });
+ * operation.start();
+ * ```
+ */
+export interface Operation {
+  start(): void;
+}
+
+/**
+ * The least that the library accepts as a sender: anything that can be connected.
+ *
+ * @example
+ * ```ts
+ * const one: SenderLike<number> = { connect: (receiver) => ({ start: () => receiver.setValue(1) }) };
+ * await run(one);
+ * ```
+ */
+export interface SenderLike<T, E = never> {
+  connect(receiver: Receiver<T>): Operation;
+  /** Carries the types for inference. Never present at run time. */
+  readonly '~types'?: { readonly value: T; readonly error: E };
+}
+
+/**
+ * A lazy, reusable description of work that ends with a value of type `T`, an error or a stop. `E` is the union of the
+ * errors that it declares; its callbacks may throw others.
+ *
+ * @example
+ * ```ts
+ * const answer: Sender<number> = just(21).pipe(then((x) => x * 2));
+ * ```
+ */
+export interface Sender<T, E = never> extends SenderLike<T, E>, Pipeable {
+  /** Lets a `task` wait for this sender with `yield*`. */
+  [Symbol.iterator](): Iterator<Sender<unknown, E>, T, unknown>;
+}
+
+/**
+ * A place where work can run.
+ *
+ * @example
+ * ```ts
+ * const later: Scheduler = { schedule: () => sleep(1) };
+ * await run(on(later, just(1)));
+ * ```
+ */
+export interface Scheduler<E = unknown> {
+  /** A sender that completes on this scheduler. */
+  schedule(): Sender<void, E>;
+}
+
+/**
+ * The source of time for `sleep`, `timeout` and `retry`.
+ *
+ * @example
+ * ```ts
+ * const clock: Clock = await run(readEnv((env) => env.clock));
+ * ```
+ */
+export interface Clock {
+  /** Milliseconds since the epoch. Only `sleepUntil` reads it: delays do not depend on the calendar. */
+  now(): number;
+  /** Calls back after `delay` ms, never before it returns, unless the function that it returns is called first. */
+  setTimer(delay: number, callback: () => void): () => void;
+}
+
+/**
+ * What an operation inherits from whoever started it.
+ *
+ * @example
+ * ```ts
+ * create<boolean>((receiver) => receiver.setValue(receiver.env.stopToken.stopRequested));
+ * ```
+ */
+export interface Env {
+  readonly stopToken: StopToken;
+  readonly scheduler: Scheduler;
+  readonly clock: Clock;
+  /** Receives the errors that have nowhere else to go. */
+  onSuppressed(errors: unknown[]): void;
+}
+
+/**
+ * The listening side of a stop request.
+ *
+ * @example
+ * ```ts
+ * const { token } = new StopSource();
+ * const forget = token.onStop(() => console.log('stopped:', token.reason));
+ * forget();
+ * ```
+ */
+export interface StopToken {
+  readonly stopRequested: boolean;
+  readonly reason: unknown;
+  /** Calls back on a stop, or at once if there has been one. The returned function withdraws the callback. */
+  onStop(callback: () => void): () => void;
+  /** The same request, for APIs that take an `AbortSignal`. */
+  readonly signal: AbortSignal;
+}
+
+/**
+ * How an operation ended, as a value.
+ *
+ * @example
+ * ```ts
+ * const outcome: Outcome<number> = await run(just(1).pipe(intoOutcome()));
+ * ```
+ */
+export type Outcome<T, E = unknown> =
+  | { readonly kind: 'value'; readonly value: T }
+  | { readonly kind: 'error'; readonly error: E }
+  | { readonly kind: 'stopped' };
+
+/**
+ * What a `let*`, `defer` or `mapConcurrent` callback returns: a sender, or a promise of a value or of a sender.
+ *
+ * @example
+ * ```ts
+ * const next: Continuation = Math.random() < 0.5 ? just(1) : Promise.resolve(2);
+ * ```
+ */
+export type Continuation = SenderLike<unknown, unknown> | PromiseLike<unknown>;
+
+/**
+ * The value type of a sender or of a promise.
+ *
+ * @example
+ * ```ts
+ * const value: ValueOf<Sender<number>> = 1;
+ * ```
+ */
+export type ValueOf<S> =
+  S extends PromiseLike<infer V>
+    ? V extends Sender<infer T, unknown>
+      ? T
+      : V
+    : S extends { readonly '~types'?: { readonly value: infer T } }
+      ? T
+      : S extends SenderLike<infer T, unknown>
+        ? T
+        : never;
+
+/**
+ * The errors that a sender declares.
+ *
+ * @example
+ * ```ts
+ * const error: ErrorOf<Sender<number, RangeError>> = new RangeError();
+ * ```
+ */
+export type ErrorOf<S> =
+  S extends PromiseLike<infer V>
+    ? V extends Sender<unknown, infer E>
+      ? E
+      : never
+    : S extends { readonly '~types'?: { readonly error: infer E } }
+      ? '~types' extends keyof S
+        ? E
+        : never
+      : never;

@@ -1,0 +1,112 @@
+// The built-in sender. The default scheduler shares its file because each needs the other: `connect` starts a sender
+// on that scheduler, whose hop is a sender.
+import { runInMicrotask } from '../driver/ready-queue.js';
+import { isIterable, isThenable, wrongType } from './checks.js';
+import { Connection } from './connect.js';
+import type { Fiber, Next, Place, Step } from './fiber.js';
+import { enterForeign } from './outside.js';
+import { applyAdaptors } from './pipe.js';
+import type { Operation, Receiver, Scheduler, Sender, SenderLike } from './protocol.js';
+import { queuedPlace } from './queued-place.js';
+
+const BRAND = /* @__PURE__ */ Symbol.for('senders.sender');
+
+class BuiltInSender<A, B> implements Step<A, B> {
+  constructor(
+    readonly enter: (fiber: Fiber, step: Step<A, B>) => Next,
+    readonly source: Step | undefined,
+    readonly first: A,
+    readonly second: B,
+  ) {}
+
+  get [BRAND](): true {
+    return true;
+  }
+
+  connect(receiver: Receiver<unknown>): Operation {
+    return new Connection(this, receiver, defaultPlace);
+  }
+
+  pipe(...adaptors: unknown[]): unknown {
+    return applyAdaptors(this, adaptors);
+  }
+
+  [Symbol.iterator](): Iterator<unknown> {
+    return new YieldOnce(this);
+  }
+}
+
+/** Hands a sender to the task that runs the generator, then returns what the task sends back. */
+class YieldOnce implements Iterator<unknown> {
+  // It is its own result object, which saves two allocations for each `yield*`.
+  done = false;
+  private yielded = false;
+
+  constructor(public value: unknown) {}
+
+  next(sent: unknown): IteratorResult<unknown> {
+    if (this.yielded) {
+      this.done = true;
+      this.value = sent;
+    }
+    this.yielded = true;
+    return this as IteratorResult<unknown>;
+  }
+
+  throw(error: unknown): never {
+    throw error;
+  }
+}
+
+/**
+ * Makes a sender of a step. Its value and error types are whatever the caller declares, which is the one place where
+ * the evaluator's untyped inside meets the typed outside.
+ */
+export function makeSender<A, B>(
+  enter: (fiber: Fiber, step: Step<A, B>) => Next,
+  source: Step | undefined,
+  first: A,
+  second: B,
+): Sender<never> & Step {
+  return new BuiltInSender(enter, source, first, second) as unknown as Sender<never> & Step;
+}
+
+/** A sender without a source or a second argument. */
+export function makeLeaf<A>(enter: (fiber: Fiber, step: Step<A>) => Next, first: A): Sender<never> & Step {
+  return makeSender<A, unknown>(enter, undefined, first, undefined);
+}
+
+/** For places where any value may come: there a `connect` method is not enough, for sockets and clients have one. */
+export function isSender(value: unknown): value is Sender<unknown, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  return BRAND in value || (isConnectable(value) && 'pipe' in value && isIterable(value));
+}
+
+export function isConnectable(value: unknown): value is SenderLike<unknown, unknown> {
+  return value instanceof BuiltInSender || typeof (value as SenderLike<unknown> | undefined)?.connect === 'function';
+}
+
+/** For places where a sender must come. */
+export function toStep(caller: string, value: unknown, expected = 'a sender'): Step {
+  if (value instanceof BuiltInSender) return value;
+  if (isConnectable(value)) return makeLeaf(enterForeign, value);
+  const remedy = isThenable(value)
+    ? 'Wrap the call that makes it: fromPromise(() => promise).'
+    : typeof value === 'function'
+      ? 'Call it if it makes a sender, or pass it to pipe if it is an adaptor.'
+      : 'Wrap a plain value: just(value).';
+  throw wrongType(caller, expected, value, remedy);
+}
+
+export const defaultPlace: Place = /* @__PURE__ */ queuedPlace(runInMicrotask, makeLeaf);
+
+/**
+ * Runs work in a microtask, and gives the event loop a turn every few milliseconds. This is the default scheduler.
+ *
+ * @example
+ * ```ts
+ * await run(schedule(microtaskScheduler).pipe(then(() => 'a little later')));
+ * ```
+ */
+export const microtaskScheduler: Scheduler<never> = /* @__PURE__ */ (() =>
+  defaultPlace.scheduler as Scheduler<never>)();

@@ -1,0 +1,37 @@
+import { wrongType } from './checks.js';
+import { Token } from './token.js';
+
+const links = /* @__PURE__ */ new WeakMap<AbortSignal, SignalLink>();
+
+export function isSignal(value: unknown): value is AbortSignal {
+  const signal = value as AbortSignal | undefined;
+  return typeof signal?.aborted === 'boolean' && typeof signal.addEventListener === 'function';
+}
+
+/**
+ * An `AbortSignal` as a token. All operations under one signal share a link, because a signal takes linear time to add
+ * a listener and warns past ten. The last to let go removes the listener (law 9).
+ */
+export class SignalLink {
+  readonly token = new Token();
+  private users = 0;
+
+  private constructor(private readonly signal: AbortSignal) {}
+
+  static acquire(caller: string, signal: AbortSignal): SignalLink {
+    if (!isSignal(signal)) throw wrongType(caller, 'an AbortSignal', signal, "Pass the controller's signal.");
+    let link = links.get(signal);
+    if (link === undefined) links.set(signal, (link = new SignalLink(signal)));
+    if (link.users++ === 0) signal.addEventListener('abort', link);
+    if (signal.aborted) link.handleEvent();
+    return link;
+  }
+
+  release(): void {
+    if (--this.users === 0) this.signal.removeEventListener('abort', this);
+  }
+
+  handleEvent(): void {
+    this.token.request(this.signal.reason);
+  }
+}

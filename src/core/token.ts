@@ -1,0 +1,121 @@
+import { captureContext } from '../driver/host.js';
+import { hold, release } from '../driver/trampoline.js';
+import { checkFunction } from './checks.js';
+import type { StopToken } from './protocol.js';
+import { warnOfSuppressed } from './suppressed.js';
+
+/** A link in a token's ring of listeners. The token itself closes the ring. */
+interface Link {
+  previousListener: Link | undefined;
+  nextListener: Link | undefined;
+}
+
+export interface StopListener extends Link {
+  /** Called once, after the listener has left the ring. Never throws. */
+  notifyStop(): void;
+}
+
+/** Does nothing if the listener is in no ring. */
+export function unlisten(listener: StopListener): void {
+  const { previousListener, nextListener } = listener;
+  if (previousListener === undefined) return;
+  previousListener.nextListener = nextListener;
+  nextListener!.previousListener = previousListener;
+  listener.previousListener = listener.nextListener = undefined;
+}
+
+// Tokens whose listeners have yet to hear. A stop requested by a listener joins this queue instead of recursing.
+let stopping: Token[] = [];
+
+/** Runs `body` as though no stop were being delivered further up the stack, which a blocked thread cannot wait for. */
+export function outsideStopDelivery(body: () => void): void {
+  const outer = stopping;
+  stopping = [];
+  try {
+    body();
+  } finally {
+    stopping = outer;
+  }
+}
+
+/** A stop token together with the means to fire it. Users see only the {@link StopToken} side. */
+export class Token implements StopToken, Link {
+  previousListener: Link | undefined = this;
+  nextListener: Link | undefined = this;
+  reason: unknown = undefined;
+  private stopped = false;
+  private controller: AbortController | undefined = undefined;
+
+  /** @param poll - Looks for a stop that cannot announce itself, as one from another thread, and requests it. */
+  constructor(readonly poll?: () => void) {}
+
+  get stopRequested(): boolean {
+    if (this.poll !== undefined && !this.stopped) this.poll();
+    return this.stopped;
+  }
+
+  get signal(): AbortSignal {
+    // Listeners left on a signal that is shared and never fires would pile up.
+    if (this === neverStop) return new AbortController().signal;
+    if (this.controller === undefined) {
+      const controller = (this.controller = new AbortController());
+      this.onStop(() => controller.abort(this.reason));
+    }
+    return this.controller.signal;
+  }
+
+  onStop(callback: () => void): () => void {
+    checkFunction('onStop', callback);
+    const context = captureContext();
+    const listener: StopListener = {
+      previousListener: undefined,
+      nextListener: undefined,
+      notifyStop() {
+        try {
+          context.runInAsyncScope(callback);
+        } catch (error) {
+          warnOfSuppressed([error]);
+        }
+      },
+    };
+    this.listen(listener);
+    return () => unlisten(listener);
+  }
+
+  /** Notifies at once if a stop has been requested. */
+  listen(listener: StopListener): void {
+    if (this === neverStop) return;
+    if (this.stopRequested) return listener.notifyStop();
+    listener.previousListener = this.previousListener;
+    listener.nextListener = this;
+    this.previousListener = this.previousListener!.nextListener = listener;
+  }
+
+  /** Every listener hears, oldest first, before any work that they wake goes on. */
+  request(reason: unknown): boolean {
+    if (this.stopped) return false;
+    this.stopped = true;
+    this.reason = reason;
+    if (this.nextListener === this || stopping.push(this) > 1) return true;
+    hold();
+    for (const token of stopping) {
+      while (token.nextListener !== token) {
+        const listener = token.nextListener as StopListener;
+        unlisten(listener);
+        listener.notifyStop();
+      }
+    }
+    stopping.length = 0;
+    release();
+    return true;
+  }
+
+  /** Whether `error` is how a promise API answered this token's signal, and so no failure. */
+  caused(error: unknown): boolean {
+    if (!this.stopRequested || error === undefined || error === null) return false;
+    return error === this.reason || (error as Error).name === 'AbortError';
+  }
+}
+
+/** The token of work that nobody can stop. */
+export const neverStop: Token = /* @__PURE__ */ new Token();

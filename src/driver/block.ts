@@ -1,0 +1,38 @@
+import { now } from './host.js';
+import { hasReadyJobs, runReadyJobs } from './ready-queue.js';
+import { hasSources, pollSources, waitForSources } from './sources.js';
+import { fireDueTimers, nextDeadline, setTimersBlocked } from './timers.js';
+import { withoutHolds } from './trampoline.js';
+
+export interface BlockedWork {
+  start(): void;
+  isDone(): boolean;
+  /**
+   * Asked when nothing can run now. `canWake` says whether a timer or another thread may change that. `'again'`
+   * means that the work has found something to do by itself.
+   */
+  onIdle(canWake: boolean): 'sleep' | 'again' | 'leave';
+}
+
+/** Stands in for the event loop, for all that the driver owns, until the work is done or gives up. */
+export function block(work: BlockedWork): void {
+  const wasBlocked = setTimersBlocked(true);
+  try {
+    withoutHolds(() => {
+      work.start();
+      while (!work.isDone() && advance(work));
+    });
+  } finally {
+    setTimersBlocked(wasBlocked);
+  }
+}
+
+function advance(work: BlockedWork): boolean {
+  if (hasReadyJobs() && !runReadyJobs()) return true;
+  if (!work.isDone()) fireDueTimers();
+  if (work.isDone() || pollSources() || hasReadyJobs()) return true;
+  const deadline = nextDeadline() ?? Infinity;
+  const verdict = work.onIdle(deadline !== Infinity || hasSources());
+  if (verdict === 'sleep') waitForSources(Math.max(deadline - now(), 0));
+  return verdict !== 'leave';
+}

@@ -1,0 +1,35 @@
+import type { AsyncResource } from 'node:async_hooks';
+
+// Node's modules are looked up, not imported, so that the same files load in a browser.
+const asyncHooks = /* @__PURE__ */ (() => globalThis.process?.getBuiltinModule?.('node:async_hooks'))();
+
+// Taken at load, so that a test's fake timers cannot freeze the driver itself.
+const realPerformance = /* @__PURE__ */ (() => performance)();
+const realSetImmediate = /* @__PURE__ */ (() => globalThis.setImmediate as typeof setImmediate | undefined)();
+
+/** A captured `AsyncLocalStorage` context. */
+export type AsyncContext = Pick<AsyncResource, 'runInAsyncScope'>;
+
+const noContext: AsyncContext = { runInAsyncScope: (callback, self, ...args) => callback.apply(self!, args) };
+
+export function captureContext(): AsyncContext {
+  return asyncHooks ? new asyncHooks.AsyncResource('senders') : noContext;
+}
+
+/** Milliseconds on a monotonic clock. */
+export function now(): number {
+  return realPerformance.now();
+}
+
+/** Calls back once the event loop has had a turn. */
+export function afterTurn(callback: () => void): void {
+  if (realSetImmediate) return void realSetImmediate(callback);
+  // Browsers clamp nested timeouts to 4 ms, but not messages.
+  const { port1, port2 } = new MessageChannel();
+  port1.addEventListener('message', () => {
+    port1.close();
+    callback();
+  });
+  port1.start();
+  port2.postMessage(0);
+}

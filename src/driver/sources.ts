@@ -1,0 +1,115 @@
+// Other threads hand results to this one through sources, and ring one shared doorbell. The event loop pumps the
+// sources from here; a blocked thread does it through `waitForSources`.
+import { Doorbell } from './doorbell.js';
+import { afterTurn } from './host.js';
+import { Slice } from './slice.js';
+import { Spinner } from './spinner.js';
+
+export interface Source {
+  /** Whether `poll` has something to do. Cheap enough to spin on. */
+  isReady(): boolean;
+  /** Delivers what has arrived. Never throws. */
+  poll(): void;
+  /** Set if nobody rings the doorbell for this source, so that a blocked thread has to look from time to time. */
+  readonly silent?: boolean;
+}
+
+const SILENT_POLL_MS = 1;
+
+// Replaced, never changed, so that a source may come or go during a pass.
+let sources: readonly Source[] = [];
+let bell: Doorbell | undefined;
+let keepAlive: ReturnType<typeof setInterval> | undefined;
+let pumpRequested = false;
+let listening = false;
+const real = /* @__PURE__ */ (() => ({ setInterval, clearInterval }))();
+const spinner = /* @__PURE__ */ new Spinner();
+const slice = /* @__PURE__ */ new Slice();
+const resolved = /* @__PURE__ */ Promise.resolve();
+
+export function threadDoorbell(): Doorbell {
+  return (bell ??= new Doorbell(new Int32Array(new SharedArrayBuffer(4))));
+}
+
+/** Polls `source`, and keeps the process alive, until {@link removeSource}. */
+export function addSource(source: Source): void {
+  sources = [...sources, source];
+  requestPump();
+}
+
+export function removeSource(source: Source): void {
+  sources = sources.filter((other) => other !== source);
+  if (sources.length > 0 || keepAlive === undefined) return;
+  real.clearInterval(keepAlive);
+  keepAlive = undefined;
+}
+
+export function hasSources(): boolean {
+  return sources.length > 0;
+}
+
+/** Has the sources looked at once this turn's microtasks, which may well submit more, are done. */
+export function requestPump(): void {
+  if (pumpRequested) return;
+  pumpRequested = true;
+  if (slice.isSpent()) afterTurn(pump);
+  else void resolved.then(pumpAfterMicrotasks);
+}
+
+/** Returns whether anything had arrived. */
+export function pollSources(): boolean {
+  let arrived = false;
+  for (const source of sources) {
+    if (!source.isReady()) continue;
+    arrived = true;
+    source.poll();
+  }
+  return arrived;
+}
+
+/** Blocks until a source may be ready, or for `timeout` ms. */
+export function waitForSources(timeout: number): void {
+  if (sources.length > 0 && spinner.spin(anyIsReady)) return;
+  const doorbell = threadDoorbell();
+  doorbell.prepare();
+  if (!anyIsReady())
+    doorbell.wait(sources.some((source) => source.silent) ? Math.min(timeout, SILENT_POLL_MS) : timeout);
+  doorbell.markAwake();
+  // The event loop's own wait counted on the word that was just overwritten.
+  if (listening) requestPump();
+}
+
+function anyIsReady(): boolean {
+  for (let index = 0; index < sources.length; index++) if (sources[index].isReady()) return true;
+  return false;
+}
+
+function pumpAfterMicrotasks(): void {
+  if (typeof globalThis.process?.nextTick === 'function') process.nextTick(pump);
+  else pump();
+}
+
+function pump(): void {
+  pumpRequested = false;
+  if (sources.length === 0) return;
+  const doorbell = threadDoorbell();
+  doorbell.markAwake();
+  if (pollSources() || (spinner.spin(anyIsReady) && pollSources())) {
+    if (sources.length > 0) requestPump();
+    return;
+  }
+  doorbell.prepare();
+  if (anyIsReady()) return requestPump();
+  // A pending Atomics.waitAsync does not keep the process alive.
+  keepAlive ??= real.setInterval.call(globalThis, requestPump, 2 ** 30);
+  if (listening) return;
+  const rung = doorbell.waitAsync();
+  if (rung === undefined) return requestPump();
+  listening = true;
+  void rung.then(onRing);
+}
+
+function onRing(): void {
+  listening = false;
+  if (!pumpRequested) pump();
+}

@@ -1,0 +1,77 @@
+// All timers of the thread share one heap and one host timer, so that a blocked thread can fire them too.
+import { now } from './host.js';
+import { TimerHeap } from './timer-heap.js';
+
+/** Hosts fire a longer timeout at once. */
+const LONGEST_HOST_DELAY = 2 ** 31 - 1;
+
+const real = /* @__PURE__ */ (() => ({ setTimeout, clearTimeout }))();
+const heap = /* @__PURE__ */ new TimerHeap();
+let hostTimer: ReturnType<typeof setTimeout> | undefined;
+let hostDeadline = 0;
+let blocked = false;
+
+/** Calls back no sooner than `delay` ms from now, unless the returned function is called first. */
+export function setTimer(delay: number, callback: () => void): () => void {
+  // Fake timers keep a time of their own, which only their setTimeout knows. They mark it with `clock`.
+  if (!blocked && (setTimeout !== real.setTimeout || 'clock' in setTimeout)) return setHostTimer(delay, callback);
+  const timer = heap.add(now() + delay, callback);
+  armHostTimer();
+  return () => {
+    heap.remove(timer);
+    armHostTimer();
+  };
+}
+
+/** Says whether the thread is blocked and fires its timers itself. Returns the old setting. */
+export function setTimersBlocked(value: boolean): boolean {
+  const before = blocked;
+  blocked = value;
+  armHostTimer();
+  return before;
+}
+
+/** `undefined` when there is no timer. */
+export function nextDeadline(): number | undefined {
+  return heap.first?.deadline;
+}
+
+export function fireDueTimers(): void {
+  if (heap.first === undefined) return;
+  // One reading: a timer set by one of these callbacks waits for the next turn.
+  const time = now();
+  for (let timer; (timer = heap.first) && timer.deadline < time;) {
+    heap.remove(timer);
+    timer.callback();
+  }
+  armHostTimer();
+}
+
+function armHostTimer(): void {
+  const { setTimeout, clearTimeout } = real;
+  const first = heap.first;
+  // A host timer that comes too early is harmless, and cheaper than moving it.
+  if (hostTimer !== undefined && (first === undefined || first.deadline < hostDeadline)) {
+    clearTimeout(hostTimer);
+    hostTimer = undefined;
+  }
+  if (first === undefined || hostTimer !== undefined || blocked) return;
+  hostDeadline = first.deadline;
+  hostTimer = setTimeout(onHostTimer, Math.min(Math.max(Math.ceil(hostDeadline - now()), 0), LONGEST_HOST_DELAY));
+}
+
+function onHostTimer(): void {
+  hostTimer = undefined;
+  fireDueTimers();
+}
+
+function setHostTimer(delay: number, callback: () => void): () => void {
+  const clear = clearTimeout;
+  let handle: ReturnType<typeof setTimeout>;
+  const wait = (left: number): void => {
+    const step = Math.min(left, LONGEST_HOST_DELAY);
+    handle = setTimeout(step < left ? () => wait(left - step) : callback, step);
+  };
+  wait(delay);
+  return () => clear(handle);
+}

@@ -1,0 +1,64 @@
+// Work woken by other work waits here until the waker has returned, so a wake-up can travel along any number of
+// waiters on a flat stack (law 7). Work woken from outside runs at once.
+import { JobQueue, type Job, type JobContext } from './job-queue.js';
+
+const woken = /* @__PURE__ */ new JobQueue();
+let depth = 0;
+
+export function wake(job: Job): void {
+  woken.push(job);
+  if (depth === 0) runWoken();
+}
+
+/** Holds back woken jobs until the matching {@link release}. Returns the number of holds now open. */
+export function hold(): number {
+  return ++depth;
+}
+
+export function release(): void {
+  if (--depth === 0 && woken.head !== undefined) runWoken();
+}
+
+/** Runs `body` as though nothing further up the stack were running: a blocked thread cannot wait for its callers. */
+export function withoutHolds<T>(body: () => T): T {
+  const outer = depth;
+  depth = 0;
+  try {
+    runWoken();
+    return body();
+  } finally {
+    depth = outer;
+  }
+}
+
+function runWoken(): void {
+  runJobs(woken, always);
+}
+
+function always(): boolean {
+  return true;
+}
+
+/** Runs jobs from `queue`, and all that they wake, until it is empty or `admits` refuses the next one. */
+export function runJobs(queue: JobQueue, admits: (job: Job) => boolean): void {
+  depth++;
+  try {
+    for (let more = true, job; more && (job = woken.head ?? queue.head);) {
+      const { context } = job;
+      more = context.async.runInAsyncScope(runNeighbours, undefined, context, queue, admits);
+    }
+  } finally {
+    depth--;
+  }
+}
+
+// Entering an async context costs more than a short job, so neighbours that share one enter it once.
+function runNeighbours(context: JobContext, queue: JobQueue, admits: (job: Job) => boolean): boolean {
+  for (;;) {
+    const from = woken.head === undefined ? queue : woken;
+    const job = from.head;
+    if (job === undefined || job.context !== context) return true;
+    if (from !== woken && !admits(job)) return false;
+    from.shift().runJob();
+  }
+}

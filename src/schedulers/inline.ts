@@ -1,0 +1,22 @@
+import type { Fiber, Place } from '../core/fiber.js';
+import { definePlace } from '../core/place.js';
+import type { Scheduler } from '../core/protocol.js';
+import { arrive } from '../core/queued-place.js';
+import { makeLeaf } from '../core/sender.js';
+
+function createInlineScheduler(): Scheduler<never> {
+  const hop = makeLeaf((fiber: Fiber) => arrive(fiber, place), undefined);
+  const scheduler = { schedule: () => hop };
+  const place: Place = definePlace({ scheduler, hop, ambient: true, remote: undefined });
+  return scheduler;
+}
+
+/**
+ * Runs work at once, on the stack of whoever starts it. Nothing waits, so it does not look at the stop token.
+ *
+ * @example
+ * ```ts
+ * syncWait(on(inlineScheduler, just(1)));
+ * ```
+ */
+export const inlineScheduler: Scheduler<never> = /* @__PURE__ */ createInlineScheduler();
