@@ -4,6 +4,7 @@ import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
+import { captureContext } from '../driver/host.js';
 
 type Start = (signal: AbortSignal) => unknown;
 
@@ -11,8 +12,10 @@ function enterFromPromise(fiber: Fiber, { first: start, second: abandon }: Step<
   if (fiber.honourStop()) return;
   // Not the token's own signal: listeners that an API forgets to remove must go when this operation does (law 9).
   const controller = new AbortController();
-  const { stop, context } = fiber;
-  const abort = (): void => context.async.runInAsyncScope(() => controller.abort(stop.reason));
+  const { stop } = fiber;
+  // Not the fiber's own context: a sibling's callback may be in the middle of a `storage.run`, which overwrites that.
+  const context = captureContext();
+  const abort = (): void => context.runInAsyncScope(() => controller.abort(stop.reason));
   const returned = start(controller.signal);
   if (!isThenable(returned)) fiber.complete(VALUE, returned);
   else if (abandon) awaitOrAbandon(fiber, returned, abort);

@@ -5,7 +5,7 @@ import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
-import { makeLeaf, makeSender } from '../core/sender.js';
+import { isSender, makeLeaf, makeSender } from '../core/sender.js';
 import type { Job, JobContext } from '../driver/job-queue.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
 
@@ -44,7 +44,10 @@ class MapGroup extends Group implements Job {
   runJob(): void {
     this.filling = true;
     while (this.iterator !== undefined && (this.active < this.plan.concurrency || this.stop.stopRequested)) {
-      if (!this.stop.stopRequested && owesTurn(this.parent)) return runInNextTurn(this);
+      if (!this.stop.stopRequested && owesTurn(this.parent)) {
+        if (!this.parent.place.ambient) this.moved = true;
+        return runInNextTurn(this);
+      }
       try {
         this.takeItem(this.iterator);
       } catch (error) {
@@ -83,8 +86,8 @@ class MapGroup extends Group implements Job {
 
   /** If so, a stop skipped nothing, and the values are not thrown away for it (law 4). */
   private hasTakenAll(): boolean {
-    const { items } = this.plan;
-    return Array.isArray(items) && items.length === this.values.length;
+    const { length, size } = this.plan.items as { length?: unknown; size?: unknown };
+    return (length ?? size) === this.values.length;
   }
 }
 
@@ -95,7 +98,8 @@ function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
 /**
  * Runs `callback` for each item, with at most `concurrency` at a time (default: no limit), and gives the results in the
  * items' order. Items are read only as they are needed. After an error or a stop it starts no more, closes the
- * iterator, stops those that are running and waits for them.
+ * iterator, stops those that are running and waits for them. Each start iterates `items` anew, so a generator object
+ * serves only one.
  *
  * @example
  * ```ts
@@ -109,6 +113,10 @@ export function mapConcurrent<T, R extends Continuation>(
 ): Sender<ValueOf<R>[], ErrorOf<R>> {
   if (!isIterable(items)) {
     throw wrongType('mapConcurrent', 'an iterable', items, 'For an async iterable, use letEach from senders/sequence.');
+  }
+  // A sender is iterable only for the sake of `yield*`.
+  if (isSender(items)) {
+    throw new TypeError('mapConcurrent: expected an iterable, but got a sender. Get its value first, with letValue.');
   }
   checkFunction('mapConcurrent', callback);
   checkOptions('mapConcurrent', options, '{ concurrency: 4 }');

@@ -77,6 +77,19 @@ function resumeExcursion(fiber: Fiber, { first: { place, adaptor } }: Frame<Excu
   return toStep('on', adaptor(arrived), 'the adaptor to return a sender');
 }
 
+// The adaptor's overload comes first: the first one tried fixes the parameter types of a callback in the arguments.
+/**
+ * Runs only the adaptor's work on `scheduler`, then returns to the scheduler where the source ended.
+ *
+ * @example
+ * ```ts
+ * await run(just(21).pipe(on(eventLoopScheduler, then((x) => x * 2))));
+ * ```
+ */
+export function on<T, E, U, F, H>(
+  scheduler: Scheduler<H>,
+  adaptor: (source: Sender<T, E>) => Sender<U, F>,
+): (source: Sender<T, E>) => Sender<U, F | H>;
 /**
  * Runs `sender` on `scheduler`, then returns to the scheduler where it started. A stop can end the hop there, but
  * not the hop back.
@@ -90,18 +103,6 @@ export function on<S extends SenderLike<unknown, unknown>, H>(
   scheduler: Scheduler<H>,
   sender: S,
 ): Sender<ValueOf<S>, ErrorOf<S> | H>;
-/**
- * Runs only the adaptor's work on `scheduler`, then returns to the scheduler where the source ended.
- *
- * @example
- * ```ts
- * await run(just(21).pipe(on(eventLoopScheduler, then((x) => x * 2))));
- * ```
- */
-export function on<T, E, U, F, H>(
-  scheduler: Scheduler<H>,
-  adaptor: (source: Sender<T, E>) => Sender<U, F>,
-): (source: Sender<T, E>) => Sender<U, F | H>;
 export function on(scheduler: Scheduler, work: unknown): unknown {
   const place = placeOf('on', scheduler);
   if (typeof work !== 'function') {

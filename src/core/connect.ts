@@ -3,10 +3,17 @@ import { FiberEnv } from './fiber-env.js';
 import { Fiber, type Owner, type Place, type Step } from './fiber.js';
 import { ERROR, VALUE } from './outcome.js';
 import { placeOf } from './place.js';
-import type { Operation, Receiver, StopToken } from './protocol.js';
+import type { Env, Operation, Receiver, StopToken } from './protocol.js';
 import { innerEnv } from './public-env.js';
 import { warnOfSuppressed } from './suppressed.js';
 import { neverStop, Token } from './token.js';
+
+/** A user's handler may be a method. One of ours that comes back is not bound again, or each adaptor would add a frame. */
+function suppressorOf(env: Partial<Env> | undefined, inner: FiberEnv | undefined): Env['onSuppressed'] {
+  const handler = env?.onSuppressed;
+  if (handler == null) return warnOfSuppressed;
+  return handler === inner?.onSuppressed ? handler : handler.bind(env);
+}
 
 /** A built-in sender joined to a user's receiver. */
 export class Connection implements Operation, Owner {
@@ -29,7 +36,7 @@ export class Connection implements Operation, Owner {
     const { env } = this.receiver;
     const inner = innerEnv(env);
     const place = env?.scheduler ? placeOf('start', env.scheduler) : this.defaultPlace;
-    const own = new FiberEnv(env?.onSuppressed ?? warnOfSuppressed, env?.clock, inner?.bindings, inner?.undrivable);
+    const own = new FiberEnv(suppressorOf(env, inner), env?.clock, inner?.bindings, inner?.undrivable);
     // A loop that passes through a user's adaptor on every round is still one piece of work (law 8).
     if (inner) own.capture(inner.capture().slice);
     new Fiber(this, 0, this.follow(env?.stopToken), place, own).start(this.step);

@@ -13,7 +13,8 @@ export abstract class Group implements Owner, Wait {
   protected result: unknown = undefined;
   /** Children that have not ended, plus one for each open hold. */
   private unfinished = 1;
-  private moved = false;
+  /** Whether the group may end somewhere other than on the parent's scheduler. */
+  protected moved = false;
   private suppressed: unknown[] | undefined = undefined;
 
   /** Parks the parent, and holds the group open until {@link release}. */

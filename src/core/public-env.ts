@@ -1,4 +1,4 @@
-import { clockOf } from './clock.js';
+import { publicClock } from './clock.js';
 import type { FiberEnv } from './fiber-env.js';
 import type { Fiber } from './fiber.js';
 import type { Env } from './protocol.js';
@@ -14,7 +14,7 @@ export function publicEnv({ stop, place, env }: Fiber): Env {
   const carrier: Env & Carrier = {
     stopToken: stop,
     scheduler: place.scheduler,
-    clock: clockOf(env),
+    clock: env.clock ?? publicClock,
     onSuppressed,
     [INNER]: env,
   };

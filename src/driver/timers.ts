@@ -40,11 +40,15 @@ export function fireDueTimers(): void {
   if (heap.first === undefined) return;
   // One reading: a timer set by one of these callbacks waits for the next turn.
   const time = now();
-  for (let timer; (timer = heap.first) && timer.deadline < time;) {
-    heap.remove(timer);
-    timer.callback();
+  try {
+    for (let timer; (timer = heap.first) && timer.deadline < time;) {
+      heap.remove(timer);
+      timer.callback();
+    }
+  } finally {
+    // A user's callback, set through `env.clock`, may throw.
+    armHostTimer();
   }
-  armHostTimer();
 }
 
 function armHostTimer(): void {
