@@ -1,0 +1,75 @@
+import { setTimeout } from 'node:timers/promises';
+import { fromPromise, run, StoppedError } from 'senders';
+import { expect, test, vi } from 'vitest';
+import { conformance } from '../support/conformance.js';
+import { error, fail, observe, settle, stopped, stoppedSource, value } from '../support/observe.js';
+
+// A promise has no third channel, so the bridge gives a stopped source as a value.
+conformance('fromPromise', {
+  make: (source) =>
+    fromPromise((signal) => run(source, { signal }).catch((e) => (e instanceof StoppedError ? 'no value' : fail(e)))),
+  gives: { stopped: value('no value') },
+  waitsFirst: true,
+});
+
+function held(options?) {
+  const api = {};
+  const start = (signal) => new Promise((resolve, reject) => Object.assign(api, { signal, resolve, reject }));
+  return Object.assign(api, observe(fromPromise(start, options)));
+}
+
+test('a stop aborts a real API, whose rejection counts as the stop', async () => {
+  const waiting = observe(fromPromise((signal) => setTimeout(1e9, undefined, { signal })));
+  waiting.stop('enough');
+  expect(await waiting.done).toEqual(stopped);
+});
+
+test('a rejection with the reason is a stop; an AbortError without a stop is an error', async () => {
+  const [asked, unasked] = [held(), held()];
+  asked.stop('enough');
+  asked.reject(asked.signal.reason);
+  const abort = AbortSignal.abort().reason;
+  unasked.reject(abort);
+  expect([await asked.done, await unasked.done]).toEqual([stopped, error(abort)]);
+});
+
+test('the signal is not aborted by a stop after the end', async () => {
+  const api = held();
+  api.resolve(1);
+  await api.done;
+  api.stop();
+  expect(api.signal.aborted).toBe(false);
+});
+
+test('a start that throws fails, and one that returns a plain value gives it', () => {
+  expect(observe(fromPromise(() => fail('thrown'))).outcomes).toEqual([error('thrown')]);
+  expect(observe(fromPromise(() => 1)).outcomes).toEqual([value(1)]);
+});
+
+test.each([
+  ['a value', (api) => api.resolve(1), []],
+  ['the abort', (api) => api.reject(api.signal.reason), []],
+  ['a failure', (api) => api.reject('late'), [['late']]],
+])('abandon ends at once on a stop, and then comes %s', async (_, answer, suppressed) => {
+  const api = held({ abandon: true });
+  api.stop();
+  expect([api.outcomes, api.signal.aborted]).toEqual([[stopped], true]);
+  answer(api);
+  await settle();
+  expect([api.outcomes, api.suppressed]).toEqual([[stopped], suppressed]);
+});
+
+test('abandon changes nothing without a stop, and does not start after one', async () => {
+  const start = vi.fn(async () => 1);
+  const sender = fromPromise(start, { abandon: true });
+  expect(await observe(sender, {}, stoppedSource()).done).toEqual(stopped);
+  expect(await run(sender)).toBe(1);
+  expect(start).toHaveBeenCalledOnce();
+  await expect(run(fromPromise(async () => fail('no'), { abandon: true }))).rejects.toBe('no');
+});
+
+test('bad arguments are named', () => {
+  expect(() => fromPromise(Promise.resolve())).toThrow('A promise has already started: pass () => makePromise()');
+  expect(() => fromPromise(1)).toThrow('fromPromise: expected a function');
+  expect(() => fromPromise(fail, true)).toThrow('fromPromise: expected options, such as { abandon: true }');
+});

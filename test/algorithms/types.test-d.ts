@@ -1,0 +1,123 @@
+import { continuesOn, create, eventLoopScheduler, fromPromise, just, justError, justStopped, letError } from 'senders';
+import { letStopped, letValue, mapConcurrent, on, run, schedule, sleep, startsOn, syncWait, then } from 'senders';
+import { uponError, uponStopped, whenAll } from 'senders';
+import type { ErrorOf, Receiver, Scheduler, Sender, ValueOf } from 'senders';
+import { expectTypeOf, test } from 'vitest';
+
+class Missing extends Error {
+  readonly kind = 'missing';
+}
+class Denied extends Error {
+  readonly kind = 'denied';
+}
+
+declare const count: Sender<number, Missing>;
+declare const name: Sender<string, Denied>;
+declare const either: Sender<number, Missing | Denied>;
+declare const fallible: Scheduler<Denied>;
+declare const flag: boolean;
+const handWritten = { connect: (receiver: Receiver<Date>) => ({ start: () => receiver.setValue(new Date()) }) };
+
+/** The value and error types of a sender, as a pair that can be compared exactly. */
+declare function typesOf<S>(sender: S): [ValueOf<S>, ErrorOf<S>];
+
+test('factories', () => {
+  expectTypeOf(typesOf(just())).toEqualTypeOf<[void, never]>();
+  expectTypeOf(typesOf(just(1))).toEqualTypeOf<[number, never]>();
+  expectTypeOf(typesOf(justError(new Missing()))).toEqualTypeOf<[never, Missing]>();
+  expectTypeOf(typesOf(justStopped())).toEqualTypeOf<[never, never]>();
+  expectTypeOf(typesOf(sleep(1))).toEqualTypeOf<[void, never]>();
+  expectTypeOf(typesOf(fromPromise(async (signal) => signal.aborted))).toEqualTypeOf<[boolean, never]>();
+  expectTypeOf(typesOf(create<string, Denied>((own) => own.setValue('a')))).toEqualTypeOf<[string, Denied]>();
+  expectTypeOf(typesOf(handWritten)).toEqualTypeOf<[Date, never]>();
+});
+
+test('then and upon*', () => {
+  const piped = count.pipe(
+    then((x) => x.toFixed()),
+    then(async (text) => [text]),
+  );
+  expectTypeOf(typesOf(piped)).toEqualTypeOf<[string[], Missing]>();
+  expectTypeOf(typesOf(count.pipe(uponError(async () => null)))).toEqualTypeOf<[number | null, never]>();
+  expectTypeOf(typesOf(count.pipe(uponStopped(() => null)))).toEqualTypeOf<[number | null, Missing]>();
+  uponError((error) => expectTypeOf(error).toBeUnknown());
+  // @ts-expect-error The value is a number.
+  count.pipe(then((text: string) => text));
+});
+
+test('let*', () => {
+  expectTypeOf(typesOf(count.pipe(letValue(() => name)))).toEqualTypeOf<[string, Missing | Denied]>();
+  expectTypeOf(typesOf(count.pipe(letValue(async (x) => x > 1)))).toEqualTypeOf<[boolean, Missing]>();
+  expectTypeOf(typesOf(count.pipe(letValue(async () => name)))).toEqualTypeOf<[string, Missing | Denied]>();
+  expectTypeOf(typesOf(count.pipe(letValue(() => handWritten)))).toEqualTypeOf<[Date, Missing]>();
+  expectTypeOf(typesOf(count.pipe(letStopped(() => name)))).toEqualTypeOf<[number | string, Missing | Denied]>();
+  // @ts-expect-error A plain value is no continuation.
+  count.pipe(letValue((x) => x));
+});
+
+test('a callback with several returns gives unions', () => {
+  const branching = just(1).pipe(letValue((x) => (x > 1 ? name : x < 0 ? justError(new Missing()) : just(x))));
+  expectTypeOf(typesOf(branching)).toEqualTypeOf<[string | number, Denied | Missing]>();
+  const mixed = just().pipe(letValue(() => (flag ? handWritten : Promise.resolve(1))));
+  expectTypeOf(typesOf(mixed)).toEqualTypeOf<[Date | number, never]>();
+});
+
+test('letError removes what it handles', () => {
+  const isDenied = (error: unknown): error is Denied => error instanceof Denied;
+  const byClass = either.pipe(letError(Missing, (error) => just([error])));
+  const byGuard = either.pipe(letError(isDenied, (error) => just(error)));
+  expectTypeOf(typesOf(byClass)).toEqualTypeOf<[number | Missing[], Denied]>();
+  expectTypeOf(typesOf(byGuard)).toEqualTypeOf<[number | Denied, Missing]>();
+  expectTypeOf(typesOf(count.pipe(letError(() => name)))).toEqualTypeOf<[number | string, Denied]>();
+});
+
+test("placement adds the scheduler's errors", () => {
+  expectTypeOf(typesOf(schedule(eventLoopScheduler))).toEqualTypeOf<[void, never]>();
+  expectTypeOf(typesOf(on(eventLoopScheduler, count))).toEqualTypeOf<[number, Missing]>();
+  expectTypeOf(typesOf(on(fallible, handWritten))).toEqualTypeOf<[Date, Denied]>();
+  expectTypeOf(typesOf(startsOn(fallible, count))).toEqualTypeOf<[number, Missing | Denied]>();
+  expectTypeOf(typesOf(count.pipe(continuesOn(fallible)))).toEqualTypeOf<[number, Missing | Denied]>();
+  const inside = on(fallible, count.pipe(then((x) => x.toFixed())));
+  expectTypeOf(typesOf(inside)).toEqualTypeOf<[string, Missing | Denied]>();
+  const chained = count.pipe(
+    on(
+      fallible,
+      letValue((x) => (x > 1 ? name : just(x))),
+    ),
+  );
+  expectTypeOf(typesOf(chained)).toEqualTypeOf<[string | number, Missing | Denied]>();
+  const composed = count.pipe(on(eventLoopScheduler, (source) => source.pipe(then((x) => x > 1))));
+  expectTypeOf(typesOf(composed)).toEqualTypeOf<[boolean, Missing]>();
+  const excursion = count.pipe(
+    on(
+      fallible,
+      then((x) => x.toFixed()),
+    ),
+  );
+  expectTypeOf(typesOf(excursion)).toEqualTypeOf<[string, Missing | Denied]>();
+});
+
+test('whenAll keeps the shape', () => {
+  expectTypeOf(typesOf(whenAll())).toEqualTypeOf<[[], never]>();
+  expectTypeOf(typesOf(whenAll(count))).toEqualTypeOf<[[number], Missing]>();
+  expectTypeOf(typesOf(whenAll(count, name, handWritten))).toEqualTypeOf<[[number, string, Date], Missing | Denied]>();
+  expectTypeOf(typesOf(whenAll([count, name]))).toEqualTypeOf<[[number, string], Missing | Denied]>();
+  expectTypeOf(typesOf(whenAll([1, 2].map(() => count)))).toEqualTypeOf<[number[], Missing]>();
+  expectTypeOf(typesOf(whenAll(new Set([count])))).toEqualTypeOf<[number[], Missing]>();
+  const record = whenAll({ count, date: handWritten });
+  expectTypeOf(typesOf(record)).toEqualTypeOf<[{ count: number; date: Date }, Missing]>();
+  // @ts-expect-error A promise is no sender.
+  whenAll(count, Promise.resolve(1));
+});
+
+test('mapConcurrent and the consumers', () => {
+  expectTypeOf(typesOf(mapConcurrent([1], () => name))).toEqualTypeOf<[string[], Denied]>();
+  expectTypeOf(typesOf(mapConcurrent(new Set('a'), async (x, at) => x.length + at))).toEqualTypeOf<[number[], never]>();
+  expectTypeOf(run(count)).toEqualTypeOf<Promise<number>>();
+  expectTypeOf(syncWait(handWritten)).toEqualTypeOf<Date>();
+});
+
+test('a declared error cannot be dropped by assignment', () => {
+  expectTypeOf(count).toExtend<Sender<number | string, Missing | Denied>>();
+  expectTypeOf(count).not.toExtend<Sender<number>>();
+});

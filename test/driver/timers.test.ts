@@ -1,0 +1,74 @@
+import { run, sleep, syncWait } from 'senders';
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { nextDeadline, setTimer } from '../../src/driver/timers.js';
+import { runSource } from '../support/child.js';
+import { observe, stopped, value } from '../support/observe.js';
+
+const LONGEST_HOST_DELAY = 2 ** 31 - 1;
+
+test('an earlier timer goes ahead of one that is set, and a callback can clear one that is due', async () => {
+  const order = [];
+  const clearDistant = setTimer(1e9, () => order.push('distant'));
+  setTimer(0, () => (order.push('first'), clearSecond()));
+  const clearSecond = setTimer(0, () => order.push('second'));
+  await new Promise((resolve) => setTimer(1, resolve));
+  clearDistant();
+  expect([order, nextDeadline()]).toEqual([['first'], undefined]);
+});
+
+test('a timer still fires after the one before it was cleared', async () => {
+  const clear = setTimer(1, () => {});
+  const later = observe(sleep(4));
+  clear();
+  expect(await later.done).toEqual(value());
+});
+
+test('a delay too long for the host neither fires at once nor warns', async () => {
+  const onWarning = vi.fn();
+  process.on('warning', onWarning);
+  const long = observe(sleep(LONGEST_HOST_DELAY + 1000));
+  await run(sleep(3));
+  long.stop();
+  process.off('warning', onWarning);
+  expect(long.outcomes).toEqual([stopped]);
+  expect(onWarning).not.toHaveBeenCalled();
+});
+
+test("a user's timer callback that throws is uncaught, as with setTimeout, and other timers go on", async () => {
+  const { stdout, code } = await runSource(`
+    import { create, run, sleep } from 'senders';
+    process.on('uncaughtException', (error) => console.log(error));
+    run(create(({ env }) => void env.clock.setTimer(0, () => { throw 'thrown'; })));
+    run(sleep(20)).then(() => console.log('slept'));
+  `);
+  expect({ stdout, code }).toEqual({ stdout: 'thrown\nslept\n', code: 0 });
+});
+
+describe('under fake timers', () => {
+  afterEach(() => void vi.useRealTimers());
+
+  test.each([1000, 3 * LONGEST_HOST_DELAY + 5])('a sleep of %d ms follows the fake time', (ms) => {
+    vi.useFakeTimers();
+    const { outcomes } = observe(sleep(ms));
+    vi.advanceTimersByTime(ms - 1);
+    expect(outcomes).toEqual([]);
+    vi.advanceTimersByTime(1);
+    expect(outcomes).toEqual([value()]);
+  });
+
+  test('a stop clears the fake timer', () => {
+    vi.useFakeTimers();
+    const sleeping = observe(sleep(Infinity));
+    vi.advanceTimersByTime(LONGEST_HOST_DELAY + 1);
+    sleeping.stop();
+    expect([sleeping.outcomes, vi.getTimerCount()]).toEqual([[stopped], 0]);
+  });
+
+  test('syncWait sleeps in real time, for nobody could advance the fake one', () => {
+    const start = process.hrtime.bigint();
+    vi.useFakeTimers();
+    syncWait(sleep(2));
+    vi.useRealTimers();
+    expect(process.hrtime.bigint() - start).toBeGreaterThanOrEqual(2_000_000n);
+  });
+});
