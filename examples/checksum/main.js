@@ -1,0 +1,91 @@
+// Prints the SHA-256 of every regular file under a directory, as `sha256sum` would, hashing on a thread pool.
+import { createRequire } from 'node:module';
+import { availableParallelism } from 'node:os';
+import { dirname, relative } from 'node:path';
+import { parseArgs } from 'node:util';
+import { just, letValue, mapConcurrent, on, portableModule, run, then, uponError } from 'senders';
+import { WorkerPool } from 'senders/pool';
+import { explain } from './files.js';
+import { formatLine, Progress, warn } from './output.js';
+
+const USAGE = `Usage: npm start -- [DIR]
+
+Prints the SHA-256 of every regular file under DIR in sha256sum's format, sorted by path.
+DIR is the installed TypeScript package by default. Symbolic links under it are not followed.
+Exits with 1 if a path could not be read, and with 2 on wrong arguments.`;
+
+/** @type {typeof import('./files.js')} */
+const files = portableModule(new URL('./files.js', import.meta.url));
+
+function checksumTree(directory) {
+  const threads = availableParallelism();
+  const pool = new WorkerPool({ threads });
+  const progress = new Progress(process.stderr);
+
+  // Only the step inside `on` runs on a worker; the closures after it are back on this thread.
+  const checksumFile = (path) =>
+    on(pool, just(path).pipe(then(files.sha256))).pipe(
+      then((digest) => ({ path, digest })),
+      uponError((error) => ({ path, problem: explain(error) })),
+      then((result) => {
+        progress.advance();
+        return result;
+      }),
+    );
+
+  return on(pool, just(directory).pipe(then(files.list))).pipe(
+    letValue(({ paths, unreadable, skipped }) => {
+      progress.begin(paths.length);
+      // A few files queued for each thread keep it busy between results. The results come in the order of `paths`.
+      return mapConcurrent(paths, checksumFile, { concurrency: threads * 4 }).pipe(
+        then((results) => {
+          progress.end();
+          return { results: [...unreadable, ...results], skipped };
+        }),
+      );
+    }),
+  );
+}
+
+function exitWithUsage(problem) {
+  console.error(`checksum: ${problem}\n\n${USAGE}`);
+  process.exit(2);
+}
+
+function readArguments() {
+  try {
+    return parseArgs({ allowPositionals: true, options: { help: { type: 'boolean', short: 'h' } } });
+  } catch (error) {
+    exitWithUsage(error.message);
+  }
+}
+
+function installedTypeScript() {
+  return relative('.', dirname(createRequire(import.meta.url).resolve('typescript/package.json'))) || '.';
+}
+
+const { values, positionals } = readArguments();
+if (values.help) {
+  console.log(USAGE);
+  process.exit(0);
+}
+if (positionals.length > 1) exitWithUsage(`expected one directory, got ${positionals.length}`);
+
+// npm runs scripts from the top of the package, but a relative DIR starts where the user is.
+if (process.env.npm_lifecycle_event === 'start' && process.env.INIT_CWD) process.chdir(process.env.INIT_CWD);
+
+process.stdout.on('error', (error) => {
+  // A reader that has had enough, such as `head`, needs no message.
+  if (error.code !== 'EPIPE') console.error(`checksum: cannot write the output: ${error.message}`);
+  process.exit(1);
+});
+
+const { results, skipped } = await run(checksumTree(positionals[0] ?? installedTypeScript()));
+
+const hashed = results.filter(({ digest }) => digest);
+process.stdout.write(Buffer.concat(hashed.map(({ digest, path }) => formatLine(digest, path))));
+for (const { path, kind } of skipped) warn(path, `skipped, because it is ${kind}`);
+for (const { path, problem } of results.filter(({ digest }) => !digest)) {
+  warn(path, `cannot read: ${problem}`);
+  process.exitCode = 1;
+}

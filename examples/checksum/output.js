@@ -1,0 +1,47 @@
+// What the user sees. Latin-1 maps each byte to one character and back, so names pass through unchanged.
+const ESCAPES = { '\\': '\\\\', '\n': '\\n', '\r': '\\r' };
+const REDRAW_MS = 100;
+const CLEAR_LINE = '\r\x1b[K';
+
+/** A line of `sha256sum`'s output, which starts with a backslash if the name needed escaping. */
+export function formatLine(digest, path) {
+  const name = path.toString('latin1');
+  const escaped = name.replace(/[\\\n\r]/g, (character) => ESCAPES[character]);
+  return Buffer.from(`${escaped === name ? '' : '\\'}${digest}  ${escaped}\n`, 'latin1');
+}
+
+/** One line on stderr about a path, quoted so that control characters in it do not reach the terminal. */
+export function warn(path, message) {
+  console.error(`checksum: ${JSON.stringify(path.toString())}: ${message}`);
+}
+
+/** A counter that redraws itself on a terminal, and writes nothing to a file or a pipe. */
+export class Progress {
+  #terminal;
+  #done = 0;
+  #total = 0;
+  #drawnAt = 0;
+
+  constructor(stream) {
+    this.#terminal = stream.isTTY ? stream : undefined;
+  }
+
+  begin(total) {
+    this.#total = total;
+    this.#draw();
+  }
+
+  advance() {
+    this.#done++;
+    if (this.#done === this.#total || performance.now() - this.#drawnAt >= REDRAW_MS) this.#draw();
+  }
+
+  end() {
+    this.#terminal?.write(CLEAR_LINE);
+  }
+
+  #draw() {
+    this.#drawnAt = performance.now();
+    this.#terminal?.write(`${CLEAR_LINE}checksum: ${this.#done} of ${this.#total} files`);
+  }
+}
