@@ -1,0 +1,72 @@
+// What a new user does: installs the package into an empty project, far from this checkout, and runs a pipeline.
+import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { expect, onTestFinished } from 'vitest';
+import { runCommand } from '../support/child.js';
+import { entryPoints, root } from '../support/entry-points.js';
+
+const MATH = `
+import { threadId } from 'node:worker_threads';
+export const expensive = (x) => ({ square: x * x, threadId });
+`;
+
+const MAIN = `
+import { threadId } from 'node:worker_threads';
+import { just, then, letValue, on, whenAll, syncWait, run, portableModule } from 'senders';
+import { WorkerPool } from 'senders/pool';
+
+const pool = new WorkerPool();
+const math = portableModule(new URL('./math.js', import.meta.url));
+
+const work = just(21).pipe(
+  then((x) => x * 2),
+  letValue((x) => on(pool, just(x).pipe(then(math.expensive)))),
+);
+
+const blocking = syncWait(whenAll(work, work));
+const awaited = await run(work, { signal: new AbortController().signal });
+console.log(JSON.stringify({ mainThreadId: threadId, results: [...blocking, awaited] }));
+`;
+
+/** Runs a command that has to succeed, and gives what it printed. */
+export async function succeed(cwd: string, command: string, ...args: string[]) {
+  const { stdout, stderr, code } = await runCommand(command, args, { cwd, timeout: 300_000 });
+  expect(code, `${command} ${args.join(' ')}\n${stdout}${stderr}`).toBe(0);
+  return stdout;
+}
+
+function makeTemporaryFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'senders-'));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** Copies what a clone would hold. Packing runs `prepare`, which must not rebuild the dist that other tests use. */
+export async function copyCheckout() {
+  const copy = makeTemporaryFolder();
+  const listing = await succeed(root, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard');
+  for (const name of listing.split('\0')) {
+    if (name && existsSync(join(root, name))) cpSync(join(root, name), join(copy, name));
+  }
+  return copy;
+}
+
+/** Installs `spec` into an empty project and checks that a pipeline's step runs on a worker there. */
+export async function expectWorkingInstall(spec: string) {
+  const project = join(makeTemporaryFolder(), 'project');
+  mkdirSync(project);
+  writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }');
+  writeFileSync(join(project, 'math.js'), MATH);
+  writeFileSync(join(project, 'main.js'), MAIN);
+  await succeed(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', spec);
+
+  const shipped = entryPoints.flatMap(({ built, types }) => [built, types]).map((path) => path.slice(root.length));
+  expect(shipped.filter((name) => !existsSync(join(project, 'node_modules', 'senders', name)))).toEqual([]);
+
+  const { stdout, stderr, code } = await runCommand(process.execPath, ['main.js'], { cwd: project });
+  expect({ stderr, code }).toEqual({ stderr: '', code: 0 });
+  const { mainThreadId, results } = JSON.parse(stdout);
+  expect(results.map(({ square }) => square)).toEqual([1764, 1764, 1764]);
+  for (const { threadId } of results) expect(threadId).toBeGreaterThan(mainThreadId);
+}

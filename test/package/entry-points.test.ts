@@ -1,0 +1,82 @@
+// A module that exports `then` is a thenable, which can hang any loader that passes it through a promise.
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, describe, expect, it } from 'vitest';
+import { makeScratchFolder, runScript, runSource } from '../support/child.js';
+import { entryPoints, root } from '../support/entry-points.js';
+
+const folder = makeScratchFolder('entry-points');
+afterAll(() => rmSync(folder, { recursive: true }));
+
+/** Statements that bind `api` to the module, for each way of loading it. */
+const loaders = {
+  'static import': (specifier) => `import * as api from '${specifier}';`,
+  'await import()': (specifier) => `const api = await import('${specifier}');`,
+  'require()': (specifier) =>
+    `import { createRequire } from 'node:module'; const api = createRequire(import.meta.url)('${specifier}');`,
+  "await import() of a user's export *": () => `const api = await import('./barrel.js');`,
+};
+
+const namesOf = (api) => Object.keys(api).sort();
+
+describe.each(entryPoints)('$specifier', ({ specifier, source, types }) => {
+  const barrel = `export * from '${specifier}';`;
+
+  it('has declarations', () => {
+    expect(existsSync(types)).toBe(true);
+  });
+
+  it.each(Object.keys(loaders))('loads in Node by %s, with every export of its source', async (way) => {
+    const expected = namesOf(await import(source));
+    expect(expected).not.toEqual([]);
+    const script = `${loaders[way](specifier)} console.log(JSON.stringify(Object.keys(api).sort()));`;
+    const { stdout, stderr, code } = await runSource(script, { files: { 'barrel.js': barrel } });
+    expect(code, stderr).toBe(0);
+    expect(JSON.parse(stdout)).toEqual(expected);
+  });
+
+  it("loads under Vitest, also through a user's export *", async () => {
+    const file = join(folder, `${specifier.replaceAll('/', '-')}.js`);
+    writeFileSync(file, barrel);
+    expect(namesOf(await import(file))).toEqual(namesOf(await import(source)));
+  });
+});
+
+describe('the export named then', () => {
+  const use = 'console.log(api.syncWait(api.just(21).pipe(api.then((x) => x * 2))));';
+  const barrel = "export * from 'senders';";
+
+  it.each(Object.keys(loaders))('is still the adaptor after %s', async (way) => {
+    const result = await runSource(loaders[way]('senders') + use, { files: { 'barrel.js': barrel } });
+    expect(result).toMatchObject({ stdout: '42\n', code: 0 });
+  });
+
+  it('is still the adaptor in a CommonJS file that both requires and imports', async () => {
+    const file = join(folder, 'main.cjs');
+    writeFileSync(file, `const api = require('senders'); ${use} import('senders').then((api) => { ${use} });`);
+    expect(await runScript(file)).toMatchObject({ stdout: '42\n42\n', code: 0 });
+  });
+
+  it("lets a user's own Vitest run import every built entry point", async () => {
+    const imports = entryPoints.map(({ specifier }, index) => `import * as api${index} from '${specifier}';`);
+    writeFileSync(
+      join(folder, 'user.test.js'),
+      `${imports.join('\n')}
+      import { just, then, syncWait } from 'senders';
+      import { expect, test } from 'vitest';
+      test('doubles', async () => {
+        expect(syncWait(just(21).pipe(then((x) => x * 2)))).toBe(42);
+        expect((await import('senders')).then).toBe(then);
+      });`,
+    );
+    // An installed package is left to Node's loader; so is dist here.
+    writeFileSync(
+      join(folder, 'vitest.config.js'),
+      'export default { test: { server: { deps: { external: [/dist/] } } } };',
+    );
+    const vitest = join(root, 'node_modules', 'vitest', 'vitest.mjs');
+    const { stdout, stderr, code } = await runScript(vitest, { args: ['run'], cwd: folder, env: { NO_COLOR: '1' } });
+    expect(code, stdout + stderr).toBe(0);
+    expect(stdout).toMatch(/Tests +1 passed/);
+  });
+});
