@@ -8,7 +8,7 @@ import { buildSync } from 'esbuild';
 const root = fileURLToPath(new URL('.', import.meta.url));
 
 // The code of our threads ships as strings, because a file beside the library does not survive a user's bundler.
-const threads = [];
+const threads = ['pool/supervisor', 'pool/worker'];
 
 for (const name of threads) {
   const { outputFiles } = buildSync({
@@ -18,8 +18,10 @@ for (const name of threads) {
     format: 'iife',
     platform: 'node',
     target: 'node20.19',
-    minifyWhitespace: true,
     minifySyntax: true,
+    // Whether such a thread is CommonJS, and has `require`, depends on the flags that it inherits.
+    banner: { js: '((require) => {' },
+    footer: { js: '})(process.getBuiltinModule);' },
     write: false,
   });
   const path = `${root}src/${name}.generated.ts`;

@@ -42,5 +42,7 @@ export type {
 } from './core/protocol.js';
 export { microtaskScheduler } from './core/sender.js';
 export { StopSource } from './core/stop-source.js';
+export { portableModule, type PortableModule } from './remote/portable-module.js';
+export { portable } from './remote/portable.js';
 export { eventLoopScheduler } from './schedulers/event-loop.js';
 export { inlineScheduler } from './schedulers/inline.js';

@@ -8,6 +8,7 @@ import { enterForeign } from './outside.js';
 import { applyAdaptors } from './pipe.js';
 import type { Operation, Receiver, Scheduler, Sender, SenderLike } from './protocol.js';
 import { queuedPlace } from './queued-place.js';
+import { VERSION } from './version.js';
 
 const BRAND = /* @__PURE__ */ Symbol.for('senders.sender');
 
@@ -19,8 +20,8 @@ class BuiltInSender<A, B> implements Step<A, B> {
     readonly second: B,
   ) {}
 
-  get [BRAND](): true {
-    return true;
+  get [BRAND](): string {
+    return VERSION;
   }
 
   connect(receiver: Receiver<unknown>): Operation {
@@ -89,7 +90,11 @@ export function isConnectable(value: unknown): value is SenderLike<unknown, unkn
 /** For places where a sender must come. */
 export function toStep(caller: string, value: unknown, expected = 'a sender'): Step {
   if (value instanceof BuiltInSender) return value;
-  if (isConnectable(value)) return makeLeaf(enterForeign, value);
+  if (isConnectable(value)) {
+    return (value as { [BRAND]?: string })[BRAND] === VERSION
+      ? (value as unknown as Step)
+      : makeLeaf(enterForeign, value);
+  }
   const remedy = isThenable(value)
     ? 'Wrap the call that makes it: fromPromise(() => promise).'
     : typeof value === 'function'

@@ -29,3 +29,8 @@ export function beginErrand(fiber: Fiber): void {
   fiber.push(restoreOutcome, fiber.channel, fiber.result);
   shield(fiber);
 }
+
+/** Whether the step being entered is a whole errand. A hop that is one carries an outcome, which it should not lose. */
+export function isErrand({ top }: Fiber): boolean {
+  return (top?.resume === restoreToken ? top.below : top)?.resume === restoreOutcome;
+}

@@ -11,7 +11,7 @@ const RUNG = 2;
 export class Doorbell {
   constructor(
     readonly words: Int32Array,
-    private readonly index = 0,
+    readonly index = 0,
   ) {}
 
   /** Whether the sleeper is asleep, or about to be, and nobody has rung yet. */
@@ -35,8 +35,9 @@ export class Doorbell {
     Atomics.store(this.words, this.index, AWAKE);
   }
 
-  wait(timeout: number): void {
-    Atomics.wait(this.words, this.index, ASLEEP, timeout);
+  /** Returns false if the time ran out. */
+  wait(timeout: number): boolean {
+    return Atomics.wait(this.words, this.index, ASLEEP, timeout) !== 'timed-out';
   }
 
   /** `undefined` if the bell has rung since `prepare`. */

@@ -12,9 +12,12 @@ export interface Source {
   poll(): void;
   /** Set if nobody rings the doorbell for this source, so that a blocked thread has to look from time to time. */
   readonly silent?: boolean;
+  /** Called every so often while this thread has nothing to do but wait. */
+  heartbeat?(): void;
 }
 
 const SILENT_POLL_MS = 1;
+const HEARTBEAT_MS = 100;
 
 // Replaced, never changed, so that a source may come or go during a pass.
 let sources: readonly Source[] = [];
@@ -29,6 +32,11 @@ const resolved = /* @__PURE__ */ Promise.resolve();
 
 export function threadDoorbell(): Doorbell {
   return (bell ??= new Doorbell(new Int32Array(new SharedArrayBuffer(4))));
+}
+
+/** For a thread that others know by a bell of their own making. Call it before any source is added. */
+export function adoptDoorbell(doorbell: Doorbell): void {
+  bell = doorbell;
 }
 
 /** Polls `source`, and keeps the process alive, until {@link removeSource}. */
@@ -56,6 +64,12 @@ export function requestPump(): void {
   else void resolved.then(pumpAfterMicrotasks);
 }
 
+/** For a source's `poll`: the next pass waits until the event loop has had a turn. */
+export function pumpAfterTurn(): void {
+  if (!pumpRequested) afterTurn(pump);
+  pumpRequested = true;
+}
+
 /** Returns whether anything had arrived. */
 export function pollSources(): boolean {
   let arrived = false;
@@ -72,11 +86,15 @@ export function waitForSources(timeout: number): void {
   if (sources.length > 0 && spinner.spin(anyIsReady)) return;
   const doorbell = threadDoorbell();
   doorbell.prepare();
-  if (!anyIsReady())
-    doorbell.wait(sources.some((source) => source.silent) ? Math.min(timeout, SILENT_POLL_MS) : timeout);
+  const longest = sources.some((source) => source.silent) ? SILENT_POLL_MS : HEARTBEAT_MS;
+  if (!anyIsReady() && !doorbell.wait(Math.min(timeout, longest))) beat();
   doorbell.markAwake();
   // The event loop's own wait counted on the word that was just overwritten.
   if (listening) requestPump();
+}
+
+function beat(): void {
+  for (const source of sources) source.heartbeat?.();
 }
 
 function anyIsReady(): boolean {
@@ -101,7 +119,11 @@ function pump(): void {
   doorbell.prepare();
   if (anyIsReady()) return requestPump();
   // A pending Atomics.waitAsync does not keep the process alive.
-  keepAlive ??= real.setInterval.call(globalThis, requestPump, 2 ** 30);
+  keepAlive ??= real.setInterval.call(
+    globalThis,
+    beat,
+    sources.some((source) => source.heartbeat) ? HEARTBEAT_MS : 2 ** 30,
+  );
   if (listening) return;
   const rung = doorbell.waitAsync();
   if (rung === undefined) return requestPump();

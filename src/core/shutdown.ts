@@ -1,0 +1,59 @@
+import { setTimer } from '../driver/timers.js';
+import { checkDelay, checkOptions } from './checks.js';
+
+/**
+ * Options of `close` on a pool or a queue.
+ *
+ * @example
+ * ```ts
+ * const options: CloseOptions = { timeout: 5000 };
+ * ```
+ */
+export interface CloseOptions {
+  /** Milliseconds after which unfinished work fails with `ClosedError`. Default: no limit. */
+  readonly timeout?: number | undefined;
+}
+
+/** The state of a `close` that may be called more than once. The earliest deadline counts. */
+export class Shutdown {
+  begun = false;
+  finished = false;
+  private overdue = false;
+  private resolve!: () => void;
+  private readonly done = new Promise<void>((resolve) => (this.resolve = resolve));
+  private readonly timers: (() => void)[] = [];
+
+  constructor(
+    private readonly drain: () => void,
+    private readonly abort: () => void,
+  ) {}
+
+  begin(caller: string, options: CloseOptions = {}): Promise<void> {
+    checkOptions(caller, options, '{ timeout: 5000 }');
+    const { timeout = Infinity } = options;
+    checkDelay(caller, 'timeout', timeout);
+    if (timeout !== Infinity) this.after(timeout, () => this.expire());
+    if (!this.begun) {
+      this.begun = true;
+      this.drain();
+    }
+    return this.done;
+  }
+
+  /** Calls back after `delay` ms, unless the shutdown has finished by then. */
+  after(delay: number, callback: () => void): void {
+    if (!this.finished) this.timers.push(setTimer(Math.max(delay, 0), callback));
+  }
+
+  finish(): void {
+    this.finished = true;
+    for (const clear of this.timers.splice(0)) clear();
+    this.resolve();
+  }
+
+  private expire(): void {
+    if (this.overdue) return;
+    this.overdue = true;
+    this.abort();
+  }
+}

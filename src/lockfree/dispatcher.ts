@@ -1,0 +1,118 @@
+import { LinkedList, type Linked } from '../core/linked-list.js';
+import type { Board } from './board.js';
+
+/** The `slot` of an entry that waits for one. */
+export const IN_BACKLOG = -1;
+/** The `slot` of an entry that the dispatcher does not hold. */
+export const OUTSIDE = -2;
+
+export interface Entry<T> extends Linked<T> {
+  slot: number;
+  /** Its place in the order of submission. */
+  order: number;
+}
+
+/**
+ * The caller's books for a board: which entry is in which slot, and which wait, in order, for a slot or for room in the
+ * ring. Only the caller hands out and takes back slots, so a dying thread cannot leak one.
+ */
+export class Dispatcher<T extends Entry<T>> {
+  /** Entries held, wherever they are. */
+  size = 0;
+  private readonly backlog = new LinkedList<T>();
+  private readonly seated: (T | undefined)[];
+  /** A stack, so that a light load keeps using the same few cache lines. */
+  private readonly free: number[];
+  private submitted = 0;
+
+  /** @param place - Writes an entry into its slot and offers or assigns it, or else removes it. Never throws. */
+  constructor(
+    private readonly board: Board,
+    private readonly place: (entry: T, slot: number) => void,
+  ) {
+    this.seated = new Array<T | undefined>(board.slots).fill(undefined);
+    this.free = this.seated.map((_, index) => board.slots - 1 - index);
+  }
+
+  get freeSlots(): number {
+    return this.free.length;
+  }
+
+  add(entry: T): void {
+    this.size++;
+    entry.order = this.submitted++;
+    if (this.backlog.size === 0 && this.hasRoom()) return this.seat(entry);
+    entry.slot = IN_BACKLOG;
+    this.backlog.append(entry);
+  }
+
+  canAdvance(): boolean {
+    return this.backlog.size > 0 && this.hasRoom();
+  }
+
+  /** Moves entries from the backlog to the board. Returns whether there were any. */
+  advance(): boolean {
+    if (!this.canAdvance()) return false;
+    do this.seat(this.backlog.shift()!);
+    while (this.canAdvance());
+    return true;
+  }
+
+  at(slot: number): T | undefined {
+    return this.seated[slot];
+  }
+
+  /** Removes the entry if no thread has claimed it, and says so. */
+  withdraw(entry: T): boolean {
+    if (entry.slot !== IN_BACKLOG && !this.board.withdraw(entry.slot)) return false;
+    this.remove(entry);
+    return true;
+  }
+
+  /** No thread may touch the entry's slot after this. */
+  remove(entry: T): void {
+    if (entry.slot === IN_BACKLOG) this.backlog.remove(entry);
+    else this.vacate(entry.slot);
+    entry.slot = OUTSIDE;
+    this.size--;
+  }
+
+  /** Every entry held, oldest first. */
+  entries(): T[] {
+    const all = this.onBoard();
+    for (let entry = this.backlog.first; entry !== undefined; entry = entry.next) all.push(entry);
+    return all;
+  }
+
+  onBoard(): T[] {
+    return this.seated.filter((entry) => entry !== undefined).sort((a, b) => a.order - b.order);
+  }
+
+  /**
+   * Takes back all that is unclaimed, to be offered afresh: a thread that died may have taken a ticket with it. Newest
+   * first, so that no live thread can start a task ahead of an older one.
+   */
+  recall(): void {
+    for (const entry of this.onBoard().reverse()) {
+      if (!this.board.withdraw(entry.slot)) continue;
+      this.vacate(entry.slot);
+      entry.slot = IN_BACKLOG;
+      this.backlog.prepend(entry);
+    }
+  }
+
+  private hasRoom(): boolean {
+    return this.free.length > 0 && this.board.canOffer();
+  }
+
+  private seat(entry: T): void {
+    const slot = (entry.slot = this.free.pop()!);
+    this.seated[slot] = entry;
+    this.place(entry, slot);
+  }
+
+  private vacate(slot: number): void {
+    this.seated[slot] = undefined;
+    this.free.push(slot);
+  }
+}

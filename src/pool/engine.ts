@@ -1,0 +1,238 @@
+import { ClosedError, QueueFullError, WorkerLostError } from '../core/errors.js';
+import type { Fiber, Frame } from '../core/fiber.js';
+import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
+import { Shutdown } from '../core/shutdown.js';
+import { warnOfSuppressed } from '../core/suppressed.js';
+import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../driver/sources.js';
+import { setTimer } from '../driver/timers.js';
+import { hold, release } from '../driver/trampoline.js';
+import { Board } from '../lockfree/board.js';
+import { Dispatcher, OUTSIDE } from '../lockfree/dispatcher.js';
+import { cannotCross, pack } from '../remote/parcel.js';
+import type { Program } from '../remote/program.js';
+import { takeTransferList } from '../remote/transfer.js';
+import { Crew, type CrewListener, type Member } from './crew.js';
+import { retireIdleWorkers } from './idle.js';
+import { openBody, type FromWorker } from './letters.js';
+import type { Settings } from './options.js';
+import { SLOT_BYTES, Slots } from './slots.js';
+import { Recorder } from './stats.js';
+import { PoolTask } from './task.js';
+
+/** How long past its deadline `close` waits for killed workers, which a system call can hold up for ever. */
+const KILL_GRACE_MS = 50;
+
+/**
+ * The caller's half of a pool. No user code runs inside its methods, apart from getters: fibers that it resumes wait on
+ * the trampoline until its books are straight.
+ */
+export class Engine implements Source, CrewListener {
+  readonly board: Board;
+  readonly crew: Crew;
+  readonly tasks: Dispatcher<PoolTask>;
+  readonly recorder = new Recorder();
+  readonly shutdown = new Shutdown(
+    () => this.poll(),
+    () => this.abort(),
+  );
+  private readonly slots: Slots;
+  private readonly stopIdleChecks: () => void;
+  private watched = false;
+
+  constructor(readonly settings: Settings) {
+    this.board = Board.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell());
+    this.slots = new Slots(this.board.memory.slab);
+    this.tasks = new Dispatcher(this.board, (task, slot) => this.place(task, slot));
+    this.crew = new Crew(settings, this.board, this);
+    this.crew.growTo(settings.minThreads);
+    this.stopIdleChecks = retireIdleWorkers(this);
+  }
+
+  /** Why the pool cannot take one more task, if it cannot. */
+  refusal(): Error | undefined {
+    if (this.shutdown.begun) return new ClosedError('WorkerPool: the pool is closed. Start this work before close().');
+    const { threads, concurrency, maxQueue } = this.settings;
+    if (this.tasks.size < threads * concurrency + maxQueue) return undefined;
+    return new QueueFullError(
+      `WorkerPool: all workers are busy and the queue is at maxQueue (${maxQueue}). Try again later.`,
+    );
+  }
+
+  /** Parks the fiber while a worker runs the program on the outcome that it holds. */
+  submit(fiber: Fiber, program: Program, frames?: Frame, member?: Member): void {
+    const task = new PoolTask(fiber, program, frames, this.stop, member);
+    if (this.crew.members.size < this.settings.threads) this.crew.growTo(this.workersFor(this.tasks.size + 1));
+    fiber.park();
+    this.tasks.add(task);
+    this.board.wakeOne();
+    if (!this.watched) this.watch(true);
+    requestPump();
+    // A handler of an error or a stop is not withdrawn, for that would lose the error or skip the handler.
+    if (task.channel === VALUE && task.slot !== OUTSIDE) fiber.cancelOnStop(task);
+  }
+
+  isReady(): boolean {
+    return this.board.hasFinished() || this.crew.mail.isUp || this.tasks.canAdvance();
+  }
+
+  poll(): void {
+    if (this.shutdown.finished) return;
+    hold();
+    this.reap();
+    this.crew.readMail();
+    if (this.tasks.advance()) this.board.wakeOne();
+    release();
+    this.review();
+  }
+
+  heartbeat(): void {
+    this.board.wakeAll();
+  }
+
+  onNudge(): void {
+    this.poll();
+  }
+
+  onLetter(member: Member, letter: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void {
+    const task = this.tasks.at(letter.slot)!;
+    if (letter.type === 'fetch') {
+      if (!this.sendInput(task, member)) member.mailbox.send({ type: 'skip', slot: task.slot });
+      return;
+    }
+    let value: unknown;
+    try {
+      value = openBody("WorkerPool: the task's result", body);
+    } catch (error) {
+      return letter.type === 'result' ? this.deliver(task, ERROR, error) : task.fiber.env.suppress([error]);
+    }
+    if (letter.type === 'result') this.deliver(task, letter.channel, value);
+    else task.fiber.env.suppress((value as AggregateError).errors);
+  }
+
+  onExit(member: Member, exitCode: number, cause: unknown): void {
+    this.reap();
+    const lost = (what: string): WorkerLostError => {
+      const reason = cause instanceof Error ? `${cause.name}: ${cause.message}` : `it exited with code ${exitCode}`;
+      return new WorkerLostError(`WorkerPool: ${what} (${reason}).`, {
+        cause: cause ?? Object.assign(new Error(`The worker exited with code ${exitCode}.`), { exitCode }),
+      });
+    };
+    const held = this.tasks.onBoard().filter((task) => this.board.holder(task.slot) === member.seat);
+    for (const task of held) this.evict(task, lost('the worker ended in the middle of this task'));
+    this.tasks.recall();
+    // With no worker left that may start, waiting tasks would wait for ever, and another start would fail the same way.
+    const stranded = !member.ready && this.crew.staying().length === 0 ? this.tasks.entries() : [];
+    for (const task of stranded) if (this.tasks.withdraw(task)) task.fail(lost('a worker failed to start'));
+    if (cause !== undefined && member.ready && held.length === 0)
+      warnOfSuppressed([lost('a worker failed between tasks')]);
+    // Only one that had work is replaced at once: one that keeps failing by itself must not start a loop.
+    const floor = held.length > 0 && !this.shutdown.begun ? this.settings.minThreads : 0;
+    if (member.ready) this.crew.growTo(Math.max(floor, this.workersFor(this.tasks.size)));
+  }
+
+  private workersFor(tasks: number): number {
+    const { concurrency, minThreads } = this.settings;
+    return tasks === 0 ? 0 : Math.max(Math.ceil(tasks / concurrency), this.shutdown.begun ? 0 : minThreads);
+  }
+
+  private place(task: PoolTask, slot: number): void {
+    const { member } = task;
+    this.slots.writeProgram(slot, this.crew.numberOf(task.program));
+    this.slots.writeOutcome(slot, task.channel, member === undefined ? task.input : undefined);
+    if (member === undefined) return this.board.offer(slot);
+    this.board.assign(slot, member.seat);
+    if (this.crew.members.get(member.seat) === member && this.sendInput(task, member)) return;
+    this.evict(task, new WorkerLostError('WorkerPool: the worker ended before this task reached it.'));
+  }
+
+  private sendInput(task: PoolTask, member: Member): boolean {
+    try {
+      member.mailbox.send({ type: 'input', slot: task.slot }, pack(task.input), takeTransferList(task.input));
+      return true;
+    } catch (cause) {
+      task.verdict ??= { channel: ERROR, result: cannotCross("WorkerPool: the task's input", cause) };
+      return false;
+    }
+  }
+
+  private reap(): void {
+    // Bounded, for workers can refill the ring no faster than slots are handed out, and none are during this loop.
+    for (let slot; (slot = this.board.reap()) !== undefined;) {
+      this.deliver(this.tasks.at(slot)!, this.slots.channel(slot), this.slots.value(slot));
+    }
+  }
+
+  private deliver(task: PoolTask, channel: Completion, result: unknown): void {
+    const { slot } = task;
+    const ended = this.slots.ended(slot);
+    this.recorder.add(task.submitted, this.slots.began(slot), ended);
+    if (this.settings.minThreads < this.settings.threads)
+      this.crew.members.get(this.board.holder(slot))!.lastActive = ended;
+    if (task.verdict !== undefined) return this.evict(task, undefined);
+    this.tasks.remove(task);
+    task.complete(channel, result);
+  }
+
+  /** Ends a task that no worker can touch any more: by its verdict if it has one, and else with `error`. */
+  private evict(task: PoolTask, error: unknown): void {
+    this.tasks.remove(task);
+    if (task.verdict?.channel === STOPPED) task.complete(STOPPED, undefined);
+    else task.fail(task.verdict?.result ?? error);
+  }
+
+  private readonly stop = (task: PoolTask): void => {
+    if (this.tasks.withdraw(task)) {
+      task.completeUnstarted();
+      return this.review();
+    }
+    const { slot } = task;
+    const member = this.crew.members.get(this.board.holder(slot));
+    if (member === undefined || !this.board.requestStop(slot)) return;
+    member.mailbox.send({ type: 'stop', slot });
+    if (this.settings.killAfter === Infinity) return;
+    task.clearKillTimer = setTimer(this.settings.killAfter, () => {
+      if (!this.board.condemn(slot)) return;
+      task.verdict ??= { channel: STOPPED, result: undefined };
+      this.crew.kill(member);
+    });
+  };
+
+  /** Keeps the process alive exactly while there is something to wait for, and moves a shutdown along. */
+  private review(): void {
+    if (this.tasks.size > 0 || this.shutdown.finished) return;
+    if (!this.shutdown.begun) return this.watch(false);
+    for (const member of this.crew.members.values()) this.crew.retire(member);
+    if (this.crew.members.size > 0) this.watch(true);
+    else this.end();
+  }
+
+  private watch(watched: boolean): void {
+    if (watched !== this.watched) (watched ? addSource : removeSource)(this);
+    this.watched = watched;
+  }
+
+  private abort(): void {
+    const overdue = (): ClosedError =>
+      new ClosedError("WorkerPool: close() reached its timeout before this task's end.");
+    this.poll();
+    if (this.shutdown.finished) return;
+    hold();
+    for (const task of this.tasks.entries()) {
+      if (this.tasks.withdraw(task)) task.fail(overdue());
+      else task.verdict ??= { channel: ERROR, result: overdue() };
+    }
+    for (const member of this.crew.members.values()) this.crew.kill(member);
+    release();
+    this.shutdown.after(KILL_GRACE_MS, () => this.end());
+  }
+
+  private end(): void {
+    hold();
+    this.shutdown.finish();
+    this.stopIdleChecks();
+    this.crew.disband();
+    this.watch(false);
+    for (const task of this.tasks.entries()) this.evict(task, undefined);
+    release();
+  }
+}

@@ -1,0 +1,59 @@
+// What the caller, the supervisor and the workers say to each other outside shared memory.
+import type { WorkerOptions } from 'node:worker_threads';
+import type { Completion } from '../core/outcome.js';
+import type { BoardMemory } from '../lockfree/board.js';
+import { Unreadable, type Address, type MailboxEnd } from '../lockfree/mailbox.js';
+import { cannotCross, unpack, type Parcel } from '../remote/parcel.js';
+import type { Target } from '../remote/portable.js';
+import type { Instruction } from '../remote/program.js';
+
+/** A worker's first message. */
+export interface WorkerBrief {
+  readonly board: BoardMemory;
+  readonly seat: number;
+  readonly address: Address;
+  readonly mailbox: MailboxEnd;
+  readonly concurrency: number;
+  readonly setup: Target | undefined;
+  readonly teardown: Target | undefined;
+}
+
+export type ToWorker =
+  | { readonly type: 'define'; readonly program: number; readonly instructions: readonly Instruction[] }
+  /** The body is the input of a task that the worker has claimed and asked about, or has been assigned. */
+  | { readonly type: 'input'; readonly slot: number }
+  /** The input could not be sent: end the task without running it. */
+  | { readonly type: 'skip'; readonly slot: number }
+  | { readonly type: 'stop'; readonly slot: number }
+  | { readonly type: 'retire' };
+
+export type FromWorker =
+  | { readonly type: 'ready' }
+  | { readonly type: 'fetch'; readonly slot: number }
+  /** The body is a list of errors. */
+  | { readonly type: 'suppressed'; readonly slot: number }
+  | { readonly type: 'result'; readonly slot: number; readonly channel: Completion };
+
+export type ToSupervisor =
+  | {
+      readonly type: 'spawn';
+      readonly source: string;
+      readonly brief: WorkerBrief;
+      readonly options: Omit<WorkerOptions, 'env' | 'workerData'>;
+      /** `true` stands for SHARE_ENV, a symbol, which cannot be sent. */
+      readonly env: NodeJS.Dict<string> | true | undefined;
+      readonly workerData: unknown;
+    }
+  | { readonly type: 'kill'; readonly seat: number };
+
+/** The body is the error that ended the worker, if there was one. */
+export interface ExitNotice {
+  readonly seat: number;
+  readonly exitCode: number;
+}
+
+/** Throws a NotPortableError if the body did not survive the crossing. */
+export function openBody(what: string, body: unknown): unknown {
+  if (body instanceof Unreadable) throw cannotCross(what, body.cause);
+  return unpack(body as Parcel);
+}

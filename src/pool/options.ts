@@ -1,0 +1,120 @@
+import { availableParallelism } from 'node:os';
+import { SHARE_ENV } from 'node:worker_threads';
+import { checkCount, checkOptions, checkRange, wrongType } from '../core/checks.js';
+import { MAX_SEATS, MAX_SLOTS } from '../lockfree/board.js';
+import { cannotCross } from '../remote/parcel.js';
+import { requireTarget, type Target } from '../remote/portable.js';
+
+/**
+ * Options of a {@link WorkerPool}.
+ *
+ * @example
+ * ```ts
+ * const options: WorkerPoolOptions = { threads: 4, minThreads: 1, idleTimeout: 30_000, maxQueue: 100 };
+ * ```
+ */
+export interface WorkerPoolOptions {
+  /** The most workers, up to 1,024. Default: the available parallelism. */
+  readonly threads?: number | undefined;
+  /** Workers that start with the pool and stay. Default: `threads`, or 0 if `idleTimeout` is given. */
+  readonly minThreads?: number | undefined;
+  /** Milliseconds without a task after which a worker above `minThreads` leaves. Default: 10,000. */
+  readonly idleTimeout?: number | undefined;
+  /** Tasks that may wait while all workers are full. One more fails with `QueueFullError`. Default: no limit. */
+  readonly maxQueue?: number | undefined;
+  /** Async tasks that one worker runs at a time. Default: 1. `threads` times this may be at most 16,384. */
+  readonly concurrency?: number | undefined;
+  /** Milliseconds after a stop at which a worker that has not finished the task is replaced. Default: never. */
+  readonly killAfter?: number | undefined;
+  /** Limits on each worker's heap and stack, as in `worker_threads`. */
+  readonly resourceLimits?:
+    | {
+        readonly maxOldGenerationSizeMb?: number | undefined;
+        readonly maxYoungGenerationSizeMb?: number | undefined;
+        readonly codeRangeSizeMb?: number | undefined;
+        readonly stackSizeMb?: number | undefined;
+      }
+    | undefined;
+  /** Cloned once. It is `workerData` of `node:worker_threads` in each worker, and the argument of both hooks. */
+  readonly workerData?: unknown;
+  /** The workers' `process.env`, or `SHARE_ENV`. Default: a copy of the caller's. */
+  readonly env?: Readonly<Record<string, string | undefined>> | symbol | undefined;
+  /** Node's flags for the workers. Default: the caller's. */
+  readonly execArgv?: readonly string[] | undefined;
+  /** A portable function that each worker runs, and awaits, before its first task. */
+  readonly setup?: ((workerData: never) => unknown) | undefined;
+  /** A portable function that each worker runs, and awaits, when it leaves for being idle or because the pool closes. */
+  readonly teardown?: ((workerData: never) => unknown) | undefined;
+  /**
+   * The size of the rings, for tests that want them tiny.
+   *
+   * @internal
+   */
+  readonly slots?: number | undefined;
+}
+
+export interface Settings extends Pick<WorkerPoolOptions, 'resourceLimits' | 'workerData'> {
+  readonly threads: number;
+  readonly minThreads: number;
+  readonly idleTimeout: number;
+  readonly maxQueue: number;
+  readonly concurrency: number;
+  readonly killAfter: number;
+  readonly slots: number;
+  readonly env: NodeJS.Dict<string> | true | undefined;
+  readonly execArgv: string[] | undefined;
+  readonly setup: Target | undefined;
+  readonly teardown: Target | undefined;
+}
+
+const CALLER = 'WorkerPool';
+const KNOWN =
+  'threads minThreads idleTimeout maxQueue concurrency killAfter resourceLimits workerData env execArgv setup teardown';
+
+function cloneWorkerData(workerData: unknown): unknown {
+  try {
+    return structuredClone(workerData);
+  } catch (cause) {
+    throw cannotCross('WorkerPool: workerData', cause);
+  }
+}
+
+export function readSettings(options: WorkerPoolOptions): Settings {
+  checkOptions(CALLER, options, '{ threads: 4 }');
+  const unknown = Object.keys(options).find((key) => key !== 'slots' && !KNOWN.split(' ').includes(key));
+  if (unknown !== undefined) {
+    throw new TypeError(
+      `${CALLER}: there is no option ${JSON.stringify(unknown)}. The options are: ${KNOWN.replaceAll(' ', ', ')}.`,
+    );
+  }
+  const { idleTimeout = 10_000, maxQueue = Infinity, concurrency = 1, killAfter = Infinity } = options;
+  const { resourceLimits, env, execArgv, setup, teardown } = options;
+  if (options.minThreads !== undefined) checkCount(CALLER, 'minThreads', options.minThreads, 0, MAX_SEATS);
+  const { threads = Math.max(Math.min(availableParallelism(), MAX_SEATS), options.minThreads ?? 0) } = options;
+  const { minThreads = options.idleTimeout === undefined ? threads : 0 } = options;
+  checkCount(CALLER, 'threads', threads, 1, MAX_SEATS);
+  checkCount(CALLER, 'minThreads', minThreads, 0, threads);
+  checkCount(CALLER, 'concurrency', concurrency, 1, Math.floor(MAX_SLOTS / 2 / threads));
+  checkCount(CALLER, 'maxQueue', maxQueue, 0, Infinity);
+  checkRange(CALLER, 'idleTimeout', idleTimeout, 0, Infinity);
+  checkRange(CALLER, 'killAfter', killAfter, 0, Infinity);
+  if (resourceLimits !== undefined)
+    checkOptions(CALLER, resourceLimits, 'resourceLimits: { maxOldGenerationSizeMb: 64 }');
+  if (env !== undefined && env !== SHARE_ENV) checkOptions(CALLER, env, "env: { NAME: 'value' }");
+  if (execArgv !== undefined && !Array.isArray(execArgv)) throw wrongType(CALLER, 'execArgv to be an array', execArgv);
+  return {
+    threads,
+    minThreads,
+    idleTimeout,
+    maxQueue,
+    concurrency,
+    killAfter,
+    slots: options.slots ?? Math.max(1024, 2 * threads * concurrency),
+    resourceLimits: resourceLimits && { ...resourceLimits },
+    workerData: cloneWorkerData(options.workerData),
+    env: typeof env === 'symbol' ? true : env && { ...env },
+    execArgv: execArgv?.map(String),
+    setup: setup === undefined ? undefined : requireTarget(`${CALLER}'s setup`, setup),
+    teardown: teardown === undefined ? undefined : requireTarget(`${CALLER}'s teardown`, teardown),
+  };
+}

@@ -1,0 +1,215 @@
+import { FiberEnv } from '../core/fiber-env.js';
+import { Fiber, running, type Owner, type Step } from '../core/fiber.js';
+import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
+import { defaultPlace } from '../core/sender.js';
+import { warnOfSuppressed } from '../core/suppressed.js';
+import { Token } from '../core/token.js';
+import { addSource, adoptDoorbell, pumpAfterTurn, removeSource, requestPump, type Source } from '../driver/sources.js';
+import { Board } from '../lockfree/board.js';
+import { Mailbox, MailFlag } from '../lockfree/mailbox.js';
+import { cannotCross, pack } from '../remote/parcel.js';
+import { takeTransferList } from '../remote/transfer.js';
+import { openBody, type FromWorker, type ToWorker, type WorkerBrief } from './letters.js';
+import { ProgramCache } from './program-cache.js';
+import { sharedNow, Slots } from './slots.js';
+
+/** How long a worker goes from task to task before its own timers get a turn. */
+const SLICE_MS = 4;
+
+/** A task that this worker holds. */
+class Held {
+  readonly stop: Token;
+  began = 0;
+  /** Set once something has gone by mail, so that the result does too and cannot overtake it. */
+  mailed = false;
+  finished = false;
+
+  constructor(
+    readonly slot: number,
+    board: Board,
+  ) {
+    this.stop = new Token(() => !this.finished && board.isStopRequested(slot) && this.stop.request(undefined));
+  }
+}
+
+/** A worker's loop: claims tasks, runs them, and hands back their outcomes. */
+export class Runner implements Source, Owner {
+  private readonly board: Board;
+  private readonly slots: Slots;
+  private readonly mailbox: Mailbox<FromWorker, ToWorker>;
+  private readonly mail: MailFlag;
+  private readonly programs = new ProgramCache();
+  private readonly held: (Held | undefined)[];
+  private heldCount = 0;
+  /** Tasks assigned to this worker alone, with their inputs. They go ahead of the ring. */
+  private readonly assigned: [slot: number, body: unknown][] = [];
+  /** Set while a task waits for its input or its code. No other is claimed meanwhile, so that they start in order. */
+  private preparing = false;
+  private retiring = false;
+  private condemned = false;
+  private polling = false;
+  private lastTurn = 0;
+  private lastEnd = 0;
+
+  constructor(
+    private readonly brief: WorkerBrief,
+    private readonly onRetired: () => void,
+  ) {
+    this.board = new Board(brief.board);
+    this.slots = new Slots(brief.board.slab);
+    this.mailbox = new Mailbox(brief.mailbox);
+    this.mail = new MailFlag(brief.address);
+    this.held = new Array<Held | undefined>(this.board.slots).fill(undefined);
+  }
+
+  start(): void {
+    adoptDoorbell(this.board.bells[this.brief.seat]);
+    this.mailbox.send({ type: 'ready' });
+    addSource(this);
+    this.review();
+  }
+
+  isReady(): boolean {
+    return (
+      this.mail.isUp || (this.hasRoom() && (this.assigned.length > 0 || (!this.retiring && this.board.hasOffers())))
+    );
+  }
+
+  poll(): void {
+    this.polling = true;
+    this.board.setAvailable(this.brief.seat, false);
+    this.readMail();
+    for (let first = true; this.hasRoom() && this.takeTask(first); first = false) {
+      if (this.lastEnd - this.lastTurn < SLICE_MS) continue;
+      this.lastTurn = this.lastEnd;
+      pumpAfterTurn();
+      break;
+    }
+    this.polling = false;
+    this.review();
+  }
+
+  fiberEnded({ index, channel, result, stop }: Fiber): void {
+    this.finish(this.held[index]!, channel === ERROR && stop.caused(result) ? STOPPED : channel, result);
+  }
+
+  private hasRoom(): boolean {
+    return this.heldCount < this.brief.concurrency && !this.preparing && !this.condemned;
+  }
+
+  /** Publishes whether this worker can take more, after anything that may have changed that. */
+  private review(): void {
+    if (this.polling) return;
+    const available = this.hasRoom() && !this.retiring;
+    this.board.setAvailable(this.brief.seat, available);
+    if (!available) this.board.passOn();
+    if (!this.retiring || this.heldCount + this.assigned.length > 0) return requestPump();
+    removeSource(this);
+    this.onRetired();
+  }
+
+  private readMail(): void {
+    if (this.mail.lower()) this.mailbox.drain((letter, body) => this.read(letter, body));
+  }
+
+  private read(letter: ToWorker, body: unknown): void {
+    if (letter.type === 'define') return this.programs.define(letter.program, letter.instructions);
+    if (letter.type === 'retire') return void (this.retiring = true);
+    const task = this.held[letter.slot];
+    // Reading the token polls the slot, which by now may hold a later task that nobody has stopped.
+    if (letter.type === 'stop') return void task?.stop.stopRequested;
+    if (task === undefined) return void this.assigned.push([letter.slot, body]);
+    this.preparing = false;
+    if (letter.type === 'skip') return this.finish(task, STOPPED, undefined);
+    // Not from here: the task may run for long, and letters behind this one would wait.
+    this.held[letter.slot] = undefined;
+    this.heldCount--;
+    this.assigned.unshift([letter.slot, body]);
+  }
+
+  private takeTask(first: boolean): boolean {
+    if (this.mail.isUp) this.readMail();
+    const assignment = this.assigned.shift();
+    const slot = assignment?.[0] ?? (this.retiring ? undefined : this.board.claim(this.brief.seat));
+    if (slot === undefined) return false;
+    if (first) this.board.passOn();
+    const task = (this.held[slot] = new Held(slot, this.board));
+    this.heldCount++;
+    task.began = sharedNow();
+    if (assignment !== undefined) this.open(task, assignment[1]);
+    else if (this.slots.isInline(slot)) this.prepare(task, this.slots.value(slot));
+    else this.fetch(slot);
+    return true;
+  }
+
+  private fetch(slot: number): void {
+    this.preparing = true;
+    this.mailbox.send({ type: 'fetch', slot });
+  }
+
+  private open(task: Held, body: unknown): void {
+    let input: unknown;
+    try {
+      input = openBody("WorkerPool: the task's input", body);
+    } catch (error) {
+      return this.finish(task, ERROR, error);
+    }
+    this.prepare(task, input);
+  }
+
+  private prepare(task: Held, input: unknown): void {
+    const program = this.slots.program(task.slot);
+    const pipeline = this.programs.get(program);
+    if (pipeline !== undefined) return this.run(task, pipeline, input);
+    this.preparing = true;
+    // The definition was posted before the task was offered.
+    this.readMail();
+    void this.programs
+      .load(program)
+      .finally(() => (this.preparing = false))
+      .then(
+        (loaded) => this.run(task, loaded, input),
+        (error) => this.finish(task, ERROR, error),
+      )
+      .then(() => this.review());
+  }
+
+  private run(task: Held, pipeline: Step, input: unknown): void {
+    const channel = this.slots.channel(task.slot);
+    if (channel === VALUE && task.stop.stopRequested) return this.finish(task, STOPPED, undefined);
+    const env = new FiberEnv((errors) => this.suppress(task, errors), undefined, undefined, undefined);
+    const fiber = new Fiber(this, task.slot, task.stop, defaultPlace, env);
+    if (this.brief.concurrency === 1) running.soleTask = task.stop;
+    fiber.complete(channel, input);
+    fiber.start(pipeline);
+  }
+
+  private suppress(task: Held, errors: unknown[]): void {
+    if (task.finished) return warnOfSuppressed(errors);
+    task.mailed = true;
+    // Inside an error, whatever cannot be cloned crosses as text.
+    this.mailbox.send({ type: 'suppressed', slot: task.slot }, pack(new AggregateError(errors)));
+  }
+
+  private finish(task: Held, channel: Completion, result: unknown): void {
+    const { slot } = task;
+    task.finished = true;
+    running.soleTask = this.held[slot] = undefined;
+    this.heldCount--;
+    this.slots.writeTimes(slot, task.began, (this.lastEnd = sharedNow()));
+    const value = channel === STOPPED ? undefined : result;
+    if (!this.board.finish(slot)) this.condemned = true;
+    else if (!task.mailed && this.slots.writeOutcome(slot, channel, value)) this.board.publish(slot);
+    else this.mailResult(slot, channel, value);
+    this.review();
+  }
+
+  private mailResult(slot: number, channel: Completion, value: unknown): void {
+    try {
+      this.mailbox.send({ type: 'result', slot, channel }, pack(value), takeTransferList(value));
+    } catch (cause) {
+      const what = channel === ERROR ? 'WorkerPool: what the task threw' : "WorkerPool: the task's result";
+      this.mailbox.send({ type: 'result', slot, channel: ERROR }, pack(cannotCross(what, cause)));
+    }
+  }
+}

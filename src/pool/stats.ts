@@ -1,0 +1,78 @@
+import { createHistogram } from 'node:perf_hooks';
+import { sharedNow } from './slots.js';
+
+/**
+ * How long finished tasks took, in milliseconds. All are 0 before the first.
+ *
+ * @example
+ * ```ts
+ * const { mean, p99 }: TimeStats = new WorkerPool({ minThreads: 0 }).stats().runTime;
+ * ```
+ */
+export interface TimeStats {
+  readonly mean: number;
+  readonly p50: number;
+  readonly p99: number;
+  readonly max: number;
+}
+
+/**
+ * A pool's state now, and its record since it was made.
+ *
+ * @example
+ * ```ts
+ * const { queued, utilization }: PoolStats = new WorkerPool({ minThreads: 0 }).stats();
+ * ```
+ */
+export interface PoolStats {
+  /** Workers that are starting or running. */
+  readonly threads: number;
+  /** Tasks that no worker has taken yet. */
+  readonly queued: number;
+  readonly running: number;
+  /** Tasks that a worker has finished, with whatever outcome. */
+  readonly completed: number;
+  /** The run time of those tasks, as a share of all that the pool could have run: from 0 to 1. */
+  readonly utilization: number;
+  /** From a task's submission to its start. */
+  readonly waitTime: TimeStats;
+  readonly runTime: TimeStats;
+}
+
+class Times {
+  total = 0;
+  private max = 0;
+  private readonly microseconds = createHistogram({ figures: 2 });
+
+  add(ms: number): void {
+    this.total += ms;
+    if (ms > this.max) this.max = ms;
+    this.microseconds.record(Math.max(Math.ceil(ms * 1000), 1));
+  }
+
+  summary(count: number): TimeStats {
+    const { total, max } = this;
+    const percentile = (rank: number): number => Math.min(this.microseconds.percentile(rank) / 1000, max);
+    return { mean: count && total / count, p50: percentile(50), p99: percentile(99), max };
+  }
+}
+
+export class Recorder {
+  private completed = 0;
+  private readonly waits = new Times();
+  private readonly runs = new Times();
+  private readonly since = sharedNow();
+
+  add(submitted: number, began: number, ended: number): void {
+    this.completed++;
+    this.waits.add(Math.max(began - submitted, 0));
+    this.runs.add(ended - began);
+  }
+
+  /** @param capacity - How many tasks the pool can run at once. */
+  summary(capacity: number): Omit<PoolStats, 'threads' | 'queued' | 'running'> {
+    const { completed, waits, runs } = this;
+    const utilization = Math.min(runs.total / ((sharedNow() - this.since) * capacity), 1);
+    return { completed, utilization, waitTime: waits.summary(completed), runTime: runs.summary(completed) };
+  }
+}

@@ -1,0 +1,82 @@
+import type { ClosedError, NotPortableError, QueueFullError, WorkerLostError } from '../core/errors.js';
+import type { Fiber, Frame, Next, Place } from '../core/fiber.js';
+import { ERROR, VALUE } from '../core/outcome.js';
+import { definePlace } from '../core/place.js';
+import type { Scheduler, Sender } from '../core/protocol.js';
+import { arrive } from '../core/queued-place.js';
+import { makeLeaf } from '../core/sender.js';
+import { isErrand } from '../core/shield.js';
+import type { CloseOptions } from '../core/shutdown.js';
+import { takeProgram } from '../remote/program.js';
+import { Engine } from './engine.js';
+import { readSettings, type WorkerPoolOptions } from './options.js';
+
+/**
+ * The errors that running on a pool can add to a sender's own.
+ *
+ * @example
+ * ```ts
+ * const work: Sender<number, PoolError> = on(new WorkerPool({ minThreads: 0 }), just(1));
+ * ```
+ */
+export type PoolError = ClosedError | NotPortableError | QueueFullError | WorkerLostError;
+
+function takeOver(engine: Engine, fiber: Fiber, frame: Frame): Next {
+  // The frames stay, so that a step further on can still answer the stop.
+  if (fiber.channel === VALUE && fiber.honourStop()) return;
+  const program = takeProgram(fiber, frame);
+  const refusal = engine.refusal();
+  if (refusal === undefined) return engine.submit(fiber, program, frame);
+  if (fiber.channel === ERROR) fiber.env.suppress([fiber.result]);
+  throw refusal;
+}
+
+/**
+ * A scheduler that runs callbacks on worker threads. They have to be portable: see `portable` and `portableModule`.
+ * An idle pool does not keep the process alive, so a script need not close it.
+ *
+ * @example
+ * ```ts
+ * const pool = new WorkerPool({ threads: 2 });
+ * await run(on(pool, just(21).pipe(then(portable((x) => x * 2))))); // 42
+ * await pool.close();
+ * ```
+ */
+export class WorkerPool implements Scheduler<PoolError> {
+  private readonly engine: Engine;
+  private readonly hop: Sender<never>;
+
+  constructor(options: WorkerPoolOptions = {}) {
+    const engine = (this.engine = new Engine(readSettings(options)));
+    // Nothing crosses until there is a callback to run, so the hop only says where callbacks run from now on.
+    const hop = (this.hop = makeLeaf((fiber) => {
+      if (fiber.honourStop()) return;
+      if (engine.shutdown.begun && !isErrand(fiber)) throw engine.refusal()!;
+      arrive(fiber, place);
+    }, undefined));
+    const place: Place = definePlace({
+      scheduler: this,
+      hop,
+      ambient: true,
+      remote: (fiber, frame) => takeOver(engine, fiber, frame),
+    });
+  }
+
+  /** A sender after which callbacks run on this pool. */
+  schedule(): Sender<void, PoolError> {
+    return this.hop;
+  }
+
+  /**
+   * Refuses new work with `ClosedError` from now on, lets the tasks already submitted finish, and ends the workers. At
+   * the `timeout`, unfinished tasks fail with `ClosedError` and their workers are killed. It may be called again.
+   */
+  close(options?: CloseOptions): Promise<void> {
+    return this.engine.shutdown.begin('WorkerPool.close', options);
+  }
+
+  /** Closes the pool at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

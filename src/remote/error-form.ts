@@ -1,0 +1,93 @@
+// Structured cloning keeps an error's message and stack, but not its class, its name or its own fields.
+import { inspect, types } from 'node:util';
+import {
+  ClosedError,
+  DeadlockError,
+  NotPortableError,
+  QueueFullError,
+  StoppedError,
+  TimeoutError,
+  WorkerLostError,
+} from '../core/errors.js';
+
+/** The classes that both sides have. Any other error arrives as the nearest of these, under its own name. */
+const CLASSES: Record<string, { readonly prototype: Error }> = {
+  ClosedError,
+  DeadlockError,
+  NotPortableError,
+  QueueFullError,
+  StoppedError,
+  TimeoutError,
+  WorkerLostError,
+  AggregateError,
+  EvalError,
+  RangeError,
+  ReferenceError,
+  SyntaxError,
+  TypeError,
+  URIError,
+  Error,
+};
+
+const OWN_CLASS_BY_CODE = new Map<unknown, string>([
+  ['ERR_CLOSED', 'ClosedError'],
+  ['ERR_DEADLOCK', 'DeadlockError'],
+  ['ERR_NOT_PORTABLE', 'NotPortableError'],
+  ['ERR_QUEUE_FULL', 'QueueFullError'],
+  ['ERR_STOPPED', 'StoppedError'],
+  ['ERR_TIMEOUT', 'TimeoutError'],
+  ['ERR_WORKER_LOST', 'WorkerLostError'],
+]);
+
+export type Field = [key: string, value: unknown, enumerable: boolean];
+
+/** What cloning would lose of one error. `shell` is the object that stands for it in the cloned value. */
+export interface ErrorForm {
+  readonly shell: object;
+  readonly className: string;
+  readonly fields: Field[];
+}
+
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value);
+}
+
+export function classNameOf(error: Error): string {
+  // Another copy of the library has classes of its own, which are known by their code and name together.
+  const own = OWN_CLASS_BY_CODE.get(read(error, 'code'));
+  if (own !== undefined && read(error, 'name') === (own === 'StoppedError' ? 'AbortError' : own)) return own;
+  return (
+    Object.keys(CLASSES).find((name) => Object.prototype.isPrototypeOf.call(CLASSES[name].prototype, error)) ?? 'Error'
+  );
+}
+
+function read(error: Error, key: string): unknown {
+  try {
+    return (error as unknown as Record<string, unknown>)[key];
+  } catch {
+    return undefined;
+  }
+}
+
+/** Own fields, and the usual ones even where they are inherited, as a DOMException's are. */
+export function fieldsOf(error: Error): Field[] {
+  const inherited = ['name', 'message', 'stack', 'code'].filter((key) => read(error, key) !== undefined);
+  return [...new Set([...Object.getOwnPropertyNames(error), ...inherited])].map((key) => [
+    key,
+    read(error, key),
+    Object.prototype.propertyIsEnumerable.call(error, key),
+  ]);
+}
+
+/** A field that cannot cross must not cost the caller the whole error, so it crosses as text. */
+export function describeField(value: unknown): string {
+  return inspect(value, { depth: 1, maxStringLength: 200, maxArrayLength: 10 });
+}
+
+export function restoreError({ shell, className, fields }: ErrorForm): void {
+  Object.setPrototypeOf(shell, (Object.hasOwn(CLASSES, className) ? CLASSES[className] : Error).prototype);
+  for (const [key, value, enumerable] of fields) {
+    if (!enumerable && (shell as Record<string, unknown>)[key] === value && key !== 'cause') continue;
+    Object.defineProperty(shell, key, { value, enumerable, writable: true, configurable: true });
+  }
+}

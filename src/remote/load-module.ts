@@ -1,0 +1,44 @@
+import { NotPortableError } from '../core/errors.js';
+
+/** A loaded module, boxed: one that exports `then` cannot pass through a promise bare. */
+export interface Exports {
+  readonly namespace: Record<string, unknown>;
+}
+
+export type Callable = (...args: unknown[]) => unknown;
+
+/** Loads a module without a promise, which `syncWait` could not drive. `undefined` if only `import` can tell more. */
+export function requireModule(url: string): Exports | undefined {
+  const node = globalThis.process?.getBuiltinModule;
+  try {
+    if (url.startsWith('node:')) return { namespace: node(url) as Exports['namespace'] };
+    // A query or a fragment makes another instance of the module, which `require` cannot name.
+    if (!url.startsWith('file:') || /[?#]/.test(url)) return undefined;
+    const load = node('node:module').createRequire(url);
+    const loaded = load(node('node:url').fileURLToPath(url)) as Exports['namespace'];
+    return { namespace: typeof loaded === 'function' ? { default: loaded } : loaded };
+  } catch {
+    return undefined;
+  }
+}
+
+export async function importModule(url: string): Promise<Exports> {
+  try {
+    return { namespace: (await import(/* @vite-ignore */ /* webpackIgnore: true */ url)) as Exports['namespace'] };
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    throw new NotPortableError(`portableModule: ${url} failed to load: ${reason}`, { cause });
+  }
+}
+
+/** Only a module's own exports count, never what an object inherits. */
+export function findExport({ namespace }: Exports, url: string, name: string): Callable {
+  // Node sees only some of a CommonJS module's exports by name; the rest are on its default export.
+  const holder = Object.hasOwn(namespace, name) ? namespace : (Object(namespace.default) as Exports['namespace']);
+  const found = Object.hasOwn(holder, name) ? holder[name] : undefined;
+  if (typeof found === 'function') return found as Callable;
+  const names = Object.keys(namespace).filter((key) => typeof namespace[key] === 'function');
+  throw new NotPortableError(
+    `portableModule: ${url} exports no function named ${JSON.stringify(name)}. Its functions are: ${names.join(', ') || 'none'}.`,
+  );
+}

@@ -1,0 +1,31 @@
+import {
+  applyLet,
+  applyThen,
+  callbackKind,
+  callbackStep,
+  type CallbackKind,
+  type Treatment,
+} from '../core/callback.js';
+import type { Step } from '../core/fiber.js';
+import type { Completion } from '../core/outcome.js';
+import { makeLeaf } from '../core/sender.js';
+import type { Callable } from './load-module.js';
+
+export interface LoadedInstruction {
+  readonly callback: Callable;
+  readonly channel: Completion;
+  readonly treatment: Treatment;
+}
+
+const APPLY: Partial<Record<Treatment, CallbackKind['apply']>> = { then: applyThen, let: applyLet };
+const LET_NAMES = ['letValue', 'letError', 'letStopped'];
+
+/** Rebuilds a program where it is to run. Its input is the outcome that the fiber holds when it enters the result. */
+export function buildPipeline(instructions: readonly LoadedInstruction[]): Step {
+  let pipeline: Step = makeLeaf(() => undefined, undefined);
+  for (const { callback, channel, treatment } of instructions) {
+    const name = treatment === 'let' ? LET_NAMES[channel] : treatment;
+    pipeline = callbackStep(pipeline, callback, callbackKind(name, channel, treatment, APPLY[treatment]!));
+  }
+  return pipeline;
+}

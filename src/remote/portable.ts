@@ -1,0 +1,69 @@
+import { checkFunction } from '../core/checks.js';
+import { NotPortableError } from '../core/errors.js';
+
+/** How another thread or machine finds a function: by its source text, or as a module's export. */
+export type Target =
+  | { readonly name: string; readonly source: string; readonly url?: undefined }
+  | { readonly name: string; readonly url: string; readonly source?: undefined };
+
+const TARGET = /* @__PURE__ */ Symbol.for('senders.portable');
+
+// One target for each text, so that `portable` inside a loop still sends its function once.
+const bySource = /* @__PURE__ */ new Map<string, Target>();
+
+export function targetOf(callback: unknown): Target | undefined {
+  return (callback as { [TARGET]?: Target })[TARGET];
+}
+
+export function markPortable<F extends object>(callback: F, target: Target): F {
+  (callback as { [TARGET]?: Target })[TARGET] = target;
+  return callback;
+}
+
+/** The target of a function that has to be portable. */
+export function requireTarget(caller: string, callback: unknown, options?: ErrorOptions): Target {
+  checkFunction(caller, callback);
+  const target = targetOf(callback);
+  if (target !== undefined) return target;
+  throw new NotPortableError(
+    `${caller}: ${nameOf(callback as () => unknown)} has to run on another thread or machine, but it is not portable. ` +
+      'Export it from a module and reach it through portableModule(url), mark it with portable(fn) if it captures no ' +
+      'variables, or move this step out of the remote scheduler.',
+    options,
+  );
+}
+
+function nameOf(callback: (...args: never[]) => unknown): string {
+  if (callback.name) return `the function ${callback.name}`;
+  const text = String(callback).replace(/\s+/g, ' ');
+  return `the function \`${text.length > 60 ? `${text.slice(0, 60)}...` : text}\``;
+}
+
+/**
+ * Marks a self-contained function as fit to run on a worker thread, where it is sent once, as source text. It may use
+ * globals and `import()`, but no variable or import from around it: that fails with `NotPortableError`. On a local
+ * scheduler it is the same function as ever.
+ *
+ * @example
+ * ```ts
+ * import { WorkerPool } from 'senders/pool';
+ *
+ * const pool = new WorkerPool({ threads: 1 });
+ * await run(on(pool, just(21).pipe(then(portable((x) => x * 2))))); // 42
+ * ```
+ */
+export function portable<F extends (...args: never[]) => unknown>(callback: F): F {
+  checkFunction('portable', callback);
+  if (targetOf(callback) !== undefined) return callback;
+  const source = Function.prototype.toString.call(callback);
+  let target = bySource.get(source);
+  if (target === undefined) {
+    if (/\{\s*\[native code\]\s*\}$/.test(source)) {
+      throw new NotPortableError(
+        `portable: ${nameOf(callback)} is built in or bound, so it has no source text to send. Wrap the call: portable((x) => Math.sqrt(x)).`,
+      );
+    }
+    bySource.set(source, (target = { name: nameOf(callback), source }));
+  }
+  return markPortable(Object.isExtensible(callback) ? callback : (callback.bind(undefined) as F), target);
+}

@@ -1,0 +1,37 @@
+import type { Transferable } from 'node:worker_threads';
+import { wrongType } from '../core/checks.js';
+
+// On the global object, because a worker's module and the worker's runtime are two copies of the library.
+const LISTS = Symbol.for('senders.transfers');
+const holder = globalThis as { [LISTS]?: WeakMap<object, readonly Transferable[]> };
+
+/**
+ * Marks `value` so that, when it next crosses to or from a worker, the buffers and ports in `list` are moved instead of
+ * copied. It returns `value` itself, so on a local scheduler it changes nothing. Mark the whole input or result, not a
+ * part of it.
+ *
+ * @example
+ * ```ts
+ * const bytes = new Uint8Array(1 << 20);
+ * const pool = new WorkerPool({ threads: 1 });
+ * await run(on(pool, just(transfer(bytes, [bytes.buffer])).pipe(then(portable((b) => b.length)))));
+ * bytes.length; // 0: the memory has moved
+ * ```
+ */
+export function transfer<T extends object>(value: T, list: readonly object[]): T {
+  if (typeof value !== 'object' || value === null) throw wrongType('transfer', 'an object', value);
+  if (!Array.isArray(list)) throw wrongType('transfer', 'a list of what to move, such as [bytes.buffer]', list);
+  (holder[LISTS] ??= new WeakMap()).set(value, [...(list as readonly Transferable[])]);
+  return value;
+}
+
+export function transferListOf(value: unknown): readonly Transferable[] | undefined {
+  return typeof value === 'object' && value !== null ? holder[LISTS]?.get(value) : undefined;
+}
+
+/** As {@link transferListOf}, for the one crossing that a mark is good for. */
+export function takeTransferList(value: unknown): readonly Transferable[] | undefined {
+  const list = transferListOf(value);
+  if (list !== undefined) holder[LISTS]!.delete(value as object);
+  return list;
+}
