@@ -93,9 +93,14 @@ export class Fiber implements Job, StopListener {
   }
 
   start(step: Step): void {
-    if (hold() <= DEEPEST_START) this.evaluate(step);
-    else this.enqueue(wake, step);
-    release();
+    const depth = hold();
+    try {
+      if (depth <= DEEPEST_START) this.evaluate(step);
+      else this.enqueue(wake, step);
+    } finally {
+      // The caller's stack may be nearly full, and a hold left open would keep all later work from waking.
+      release();
+    }
   }
 
   push<A, B>(resume: (fiber: Fiber, frame: Frame<A, B>) => Next, first: A, second: B): void {

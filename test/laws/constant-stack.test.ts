@@ -2,6 +2,7 @@
 import { continuesOn, create, inlineScheduler, just, justError, letValue, mapConcurrent } from 'senders';
 import { microtaskScheduler, on, run, schedule, StopSource, syncWait, then, whenAll } from 'senders';
 import { expect, test } from 'vitest';
+import { runSource } from '../support/child.js';
 import { manualSender, observe, relay, stopped, value } from '../support/observe.js';
 
 const MILLION = 1_000_000;
@@ -79,4 +80,21 @@ test('a wake-up travels along a chain of operations', () => {
   const chain = observe(whenAll(new Array(DEEP).fill(link)).pipe(then(() => woken)));
   gate.receivers[0].setValue();
   expect(chain.outcomes).toEqual([value(DEEP)]);
+});
+
+test("a caller's own stack overflow does not wedge later work", async () => {
+  const { stdout } = await runSource(`
+    import { just, run, sleep, whenAll } from 'senders';
+    const sender = whenAll(whenAll(just()));
+    const begin = () => sender.connect({ setValue() {}, setError() {}, setStopped() {} }).start();
+    let tries = 0;
+    function overflow() {
+      try { overflow(); } catch {}
+      if (tries++ < 100) begin();
+    }
+    begin();
+    overflow();
+    run(sleep(0)).then(() => console.log('slept'));
+  `);
+  expect(stdout).toBe('slept\n');
 });
