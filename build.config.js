@@ -1,7 +1,8 @@
 // Builds dist/. With --generate, makes only the generated sources that the compiler and the tests need.
-import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
 
@@ -31,8 +32,27 @@ for (const name of threads) {
   renameSync(`${path}.${process.pid}`, path);
 }
 
+const filesUnder = (folder) =>
+  readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
+
+/** Moves one file at a time, so that a process that loads dist meanwhile finds none missing or half written. */
+function publish(staging, dist) {
+  const names = new Set(filesUnder(staging));
+  for (const name of names) {
+    mkdirSync(dirname(join(dist, name)), { recursive: true });
+    renameSync(join(staging, name), join(dist, name));
+  }
+  for (const name of filesUnder(dist)) if (!names.has(name)) rmSync(join(dist, name));
+}
+
 if (!process.argv.includes('--generate')) {
-  rmSync(`${root}dist`, { recursive: true, force: true });
+  const staging = `${root}temp/dist-${process.pid}`;
   const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-  execFileSync(process.execPath, [compiler, '--project', root], { stdio: 'inherit' });
+  const { status } = spawnSync(process.execPath, [compiler, '--project', root, '--outDir', staging], {
+    stdio: 'inherit',
+  });
+  // The compiler emits in spite of type errors, which keeps the tests of other files usable.
+  if (existsSync(staging)) publish(staging, `${root}dist`);
+  rmSync(staging, { recursive: true, force: true });
+  process.exitCode = status ?? 1;
 }
