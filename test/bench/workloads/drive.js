@@ -1,0 +1,25 @@
+// The loops that every contender of a workload shares, so that they differ only in the library.
+
+export const sumBelow = (size) => (size * (size - 1)) / 2;
+
+/** A contender that awaits `call(0)`, `call(1)` and so on, one at a time, and sums the results. */
+export function oneByOne(size, call, close) {
+  return inFlight(1, size, call, close);
+}
+
+/** Likewise, with `width` calls pending at any time. */
+export function inFlight(width, size, call, close) {
+  async function run() {
+    let next = 0;
+    let sum = 0;
+    async function lane() {
+      while (next < size) {
+        const result = await call(next++);
+        sum += result;
+      }
+    }
+    await Promise.all(Array.from({ length: width }, lane));
+    return sum;
+  }
+  return { run, close };
+}

@@ -1,0 +1,4 @@
+import { pipelineWorkloads } from './pipelines.js';
+import { poolWorkloads } from './pool.js';
+
+export const workloads = [...pipelineWorkloads, ...poolWorkloads];

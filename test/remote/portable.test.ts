@@ -1,0 +1,40 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { just, NotPortableError, portable, portableModule, run, syncWait, then } from 'senders';
+import { expect, test } from 'vitest';
+import { VERSION } from '../../src/core/version.js';
+
+const url = new URL('../pool/fixtures/work.js', import.meta.url);
+
+test('portable functions work on local schedulers, even under syncWait', () => {
+  const work = portableModule<typeof import('../pool/fixtures/work.js')>(url);
+  expect(syncWait(just(1).pipe(then(work.double), then(portable((x) => x + 1))))).toBe(3);
+  expect(syncWait(just('a/b').pipe(then(portableModule<typeof import('node:path')>('path').basename)))).toBe('b');
+});
+
+test('a URL and an absolute path name the same module', () => {
+  expect(portableModule(fileURLToPath(url))).toBe(portableModule(url));
+});
+
+test('a module is not a thenable', async () => {
+  expect((await Promise.resolve(portableModule(url))) === portableModule(url)).toBe(true);
+});
+
+test('a missing export lists those that exist, and inherited names are missing', async () => {
+  for (const name of ['tripple', 'notAFunction', 'constructor']) {
+    await expect(run(just(1).pipe(then(portableModule(url)[name])))).rejects.toThrow(
+      /exports no function named.*double/,
+    );
+  }
+});
+
+test('wrong arguments are refused with the remedy', () => {
+  expect(() => portableModule('./work.js')).toThrow(/portableModule.*new URL/);
+  expect(() => portableModule(undefined)).toThrow(TypeError);
+  expect(() => portable(1 as never)).toThrow(/portable: expected a function/);
+  expect(() => portable(Math.sqrt)).toThrow(NotPortableError);
+});
+
+test("the version by which copies know each other is the package's", () => {
+  expect(VERSION).toBe(JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')).version);
+});
