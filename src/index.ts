@@ -3,19 +3,40 @@
  *
  * @packageDocumentation
  */
+export { bulk, bulkChunked } from './algorithms/bulk.js';
+export { checkpoint } from './algorithms/checkpoint.js';
 export { create } from './algorithms/create.js';
 export { currentStopToken } from './algorithms/current-stop-token.js';
+export { defer, justFrom } from './algorithms/defer.js';
+export { bracket, ensure } from './algorithms/ensure.js';
+export { createQuery, getScheduler, getStopToken, readEnv, writeEnv, type Query } from './algorithms/env.js';
+export { firstValue } from './algorithms/first-value.js';
+export { fromEvent, type EmitterLike } from './algorithms/from-event.js';
 export { fromPromise } from './algorithms/from-promise.js';
 export { just, justError, justStopped } from './algorithms/just.js';
 export { letError, letStopped, letValue } from './algorithms/let.js';
 export { mapConcurrent } from './algorithms/map-concurrent.js';
+export { named, printWaiting, traceOf } from './algorithms/named.js';
+export { never } from './algorithms/never.js';
 export { continuesOn, on, schedule, startsOn } from './algorithms/on.js';
+export { fromOutcome, intoOutcome, stoppedAsError, stoppedAsOptional } from './algorithms/outcome.js';
+export { repeat, repeatUntil } from './algorithms/repeat.js';
+export { retry, type RetryOptions } from './algorithms/retry.js';
 export type { RunOptions } from './algorithms/root.js';
+export { runMain } from './algorithms/run-main.js';
 export { run } from './algorithms/run.js';
 export { sleep, sleepUntil } from './algorithms/sleep.js';
+export { split } from './algorithms/split.js';
+export { stopWhen } from './algorithms/stop-when.js';
 export { syncWait } from './algorithms/sync-wait.js';
+export { tap } from './algorithms/tap.js';
+export { onExit, task } from './algorithms/task.js';
 export { then, uponError, uponStopped } from './algorithms/then.js';
+export { timeout } from './algorithms/timeout.js';
+export { unstoppable } from './algorithms/unstoppable.js';
+export { whenAllSettled } from './algorithms/when-all-settled.js';
 export { whenAll } from './algorithms/when-all.js';
+export { whenAny } from './algorithms/when-any.js';
 export {
   ClosedError,
   DeadlockError,
@@ -46,3 +67,15 @@ export { portableModule, type PortableModule } from './remote/portable-module.js
 export { portable } from './remote/portable.js';
 export { eventLoopScheduler } from './schedulers/event-loop.js';
 export { inlineScheduler } from './schedulers/inline.js';
+export { RunLoop } from './schedulers/run-loop.js';
+export { CountingScope } from './scope/counting-scope.js';
+export type { Scope } from './scope/scope.js';
+export { withScope } from './scope/with-scope.js';
+export { Barrier } from './sync/barrier.js';
+export { Channel } from './sync/channel.js';
+export { AutoResetEvent, ManualResetEvent } from './sync/events.js';
+export { Latch } from './sync/latch.js';
+export { Mutex } from './sync/mutex.js';
+export { RwLock } from './sync/rw-lock.js';
+export { Semaphore } from './sync/semaphore.js';
+export { WaitQueue, type WaitOptions } from './sync/wait-queue.js';

@@ -3,6 +3,7 @@
 import { applyLet, callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import { continueWith } from '../core/promise.js';
 import type { Continuation, Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
 
@@ -31,9 +32,13 @@ export function afterStopped(source: Step, callback: () => Continuation | Step):
   return callbackStep(source, callback, ON_STOPPED);
 }
 
-/** Calls `callback` at each start, for state that one run must not share with the next. */
-export function atStart(callback: () => Continuation | Step): Sender<never> & Step {
-  return callbackStep(undefined, callback, ON_VALUE);
+function enterContinuation(fiber: Fiber, { first: caller, second: callback }: Step<string, () => unknown>): Next {
+  return continueWith(fiber, caller, callback());
+}
+
+/** Calls a user's `callback` at each start, and goes on with what it returns. */
+export function continuationOf(caller: string, callback: () => unknown): Sender<never> & Step {
+  return makeSender(enterContinuation, undefined, caller, callback);
 }
 
 type Resume<A> = (fiber: Fiber, frame: Frame<A>) => Next;

@@ -39,7 +39,7 @@ export function rootFiber(
   const onSuppressed = options?.onSuppressed ?? warnOfSuppressed;
   checkFunction(caller, onSuppressed, 'onSuppressed to be a function');
   const place = options?.scheduler === undefined ? defaultPlace : placeOf(caller, options.scheduler);
-  return new Fiber(owner, 0, stop, place, new FiberEnv(onSuppressed, undefined, undefined, undrivable));
+  return new Fiber(owner, 0, stop, place, new FiberEnv(onSuppressed, place.scheduler.clock, undefined, undrivable));
 }
 
 /** What a consumer throws for a root fiber that ended without a value. */

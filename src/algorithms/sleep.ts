@@ -7,7 +7,7 @@ import { makeLeaf } from '../core/sender.js';
 
 export function sleepFor(fiber: Fiber, delay: number): void {
   if (fiber.honourStop()) return;
-  const clearTimer = clockOf(fiber.env).setTimer(Math.max(delay, 0), () => fiber.resume(VALUE, undefined));
+  const clearTimer = clockOf(fiber).setTimer(Math.max(delay, 0), () => fiber.resume(VALUE, undefined));
   fiber.park({
     cancel() {
       clearTimer();
@@ -21,7 +21,7 @@ function enterSleep(fiber: Fiber, step: Step<number>): void {
 }
 
 function enterSleepUntil(fiber: Fiber, step: Step<number>): void {
-  sleepFor(fiber, step.first - clockOf(fiber.env).now());
+  sleepFor(fiber, step.first - clockOf(fiber).now());
 }
 
 /**

@@ -1,6 +1,6 @@
 import { captureContext } from '../driver/host.js';
 import { setTimer } from '../driver/timers.js';
-import type { FiberEnv } from './fiber-env.js';
+import type { Fiber } from './fiber.js';
 import type { Clock } from './protocol.js';
 
 export const systemClock: Clock = { now: () => Date.now(), setTimer };
@@ -14,7 +14,7 @@ export const publicClock: Clock = {
   },
 };
 
-/** For callbacks that only resume a fiber, which restores its own context. */
-export function clockOf(env: FiberEnv): Clock {
-  return env.clock ?? systemClock;
+/** The default `fallback` is for callbacks that only resume a fiber, which restores its own context. */
+export function clockOf(fiber: Fiber, fallback = systemClock): Clock {
+  return fiber.place.scheduler.clock ?? fiber.env.clock ?? fallback;
 }

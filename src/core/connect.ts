@@ -3,7 +3,7 @@ import { FiberEnv } from './fiber-env.js';
 import { Fiber, type Owner, type Place, type Step } from './fiber.js';
 import { ERROR, VALUE } from './outcome.js';
 import { placeOf } from './place.js';
-import type { Env, Operation, Receiver, StopToken } from './protocol.js';
+import type { Env, Operation, Receiver } from './protocol.js';
 import { innerEnv } from './public-env.js';
 import { warnOfSuppressed } from './suppressed.js';
 import { neverStop, Token } from './token.js';
@@ -39,7 +39,9 @@ export class Connection implements Operation, Owner {
     const own = new FiberEnv(suppressorOf(env, inner), env?.clock, inner?.bindings, inner?.undrivable);
     // A loop that passes through a user's adaptor on every round is still one piece of work (law 8).
     if (inner) own.capture(inner.capture().slice);
-    new Fiber(this, 0, this.follow(env?.stopToken), place, own).start(this.step);
+    const [stop, forgetStop] = Token.following(env?.stopToken ?? neverStop);
+    this.forgetStop = forgetStop;
+    new Fiber(this, 0, stop, place, own).start(this.step);
   }
 
   fiberEnded({ channel, result, env }: Fiber): void {
@@ -51,12 +53,5 @@ export class Connection implements Operation, Owner {
     } catch (error) {
       env.suppress([error]);
     }
-  }
-
-  private follow(outer: StopToken = neverStop): Token {
-    if (outer instanceof Token) return outer;
-    const token: Token = new Token(() => outer.stopRequested && token.request(outer.reason));
-    this.forgetStop = outer.onStop(() => token.request(outer.reason));
-    return token;
   }
 }

@@ -6,7 +6,13 @@ export function owesTurn(fiber: Fiber): boolean {
   return fiber.context.slice.isSpent();
 }
 
-/** Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop if one is owed. */
+/** Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop. */
+export function giveTurn(fiber: Fiber, next?: Step): undefined {
+  fiber.away = true;
+  return fiber.enqueue(runInNextTurn, next);
+}
+
+/** Goes on with `next`, after a turn of the event loop if one is owed. */
 export function fairly(fiber: Fiber, next?: Step): Next {
-  return owesTurn(fiber) ? fiber.enqueue(runInNextTurn, next) : next;
+  return owesTurn(fiber) ? giveTurn(fiber, next) : next;
 }

@@ -67,6 +67,8 @@ export abstract class Group implements Owner, Wait {
   protected conclude(): void {}
 
   protected suppress(error: unknown): void {
+    // Two consumers of one `split` fail with one error, which is then not lost.
+    if (this.channel === ERROR && error === this.result && typeof error === 'object') return;
     (this.suppressed ??= []).push(error);
   }
 

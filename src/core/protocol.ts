@@ -70,6 +70,8 @@ export interface Sender<T, E = never> extends SenderLike<T, E>, Pipeable {
 export interface Scheduler<E = unknown> {
   /** A sender that completes on this scheduler. */
   schedule(): Sender<void, E>;
+  /** A time of its own, such as a test's, for the timers that are set while work is on this scheduler. */
+  readonly clock?: Clock | undefined;
 }
 
 /**

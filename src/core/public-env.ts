@@ -1,4 +1,4 @@
-import { publicClock } from './clock.js';
+import { clockOf, publicClock } from './clock.js';
 import type { FiberEnv } from './fiber-env.js';
 import type { Fiber } from './fiber.js';
 import type { Env } from './protocol.js';
@@ -9,12 +9,13 @@ const INNER = /* @__PURE__ */ Symbol.for('senders.env');
 type Carrier = Partial<Env> & { readonly [INNER]?: FiberEnv };
 
 /** The fiber's environment as users see it. */
-export function publicEnv({ stop, place, env }: Fiber): Env {
+export function publicEnv(fiber: Fiber): Env {
+  const { stop, place, env } = fiber;
   const { onSuppressed } = env;
   const carrier: Env & Carrier = {
     stopToken: stop,
     scheduler: place.scheduler,
-    clock: env.clock ?? publicClock,
+    clock: clockOf(fiber, publicClock),
     onSuppressed,
     [INNER]: env,
   };

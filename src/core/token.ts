@@ -49,6 +49,13 @@ export class Token implements StopToken, Link {
   /** @param poll - Looks for a stop that cannot announce itself, as one from another thread, and requests it. */
   constructor(readonly poll?: () => void) {}
 
+  /** Any user's token as one of ours, and what to call once it is no longer needed. */
+  static following(outer: StopToken): [token: Token, forget: (() => void) | undefined] {
+    if (outer instanceof Token) return [outer, undefined];
+    const token: Token = new Token(() => outer.stopRequested && token.request(outer.reason));
+    return [token, outer.onStop(() => token.request(outer.reason))];
+  }
+
   get stopRequested(): boolean {
     if (this.poll !== undefined && !this.stopped) this.poll();
     return this.stopped;
@@ -98,16 +105,22 @@ export class Token implements StopToken, Link {
     this.reason = reason;
     if (this.nextListener === this || stopping.push(this) > 1) return true;
     hold();
-    for (const token of stopping) {
-      while (token.nextListener !== token) {
-        const listener = token.nextListener as StopListener;
-        unlisten(listener);
-        listener.notifyStop();
-      }
+    try {
+      for (const token of stopping) token.notifyListeners();
+    } finally {
+      // Only a stack overflow can throw here, and it must not keep all later stops from being delivered.
+      stopping.length = 0;
+      release();
     }
-    stopping.length = 0;
-    release();
     return true;
+  }
+
+  private notifyListeners(): void {
+    while (this.nextListener !== this) {
+      const listener = this.nextListener as StopListener;
+      unlisten(listener);
+      listener.notifyStop();
+    }
   }
 
   /** Whether `error` is how a promise API answered this token's signal, and so no failure. */

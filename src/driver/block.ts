@@ -7,6 +7,8 @@ import { withoutHolds } from './trampoline.js';
 export interface BlockedWork {
   start(): void;
   isDone(): boolean;
+  /** Does one piece of work from a queue of its own, and says whether there was any. */
+  runOwn?(): boolean;
   /**
    * Asked when nothing can run now. `canWake` says whether a timer or another thread may change that. `'again'`
    * means that the work has found something to do by itself.
@@ -28,9 +30,10 @@ export function block(work: BlockedWork): void {
 }
 
 function advance(work: BlockedWork): boolean {
+  const ranOwn = work.runOwn?.() ?? false;
   if (hasReadyJobs() && !runReadyJobs()) return true;
   if (!work.isDone()) fireDueTimers();
-  if (work.isDone() || pollSources() || hasReadyJobs()) return true;
+  if (work.isDone() || pollSources() || hasReadyJobs() || ranOwn) return true;
   const deadline = nextDeadline() ?? Infinity;
   const verdict = work.onIdle(deadline !== Infinity || hasSources());
   if (verdict === 'sleep') waitForSources(Math.max(deadline - now(), 0));

@@ -1,3 +1,5 @@
+import { applyTap } from '../algorithms/tap.js';
+import { applyTask } from '../algorithms/task.js';
 import {
   applyLet,
   applyThen,
@@ -17,7 +19,12 @@ export interface LoadedInstruction {
   readonly treatment: Treatment;
 }
 
-const APPLY: Partial<Record<Treatment, CallbackKind['apply']>> = { then: applyThen, let: applyLet };
+const APPLY: Partial<Record<Treatment, CallbackKind['apply']>> = {
+  then: applyThen,
+  let: applyLet,
+  tap: applyTap,
+  task: applyTask,
+};
 const LET_NAMES = ['letValue', 'letError', 'letStopped'];
 
 /** Rebuilds a program where it is to run. Its input is the outcome that the fiber holds when it enters the result. */

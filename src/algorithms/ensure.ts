@@ -1,0 +1,61 @@
+import { checkFunction } from '../core/checks.js';
+import { runCleanup } from '../core/cleanup.js';
+import type { Fiber, Frame, Next } from '../core/fiber.js';
+import type { Continuation, ErrorOf, Outcome, Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import { toStep } from '../core/sender.js';
+import { afterAny, afterValue, continuationOf } from './plumbing.js';
+
+export type Cleanup = (outcome: Outcome<never>) => unknown;
+
+export function resumeCleanup(fiber: Fiber, frame: Frame<Cleanup>): Next {
+  return runCleanup(fiber, frame.first as (outcome: Outcome<unknown>) => unknown);
+}
+
+/**
+ * Runs `cleanup` when the source ends, however it ends, and waits for the sender or promise that it returns. No stop
+ * can cut it short. If it fails, its error replaces a value or a stop; after an error it goes to `onSuppressed`.
+ *
+ * @example
+ * ```ts
+ * await run(sleep(1).pipe(ensure((outcome) => console.log('ended with', outcome.kind))));
+ * ```
+ */
+export function ensure<T, R>(
+  cleanup: (outcome: Outcome<T>) => R,
+): <V extends T, E>(source: Sender<V, E>) => Sender<V, E | ErrorOf<R>> {
+  checkFunction('ensure', cleanup);
+  return (source) => afterAny<Cleanup>(toStep('ensure', source), resumeCleanup, cleanup);
+}
+
+/**
+ * Acquires a resource, uses it, and releases it however the use ends, as `ensure` would. If `acquire` fails or is
+ * stopped, neither function is called.
+ *
+ * @example
+ * ```ts
+ * import { open } from 'node:fs/promises';
+ *
+ * const size = bracket(
+ *   fromPromise(() => open(process.execPath)),
+ *   async (file) => (await file.stat()).size,
+ *   (file) => file.close(),
+ * );
+ * await run(size);
+ * ```
+ */
+export function bracket<A extends SenderLike<unknown, unknown>, U extends Continuation, R>(
+  acquire: A,
+  use: (resource: ValueOf<A>) => U,
+  release: (resource: ValueOf<A>, outcome: Outcome<ValueOf<U>>) => R,
+): Sender<ValueOf<U>, ErrorOf<A> | ErrorOf<U> | ErrorOf<R>> {
+  const acquiring = toStep('bracket', acquire);
+  checkFunction('bracket', use, 'use to be a function');
+  checkFunction('bracket', release, 'release to be a function');
+  return afterValue(acquiring, (resource: ValueOf<A>) =>
+    afterAny<Cleanup>(
+      continuationOf('bracket', () => use(resource)),
+      resumeCleanup,
+      (outcome) => release(resource, outcome),
+    ),
+  );
+}

@@ -1,0 +1,140 @@
+import { checkFunction, wrongType } from '../core/checks.js';
+import { findBinding, type FiberEnv } from '../core/fiber-env.js';
+import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import { placeOf } from '../core/place.js';
+import type { Env, Scheduler, Sender, StopToken } from '../core/protocol.js';
+import { innerEnv, publicEnv } from '../core/public-env.js';
+import { makeLeaf, makeSender, microtaskScheduler, toStep } from '../core/sender.js';
+import { neverStop, Token } from '../core/token.js';
+
+/**
+ * A question that an operation can ask of its environment, through `readEnv` or by calling it with a receiver's `env`.
+ *
+ * @example
+ * ```ts
+ * const requestId: Query<string> = createQuery('requestId', 'none');
+ * ```
+ */
+export type Query<T> = (env: Partial<Env> | undefined) => T;
+
+const IS_QUERY = /* @__PURE__ */ Symbol.for('senders.query');
+
+/**
+ * The query for the operation's stop token.
+ *
+ * @example
+ * ```ts
+ * const token = await run(readEnv(getStopToken));
+ * ```
+ */
+export const getStopToken: Query<StopToken> = (env) => env?.stopToken ?? neverStop;
+
+/**
+ * The query for the scheduler that the operation is on.
+ *
+ * @example
+ * ```ts
+ * await run(on(eventLoopScheduler, readEnv(getScheduler))); // eventLoopScheduler
+ * ```
+ */
+export const getScheduler: Query<Scheduler> = (env) => env?.scheduler ?? microtaskScheduler;
+
+/**
+ * Makes a query of your own, which gives `fallback` unless `writeEnv` has answered it. Answers reach every operation
+ * started below, on this thread; they do not cross to a worker.
+ *
+ * @example
+ * ```ts
+ * const user = createQuery('user', 'nobody');
+ * await run(readEnv(user).pipe(writeEnv(user, 'admin'))); // 'admin'
+ * ```
+ */
+export function createQuery<T>(name: string, fallback: T): Query<T> {
+  if (typeof name !== 'string') throw wrongType('createQuery', 'a name', name);
+  const query: Query<T> = (env) => {
+    const binding = findBinding(innerEnv(env)?.bindings, query);
+    return binding === undefined ? fallback : (binding.value as T);
+  };
+  return Object.defineProperties(query, { name: { value: name }, [IS_QUERY]: { value: true } });
+}
+
+function enterRead(fiber: Fiber, { first: query }: Step<(env: Env) => unknown>): void {
+  fiber.complete(VALUE, query(publicEnv(fiber)));
+}
+
+/**
+ * Completes at once with the environment's answer to `query`.
+ *
+ * @example
+ * ```ts
+ * await run(readEnv(getStopToken).pipe(then((token) => token.stopRequested))); // false
+ * ```
+ */
+export function readEnv<T>(query: (env: Env) => T): Sender<T> {
+  checkFunction('readEnv', query, 'a query, such as getStopToken');
+  return makeLeaf<(env: Env) => unknown>(enterRead, query);
+}
+
+function restoreEnv(fiber: Fiber, frame: Frame<FiberEnv>): void {
+  fiber.env = frame.first;
+}
+
+/** What the fiber enters next finds `value` under `key`. */
+export function bind(fiber: Fiber, key: object, value: unknown): void {
+  fiber.push<FiberEnv, unknown>(restoreEnv, fiber.env, undefined);
+  fiber.env = fiber.env.bind(key, value);
+}
+
+function enterWithAnswer(fiber: Fiber, step: Step<object>): Next {
+  bind(fiber, step.first, step.second);
+  return step.source;
+}
+
+function restoreToken(fiber: Fiber, frame: Frame<Token, (() => void) | undefined>): void {
+  fiber.stop = frame.first;
+  frame.second?.();
+}
+
+function enterWithToken(fiber: Fiber, step: Step<StopToken>): Next {
+  const [token, forget] = Token.following(step.first);
+  fiber.push(restoreToken, fiber.stop, forget);
+  fiber.stop = token;
+  return step.source;
+}
+
+function restorePlace(fiber: Fiber, { first: outer, second: written }: Frame<Place, Place>): void {
+  if (fiber.place.scheduler === written.scheduler) fiber.place = outer;
+}
+
+function enterWithScheduler(fiber: Fiber, step: Step<Place>): Next {
+  fiber.push(restorePlace, fiber.place, step.first);
+  fiber.place = step.first;
+  return step.source;
+}
+
+/**
+ * Answers `query` with `value` for the source, which in a pipe means for the steps before it. The innermost answer wins.
+ * A stop token written so replaces the outer one, and a scheduler counts as the current one without a hop.
+ *
+ * @example
+ * ```ts
+ * const locale = createQuery('locale', 'en');
+ * await run(readEnv(locale).pipe(writeEnv(locale, 'fr'))); // 'fr'
+ * ```
+ */
+export function writeEnv<V>(query: Query<V>, value: NoInfer<V>): <T, E>(source: Sender<T, E>) => Sender<T, E> {
+  const write =
+    <A>(enter: (fiber: Fiber, step: Step<A>) => Next, first: A) =>
+    (source: unknown): Sender<never> =>
+      makeSender<A, unknown>(enter, toStep('writeEnv', source), first, value);
+  if (query === getScheduler) return write(enterWithScheduler, placeOf('writeEnv', value as Scheduler));
+  if (query === getStopToken) {
+    if (typeof (value as StopToken)?.onStop !== 'function') throw wrongType('writeEnv', 'a stop token', value);
+    return write(enterWithToken, value as StopToken);
+  }
+  if (typeof query !== 'function' || !(IS_QUERY in query)) {
+    throw wrongType('writeEnv', 'a query', query, 'Make one with createQuery(name, fallback).');
+  }
+  return write<object>(enterWithAnswer, query);
+}

@@ -1,0 +1,65 @@
+import type { Fiber, Step } from '../core/fiber.js';
+import { Group } from '../core/group.js';
+import { ERROR, STOPPED } from '../core/outcome.js';
+import type { Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import { readChildren } from './children.js';
+
+class FirstValueGroup extends Group {
+  private won = false;
+  private someStopped = false;
+  /** Sparse, by child. */
+  private readonly errors: unknown[] = [];
+
+  protected childEnded({ channel, result, index }: Fiber): void {
+    if (channel === STOPPED) {
+      this.someStopped = true;
+    } else if (channel === ERROR) {
+      this.errors[index] = result;
+    } else if (!this.won) {
+      this.won = true;
+      this.result = result;
+      this.stop.request(undefined);
+    }
+  }
+
+  protected override conclude(): void {
+    const errors = Object.values(this.errors);
+    if (!this.won)
+      this.channel = this.someStopped && (this.stop.stopRequested || errors.length === 0) ? STOPPED : ERROR;
+    if (this.channel === ERROR) this.result = new AggregateError(errors, 'firstValue: no sender gave a value.');
+    else for (const error of errors) this.suppress(error);
+  }
+}
+
+function enterFirstValue(fiber: Fiber, step: Step<readonly Step[]>): void {
+  new FirstValueGroup(fiber).forkAll(step.first);
+}
+
+/**
+ * Runs senders side by side and takes the first value. It stops the rest and waits for them; their errors go to
+ * `onSuppressed`. If none gives a value, it fails with an `AggregateError` of their errors, in the senders' order. If a
+ * stop cut them short, it ends stopped.
+ *
+ * @example
+ * ```ts
+ * await run(firstValue(sleep(1000).pipe(then(() => 'origin')), sleep(1).pipe(then(() => 'mirror')))); // 'mirror'
+ * ```
+ */
+export function firstValue<S extends readonly SenderLike<unknown, unknown>[]>(
+  ...senders: S
+): Sender<ValueOf<S[number]>, AggregateError>;
+/**
+ * Takes an iterable or a record of senders.
+ *
+ * @example
+ * ```ts
+ * await run(firstValue([30, 1, 20].map((ms) => sleep(ms))));
+ * ```
+ */
+export function firstValue<S extends SenderLike<unknown, unknown>>(
+  senders: Iterable<S> | Readonly<Record<string, S>>,
+): Sender<ValueOf<S>, AggregateError>;
+export function firstValue(...args: unknown[]): Sender<unknown, unknown> {
+  return makeLeaf(enterFirstValue, readChildren('firstValue', args).steps);
+}

@@ -1,0 +1,65 @@
+import { checkCount, checkFunction, isThenable } from '../core/checks.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeSender, toStep } from '../core/sender.js';
+import { round } from './checkpoint.js';
+import { just } from './just.js';
+import { afterValue } from './plumbing.js';
+
+function resumeRepeat(fiber: Fiber, frame: Frame<Step, number>): Next {
+  if (fiber.channel !== VALUE) return;
+  if (frame.second-- === 0) return fiber.complete(VALUE, undefined);
+  fiber.keep(frame);
+  return frame.first;
+}
+
+function enterRepeat(fiber: Fiber, step: Step<number>): void {
+  fiber.push(resumeRepeat, step.source!, step.first);
+  fiber.complete(VALUE, undefined);
+}
+
+/**
+ * Runs the source again and again, until it fails or a stop comes.
+ *
+ * @example
+ * ```ts
+ * await run(sleep(1).pipe(repeat(), timeout(20), intoOutcome()));
+ * ```
+ */
+export function repeat(): <E>(source: Sender<unknown, E>) => Sender<never, E>;
+/**
+ * Runs the source `n` times, one after another, and gives no value. An error or a stop ends the loop.
+ *
+ * @example
+ * ```ts
+ * await run(justFrom(() => console.log('again')).pipe(repeat(3)));
+ * ```
+ */
+export function repeat(n: number | undefined): <E>(source: Sender<unknown, E>) => Sender<void, E>;
+export function repeat(n = Infinity): (source: unknown) => Sender<never> {
+  checkCount('repeat', 'n', n, 0, Infinity);
+  return (source) => makeSender<number, unknown>(enterRepeat, round(toStep('repeat', source)), n, undefined);
+}
+
+/**
+ * Runs the source until its value passes `predicate`, and gives that value. An error or a stop ends the loop.
+ *
+ * @example
+ * ```ts
+ * await run(justFrom(() => Math.random()).pipe(repeatUntil((x) => x > 0.9)));
+ * ```
+ */
+export function repeatUntil<T>(
+  predicate: (value: T) => boolean | PromiseLike<boolean>,
+): <V extends T, E>(source: Sender<V, E>) => Sender<V, E> {
+  checkFunction('repeatUntil', predicate);
+  return (source) => {
+    const loop: Sender<never> = afterValue(round(toStep('repeatUntil', source)), (value: T) => {
+      const verdict = predicate(value);
+      if (isThenable(verdict)) return verdict.then((done) => (done ? just(value) : loop));
+      return verdict ? just(value) : loop;
+    });
+    return loop;
+  };
+}

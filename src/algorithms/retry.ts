@@ -1,0 +1,110 @@
+import { checkCount, checkFunction, checkOptions, checkRange } from '../core/checks.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { ERROR, VALUE } from '../core/outcome.js';
+import { completeWith } from '../core/promise.js';
+import type { Sender } from '../core/protocol.js';
+import { makeSender, toStep } from '../core/sender.js';
+import { round } from './checkpoint.js';
+import { sleepFor } from './sleep.js';
+
+/**
+ * Options of `retry`.
+ *
+ * @example
+ * ```ts
+ * const patient: RetryOptions = { attempts: 5, delay: 100, maxDelay: 2000, jitter: true };
+ * ```
+ */
+export interface RetryOptions {
+  /** The most tries, the first included. It may be `Infinity`. */
+  readonly attempts: number;
+  /** Milliseconds before the second try. Default: 0. */
+  readonly delay?: number | undefined;
+  /** Each further delay is this many times the last. Default: 2. */
+  readonly factor?: number | undefined;
+  /** The longest delay. Default: no limit. */
+  readonly maxDelay?: number | undefined;
+  /** The share of each delay, from 0 to 1, that may be taken off at random. `true` is 1. Default: 0. */
+  readonly jitter?: number | boolean | undefined;
+  /** Whether to try again after this error, from try number `attempt`, counted from 1. Default: always. */
+  readonly when?: ((error: unknown, attempt: number) => boolean | PromiseLike<boolean>) | undefined;
+}
+
+interface Policy {
+  readonly attempts: number;
+  readonly when: RetryOptions['when'];
+  delayAfter(attempt: number): number;
+}
+
+interface Attempts {
+  readonly policy: Policy;
+  readonly source: Step;
+  made: number;
+}
+
+function attempt(fiber: Fiber, attempts: Attempts): void {
+  attempts.made++;
+  fiber.push<Attempts, unknown>(afterAttempt, attempts, undefined);
+}
+
+function afterAttempt(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next {
+  const { policy, made } = attempts;
+  // Under a stop there is no further try, and an error beats a stop.
+  if (fiber.channel !== ERROR || made >= policy.attempts || fiber.stop.stopRequested) return;
+  const error = fiber.result;
+  fiber.push(afterVerdict, attempts, error);
+  return completeWith(fiber, policy.when === undefined || policy.when(error, made));
+}
+
+function afterVerdict(fiber: Fiber, { first: attempts, second: error }: Frame<Attempts>): Next {
+  if (fiber.channel !== VALUE || !fiber.result) {
+    if (fiber.channel === ERROR && fiber.result !== error) fiber.env.suppress([fiber.result]);
+    return fiber.complete(ERROR, error);
+  }
+  fiber.push<Attempts, unknown>(afterDelay, attempts, undefined);
+  const delay = attempts.policy.delayAfter(attempts.made);
+  if (delay > 0) sleepFor(fiber, delay);
+}
+
+function afterDelay(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next {
+  if (fiber.channel !== VALUE) return;
+  attempt(fiber, attempts);
+  return round(attempts.source);
+}
+
+function enterRetry(fiber: Fiber, { source, first: policy }: Step<Policy>): Next {
+  attempt(fiber, { policy, source: source!, made: 0 });
+  return source;
+}
+
+function readPolicy(options: RetryOptions): Policy {
+  checkOptions('retry', options, '{ attempts: 3 }');
+  const { attempts, delay = 0, factor = 2, maxDelay = Infinity, jitter = 0, when } = options;
+  const share = typeof jitter === 'boolean' ? Number(jitter) : jitter;
+  checkCount('retry', 'attempts', attempts, 1, Infinity);
+  checkRange('retry', 'delay', delay, 0, Infinity);
+  checkRange('retry', 'factor', factor, 0, Infinity);
+  checkRange('retry', 'maxDelay', maxDelay, 0, Infinity);
+  checkRange('retry', 'jitter', share, 0, 1);
+  if (when !== undefined) checkFunction('retry', when, 'when to be a function');
+  // The growth can overflow, and 0 times Infinity is NaN.
+  const delayAfter = (made: number): number =>
+    Math.min(delay * factor ** (made - 1) || 0, maxDelay) * (1 - share * Math.random());
+  return { attempts, when, delayAfter };
+}
+
+/**
+ * Runs the source again when it fails, with a growing delay, and passes on the last error if no try succeeds. A stop
+ * ends the delay.
+ *
+ * @example
+ * ```ts
+ * let tries = 0;
+ * const flaky = defer(() => (++tries < 3 ? justError(new Error('busy')) : just('ok')));
+ * await run(flaky.pipe(retry({ attempts: 5, delay: 1 }))); // 'ok'
+ * ```
+ */
+export function retry(options: RetryOptions): <T, E>(source: Sender<T, E>) => Sender<T, E> {
+  const policy = readPolicy(options);
+  return (source) => makeSender<Policy, unknown>(enterRetry, toStep('retry', source), policy, undefined);
+}

@@ -1,0 +1,53 @@
+import type { Fiber } from '../core/fiber.js';
+import { STOPPED, VALUE } from '../core/outcome.js';
+import type { SenderLike } from '../core/protocol.js';
+import { toStep } from '../core/sender.js';
+import { Token } from '../core/token.js';
+import { failureOf, rootFiber } from './root.js';
+
+/** A shell reports 128 plus the signal's number. */
+const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 } as const;
+
+/**
+ * Runs a program's main sender, and keeps the process alive until it ends. SIGINT or SIGTERM requests a stop, whose
+ * reason is the signal's name; a second signal ends the process at once.
+ *
+ * A value leaves the exit code alone. An error is printed, and sets it to 1. A stop sets it to 130 after SIGINT, 143
+ * after SIGTERM, and otherwise 1. The promise never rejects, and the process exits by itself afterwards.
+ *
+ * @example
+ * ```ts
+ * await runMain(sleep(10).pipe(ensure(() => console.log('cleaned up'))));
+ * ```
+ */
+export function runMain(sender: SenderLike<unknown, unknown>): Promise<void> {
+  const step = toStep('runMain', sender);
+  if (typeof globalThis.process?.on !== 'function') throw new TypeError('runMain: there is no process here. Use run.');
+  const stop = new Token();
+  const signals = Object.keys(EXIT_CODES) as (keyof typeof EXIT_CODES)[];
+  let signalCode: number | undefined;
+  const stopListening = (): void => signals.forEach((signal) => process.off(signal, onSignal));
+  const onSignal = (signal: keyof typeof EXIT_CODES): void => {
+    stopListening();
+    signalCode = EXIT_CODES[signal];
+    stop.request(signal);
+  };
+  for (const signal of signals) process.on(signal, onSignal);
+  // Listening for a signal does not keep a process alive.
+  const keepAlive = setInterval(() => {}, 2 ** 30);
+
+  return new Promise((resolve) => {
+    const fiberEnded = (fiber: Fiber): void => {
+      stopListening();
+      clearInterval(keepAlive);
+      if (fiber.channel === STOPPED && signalCode !== undefined) {
+        process.exitCode = signalCode;
+      } else if (fiber.channel !== VALUE) {
+        console.error(failureOf(fiber));
+        process.exitCode = 1;
+      }
+      resolve();
+    };
+    rootFiber('runMain', { fiberEnded }, stop, undefined).start(step);
+  });
+}

@@ -1,0 +1,74 @@
+import { Fiber, type Next, type Owner, type Step } from '../core/fiber.js';
+import { LinkedList } from '../core/linked-list.js';
+import { VALUE, type Completion } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeLeaf, toStep } from '../core/sender.js';
+import { Token } from '../core/token.js';
+import { Waiter } from '../core/waiter.js';
+import { hold, release } from '../driver/trampoline.js';
+
+class Consumer extends Waiter<Shared> {
+  override cancel(): void {
+    if (!this.data.takeLastLeaver(this)) super.cancel();
+  }
+}
+
+class Shared implements Owner {
+  readonly sender: Sender<never> & Step = makeLeaf<Shared>(enterShared, this);
+  private readonly consumers = new LinkedList<Waiter<Shared>>();
+  private outcome: [Completion, unknown] | undefined;
+  /** The token of the run in progress. */
+  private stop: Token | undefined;
+  /** The consumer that stopped that run and waits for its end. Those in the list then wait for a fresh run. */
+  private lastLeaver: Fiber | undefined;
+
+  constructor(private readonly source: Step) {}
+
+  join(fiber: Fiber): void {
+    if (this.outcome !== undefined) return fiber.complete(...this.outcome);
+    if (fiber.honourStop()) return;
+    new Consumer(this.consumers, fiber, this).enlist();
+    if (this.stop === undefined)
+      new Fiber(this, 0, (this.stop = new Token()), fiber.place, fiber.env).start(this.source);
+  }
+
+  takeLastLeaver(consumer: Consumer): boolean {
+    if (this.consumers.size > 1 || this.lastLeaver !== undefined) return false;
+    this.consumers.remove(consumer);
+    this.lastLeaver = consumer.fiber;
+    this.stop!.request(consumer.fiber.stop.reason);
+    return true;
+  }
+
+  fiberEnded({ channel, result }: Fiber): void {
+    const { lastLeaver } = this;
+    this.stop = this.lastLeaver = undefined;
+    hold();
+    if (lastLeaver === undefined) this.outcome = [channel, result];
+    else lastLeaver.resume(channel, result);
+    for (let consumer; (consumer = this.consumers.shift());) {
+      if (lastLeaver === undefined) consumer.fiber.resume(channel, result);
+      else consumer.fiber.resume(VALUE, undefined, this.sender);
+    }
+    release();
+  }
+}
+
+function enterShared(fiber: Fiber, step: Step<Shared>): Next {
+  return step.first.join(fiber);
+}
+
+/**
+ * Makes a sender whose source runs once, in its first consumer's environment, and whose outcome every consumer gets. A
+ * stopped consumer leaves alone. The last to leave stops the source and waits for it, and a later consumer starts it
+ * afresh.
+ *
+ * @example
+ * ```ts
+ * const once = justFrom(() => Math.random()).pipe(split());
+ * const [a, b] = await run(whenAll(once, once)); // the same number twice
+ * ```
+ */
+export function split(): <T, E>(source: Sender<T, E>) => Sender<T, E> {
+  return (source) => new Shared(toStep('split', source)).sender;
+}

@@ -1,0 +1,32 @@
+import { callbackAdaptor, callbackKind, type Callback } from '../core/callback.js';
+import { isThenable } from '../core/checks.js';
+import type { Fiber, Frame, Next } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import { continueWith } from '../core/promise.js';
+import type { ErrorOf, Sender } from '../core/protocol.js';
+import { isSender } from '../core/sender.js';
+
+function restoreValue(fiber: Fiber, frame: Frame): void {
+  if (fiber.channel === VALUE) fiber.result = frame.first;
+}
+
+export function applyTap(fiber: Fiber, callback: Callback): Next {
+  const returned = callback(fiber.result);
+  if (!isThenable(returned) && !isSender(returned)) return;
+  fiber.push<unknown, unknown>(restoreValue, fiber.result, undefined);
+  return continueWith(fiber, 'tap', returned);
+}
+
+const TAP = /* @__PURE__ */ callbackKind('tap', VALUE, 'tap', applyTap);
+
+/**
+ * Shows the value to `callback` and passes it on. If the callback returns a promise or a sender, that is waited for.
+ *
+ * @example
+ * ```ts
+ * await run(just(1).pipe(tap((x) => console.log('saw', x)))); // 1
+ * ```
+ */
+export function tap<T, R>(callback: (value: T) => R): <E>(source: Sender<T, E>) => Sender<T, E | ErrorOf<R>> {
+  return callbackAdaptor(callback, TAP);
+}

@@ -1,0 +1,139 @@
+// A task is one frame that holds a generator and its home scheduler. Each `yield*` enters a sender above that frame, on
+// the same fiber, so calling one task from another costs no stack and no scheduling.
+import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
+import { checkFunction, isThenable, wrongType } from '../core/checks.js';
+import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
+import { carryTo, isAt } from '../core/hop.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import { awaitPromise, completeWith } from '../core/promise.js';
+import type { ErrorOf, Outcome, Sender } from '../core/protocol.js';
+import { makeLeaf, toStep } from '../core/sender.js';
+import { shield } from '../core/shield.js';
+import { resumeCleanup, type Cleanup } from './ensure.js';
+
+type Body = Generator<unknown, unknown, unknown>;
+type TaskFrame = Frame<Body, Place>;
+
+function isBody(value: unknown): value is Body {
+  return typeof (value as Body | undefined)?.throw === 'function' && Symbol.iterator in (value as Body);
+}
+
+/** Even if the hop failed: the task then hears of that where it is, instead of trying for ever. */
+function countAsHome(fiber: Fiber, frame: Frame<Place>): void {
+  fiber.place = frame.first;
+  fiber.away = false;
+}
+
+function goHome(fiber: Fiber, frame: TaskFrame): Next {
+  fiber.keep(frame);
+  fiber.push<Place, unknown>(countAsHome, frame.second, undefined);
+  return carryTo(fiber, frame.second);
+}
+
+function enterYielded(fiber: Fiber, frame: TaskFrame, yielded: unknown): Next {
+  // The frame goes back first, so that a complaint about what was yielded is thrown into the generator.
+  fiber.keep(frame);
+  return toStep('task', yielded, '`yield* sender`');
+}
+
+function resumeTask(fiber: Fiber, frame: TaskFrame): Next {
+  if (!isAt(fiber, frame.second)) return goHome(fiber, frame);
+  if (fiber.channel === STOPPED) {
+    shield(fiber);
+    fiber.push(resumeUnwinding, frame.first, frame.second);
+    return;
+  }
+  const { done, value } = fiber.channel === VALUE ? frame.first.next(fiber.result) : frame.first.throw(fiber.result);
+  return done ? completeWith(fiber, value) : enterYielded(fiber, frame, value);
+}
+
+/** After a stop: runs the generator's `finally` blocks. It ends stopped unless they throw. */
+function resumeUnwinding(fiber: Fiber, frame: TaskFrame): Next {
+  if (!isAt(fiber, frame.second)) return goHome(fiber, frame);
+  const { channel, result } = fiber;
+  const body = frame.first;
+  const { done, value } =
+    channel === VALUE ? body.next(result) : channel === ERROR ? body.throw(result) : body.return(undefined);
+  return done ? fiber.complete(STOPPED, undefined) : enterYielded(fiber, frame, value);
+}
+
+function begin(fiber: Fiber, body: unknown): Next {
+  if (!isBody(body)) {
+    throw wrongType('task', 'a generator', body, 'Write task(function* () { ... }), with yield* in place of await.');
+  }
+  const frame: TaskFrame = { resume: resumeTask, first: body, second: fiber.place, below: fiber.top };
+  const { done, value } = body.next();
+  return done ? completeWith(fiber, value) : enterYielded(fiber, frame, value);
+}
+
+function beginOnceLoaded(fiber: Fiber): Next {
+  if (fiber.channel === VALUE) return begin(fiber, fiber.result);
+}
+
+export function applyTask(fiber: Fiber, start: Callback): Next {
+  const body = (start as () => unknown)();
+  if (!isThenable(body)) return begin(fiber, body);
+  // The export of a portable module that is still loading.
+  fiber.push<unknown, unknown>(beginOnceLoaded, undefined, undefined);
+  return awaitPromise(fiber, body);
+}
+
+const TASK = /* @__PURE__ */ callbackKind('task', VALUE, 'task', applyTask);
+
+/**
+ * Makes a sender of a generator function, which is called at each start. `yield* sender` gives the sender's value or
+ * throws its error, and resumes on the scheduler where the task started.
+ *
+ * When a sender ends stopped, so does the task: `catch` is skipped, while `finally` runs and `using` releases, with
+ * `yield*` still working and shielded from the stop. Write helpers as tasks too, not as bare generators: the language
+ * cannot go on unwinding through a delegated generator whose `finally` yields.
+ *
+ * @example
+ * ```ts
+ * const total = task(function* () {
+ *   const [a, b] = yield* whenAll(just(20), just(22));
+ *   yield* sleep(1);
+ *   return a + b;
+ * });
+ * await run(total); // 42
+ * ```
+ */
+export function task<Y extends Sender<unknown, unknown>, T>(
+  body: () => Generator<Y, T, unknown>,
+): Sender<Awaited<T>, ErrorOf<Y>> {
+  checkFunction('task', body, 'a generator function');
+  return callbackStep(undefined, body, TASK);
+}
+
+function enterOnExit(fiber: Fiber, step: Step<Cleanup>): void {
+  let owner = fiber.top;
+  while (owner !== undefined && !isBody(owner.first)) owner = owner.below;
+  if (owner === undefined) {
+    throw new TypeError(
+      'onExit: there is no task to exit. Write `yield* onExit(cleanup)` in a task, or use ensure(cleanup).',
+    );
+  }
+  // Straight under the task's frame, so that the newest runs first.
+  owner.below = { resume: resumeCleanup, first: step.first, second: undefined, below: owner.below };
+  fiber.complete(VALUE, undefined);
+}
+
+/**
+ * Registers a cleanup with the task that yields it. Cleanups run after the task's body has ended, newest first, as
+ * `ensure` runs them: no stop can cut them short.
+ *
+ * @example
+ * ```ts
+ * await run(
+ *   task(function* () {
+ *     const timer = setInterval(() => console.log('working'), 1000);
+ *     yield* onExit(() => clearInterval(timer));
+ *     yield* sleep(10);
+ *   }),
+ * );
+ * ```
+ */
+export function onExit<R>(cleanup: (outcome: Outcome<unknown>) => R): Sender<void, ErrorOf<R>> {
+  checkFunction('onExit', cleanup);
+  return makeLeaf<Cleanup>(enterOnExit, cleanup);
+}

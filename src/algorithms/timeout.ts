@@ -1,0 +1,46 @@
+import { checkDelay } from '../core/checks.js';
+import { clockOf } from '../core/clock.js';
+import { TimeoutError } from '../core/errors.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { ERROR, STOPPED } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeSender, toStep } from '../core/sender.js';
+import { narrowStop, widenStop, type StopRelay } from '../core/stop-relay.js';
+
+interface Deadline {
+  clearTimer: (() => void) | undefined;
+  /** Set if the deadline came before any other stop. */
+  error: TimeoutError | undefined;
+}
+
+function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<StopRelay, Deadline>): void {
+  widenStop(fiber, relay);
+  deadline.clearTimer?.();
+  if (fiber.channel === STOPPED && deadline.error !== undefined) fiber.complete(ERROR, deadline.error);
+}
+
+function enterTimeout(fiber: Fiber, { source, first: ms }: Step<number>): Next {
+  const relay = narrowStop(fiber);
+  const deadline: Deadline = { clearTimer: undefined, error: undefined };
+  fiber.push(resumeTimeout, relay, deadline);
+  deadline.clearTimer = clockOf(fiber).setTimer(Math.max(ms, 0), () => {
+    if (!relay.to.stopRequested) relay.to.request((deadline.error = new TimeoutError(`Timed out after ${ms} ms.`)));
+  });
+  return source;
+}
+
+/**
+ * Stops the source `ms` milliseconds after its start, waits for it, and turns the resulting stop into a
+ * `TimeoutError`. A value or an error that the source gives all the same is passed on.
+ *
+ * @example
+ * ```ts
+ * await run(sleep(1000).pipe(timeout(10), letError(TimeoutError, () => just('too slow'))));
+ * ```
+ */
+export function timeout(ms: number): <T, E>(source: Sender<T, E>) => Sender<T, E | TimeoutError> {
+  checkDelay('timeout', 'ms', ms);
+  // A timer that can never fire would still keep the process alive.
+  if (ms === Infinity) return (source) => source;
+  return (source) => makeSender<number, unknown>(enterTimeout, toStep('timeout', source), ms, undefined);
+}

@@ -1,0 +1,26 @@
+import type { Fiber, Wait } from './fiber.js';
+import type { Linked, LinkedList } from './linked-list.js';
+import { STOPPED } from './outcome.js';
+
+/** A fiber parked in a list, which it leaves in constant time on a stop. */
+export class Waiter<D = undefined> implements Wait, Linked<Waiter<D>> {
+  previous: Waiter<D> | undefined = undefined;
+  next: Waiter<D> | undefined = undefined;
+
+  constructor(
+    private readonly list: LinkedList<Waiter<D>>,
+    readonly fiber: Fiber,
+    readonly data: D,
+  ) {}
+
+  /** Joins the end of the list and parks the fiber. Whoever takes the waiter off the list resumes it. */
+  enlist(): void {
+    this.list.append(this);
+    this.fiber.park(this);
+  }
+
+  cancel(): void {
+    this.list.remove(this);
+    this.fiber.resume(STOPPED, undefined);
+  }
+}

@@ -1,0 +1,100 @@
+import { checkFunction, checkOptions } from '../core/checks.js';
+import { FiberEnv } from '../core/fiber-env.js';
+import { running, type Fiber } from '../core/fiber.js';
+import { ERROR } from '../core/outcome.js';
+import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import { defaultPlace } from '../core/sender.js';
+import { warnOfSuppressed } from '../core/suppressed.js';
+import { Token } from '../core/token.js';
+import { afterTurn } from '../driver/host.js';
+import { Slice } from '../driver/slice.js';
+import type { Scope } from './scope.js';
+import { Tally } from './tally.js';
+
+/**
+ * Owns background work for as long as you like, as C++26's `counting_scope` does. One failure does not stop the rest.
+ * Spawned work starts on the default scheduler, in the caller's async context.
+ *
+ * @example
+ * ```ts
+ * const scope = new CountingScope({ onError: console.error });
+ * scope.spawn(sleep(60_000));
+ * scope.close();
+ * scope.requestStop();
+ * await run(scope.join());
+ * ```
+ */
+export class CountingScope implements Scope {
+  private readonly stop = new Token();
+  private readonly tally: Tally;
+
+  /**
+   * @param options - `onError` gets the errors of spawned work, and of futures that nobody has consumed by the end of
+   * the join. By default they count as suppressed.
+   */
+  constructor(options: { readonly onError?: ((error: unknown) => void) | undefined } = {}) {
+    checkOptions('CountingScope', options, '{ onError }');
+    const { onError } = options;
+    if (onError !== undefined) checkFunction('CountingScope', onError, 'onError to be a function');
+    const slice = new Slice();
+    this.tally = new Tally({
+      stop: this.stop,
+      place: defaultPlace,
+      spawnEnv: () => spawnEnv(slice),
+      spawnFailed: (fiber) => report(fiber, onError),
+      // A turn later, so that a future may still be consumed straight after the join.
+      joined: () => this.tally.unheard.size > 0 && afterTurn(() => this.tally.reportUnheard()),
+    });
+  }
+
+  /** {@inheritDoc Scope.spawn} */
+  spawn(sender: SenderLike<unknown, unknown>): void {
+    this.tally.spawn(sender);
+  }
+
+  /** {@inheritDoc Scope.spawnFuture} */
+  spawnFuture<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>> {
+    return this.tally.spawnFuture(sender);
+  }
+
+  /** {@inheritDoc Scope.associate} */
+  associate<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>> {
+    return this.tally.associate(sender);
+  }
+
+  /** {@inheritDoc Scope.close} */
+  close(): void {
+    this.tally.closed = true;
+  }
+
+  /** {@inheritDoc Scope.requestStop} */
+  requestStop(reason?: unknown): void {
+    this.stop.request(reason);
+  }
+
+  /**
+   * Waits until no work is left, which may take in more meanwhile. From then on the scope is closed. A stop neither
+   * ends this wait nor reaches the work.
+   */
+  join(): Sender<void> {
+    return this.tally.join();
+  }
+}
+
+/** Of its spawner's environment, work takes only what a test or a program sets once at the top. */
+function spawnEnv(slice: Slice): FiberEnv {
+  const spawner = running.fiber?.env;
+  const env = new FiberEnv(spawner?.onSuppressed ?? warnOfSuppressed, spawner?.clock, undefined, undefined);
+  env.capture(slice);
+  return env;
+}
+
+function report({ channel, result, env }: Fiber, onError: ((error: unknown) => void) | undefined): void {
+  if (channel !== ERROR) return;
+  if (onError === undefined) return env.suppress([result]);
+  try {
+    env.capture().async.runInAsyncScope(onError, undefined, result);
+  } catch (error) {
+    env.suppress(error === result ? [result] : [result, error]);
+  }
+}

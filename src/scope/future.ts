@@ -1,0 +1,69 @@
+import type { Fiber, Owner, Step } from '../core/fiber.js';
+import { LinkedList } from '../core/linked-list.js';
+import { ERROR } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import { StopRelay } from '../core/stop-relay.js';
+import { Token } from '../core/token.js';
+import { Waiter } from '../core/waiter.js';
+import { hold, release } from '../driver/trampoline.js';
+
+export interface FutureHost extends Owner {
+  readonly unheard: Set<Fiber>;
+  countDown(): void;
+}
+
+class Consumer extends Waiter<Future> {
+  override cancel(): void {
+    super.cancel();
+    this.data.abandonIfUnwanted(this.fiber.stop.reason);
+  }
+}
+
+/** Spawned work whose outcome is kept for consumers. */
+export class Future implements Owner {
+  readonly sender: Sender<never> = makeLeaf<Future>(enterFuture, this);
+  readonly stop: Token;
+  private readonly relay: StopRelay;
+  private readonly consumers = new LinkedList<Waiter<Future>>();
+  private ended: Fiber | undefined;
+  private abandoned = false;
+
+  constructor(
+    private readonly host: FutureHost,
+    scopeStop: Token,
+  ) {
+    this.stop = new Token(scopeStop.poll);
+    this.relay = new StopRelay(scopeStop, this.stop);
+  }
+
+  consume(fiber: Fiber): void {
+    const { ended } = this;
+    if (ended === undefined) return new Consumer(this.consumers, fiber, this).enlist();
+    this.host.unheard.delete(ended);
+    fiber.complete(ended.channel, ended.result);
+  }
+
+  abandonIfUnwanted(reason: unknown): void {
+    if (this.consumers.size > 0) return;
+    this.abandoned = true;
+    this.stop.request(reason);
+  }
+
+  fiberEnded(fiber: Fiber): void {
+    this.ended = fiber;
+    this.relay.cut();
+    const isUnheard = fiber.channel === ERROR && this.consumers.size === 0;
+    // Nobody is coming back for an abandoned future's error, so the scope takes it as it would any spawned work's.
+    if (isUnheard && this.abandoned) return this.host.fiberEnded(fiber);
+    if (isUnheard) this.host.unheard.add(fiber);
+    hold();
+    for (let consumer; (consumer = this.consumers.shift());) consumer.fiber.resume(fiber.channel, fiber.result);
+    this.host.countDown();
+    release();
+  }
+}
+
+function enterFuture(fiber: Fiber, step: Step<Future>): void {
+  step.first.consume(fiber);
+}

@@ -1,0 +1,108 @@
+import { alsoHear } from '../algorithms/stop-when.js';
+import { ClosedError } from '../core/errors.js';
+import type { FiberEnv } from '../core/fiber-env.js';
+import { Fiber, type Frame, type Next, type Owner, type Place, type Step } from '../core/fiber.js';
+import { resumeAtHome } from '../core/hop.js';
+import { STOPPED, VALUE } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeLeaf, makeSender, toStep } from '../core/sender.js';
+import type { Token } from '../core/token.js';
+import { hold, release } from '../driver/trampoline.js';
+import { Future, type FutureHost } from './future.js';
+
+/** What differs between a `CountingScope` and a nursery. */
+export interface TallyHost {
+  readonly stop: Token;
+  readonly place: Place;
+  /** The environment for work that is being spawned now. */
+  spawnEnv(): FiberEnv;
+  /** Hears of spawned work that ended without a value, and that nobody else will hear of. Never throws. */
+  spawnFailed(fiber: Fiber): void;
+  /** The count has reached zero under a join. */
+  joined(): void;
+}
+
+/** Counts a scope's unfinished work, from each start to its completion. */
+export class Tally implements Owner, FutureHost {
+  closed = false;
+  /** Futures that failed and have had no consumer yet. */
+  readonly unheard = new Set<Fiber>();
+  private count = 0;
+  private readonly joiners: Fiber[] = [];
+
+  constructor(private readonly host: TallyHost) {}
+
+  spawn(sender: unknown): void {
+    const step = toStep('spawn', sender);
+    if (this.closed)
+      throw new ClosedError('spawn: the scope is closed or has been joined. Spawn before that, or in a new scope.');
+    this.start(step, this, this.host.stop);
+  }
+
+  spawnFuture(sender: unknown): Sender<never> {
+    const step = toStep('spawnFuture', sender);
+    if (this.closed) return makeLeaf((fiber) => fiber.complete(STOPPED, undefined), undefined);
+    const future = new Future(this, this.host.stop);
+    this.start(step, future, future.stop);
+    return future.sender;
+  }
+
+  associate(sender: unknown): Sender<never> {
+    return makeSender<Tally, unknown>(Tally.enterAssociated, toStep('associate', sender), this, undefined);
+  }
+
+  join(): Sender<never> & Step {
+    return makeLeaf<Tally>(Tally.enterJoin, this);
+  }
+
+  fiberEnded(fiber: Fiber): void {
+    hold();
+    if (fiber.channel !== VALUE) this.host.spawnFailed(fiber);
+    this.countDown();
+    release();
+  }
+
+  countDown(): void {
+    if (--this.count > 0 || this.joiners.length === 0) return;
+    hold();
+    this.seal();
+    for (const joiner of this.joiners.splice(0)) joiner.resume(VALUE, undefined);
+    release();
+  }
+
+  reportUnheard(): void {
+    for (const fiber of this.unheard) if (this.unheard.delete(fiber)) this.host.spawnFailed(fiber);
+  }
+
+  private start(step: Step, owner: Owner, stop: Token): void {
+    this.count++;
+    new Fiber(owner, 0, stop, this.host.place, this.host.spawnEnv()).start(step);
+  }
+
+  private seal(): void {
+    this.closed = true;
+    this.host.joined();
+  }
+
+  private static enterAssociated(this: void, fiber: Fiber, { source, first: tally }: Step<Tally>): Next {
+    if (tally.closed) return fiber.complete(STOPPED, undefined);
+    tally.count++;
+    fiber.push<Tally, unknown>(resumeAssociated, tally, undefined);
+    alsoHear(fiber, tally.host.stop);
+    return source;
+  }
+
+  private static enterJoin(this: void, fiber: Fiber, { first: tally }: Step<Tally>): void {
+    if (tally.count === 0) {
+      tally.seal();
+      return fiber.complete(VALUE, undefined);
+    }
+    fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
+    tally.joiners.push(fiber);
+    fiber.park();
+  }
+}
+
+function resumeAssociated(_: Fiber, frame: Frame<Tally>): void {
+  frame.first.countDown();
+}

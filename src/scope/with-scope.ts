@@ -1,0 +1,111 @@
+import { just } from '../algorithms/just.js';
+import { checkFunction } from '../core/checks.js';
+import type { FiberEnv } from '../core/fiber-env.js';
+import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
+import { resumeAtHome } from '../core/hop.js';
+import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
+import { continueWith } from '../core/promise.js';
+import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import { narrowStop, StopRelay, widenStop } from '../core/stop-relay.js';
+import { Token } from '../core/token.js';
+import type { Scope } from './scope.js';
+import { Tally, type TallyHost } from './tally.js';
+
+class Nursery implements TallyHost {
+  readonly tally = new Tally(this);
+  /** Reaches the spawned work only. The body's token, `whole.to`, reaches this one too. */
+  readonly stop: Token;
+  readonly place: Place;
+  private readonly env: FiberEnv;
+  private readonly whole: StopRelay;
+  /** In the order in which they came. One error that passes two ways, as a future's can, counts once. */
+  private readonly errors = new Set<unknown>();
+  private wasCutShort = false;
+
+  constructor(fiber: Fiber) {
+    this.place = fiber.place;
+    this.env = fiber.env;
+    this.env.capture();
+    this.whole = narrowStop(fiber);
+    this.stop = new StopRelay(fiber.stop, new Token(fiber.stop.poll)).to;
+  }
+
+  spawnEnv(): FiberEnv {
+    return this.env.inCurrentContext();
+  }
+
+  spawnFailed({ channel, result, stop }: Fiber): void {
+    if (channel === ERROR) this.abort(channel, result);
+    else if (this.whole.from.stopRequested && stop.reason === this.whole.from.reason) this.wasCutShort = true;
+  }
+
+  joined(): void {
+    this.tally.reportUnheard();
+  }
+
+  abort(channel: Completion, error: unknown): void {
+    if (channel === ERROR) this.errors.add(error);
+    this.whole.to.request(error);
+  }
+
+  conclude(fiber: Fiber, channel: Completion, result: unknown): void {
+    widenStop(fiber, this.whole);
+    if (fiber.channel === ERROR) this.errors.add(fiber.result);
+    if (this.errors.size === 0)
+      return this.wasCutShort ? fiber.complete(STOPPED, undefined) : fiber.complete(channel, result);
+    const [first, ...rest] = this.errors;
+    if (rest.length > 0) fiber.env.suppress(rest);
+    fiber.complete(ERROR, first);
+  }
+}
+
+function afterJoin(fiber: Fiber, { first: nursery, second: outcome }: Frame<Nursery, [Completion, unknown]>): void {
+  nursery.conclude(fiber, ...outcome);
+}
+
+function afterBody(fiber: Fiber, { first: nursery }: Frame<Nursery>): Next {
+  const { channel, result } = fiber;
+  if (channel !== VALUE) nursery.abort(channel, result);
+  fiber.push<Nursery, [Completion, unknown]>(afterJoin, nursery, [channel, result]);
+  return nursery.tally.join();
+}
+
+function enterWithScope(fiber: Fiber, { first: body }: Step<(scope: Scope) => unknown>): Next {
+  fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
+  const nursery = new Nursery(fiber);
+  const { tally, stop } = nursery;
+  fiber.push<Nursery, unknown>(afterBody, nursery, undefined);
+  const scope: Scope = {
+    spawn: (sender) => tally.spawn(sender),
+    spawnFuture: (sender) => tally.spawnFuture(sender),
+    associate: (sender) => tally.associate(sender),
+    close: () => void (tally.closed = true),
+    requestStop: (reason) => void stop.request(reason),
+  };
+  return continueWith(fiber, 'withScope', body(scope) ?? just());
+}
+
+/**
+ * A nursery: runs what `body` returns, waits for all that was spawned in its scope, and gives the body's value. Spawned
+ * work inherits the environment. The first failure, of the body or of spawned work, stops the rest and becomes the
+ * error; so does that of a future which nobody has consumed by the end. If a stop from outside cuts spawned work short,
+ * the whole ends stopped.
+ *
+ * `scope.requestStop()` stops the spawned work but not the body.
+ *
+ * @example
+ * ```ts
+ * const served = withScope((scope) => {
+ *   scope.spawn(sleep(5).pipe(then(() => console.log('logged'))));
+ *   return just('response');
+ * });
+ * await run(served); // 'response', after the log line
+ * ```
+ */
+export function withScope<R extends Continuation | void>(
+  body: (scope: Scope) => R,
+): Sender<R extends Continuation ? ValueOf<R> : void, ErrorOf<R>> {
+  checkFunction('withScope', body);
+  return makeLeaf<(scope: Scope) => unknown>(enterWithScope, body);
+}

@@ -1,0 +1,113 @@
+// A message stays in the buffer until its receiver really runs; until then it is only reserved. So a receiver that is
+// stopped in between gives back a reservation, and the messages keep their order.
+import { mapValue } from '../algorithms/plumbing.js';
+import { checkCount } from '../core/checks.js';
+import { ClosedError } from '../core/errors.js';
+import { Fifo } from '../core/fifo.js';
+import type { Sender } from '../core/protocol.js';
+import { toStep } from '../core/sender.js';
+import { hold, release } from '../driver/trampoline.js';
+import { WaitQueue } from './wait-queue.js';
+
+/**
+ * A queue of messages between operations, with backpressure.
+ *
+ * @example
+ * ```ts
+ * const channel = new Channel<string>(1);
+ * const [, message] = await run(whenAll(channel.send('hello'), channel.receive()));
+ * ```
+ */
+export class Channel<T> {
+  private readonly buffer = new Fifo<T>();
+  private readonly senders = new WaitQueue<T>();
+  private readonly receivers = new WaitQueue();
+  private reserved = 0;
+  private closed = false;
+  private readonly receiving: Sender<T> = mapValue(
+    toStep(
+      'Channel.receive',
+      this.receivers.wait({ tryNow: () => this.tryReserve(), giveBack: () => this.unreserve() }),
+    ),
+    () => this.take(),
+  );
+
+  /** @param capacity - Messages that may wait for a receiver. With 0 a sender waits for one; it may be `Infinity`. */
+  constructor(private readonly capacity = 0) {
+    checkCount('Channel', 'capacity', capacity, 0, Infinity);
+  }
+
+  /** Messages that have been sent and that no receiver has claimed. */
+  get size(): number {
+    return this.buffer.size - this.reserved;
+  }
+
+  /** Waits for room and puts `message` in. If it fails or ends stopped, the message was not sent. */
+  send(message: T): Sender<void, ClosedError> {
+    return this.senders.wait({ data: message, tryNow: () => this.trySend(message) });
+  }
+
+  /** Waits for the oldest message. If it ends stopped, it took none. It fails once the channel is closed and empty. */
+  receive(): Sender<T, ClosedError> {
+    return this.receiving;
+  }
+
+  /** Fails waiting and later sends with `ClosedError`. What has been sent can still be received. */
+  close(): void {
+    this.closed = true;
+    hold();
+    if (this.senders.size > 0) this.senders.failAll(closedToSenders());
+    this.failReceiversIfDrained();
+    release();
+  }
+
+  private trySend(message: T): boolean {
+    if (this.closed) throw closedToSenders();
+    if (this.senders.size > 0 || (this.size >= this.capacity && this.receivers.size === 0)) return false;
+    this.buffer.push(message);
+    this.offer();
+    return true;
+  }
+
+  private tryReserve(): boolean {
+    if (this.closed && this.buffer.size === 0) throw drained();
+    if (this.size === 0 && this.senders.size === 0) return false;
+    // Counting the reservation first makes room for a waiting sender, even at capacity 0.
+    this.reserved++;
+    while (this.senders.size > 0 && this.size < this.capacity) {
+      this.buffer.push(this.senders.peek() as T);
+      this.senders.wakeOne();
+    }
+    return true;
+  }
+
+  private unreserve(): void {
+    this.reserved--;
+    this.offer();
+  }
+
+  private offer(): void {
+    if (this.receivers.size === 0) return;
+    this.reserved++;
+    this.receivers.wakeOne();
+  }
+
+  private take(): T {
+    this.reserved--;
+    const message = this.buffer.shift();
+    this.failReceiversIfDrained();
+    return message;
+  }
+
+  private failReceiversIfDrained(): void {
+    if (this.closed && this.buffer.size === 0 && this.receivers.size > 0) this.receivers.failAll(drained());
+  }
+}
+
+function closedToSenders(): ClosedError {
+  return new ClosedError('Channel.send: the channel is closed, so the message was not sent.');
+}
+
+function drained(): ClosedError {
+  return new ClosedError('Channel.receive: the channel is closed and has no more messages.');
+}

@@ -1,0 +1,78 @@
+import type { Sender } from '../core/protocol.js';
+import { WaitQueue } from './wait-queue.js';
+
+/**
+ * A gate: once set, it lets every waiter through until it is reset.
+ *
+ * @example
+ * ```ts
+ * const ready = new ManualResetEvent();
+ * const waiting = run(ready.wait());
+ * ready.set();
+ * await waiting;
+ * ```
+ */
+export class ManualResetEvent {
+  private readonly queue = new WaitQueue();
+
+  constructor(private state = false) {}
+
+  get isSet(): boolean {
+    return this.state;
+  }
+
+  /** Wakes all who are waiting, even if `reset` follows at once. */
+  set(): void {
+    this.state = true;
+    this.queue.wakeAll();
+  }
+
+  reset(): void {
+    this.state = false;
+  }
+
+  /** Completes when the event is set. A stop ends the wait. */
+  wait(): Sender<void> {
+    return this.queue.wait({ tryNow: () => this.state });
+  }
+}
+
+/**
+ * A turnstile: each `set` lets one waiter through. With nobody waiting it stays set for the next, and further sets add
+ * nothing.
+ *
+ * @example
+ * ```ts
+ * const changed = new AutoResetEvent();
+ * changed.set();
+ * await run(changed.wait());
+ * changed.isSet; // false
+ * ```
+ */
+export class AutoResetEvent {
+  private readonly queue = new WaitQueue();
+
+  constructor(private state = false) {}
+
+  get isSet(): boolean {
+    return this.state;
+  }
+
+  set(): void {
+    if (!this.queue.wakeOne()) this.state = true;
+  }
+
+  reset(): void {
+    this.state = false;
+  }
+
+  /** Completes when the event is set, and resets it. If it ends stopped, it has used up no `set`. */
+  wait(): Sender<void> {
+    const tryNow = (): boolean => {
+      const wasSet = this.state;
+      this.state = false;
+      return wasSet;
+    };
+    return this.queue.wait({ tryNow, giveBack: () => this.set() });
+  }
+}

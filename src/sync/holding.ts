@@ -1,0 +1,21 @@
+import { resumeCleanup } from '../algorithms/ensure.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeSender, toStep } from '../core/sender.js';
+
+function afterAcquire(fiber: Fiber, { first: body, second: release }: Frame<Step, () => void>): Next {
+  if (fiber.channel !== VALUE) return;
+  fiber.push<() => void, unknown>(resumeCleanup, release, undefined);
+  return body;
+}
+
+function enterHolding(fiber: Fiber, step: Step<Step, () => void>): Next {
+  fiber.push(afterAcquire, step.first, step.second);
+  return step.source;
+}
+
+/** `bracket` for locks, without a closure for each use. */
+export function holding(caller: string, acquire: Sender<void>, release: () => void, body: unknown): Sender<never> {
+  return makeSender(enterHolding, toStep(caller, acquire), toStep(caller, body), release);
+}

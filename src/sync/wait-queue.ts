@@ -1,0 +1,127 @@
+import { checkOptions } from '../core/checks.js';
+import { fairly } from '../core/fairness.js';
+import type { Fiber, Next, Step } from '../core/fiber.js';
+import { LinkedList } from '../core/linked-list.js';
+import { ERROR, VALUE } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import { Waiter } from '../core/waiter.js';
+import { hold, release } from '../driver/trampoline.js';
+
+/**
+ * How one kind of wait on a {@link WaitQueue} behaves. The functions run on the waiter's thread, even on a pool.
+ *
+ * @example
+ * ```ts
+ * let tickets = 1;
+ * const options: WaitOptions = { tryNow: () => tickets > 0 && tickets-- > 0, giveBack: () => tickets++ };
+ * ```
+ */
+export interface WaitOptions<D = undefined> {
+  /** Called at the start. If it can take what is waited for, it does and returns `true`, and there is no wait. */
+  readonly tryNow?: (() => boolean) | undefined;
+  /**
+   * Called if a stop comes after the waiter was let through but before it could go on. It then ends stopped, and this
+   * passes on what it had been granted. Without it, a waiter that has been let through always completes.
+   */
+  readonly giveBack?: (() => unknown) | undefined;
+  /** Called after a stop has taken the waiter out of the queue, for when those behind it may now go. */
+  readonly onLeave?: (() => unknown) | undefined;
+  /** What `peek` shows of this waiter. */
+  readonly data?: D;
+}
+
+/** One kind of wait, and the steps that follow it. */
+class Plan<D> {
+  readonly granted: Step = makeLeaf<Plan<D>>(enterGranted, this);
+  readonly woken: Step = makeLeaf<Plan<D>>(enterWoken, this);
+
+  constructor(
+    readonly waiters: LinkedList<Waiter<Plan<D>>>,
+    readonly options: WaitOptions<D>,
+  ) {}
+}
+
+class QueuedWaiter<D> extends Waiter<Plan<D>> {
+  override cancel(): void {
+    super.cancel();
+    try {
+      this.data.options.onLeave?.();
+    } catch (error) {
+      this.fiber.env.suppress([error]);
+    }
+  }
+}
+
+function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
+  if (fiber.honourStop()) return;
+  if (plan.options.tryNow?.()) return fairly(fiber, plan.granted);
+  new QueuedWaiter(plan.waiters, fiber, plan).enlist();
+}
+
+/** Two tasks that wake each other for ever are a loop too (law 8). */
+function enterWoken<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
+  return fairly(fiber, plan.granted);
+}
+
+/** Looking at the token once more is what lets `whenAny` choose between two waits without losing the other's grant. */
+function enterGranted<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): void {
+  const { giveBack } = plan.options;
+  if (giveBack !== undefined && fiber.honourStop()) giveBack();
+  else fiber.complete(VALUE, undefined);
+}
+
+/**
+ * A first-come, first-served list of waiting operations: what the library's locks, events and channels are built on. A
+ * stopped waiter leaves in constant time. A woken one may run before `wakeOne` returns, so update your state first.
+ *
+ * @example
+ * ```ts
+ * const queue = new WaitQueue();
+ * let isOpen = false;
+ * const passed = run(queue.wait({ tryNow: () => isOpen }));
+ * isOpen = true;
+ * queue.wakeAll();
+ * await passed;
+ * ```
+ */
+export class WaitQueue<D = undefined> {
+  private readonly waiters = new LinkedList<Waiter<Plan<D>>>();
+
+  /** How many are waiting. */
+  get size(): number {
+    return this.waiters.size;
+  }
+
+  /** A sender that joins the end of the queue and completes when it is woken. A stop takes it out. */
+  wait(options: WaitOptions<D> = {}): Sender<void> {
+    checkOptions('WaitQueue.wait', options, '{ tryNow }');
+    return makeLeaf<Plan<D>>(enterWait, new Plan(this.waiters, options));
+  }
+
+  /** The `data` of the oldest waiter. */
+  peek(): D | undefined {
+    return this.waiters.first?.data.options.data;
+  }
+
+  /** Wakes the oldest waiter. Returns `false` if there is none. */
+  wakeOne(): boolean {
+    const waiter = this.waiters.shift();
+    waiter?.fiber.resume(VALUE, undefined, waiter.data.woken);
+    return waiter !== undefined;
+  }
+
+  /** Wakes all who are waiting now, in order. */
+  wakeAll(): void {
+    hold();
+    while (this.wakeOne());
+    release();
+  }
+
+  /** Fails all who are waiting now with `error`. */
+  failAll(error: unknown): void {
+    hold();
+    for (let waiter; (waiter = this.waiters.shift());) waiter.fiber.resume(ERROR, error);
+    release();
+  }
+}
