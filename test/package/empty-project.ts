@@ -13,7 +13,7 @@ export const expensive = (x) => ({ square: x * x, threadId });
 
 const MAIN = `
 import { threadId } from 'node:worker_threads';
-import { just, then, letValue, on, whenAll, syncWait, run, portableModule } from 'senders';
+import { just, then, letValue, on, whenAll, timeout, syncWait, run, portableModule } from 'senders';
 import { WorkerPool } from 'senders/pool';
 
 const pool = new WorkerPool();
@@ -25,7 +25,7 @@ const work = just(21).pipe(
 );
 
 const blocking = syncWait(whenAll(work, work));
-const awaited = await run(work, { signal: new AbortController().signal });
+const awaited = await run(work.pipe(timeout(15_000)), { signal: new AbortController().signal });
 console.log(JSON.stringify({ mainThreadId: threadId, results: [...blocking, awaited] }));
 `;
 
