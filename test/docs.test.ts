@@ -1,4 +1,5 @@
-// Runs every `js` and `ts` code block of README.md and docs/*.md, and type-checks the `ts` ones.
+// Runs every `js` and `ts` code block of README.md and docs/*.md, and type-checks the `ts` ones. Does the same
+// for the `@example` that every export must have.
 //
 // - A block is a whole ES module with its own imports. It runs in its own process, against dist, and must exit
 //   by itself with code 0. Fence what is not a program (a signature, say) as `text`.
@@ -8,11 +9,15 @@
 // - A block whose first line is only a file name, such as `// math.js`, is not run but saved under that name for
 //   the other blocks of its page, which also run in that folder. `// math.ts` is imported as './math.js'.
 // - A mistake shown on purpose takes `// @ts-expect-error`, so the compiler confirms it.
-import { transformSync } from 'esbuild';
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+//
+// An `@example` is a `ts` block that may use, with no import, the exports of `senders` and of its own entry point. All
+// run in one process, so each must leave nothing running and change nothing global. What they print is not checked.
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { makeScratchFolder, runScript } from './support/child.js';
+import { asJavaScript, makeProject, typeCheck } from './docs/project.js';
+import { readTsdoc } from './docs/tsdoc.js';
+import { runScript } from './support/child.js';
 import { root } from './support/entry-points.js';
 
 const FENCED = /^(?<indent> *)(?<fence>`{3,})(?<tag>\w*).*\n(?<body>[^]*?)^ *\k<fence> *$/gm;
@@ -40,43 +45,52 @@ function blocksOf(page: string, markdown: string) {
 const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
   name.endsWith('.md'),
 );
-const blocks = pages.flatMap((page) => blocksOf(page, readFileSync(join(root, page), 'utf8').replaceAll('\r', '')));
-const asJavaScript = (file: string) => file.replace(/\.ts$/, '.js');
+const textOf = (page: string) => readFileSync(join(root, page), 'utf8').replaceAll('\r', '');
+const blocks = pages.flatMap((page) => blocksOf(page, textOf(page)));
+const { exported, examples } = readTsdoc();
 
 describe.concurrent('the documentation', () => {
   let folder: string;
 
   beforeAll(() => {
-    folder = makeScratchFolder('docs');
-    for (const { file, code } of blocks) {
-      const path = join(folder, file);
-      mkdirSync(dirname(path), { recursive: true });
-      writeFileSync(path, code, { flag: 'wx' });
-      if (!file.endsWith('.ts')) continue;
-      const compiled = transformSync(code, { loader: 'ts', target: 'node20', sourcemap: 'inline', sourcefile: path });
-      writeFileSync(asJavaScript(path), compiled.code, { flag: 'wx' });
-    }
+    folder = makeProject([...blocks, ...examples]);
   });
 
   afterAll(() => rmSync(folder, { recursive: true }));
 
   it('type-checks', async () => {
-    const compilerOptions = {
-      strict: true,
-      noEmit: true,
-      allowJs: true,
-      skipLibCheck: true,
-      target: 'ES2022',
-      lib: ['ES2024', 'ESNext.Disposable'],
-      module: 'NodeNext',
-      moduleDetection: 'force',
-      types: ['node'],
-    };
-    const files = blocks.map(({ file }) => file).filter((file) => file.endsWith('.ts'));
-    writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
-    const tsc = join(root, 'node_modules', 'typescript', 'bin', 'tsc');
-    expect(await runScript(tsc, { cwd: folder, timeout: 100_000 })).toMatchObject({ stdout: '', code: 0 });
+    const files = [...blocks, ...examples].map(({ file }) => file).filter((file) => file.endsWith('.ts'));
+    expect(await typeCheck(folder, files)).toMatchObject({ stdout: '', code: 0 });
   }, 120_000);
+
+  it('has a summary and an example for every export', () => {
+    expect(exported.map(({ name }) => name)).toEqual(expect.arrayContaining(['just', 'Sender', 'WorkerPool']));
+    expect(exported.filter(({ complete }) => !complete).map(({ specifier, name }) => `${specifier}: ${name}`)).toEqual(
+      [],
+    );
+  });
+
+  it('runs the examples of the exports', async () => {
+    // Each is announced first, so that the output of one that hangs or crashes ends with its name.
+    const main = `
+      for (const file of ${JSON.stringify(examples.map(({ file }) => asJavaScript(file)))}) {
+        console.log('example', file);
+        await import('./' + file).catch((error) => console.error(file, error));
+      }`;
+    writeFileSync(join(folder, 'examples.js'), main);
+    const { stdout, stderr, code } = await runScript(join(folder, 'examples.js'), { cwd: folder });
+    expect({ stderr, code }, stdout.slice(-200)).toEqual({ stderr: '', code: 0 });
+    expect(stdout.match(/^example /gm)).toHaveLength(examples.length);
+  });
+
+  it.each(pages)('%s links to files that exist', (page) => {
+    const targets = [
+      ...textOf(page)
+        .replace(FENCED, '')
+        .matchAll(/\]\((?!\w+:)([^)#]+)/g),
+    ].map((match) => match[1]);
+    expect(targets.filter((target) => !existsSync(join(root, dirname(page), target)))).toEqual([]);
+  });
 
   it.each(blocks.filter(({ runs }) => runs))('runs $where', async ({ file, prints, warns }) => {
     const path = join(folder, asJavaScript(file));
