@@ -119,11 +119,7 @@ function pump(): void {
   doorbell.prepare();
   if (anyIsReady()) return requestPump();
   // A pending Atomics.waitAsync does not keep the process alive.
-  keepAlive ??= real.setInterval.call(
-    globalThis,
-    beat,
-    sources.some((source) => source.heartbeat) ? HEARTBEAT_MS : 2 ** 30,
-  );
+  keepAlive ??= real.setInterval.call(globalThis, beat, HEARTBEAT_MS);
   if (listening) return;
   const rung = doorbell.waitAsync();
   if (rung === undefined) return requestPump();

@@ -95,12 +95,12 @@ export class Board {
 
   /** Queues a free slot, after `canOffer`. Follow one or more offers with {@link wakeOne}. */
   offer(slot: number): void {
-    this.offered.tryPush(this.renew(slot, QUEUED) | slot);
+    this.offered.tryPush(this.reserve(slot));
   }
 
-  /** Gives a free slot to one seat, past the ring. The caller has to tell that thread. */
-  assign(slot: number, seat: number): void {
-    this.renew(slot, (seat << SEAT_SHIFT) | RUNNING);
+  /** Queues a free slot past the ring, and returns its ticket, which the caller has to send to one thread. */
+  reserve(slot: number): number {
+    return this.renew(slot) | slot;
   }
 
   /** Returns whether the task was still queued, and now never runs. */
@@ -168,14 +168,20 @@ export class Board {
   /** Takes the oldest queued task, and returns its slot. */
   claim(seat: number): number | undefined {
     for (let ticket; (ticket = this.offered.tryPop()) !== undefined;) {
-      const slot = ticket & ~GENERATION;
-      const queued = (ticket & GENERATION) | QUEUED;
-      const running = (ticket & GENERATION) | (seat << SEAT_SHIFT) | RUNNING;
-      if (Atomics.compareExchange(this.states, slot * this.stride, queued, running) === queued) return slot;
+      const slot = this.redeem(ticket, seat);
+      if (slot !== undefined) return slot;
       // The caller may be waiting for the room that this stale ticket took.
       this.callerBell.ring();
     }
     return undefined;
+  }
+
+  /** Takes the task that a ticket names, and returns its slot, unless it has been withdrawn. */
+  redeem(ticket: number, seat: number): number | undefined {
+    const slot = ticket & ~GENERATION;
+    const queued = (ticket & GENERATION) | QUEUED;
+    const running = (ticket & GENERATION) | (seat << SEAT_SHIFT) | RUNNING;
+    return Atomics.compareExchange(this.states, slot * this.stride, queued, running) === queued ? slot : undefined;
   }
 
   /** Only until `finish`, after which the slot may be another task's. */
@@ -198,9 +204,9 @@ export class Board {
     return Atomics.load(this.seats, seat * SEAT_WORDS + AVAILABLE) === 1;
   }
 
-  private renew(slot: number, rest: number): number {
+  private renew(slot: number): number {
     const generation = (Atomics.load(this.states, slot * this.stride) + GENERATION_STEP) & GENERATION;
-    Atomics.store(this.states, slot * this.stride, generation | rest);
+    Atomics.store(this.states, slot * this.stride, generation | QUEUED);
     return generation;
   }
 

@@ -25,7 +25,7 @@ export class Dispatcher<T extends Entry<T>> {
   private readonly free: number[];
   private submitted = 0;
 
-  /** @param place - Writes an entry into its slot and offers or assigns it, or else removes it. Never throws. */
+  /** @param place - Writes an entry into its slot and offers or reserves it, or else removes it. Never throws. */
   constructor(
     private readonly board: Board,
     private readonly place: (entry: T, slot: number) => void,
@@ -64,7 +64,7 @@ export class Dispatcher<T extends Entry<T>> {
 
   /** Removes the entry if no thread has claimed it, and says so. */
   withdraw(entry: T): boolean {
-    if (entry.slot !== IN_BACKLOG && !this.board.withdraw(entry.slot)) return false;
+    if (entry.slot === OUTSIDE || (entry.slot !== IN_BACKLOG && !this.board.withdraw(entry.slot))) return false;
     this.remove(entry);
     return true;
   }

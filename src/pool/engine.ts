@@ -59,7 +59,7 @@ export class Engine implements Source, CrewListener {
   }
 
   /** Parks the fiber while a worker runs the program on the outcome that it holds. */
-  submit(fiber: Fiber, program: Program, frames?: Frame, member?: Member): void {
+  submit(fiber: Fiber, program: Program, frames?: Frame, member?: Member): PoolTask {
     const task = new PoolTask(fiber, program, frames, this.stop, member);
     if (this.crew.members.size < this.settings.threads) this.crew.growTo(this.workersFor(this.tasks.size + 1));
     fiber.park();
@@ -69,6 +69,14 @@ export class Engine implements Source, CrewListener {
     requestPump();
     // A handler of an error or a stop is not withdrawn, for that would lose the error or skip the handler.
     if (task.channel === VALUE && task.slot !== OUTSIDE) fiber.cancelOnStop(task);
+    return task;
+  }
+
+  /** Ends a task with no value, if no worker has taken it. */
+  dismiss(task: PoolTask): void {
+    if (!this.tasks.withdraw(task)) return;
+    task.complete(VALUE, undefined);
+    this.review();
   }
 
   isReady(): boolean {
@@ -138,11 +146,11 @@ export class Engine implements Source, CrewListener {
   private place(task: PoolTask, slot: number): void {
     const { member } = task;
     this.slots.writeProgram(slot, this.crew.numberOf(task.program));
-    this.slots.writeOutcome(slot, task.channel, member === undefined ? task.input : undefined);
-    if (member === undefined) return this.board.offer(slot);
-    this.board.assign(slot, member.seat);
-    if (this.crew.members.get(member.seat) === member && this.sendInput(task, member)) return;
-    this.evict(task, new WorkerLostError('WorkerPool: the worker ended before this task reached it.'));
+    this.slots.writeOutcome(slot, task.channel, task.input);
+    if (member === undefined) this.board.offer(slot);
+    else if (this.crew.members.get(member.seat) === member)
+      member.mailbox.send({ type: 'assign', ticket: this.board.reserve(slot) });
+    else this.evict(task, new WorkerLostError('WorkerPool: the worker ended before this task reached it.'));
   }
 
   private sendInput(task: PoolTask, member: Member): boolean {
@@ -156,7 +164,7 @@ export class Engine implements Source, CrewListener {
   }
 
   private reap(): void {
-    // Bounded, for workers can refill the ring no faster than slots are handed out, and none are during this loop.
+    // It ends, because no slot is handed out meanwhile.
     for (let slot; (slot = this.board.reap()) !== undefined;) {
       this.deliver(this.tasks.at(slot)!, this.slots.channel(slot), this.slots.value(slot));
     }

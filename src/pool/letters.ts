@@ -20,7 +20,9 @@ export interface WorkerBrief {
 
 export type ToWorker =
   | { readonly type: 'define'; readonly program: number; readonly instructions: readonly Instruction[] }
-  /** The body is the input of a task that the worker has claimed and asked about, or has been assigned. */
+  /** A task for this worker alone. */
+  | { readonly type: 'assign'; readonly ticket: number }
+  /** The body is the input of the task that the worker has claimed and asked about. */
   | { readonly type: 'input'; readonly slot: number }
   /** The input could not be sent: end the task without running it. */
   | { readonly type: 'skip'; readonly slot: number }

@@ -41,8 +41,10 @@ export class Runner implements Source, Owner {
   private readonly programs = new ProgramCache();
   private readonly held: (Held | undefined)[];
   private heldCount = 0;
-  /** Tasks assigned to this worker alone, with their inputs. They go ahead of the ring. */
-  private readonly assigned: [slot: number, body: unknown][] = [];
+  /** Tickets of tasks for this worker alone. They go ahead of the ring. */
+  private readonly assigned: number[] = [];
+  /** A task whose input has just come. It does not start while the mail is read, for the letters behind would wait. */
+  private fetched: [task: Held, body: unknown] | undefined;
   /** Set while a task waits for its input or its code. No other is claimed meanwhile, so that they start in order. */
   private preparing = false;
   private retiring = false;
@@ -71,15 +73,16 @@ export class Runner implements Source, Owner {
 
   isReady(): boolean {
     return (
-      this.mail.isUp || (this.hasRoom() && (this.assigned.length > 0 || (!this.retiring && this.board.hasOffers())))
+      this.mail.isUp ||
+      this.fetched !== undefined ||
+      (this.hasRoom() && (this.assigned.length > 0 || (!this.retiring && this.board.hasOffers())))
     );
   }
 
   poll(): void {
     this.polling = true;
     this.board.setAvailable(this.brief.seat, false);
-    this.readMail();
-    for (let first = true; this.hasRoom() && this.takeTask(first); first = false) {
+    for (let first = true; this.takeTask(first); first = false) {
       if (this.lastEnd - this.lastTurn < SLICE_MS) continue;
       this.lastTurn = this.lastEnd;
       pumpAfterTurn();
@@ -115,31 +118,42 @@ export class Runner implements Source, Owner {
   private read(letter: ToWorker, body: unknown): void {
     if (letter.type === 'define') return this.programs.define(letter.program, letter.instructions);
     if (letter.type === 'retire') return void (this.retiring = true);
+    if (letter.type === 'assign') return void this.assigned.push(letter.ticket);
     const task = this.held[letter.slot];
     // Reading the token polls the slot, which by now may hold a later task that nobody has stopped.
     if (letter.type === 'stop') return void task?.stop.stopRequested;
-    if (task === undefined) return void this.assigned.push([letter.slot, body]);
+    if (letter.type === 'input') return void (this.fetched = [task!, body]);
     this.preparing = false;
-    if (letter.type === 'skip') return this.finish(task, STOPPED, undefined);
-    // Not from here: the task may run for long, and letters behind this one would wait.
-    this.held[letter.slot] = undefined;
-    this.heldCount--;
-    this.assigned.unshift([letter.slot, body]);
+    this.finish(task!, STOPPED, undefined);
   }
 
+  /** Returns false if there was nothing to start. */
   private takeTask(first: boolean): boolean {
-    if (this.mail.isUp) this.readMail();
-    const assignment = this.assigned.shift();
-    const slot = assignment?.[0] ?? (this.retiring ? undefined : this.board.claim(this.brief.seat));
-    if (slot === undefined) return false;
+    this.readMail();
+    const { fetched } = this;
+    const slot = this.hasRoom() ? this.claim() : undefined;
+    if (fetched === undefined && slot === undefined) return false;
     if (first) this.board.passOn();
+    if (fetched !== undefined) this.open(...fetched);
+    else this.begin(slot!);
+    return true;
+  }
+
+  private claim(): number | undefined {
+    const { seat } = this.brief;
+    while (this.assigned.length > 0) {
+      const slot = this.board.redeem(this.assigned.shift()!, seat);
+      if (slot !== undefined) return slot;
+    }
+    return this.retiring ? undefined : this.board.claim(seat);
+  }
+
+  private begin(slot: number): void {
     const task = (this.held[slot] = new Held(slot, this.board));
     this.heldCount++;
     task.began = sharedNow();
-    if (assignment !== undefined) this.open(task, assignment[1]);
-    else if (this.slots.isInline(slot)) this.prepare(task, this.slots.value(slot));
+    if (this.slots.isInline(slot)) this.prepare(task, this.slots.value(slot));
     else this.fetch(slot);
-    return true;
   }
 
   private fetch(slot: number): void {
@@ -148,6 +162,8 @@ export class Runner implements Source, Owner {
   }
 
   private open(task: Held, body: unknown): void {
+    this.fetched = undefined;
+    this.preparing = false;
     let input: unknown;
     try {
       input = openBody("WorkerPool: the task's input", body);

@@ -1,3 +1,5 @@
+import type { CallbackKind } from '../core/callback.js';
+import { checkFunction } from '../core/checks.js';
 import type { ClosedError, NotPortableError, QueueFullError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame, Next, Place } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
@@ -7,9 +9,12 @@ import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
 import { isErrand } from '../core/shield.js';
 import type { CloseOptions } from '../core/shutdown.js';
-import { takeProgram } from '../remote/program.js';
+import { isBulk, takeProgram } from '../remote/program.js';
+import { broadcast } from './broadcast.js';
+import { startBulk } from './bulk.js';
 import { Engine } from './engine.js';
 import { readSettings, type WorkerPoolOptions } from './options.js';
+import type { PoolStats } from './stats.js';
 
 /**
  * The errors that running on a pool can add to a sender's own.
@@ -26,9 +31,13 @@ function takeOver(engine: Engine, fiber: Fiber, frame: Frame): Next {
   if (fiber.channel === VALUE && fiber.honourStop()) return;
   const program = takeProgram(fiber, frame);
   const refusal = engine.refusal();
-  if (refusal === undefined) return engine.submit(fiber, program, frame);
-  if (fiber.channel === ERROR) fiber.env.suppress([fiber.result]);
-  throw refusal;
+  if (refusal !== undefined) {
+    if (fiber.channel === ERROR) fiber.env.suppress([fiber.result]);
+    throw refusal;
+  }
+  const { treatment, count } = frame.second as CallbackKind;
+  if (isBulk(treatment)) startBulk(engine, fiber, program, count);
+  else engine.submit(fiber, program, frame);
 }
 
 /**
@@ -65,6 +74,26 @@ export class WorkerPool implements Scheduler<PoolError> {
   /** A sender after which callbacks run on this pool. */
   schedule(): Sender<void, PoolError> {
     return this.hop;
+  }
+
+  /**
+   * A sender that runs a portable function once on every worker, ahead of queued tasks, and gives all the results. It
+   * first brings the pool up to `threads` workers. Those that start later miss it: use `setup` for what all must have.
+   */
+  broadcast<R>(callback: () => R): Sender<Awaited<R>[], PoolError>;
+  /** Likewise, with a copy of `value` for each. */
+  broadcast<T, R>(callback: (value: T) => R, value: T): Sender<Awaited<R>[], PoolError>;
+  broadcast(callback: (value: never) => unknown, value?: unknown): Sender<unknown[], PoolError> {
+    checkFunction('WorkerPool.broadcast', callback);
+    return broadcast(this.engine, callback, value);
+  }
+
+  /** The queue's depth, the workers' utilisation, and how long tasks wait and run. */
+  stats(): PoolStats {
+    const { board, crew, recorder, settings, tasks } = this.engine;
+    const running = tasks.onBoard().filter((task) => board.holder(task.slot) >= 0).length;
+    const record = recorder.summary(settings.threads * settings.concurrency);
+    return { threads: crew.staying().length, queued: tasks.size - running, running, ...record };
   }
 
   /**

@@ -11,6 +11,7 @@ import {
 import type { Step } from '../core/fiber.js';
 import type { Completion } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
+import { applyBulkPart } from './bulk-part.js';
 import type { Callable } from './load-module.js';
 
 export interface LoadedInstruction {
@@ -19,11 +20,13 @@ export interface LoadedInstruction {
   readonly treatment: Treatment;
 }
 
-const APPLY: Partial<Record<Treatment, CallbackKind['apply']>> = {
+const APPLY: Record<Treatment, CallbackKind['apply']> = {
   then: applyThen,
   let: applyLet,
   tap: applyTap,
   task: applyTask,
+  bulk: applyBulkPart,
+  bulkChunked: applyBulkPart,
 };
 const LET_NAMES = ['letValue', 'letError', 'letStopped'];
 
@@ -32,7 +35,7 @@ export function buildPipeline(instructions: readonly LoadedInstruction[]): Step 
   let pipeline: Step = makeLeaf(() => undefined, undefined);
   for (const { callback, channel, treatment } of instructions) {
     const name = treatment === 'let' ? LET_NAMES[channel] : treatment;
-    pipeline = callbackStep(pipeline, callback, callbackKind(name, channel, treatment, APPLY[treatment]!));
+    pipeline = callbackStep(pipeline, callback, callbackKind(name, channel, treatment, APPLY[treatment]));
   }
   return pipeline;
 }

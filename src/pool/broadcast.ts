@@ -1,0 +1,26 @@
+import { allOf } from '../algorithms/when-all.js';
+import type { Fiber, Next, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import { requireTarget } from '../remote/portable.js';
+import { Program } from '../remote/program.js';
+import type { Member } from './crew.js';
+import type { Engine } from './engine.js';
+
+export function broadcast(engine: Engine, callback: unknown, value: unknown): Sender<never> {
+  return makeLeaf((fiber: Fiber): Next => {
+    if (fiber.honourStop()) return;
+    const program = Program.of(requireTarget('WorkerPool.broadcast', callback), VALUE, 'then');
+    const refusal = engine.refusal();
+    if (refusal !== undefined) throw refusal;
+    const sendTo = (member: Member): Step =>
+      makeLeaf((child) => {
+        child.complete(VALUE, value);
+        engine.submit(child, program, undefined, member);
+      }, undefined);
+    engine.poll();
+    engine.crew.growTo(engine.settings.threads);
+    return allOf({ steps: engine.crew.staying().map(sendTo), keys: undefined });
+  }, undefined);
+}
