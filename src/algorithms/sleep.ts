@@ -1,13 +1,11 @@
 import { checkDelay, wrongType } from '../core/checks.js';
-import { clockOf } from '../core/clock.js';
+import { clockOf, setAlarm } from '../core/clock.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 
-export function sleepFor(fiber: Fiber, delay: number): void {
-  if (fiber.honourStop()) return;
-  const clearTimer = clockOf(fiber).setTimer(Math.max(delay, 0), () => fiber.resume(VALUE, undefined));
+function parkOnTimer(fiber: Fiber, clearTimer: () => void): void {
   fiber.park({
     cancel() {
       clearTimer();
@@ -16,12 +14,20 @@ export function sleepFor(fiber: Fiber, delay: number): void {
   });
 }
 
+export function sleepFor(fiber: Fiber, delay: number): void {
+  if (fiber.honourStop()) return;
+  const clearTimer = clockOf(fiber).setTimer(Math.max(delay, 0), () => fiber.resume(VALUE, undefined));
+  parkOnTimer(fiber, clearTimer);
+}
+
 function enterSleep(fiber: Fiber, step: Step<number>): void {
   sleepFor(fiber, step.first);
 }
 
 function enterSleepUntil(fiber: Fiber, step: Step<number>): void {
-  sleepFor(fiber, step.first - clockOf(fiber).now());
+  if (fiber.honourStop()) return;
+  const clearTimer = setAlarm(clockOf(fiber), step.first, () => fiber.resume(VALUE, undefined));
+  parkOnTimer(fiber, clearTimer);
 }
 
 /**
@@ -40,7 +46,7 @@ export function sleep(ms: number): Sender<void> {
 
 /**
  * Sleeps until a date, or a time in milliseconds since the epoch. The delay is worked out at the start, so setting the
- * system's clock after that does not change it.
+ * system's clock after that does not change it. Sleeps until the same date end in the order they started.
  *
  * @example
  * ```ts

@@ -1,5 +1,6 @@
 import { captureContext } from '../driver/host.js';
-import { setTimer } from '../driver/timers.js';
+import { setTimer, setTimerAt } from '../driver/timers.js';
+import { checkDelay, checkFunction } from './checks.js';
 import type { Fiber } from './fiber.js';
 import type { Clock } from './protocol.js';
 
@@ -9,12 +10,21 @@ export const systemClock: Clock = { now: () => Date.now(), setTimer };
 export const publicClock: Clock = {
   now: () => Date.now(),
   setTimer(delay, callback) {
+    // A deadline of NaN at the top of the heap would hold up every timer of the thread.
+    checkDelay('clock.setTimer', 'delay', delay);
+    checkFunction('clock.setTimer', callback);
     const context = captureContext();
-    return setTimer(delay, () => context.runInAsyncScope(callback));
+    return setTimer(Math.max(delay, 0), () => context.runInAsyncScope(callback));
   },
 };
 
 /** The default `fallback` is for callbacks that only resume a fiber, which restores its own context. */
 export function clockOf(fiber: Fiber, fallback = systemClock): Clock {
   return fiber.place.scheduler.clock ?? fiber.env.clock ?? fallback;
+}
+
+/** Sets a timer for a time on `clock`. The callback may only resume a fiber. */
+export function setAlarm(clock: Clock, time: number, callback: () => void): () => void {
+  if (clock === systemClock || clock === publicClock) return setTimerAt(time, callback);
+  return clock.setTimer(Math.max(time - clock.now(), 0), callback);
 }

@@ -5,17 +5,41 @@ import { TimerHeap } from './timer-heap.js';
 /** Hosts fire a longer timeout at once. */
 const LONGEST_HOST_DELAY = 2 ** 31 - 1;
 
+/** How late an old reading of the two clocks may make a date's timer before a new one is taken. */
+const LONGEST_LAG = 5;
+
 const real = /* @__PURE__ */ (() => ({ setTimeout, clearTimeout }))();
 const heap = /* @__PURE__ */ new TimerHeap();
 let hostTimer: ReturnType<typeof setTimeout> | undefined;
 let hostDeadline = 0;
 let blocked = false;
+/** The monotonic time at the epoch. */
+let epoch = -Infinity;
 
 /** Calls back no sooner than `delay` ms from now, unless the returned function is called first. */
 export function setTimer(delay: number, callback: () => void): () => void {
-  // Fake timers keep a time of their own, which only their setTimeout knows. They mark it with `clock`.
-  if (!blocked && (setTimeout !== real.setTimeout || 'clock' in setTimeout)) return setHostTimer(delay, callback);
-  const timer = heap.add(now() + delay, callback);
+  return isFaked() ? setHostTimer(delay, callback) : setHeapTimer(now() + delay, callback);
+}
+
+/** Likewise, for a time in milliseconds since the epoch. Timers for one date fire in the order they were set. */
+export function setTimerAt(date: number, callback: () => void): () => void {
+  if (isFaked()) return setHostTimer(Math.max(date - Date.now(), 0), callback);
+  // Date.now() drops the fraction, so each new reading would give the same date another deadline. The old reading
+  // stays until it is out of bounds, which means that the system's clock was set.
+  const before = now();
+  const today = Date.now();
+  const after = now();
+  if (epoch < before - today - 1 || epoch > after - today + LONGEST_LAG) epoch = after - today;
+  return setHeapTimer(Math.max(epoch + date, after), callback);
+}
+
+/** Fake timers keep a time of their own, which only their setTimeout knows. They mark it with `clock`. */
+function isFaked(): boolean {
+  return !blocked && (setTimeout !== real.setTimeout || 'clock' in setTimeout);
+}
+
+function setHeapTimer(deadline: number, callback: () => void): () => void {
+  const timer = heap.add(deadline, callback);
   armHostTimer();
   return () => {
     heap.remove(timer);
@@ -76,6 +100,7 @@ function setHostTimer(delay: number, callback: () => void): () => void {
     const step = Math.min(left, LONGEST_HOST_DELAY);
     handle = setTimeout(step < left ? () => wait(left - step) : callback, step);
   };
-  wait(delay);
+  // A host drops the fraction, and would fire early.
+  wait(Math.ceil(delay));
   return () => clear(handle);
 }

@@ -1,7 +1,7 @@
-import { letValue, run, sleep, sleepUntil, syncWait } from 'senders';
+import { letValue, run, sleep, sleepUntil, syncWait, then, whenAll } from 'senders';
 import { expect, test } from 'vitest';
 import { conformance } from '../support/conformance.js';
-import { error, fail, manualClock, observe, stopped, value } from '../support/observe.js';
+import { error, fail, manualClock, observe, relay, stopped, value } from '../support/observe.js';
 
 conformance('sleep', { make: (source) => sleep(0).pipe(letValue(() => source)), waitsFirst: true });
 conformance('sleepUntil', { make: (source) => sleepUntil(0).pipe(letValue(() => source)), waitsFirst: true });
@@ -38,6 +38,29 @@ test.each([run, syncWait])('it never ends early under $name', async (consume) =>
     const start = performance.now();
     await consume(sleep(ms));
     expect(performance.now() - start).toBeGreaterThanOrEqual(ms);
+  }
+});
+
+test.each([run, syncWait])('sleepUntil never ends before its date under $name', async (consume) => {
+  for (const ms of [0, 1, 2, 3]) {
+    const date = Date.now() + ms;
+    await consume(sleepUntil(date));
+    expect(Date.now()).toBeGreaterThanOrEqual(date);
+  }
+});
+
+test.each([
+  ['sleep', () => sleep(5)],
+  ['sleepUntil', () => sleepUntil(Date.now() + 40)],
+  ["sleepUntil behind a user's adaptor", () => relay(sleepUntil(Date.now() + 40))],
+])('equal deadlines of %s end in the order they started', async (_, make) => {
+  // Enough of them that their starts straddle several ticks of Date.now().
+  const numbers = Array.from({ length: 3000 }, (_, index) => index);
+  for (const consume of [run, syncWait]) {
+    const order = [];
+    const sleeping = make();
+    await consume(whenAll(numbers.map((number) => then(() => order.push(number))(sleeping))));
+    expect(order.join()).toBe(numbers.join());
   }
 });
 

@@ -1,8 +1,8 @@
-import { run, sleep, syncWait } from 'senders';
+import { create, run, sleep, sleepUntil, syncWait, timeout, TimeoutError } from 'senders';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { nextDeadline, setTimer } from '../../src/driver/timers.js';
 import { runSource } from '../support/child.js';
-import { observe, stopped, value } from '../support/observe.js';
+import { error, observe, stopped, value } from '../support/observe.js';
 
 const LONGEST_HOST_DELAY = 2 ** 31 - 1;
 
@@ -44,6 +44,28 @@ test("a user's timer callback that throws is uncaught, as with setTimeout, and o
   expect({ stdout, code }).toEqual({ stdout: 'thrown\nslept\n', code: 0 });
 });
 
+test("a user's timer with a bad argument is refused", async () => {
+  const setting = (...args) => run(create(({ env }) => void env.clock.setTimer(...args)));
+  await expect(setting(NaN, () => {})).rejects.toThrow('clock.setTimer: expected delay to be a number');
+  await expect(setting(1)).rejects.toThrow('clock.setTimer: expected a function');
+  expect(nextDeadline()).toBeUndefined();
+});
+
+describe("when the system's clock is set", () => {
+  afterEach(() => void vi.restoreAllMocks());
+
+  test.each([-3_600_000, 3_600_000])('by %d ms, only a later sleepUntil takes notice', async (shift) => {
+    const earlier = [observe(sleep(60_000)), observe(sleepUntil(Date.now() + 60_000))];
+    const realNow = Date.now;
+    vi.spyOn(Date, 'now').mockImplementation(() => realNow() + shift);
+    const date = Date.now() + 3;
+    await run(sleepUntil(date));
+    expect(Date.now()).toBeGreaterThanOrEqual(date);
+    for (const sleeping of earlier) sleeping.stop();
+    expect(earlier.map(({ outcomes }) => outcomes)).toEqual([[stopped], [stopped]]);
+  });
+});
+
 describe('under fake timers', () => {
   afterEach(() => void vi.useRealTimers());
 
@@ -54,6 +76,19 @@ describe('under fake timers', () => {
     expect(outcomes).toEqual([]);
     vi.advanceTimersByTime(1);
     expect(outcomes).toEqual([value()]);
+  });
+
+  test.each([
+    ['a fraction is rounded up', () => sleep(99.5), value()],
+    ['sleepUntil follows the fake date', () => sleepUntil(new Date(Date.now() + 100)), value()],
+    ['a timeout fires', () => sleep(Infinity).pipe(timeout(100)), error(expect.any(TimeoutError))],
+  ])('%s', (_, make, outcome) => {
+    vi.useFakeTimers({ now: 0 });
+    const { outcomes } = observe(make());
+    vi.advanceTimersByTime(99);
+    expect(outcomes).toEqual([]);
+    vi.advanceTimersByTime(1);
+    expect([outcomes, vi.getTimerCount()]).toEqual([[outcome], 0]);
   });
 
   test('a stop clears the fake timer', () => {
