@@ -34,7 +34,8 @@ export class RunLoop implements Scheduler<ClosedError> {
   run(): void {
     const { hops } = this;
     const isDone = (): boolean => this.finishing && hops.size === 0;
-    const onIdle = (canWake: boolean): 'sleep' | 'leave' => (canWake ? 'sleep' : 'leave');
+    // A timer or another scheduler's job may have queued a hop since the queue was last looked at.
+    const onIdle = (canWake: boolean) => (hops.size > 0 ? 'again' : canWake ? 'sleep' : 'leave');
     outsideStopDelivery(() => block({ start() {}, runOwn: () => hops.releaseOne(), isDone, onIdle }));
     if (!isDone()) {
       throw new DeadlockError(
