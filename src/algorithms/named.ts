@@ -1,4 +1,4 @@
-import { wrongType } from '../core/checks.js';
+import { checkFunction, wrongType } from '../core/checks.js';
 import { findBinding } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
@@ -13,10 +13,10 @@ interface NamedOperation {
   readonly number: number;
 }
 
-/** The trace that an error has so far, and the number of the last operation on it. */
+/** The trace that an error has so far, and the last operation on it. */
 interface Trace {
   readonly labels: string[];
-  last: number;
+  last: NamedOperation;
 }
 
 /** Past this depth the printed tree stops indenting, or its size would be quadratic. */
@@ -26,15 +26,20 @@ const unfinished = /* @__PURE__ */ new Set<NamedOperation>();
 const traces = /* @__PURE__ */ new WeakMap<object, Trace>();
 let started = 0;
 
+/** An error travels outwards: to an operation that started earlier, and never to a sibling. */
+function canFollow(last: NamedOperation, next: NamedOperation): boolean {
+  return next.number < last.number && (last.parent === undefined || last.parent !== next.parent);
+}
+
 function resumeNamed(fiber: Fiber, { first: operation }: Frame<NamedOperation>): void {
   unfinished.delete(operation);
   const error = fiber.result;
   if (fiber.channel !== ERROR || typeof error !== 'object' || error === null) return;
   let trace = traces.get(error);
-  // An error travels outwards, to operations that started earlier. Anything else is a new journey of the same object.
-  if (trace === undefined || trace.last < operation.number) traces.set(error, (trace = { labels: [], last: 0 }));
+  // The same object may be thrown again, which starts a new trace.
+  if (!trace || !canFollow(trace.last, operation)) traces.set(error, (trace = { labels: [], last: operation }));
   trace.labels.push(operation.label);
-  trace.last = operation.number;
+  trace.last = operation;
 }
 
 function enterNamed(fiber: Fiber, { source, first: label }: Step<string>): Next {
@@ -85,6 +90,7 @@ export function traceOf(error: unknown): string[] {
  * ```
  */
 export function printWaiting(print: (text: string) => void = console.error): void {
+  checkFunction('printWaiting', print);
   const children = new Map<NamedOperation | undefined, NamedOperation[]>();
   for (const operation of unfinished) {
     const parent = operation.parent && unfinished.has(operation.parent) ? operation.parent : undefined;

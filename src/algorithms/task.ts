@@ -105,12 +105,20 @@ export function task<Y extends Sender<unknown, unknown>, T>(
   return callbackStep(undefined, body, TASK);
 }
 
+/**
+ * Goes by shape, for the task may be run by another copy of the library. A generator alone is not enough: other frames
+ * hold users' values, and one of those may be a generator.
+ */
+function isTaskFrame({ first, second }: Frame): boolean {
+  return (second as Place | undefined)?.scheduler !== undefined && isBody(first);
+}
+
 function enterOnExit(fiber: Fiber, step: Step<Cleanup>): void {
   let owner = fiber.top;
-  while (owner !== undefined && !isBody(owner.first)) owner = owner.below;
+  while (owner !== undefined && !isTaskFrame(owner)) owner = owner.below;
   if (owner === undefined) {
     throw new TypeError(
-      'onExit: there is no task to exit. Write `yield* onExit(cleanup)` in a task, or use ensure(cleanup).',
+      'onExit: there is no task to exit. Write `yield* onExit(cleanup)` in the task itself, not inside whenAll or the like, or use ensure(cleanup).',
     );
   }
   // Straight under the task's frame, so that the newest runs first.
