@@ -23,6 +23,7 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
     private readonly caller: string,
     private readonly step: Step,
     private readonly options: RunOptions | undefined,
+    private readonly remedies = REMEDIES,
   ) {
     this.fiber = rootFiber(caller, this, this.stop, options, this);
   }
@@ -72,7 +73,7 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
 
   /** Stops the work. What can still finish is driven to its end; the rest ends when the event loop is back. */
   private giveUp(cause: string): void {
-    this.deadlock = new DeadlockError(`${this.caller} ${cause}. ${REMEDIES}`);
+    this.deadlock = new DeadlockError(`${this.caller} ${cause}. ${this.remedies}`);
     this.stop.request(this.deadlock);
   }
 }

@@ -1,9 +1,10 @@
 import { runInNextTurn } from '../driver/ready-queue.js';
 import type { Fiber, Next, Step } from './fiber.js';
+import { interleaverOf } from './interleaver.js';
 
 /** Whether a loop has kept the event loop waiting long enough (law 8). Each call counts as one round. */
 export function owesTurn(fiber: Fiber): boolean {
-  return fiber.context.slice.isSpent();
+  return interleaverOf(fiber.env) !== undefined || fiber.context.slice.isSpent();
 }
 
 /** Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop. */

@@ -3,6 +3,7 @@
 import type { Job, JobContext } from '../driver/job-queue.js';
 import { hold, release, wake } from '../driver/trampoline.js';
 import type { FiberEnv } from './fiber-env.js';
+import { interleaverOf } from './interleaver.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
 import type { Scheduler } from './protocol.js';
 import { unlisten, type StopListener, type Token } from './token.js';
@@ -160,7 +161,9 @@ export class Fiber implements Job, StopListener {
     this.pending = next;
     this.env.capture();
     running.suspensions++;
-    queue(this);
+    const interleave = interleaverOf(this.env);
+    if (interleave === undefined) queue(this);
+    else interleave(() => wake(this));
   }
 
   notifyStop(): void {

@@ -1,16 +1,19 @@
 import { isThenable } from './checks.js';
 import type { Fiber, Frame, Next, Wait } from './fiber.js';
+import { interleaverOf } from './interleaver.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
 import { isSender, toStep } from './sender.js';
 
 /** Parks the fiber until the promise settles. A stop alone does not end the wait (law 3). */
 export function awaitPromise(fiber: Fiber, promise: PromiseLike<unknown>, wait?: Wait): undefined {
   const { undrivable } = fiber.env;
-  const settle = (channel: Completion, result: unknown): void => {
+  const interleave = interleaverOf(fiber.env);
+  const resume = (channel: Completion, result: unknown): void => {
     if (undrivable) undrivable.promises--;
     if (channel === ERROR && fiber.stop.caused(result)) fiber.resume(STOPPED, undefined);
     else fiber.resume(channel, result);
   };
+  const settle: typeof resume = interleave ? (channel, result) => interleave(() => resume(channel, result)) : resume;
   // A native promise in between makes a badly behaved thenable settle once, and later.
   Promise.resolve(promise).then(
     (value) => settle(VALUE, value),

@@ -2,7 +2,7 @@ import type { Job } from '../driver/job-queue.js';
 import type { Fiber, Place, Step } from './fiber.js';
 import { VALUE } from './outcome.js';
 import { definePlace } from './place.js';
-import type { Sender } from './protocol.js';
+import type { Scheduler, Sender } from './protocol.js';
 
 /**
  * A scheduler on one of the driver's queues. These drain promptly, so a hop looks at its token on the way in and on
@@ -11,14 +11,16 @@ import type { Sender } from './protocol.js';
 export function queuedPlace(
   queue: (job: Job) => void,
   makeLeaf: (enter: (fiber: Fiber) => void, first: undefined) => Sender<never> & Step,
-): Place {
+  own?: Scheduler,
+): Place & { readonly hop: Sender<never> } {
   const arrival = makeLeaf((fiber) => {
     if (!fiber.honourStop()) arrive(fiber, place);
   }, undefined);
-  const hop = makeLeaf((fiber) => {
+  const hop: Sender<never> & Step = makeLeaf((fiber) => {
     if (!fiber.honourStop()) fiber.enqueue(queue, arrival);
   }, undefined);
-  const place: Place = definePlace({ scheduler: { schedule: () => hop }, hop, ambient: true, remote: undefined });
+  const place = { scheduler: own ?? { schedule: () => hop }, hop, ambient: true, remote: undefined };
+  definePlace(place);
   return place;
 }
 

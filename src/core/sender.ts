@@ -80,7 +80,8 @@ export function makeLeaf<A>(enter: (fiber: Fiber, step: Step<A>) => Next, first:
 /** For places where any value may come: there a `connect` method is not enough, for sockets and clients have one. */
 export function isSender(value: unknown): value is Sender<unknown, unknown> {
   if (typeof value !== 'object' || value === null) return false;
-  return BRAND in value || (isConnectable(value) && 'pipe' in value && isIterable(value));
+  // `in` comes first, because some proxies, such as an assertion library's, throw when an unknown property is read.
+  return BRAND in value || ('connect' in value && 'pipe' in value && isConnectable(value) && isIterable(value));
 }
 
 export function isConnectable(value: unknown): value is SenderLike<unknown, unknown> {

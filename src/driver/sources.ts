@@ -56,6 +56,11 @@ export function hasSources(): boolean {
   return sources.length > 0;
 }
 
+/** Whether a pool or a queue has work in hand, which will end by itself. */
+export function isAwaitingThreads(): boolean {
+  return sources.some((source) => !source.silent);
+}
+
 /** Has the sources looked at once this turn's microtasks, which may well submit more, are done. */
 export function requestPump(): void {
   if (pumpRequested) return;
