@@ -42,7 +42,10 @@ export class Channel<T> {
     return this.buffer.size - this.reserved;
   }
 
-  /** Waits for room and puts `message` in. If it fails or ends stopped, the message was not sent. */
+  /**
+   * Waits for room and puts `message` in. If it fails or ends stopped, the message was not sent. One that is in stays in,
+   * even if its receiver is stopped at the last moment or this send then loses a `whenAny`.
+   */
   send(message: T): Sender<void, ClosedError> {
     return this.senders.wait({ data: message, tryNow: () => this.trySend(message) });
   }

@@ -1,4 +1,4 @@
-import { checkOptions } from '../core/checks.js';
+import { checkFunction, checkOptions } from '../core/checks.js';
 import { fairly } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { LinkedList } from '../core/linked-list.js';
@@ -45,12 +45,19 @@ class Plan<D> {
 class QueuedWaiter<D> extends Waiter<Plan<D>> {
   override cancel(): void {
     super.cancel();
+    const { options } = this.data;
+    if (options.onLeave === undefined) return;
     try {
-      this.data.options.onLeave?.();
+      // The stack is that of whoever asked for the stop (law 10).
+      this.fiber.context.async.runInAsyncScope(options.onLeave, options);
     } catch (error) {
       this.fiber.env.suppress([error]);
     }
   }
+}
+
+function checkHook(hook: unknown, expected: string): void {
+  if (hook !== undefined) checkFunction('WaitQueue.wait', hook, expected);
 }
 
 function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
@@ -96,6 +103,9 @@ export class WaitQueue<D = undefined> {
   /** A sender that joins the end of the queue and completes when it is woken. A stop takes it out. */
   wait(options: WaitOptions<D> = {}): Sender<void> {
     checkOptions('WaitQueue.wait', options, '{ tryNow }');
+    checkHook(options.tryNow, 'tryNow to be a function');
+    checkHook(options.giveBack, 'giveBack to be a function');
+    checkHook(options.onLeave, 'onLeave to be a function');
     return makeLeaf<Plan<D>>(enterWait, new Plan(this.waiters, options));
   }
 
