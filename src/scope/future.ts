@@ -1,6 +1,6 @@
 import type { Fiber, Owner, Step } from '../core/fiber.js';
 import { LinkedList } from '../core/linked-list.js';
-import { ERROR } from '../core/outcome.js';
+import { ERROR, STOPPED } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { StopRelay } from '../core/stop-relay.js';
@@ -56,6 +56,8 @@ export class Future implements Owner {
     const isUnheard = fiber.channel === ERROR && this.consumers.size === 0;
     // Nobody is coming back for an abandoned future's error, so the scope takes it as it would any spawned work's.
     if (isUnheard && this.abandoned) return this.host.fiberEnded(fiber);
+    // Likewise a stop that no consumer asked for or hears of, which may mean that the scope was cut short.
+    if (fiber.channel === STOPPED && this.consumers.size === 0 && !this.abandoned) return this.host.fiberEnded(fiber);
     if (isUnheard) this.host.unheard.add(fiber);
     hold();
     for (let consumer; (consumer = this.consumers.shift());) consumer.fiber.resume(fiber.channel, fiber.result);

@@ -19,8 +19,10 @@ class Nursery implements TallyHost {
   readonly place: Place;
   private readonly env: FiberEnv;
   private readonly whole: StopRelay;
-  /** In the order in which they came. One error that passes two ways, as a future's can, counts once. */
-  private readonly errors = new Set<unknown>();
+  /** In the order in which they came, by identity: one object that passes two ways, as a future's can, counts once. */
+  private readonly errors = new Map<unknown, unknown>();
+  /** Whether the scope's own `requestStop` came before any other stop, so that stopped work is what was wanted. */
+  private stoppedItself = false;
   private wasCutShort = false;
 
   constructor(fiber: Fiber) {
@@ -35,28 +37,38 @@ class Nursery implements TallyHost {
     return this.env.inCurrentContext();
   }
 
-  spawnFailed({ channel, result, stop }: Fiber): void {
+  spawnFailed({ channel, result }: Fiber): void {
     if (channel === ERROR) this.abort(channel, result);
-    else if (this.whole.from.stopRequested && stop.reason === this.whole.from.reason) this.wasCutShort = true;
+    else if (this.whole.from.stopRequested && !this.stoppedItself) this.wasCutShort = true;
   }
 
   joined(): void {
     this.tally.reportUnheard();
   }
 
+  requestStop(reason: unknown): void {
+    this.stoppedItself ||= !this.stop.stopRequested;
+    this.stop.request(reason);
+  }
+
   abort(channel: Completion, error: unknown): void {
-    if (channel === ERROR) this.errors.add(error);
+    if (channel === ERROR) this.record(error);
     this.whole.to.request(error);
   }
 
   conclude(fiber: Fiber, channel: Completion, result: unknown): void {
     widenStop(fiber, this.whole);
-    if (fiber.channel === ERROR) this.errors.add(fiber.result);
+    if (fiber.channel === ERROR) this.record(fiber.result);
     if (this.errors.size === 0)
       return this.wasCutShort ? fiber.complete(STOPPED, undefined) : fiber.complete(channel, result);
-    const [first, ...rest] = this.errors;
+    const [first, ...rest] = this.errors.values();
     if (rest.length > 0) fiber.env.suppress(rest);
     fiber.complete(ERROR, first);
+  }
+
+  private record(error: unknown): void {
+    // Equal primitives may well be separate failures.
+    this.errors.set(typeof error === 'object' && error !== null ? error : Symbol(), error);
   }
 }
 
@@ -74,14 +86,14 @@ function afterBody(fiber: Fiber, { first: nursery }: Frame<Nursery>): Next {
 function enterWithScope(fiber: Fiber, { first: body }: Step<(scope: Scope) => unknown>): Next {
   fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
   const nursery = new Nursery(fiber);
-  const { tally, stop } = nursery;
+  const { tally } = nursery;
   fiber.push<Nursery, unknown>(afterBody, nursery, undefined);
   const scope: Scope = {
     spawn: (sender) => tally.spawn(sender),
     spawnFuture: (sender) => tally.spawnFuture(sender),
     associate: (sender) => tally.associate(sender),
     close: () => void (tally.closed = true),
-    requestStop: (reason) => void stop.request(reason),
+    requestStop: (reason) => nursery.requestStop(reason),
   };
   return continueWith(fiber, 'withScope', body(scope) ?? just());
 }
