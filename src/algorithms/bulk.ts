@@ -66,7 +66,7 @@ function bulkAdaptor(
 export function bulk<T>(
   n: number,
   callback: (index: number, value: T) => unknown,
-): <V extends T, E>(source: Sender<V, E>) => Sender<V, E> {
+): <V, E>(source: Sender<V, E> & Sender<T, unknown>) => Sender<V, E> {
   return bulkAdaptor('bulk', n, callback);
 }
 
@@ -81,6 +81,6 @@ export function bulk<T>(
 export function bulkChunked<T>(
   n: number,
   callback: (begin: number, end: number, value: T) => unknown,
-): <V extends T, E>(source: Sender<V, E>) => Sender<V, E> {
+): <V, E>(source: Sender<V, E> & Sender<T, unknown>) => Sender<V, E> {
   return bulkAdaptor('bulkChunked', n, callback);
 }

@@ -22,7 +22,7 @@ export function resumeCleanup(fiber: Fiber, frame: Frame<Cleanup>): Next {
  */
 export function ensure<T, R>(
   cleanup: (outcome: Outcome<T>) => R,
-): <V extends T, E>(source: Sender<V, E>) => Sender<V, E | ErrorOf<R>> {
+): <V, E>(source: Sender<V, E> & Sender<T, unknown>) => Sender<V, E | ErrorOf<R>> {
   checkFunction('ensure', cleanup);
   return (source) => afterAny<Cleanup>(toStep('ensure', source), resumeCleanup, cleanup);
 }

@@ -49,7 +49,9 @@ export function fromEvent(source: EmitterLike | EventTarget, name: string | symb
   if (!isEmitter && typeof target?.addEventListener !== 'function') {
     throw wrongType('fromEvent', 'an EventEmitter or an EventTarget', source);
   }
-  if (typeof name !== 'string' && typeof name !== 'symbol') throw wrongType('fromEvent', "the event's name", name);
+  if (typeof name !== 'string' && !(isEmitter && typeof name === 'symbol')) {
+    throw wrongType('fromEvent', "the event's name", name, 'Pass a string or, for an emitter, a symbol.');
+  }
 
   return create<unknown>((receiver) => {
     const onEvent = (value: unknown): void => {
@@ -65,9 +67,14 @@ export function fromEvent(source: EmitterLike | EventTarget, name: string | symb
       emitter.off(name, onEvent);
       emitter.off('error', onError);
     };
-    if (!isEmitter) target.addEventListener(name as string, onEvent);
-    else if (name !== 'error') emitter.on('error', onError);
-    if (isEmitter) emitter.on(name, onEvent);
+    try {
+      if (!isEmitter) target.addEventListener(name as string, onEvent);
+      else if (name !== 'error') emitter.on('error', onError);
+      if (isEmitter) emitter.on(name, onEvent);
+    } catch (error) {
+      // A listener left behind would swallow the emitter's next error.
+      onError(error);
+    }
     return leave;
   });
 }

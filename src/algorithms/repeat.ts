@@ -52,7 +52,7 @@ export function repeat(n = Infinity): (source: unknown) => Sender<never> {
  */
 export function repeatUntil<T>(
   predicate: (value: T) => boolean | PromiseLike<boolean>,
-): <V extends T, E>(source: Sender<V, E>) => Sender<V, E> {
+): <V, E>(source: Sender<V, E> & Sender<T, unknown>) => Sender<V, E> {
   checkFunction('repeatUntil', predicate);
   return (source) => {
     const loop: Sender<never> = afterValue(round(toStep('repeatUntil', source)), (value: T) => {

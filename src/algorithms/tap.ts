@@ -27,6 +27,10 @@ const TAP = /* @__PURE__ */ callbackKind('tap', VALUE, 'tap', applyTap);
  * await run(just(1).pipe(tap((x) => console.log('saw', x)))); // 1
  * ```
  */
-export function tap<T, R>(callback: (value: T) => R): <E>(source: Sender<T, E>) => Sender<T, E | ErrorOf<R>> {
+export function tap<T, R>(
+  callback: (value: T) => R,
+): <V, E>(source: Sender<V, E> & Sender<T, unknown>) => Sender<V, E | ErrorOf<R>> {
+  // The source is typed twice: `pipe` infers the callback's `T` from one, and the other keeps a narrower value's type.
+  // With `V extends T` instead, `T` would be `unknown`.
   return callbackAdaptor(callback, TAP);
 }

@@ -40,7 +40,9 @@ function enterTimeout(fiber: Fiber, { source, first: ms }: Step<number>): Next {
  */
 export function timeout(ms: number): <T, E>(source: Sender<T, E>) => Sender<T, E | TimeoutError> {
   checkDelay('timeout', 'ms', ms);
-  // A timer that can never fire would still keep the process alive.
-  if (ms === Infinity) return (source) => source;
-  return (source) => makeSender<number, unknown>(enterTimeout, toStep('timeout', source), ms, undefined);
+  return (source) => {
+    const step = toStep('timeout', source);
+    // A timer that can never fire would still keep the process alive.
+    return ms === Infinity ? source : makeSender<number, unknown>(enterTimeout, step, ms, undefined);
+  };
 }

@@ -8,14 +8,16 @@ const asSender = (callback) => () => {
   return result instanceof Promise ? result : just(result);
 };
 
-for (const [name, adaptor, callsOn] of [
-  ['letValue', letValue, 'value'],
-  ['letError', letError, 'error'],
-  ['letError with a class', (handler) => letError(Error, handler), 'error'],
-  ['letStopped', letStopped, 'stopped'],
-]) {
-  conformance(name, { make: (source, callback) => source.pipe(adaptor(asSender(callback))), callsOn });
-}
+const chaining = (adaptor, callsOn) => ({
+  make: (source, callback) => source.pipe(adaptor(asSender(callback))),
+  callsOn,
+});
+const letErrorOfClass = (handler) => letError(Error, handler);
+
+conformance('letValue', chaining(letValue, 'value'));
+conformance('letError', chaining(letError, 'error'));
+conformance('letError with a class', chaining(letErrorOfClass, 'error'));
+conformance('letStopped', chaining(letStopped, 'stopped'));
 conformance('letError with another class', { make: (source, callback) => source.pipe(letError(RangeError, callback)) });
 conformance('the sender that letValue goes on with', { make: (source) => just().pipe(letValue(() => source)) });
 

@@ -1,25 +1,9 @@
 import { continuesOn, create, eventLoopScheduler, fromPromise, just, justError, justStopped, letError } from 'senders';
 import { letStopped, letValue, mapConcurrent, on, run, schedule, sleep, startsOn, syncWait, then } from 'senders';
 import { uponError, uponStopped, whenAll } from 'senders';
-import type { ErrorOf, Receiver, Scheduler, Sender, ValueOf } from 'senders';
+import type { Sender } from 'senders';
 import { expectTypeOf, test } from 'vitest';
-
-class Missing extends Error {
-  readonly kind = 'missing';
-}
-class Denied extends Error {
-  readonly kind = 'denied';
-}
-
-declare const count: Sender<number, Missing>;
-declare const name: Sender<string, Denied>;
-declare const either: Sender<number, Missing | Denied>;
-declare const fallible: Scheduler<Denied>;
-declare const flag: boolean;
-const handWritten = { connect: (receiver: Receiver<Date>) => ({ start: () => receiver.setValue(new Date()) }) };
-
-/** The value and error types of a sender, as a pair that can be compared exactly. */
-declare function typesOf<S>(sender: S): [ValueOf<S>, ErrorOf<S>];
+import { count, Denied, either, fallible, flag, handWritten, Missing, name, typesOf } from '../support/typed.js';
 
 test('factories', () => {
   expectTypeOf(typesOf(just())).toEqualTypeOf<[void, never]>();

@@ -29,12 +29,21 @@ export class Judge {
 
   /** When the node's timer or event came. */
   get firedAt() {
-    const { id, start, end } = this.span;
-    return this.verdict.world.firings.find((event) => event.id === id && event.at > start && event.at < end)?.at;
+    return this.firedAfter(this.span.start);
+  }
+
+  private firedAfter(tick) {
+    const { id, end } = this.span;
+    return this.verdict.world.firings.find((event) => event.id === id && event.at > tick && event.at < end)?.at;
   }
 
   get stoppedBeforeStart() {
     return this.stopAt < this.span.start;
+  }
+
+  /** Whether the stop came before the last thing that the model has asked for. */
+  get stoppedSoFar() {
+    return this.stopAt < this.sequenceAt;
   }
 
   get stoppedBeforeEnd() {
@@ -60,7 +69,7 @@ export class Judge {
   /** The next operation of a child, if there was one. */
   spanOf(index, { shielded = false } = {}) {
     const node = this.node.children[index];
-    const span = this.verdict.take(this.verdict.spans, node.id);
+    const span = this.verdict.take(this.verdict.spans, node.id, this.span.end);
     if (span) this.children.push({ node, span, shielded });
     return span;
   }
@@ -71,6 +80,32 @@ export class Judge {
     this.check(span?.start > this.sequenceAt, `child ${index} did not start in its turn`);
     this.sequenceAt = span.end;
     return span.outcome;
+  }
+
+  /** Like `child`, for a round of a loop, which a stop keeps from starting. */
+  round(index) {
+    const next = this.verdict.spans.find(({ id }) => id === this.node.children[index].id);
+    return this.goesOnAt(next?.start) ? this.child(index) : stopped;
+  }
+
+  /** Whether a loop went on to call its callback again. */
+  callsAgain() {
+    return this.goesOnAt(this.verdict.calls.find(({ id }) => id === this.node.id)?.at);
+  }
+
+  /** Whether a loop's pause between two rounds ran to its end. */
+  pause() {
+    const at = this.firedAfter(this.sequenceAt);
+    if (!this.goesOnAt(at)) return false;
+    this.sequenceAt = at;
+    return true;
+  }
+
+  private goesOnAt(tick = Infinity) {
+    const goesOn = tick < this.span.end;
+    if (goesOn) this.check(tick < this.stopAt, 'went on after a stop');
+    else this.check(this.stoppedBeforeEnd, 'gave up without a stop');
+    return goesOn;
   }
 
   /** The next call that `note` recorded. */
@@ -85,7 +120,10 @@ export class Judge {
   call(input, proceed = () => value(this.node.value)) {
     this.noted(input);
     const { manner } = this.node;
-    if (manner === 'resolves' || manner === 'rejects') this.sequenceAt = this.wait(this.firedAt);
+    if (manner === 'resolves' || manner === 'rejects') {
+      this.sequenceAt = this.firedAfter(this.sequenceAt);
+      this.check(this.sequenceAt, "did not wait for its callback's promise");
+    }
     return manner === 'throws' || manner === 'rejects' ? error(this.node.error) : proceed();
   }
 
@@ -122,8 +160,9 @@ class Verdict {
     this.calls = [...world.calls];
   }
 
-  take(records, id) {
-    const index = records.findIndex((record) => record.id === id);
+  /** A node in a loop runs many times, and what started after `before` belongs to a later round. */
+  take(records, id, before = Infinity) {
+    const index = records.findIndex((record) => record.id === id && !(record.start > before));
     return index < 0 ? undefined : records.splice(index, 1)[0];
   }
 }

@@ -8,7 +8,7 @@ import { arbitraryTree, build, label } from './tree.js';
 import { World } from './world.js';
 
 // For a longer search: LAW_RUNS=100000 LAW_SEED=7 npx vitest run test/laws/laws.test.ts
-const numRuns = Number(process.env.LAW_RUNS ?? 1000);
+const numRuns = Number(process.env.LAW_RUNS ?? 1500);
 const seed = Number(process.env.LAW_SEED ?? 2300);
 
 const scripts = fc.record({
@@ -24,7 +24,7 @@ let roundsBefore;
 beforeAll(() => void (roundsBefore = measureSlicesInRounds(20)));
 afterAll(() => void measureSlicesInRounds(roundsBefore));
 
-const inAnyOrder = (calls) => calls.toSorted((a, b) => a[0].message.localeCompare(b[0].message));
+const inAnyOrder = (calls) => calls.toSorted((a, b) => String(a).localeCompare(String(b)));
 
 function assertEnding(world: World, { outcome, suppressed }) {
   assert.equal(world.completions.length, 1, 'law 2: exactly one completion');

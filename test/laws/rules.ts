@@ -1,10 +1,15 @@
-// The table behind the law suite. An algorithm joins with one entry in `rules`, a scheduler with one in `schedulers`.
+// The table behind the law suite. An algorithm joins with one entry in `rules` or in one of the `*-rules.ts` tables that
+// it gathers, a scheduler with one in `schedulers`.
 //
 // - `children`: the least and the most that it takes. A leaf has none.
 // - `build(node)`: the real sender, made of the node's `children`, `callback`, `later` and `note` (see tree.ts).
 // - `model(judge, node)`: the outcome that it must have had (see judge.ts).
 import * as s from 'senders';
-import { deliver, error, relay, stopped, value } from '../support/observe.js';
+import { deliver, relay, stopped, value } from '../support/observe.js';
+import { controlRules } from './control-rules.js';
+import { allOrFirstFailure, everyChild, inTurns, lift, payload } from './models.js';
+import { stepRules } from './step-rules.js';
+import { structureRules } from './structure-rules.js';
 
 const schedulers = {
   inline: { get: () => s.inlineScheduler, ignoresStop: true },
@@ -15,10 +20,6 @@ const schedulers = {
 
 const ready = ({ kind, value, error }) =>
   kind === 'value' ? s.just(value) : kind === 'error' ? s.justError(error) : s.justStopped();
-const payload = (outcome) => outcome.value ?? outcome.error;
-/** A hand-written sender as a built-in one. */
-const lift = (sender) => s.just().pipe(s.letValue(() => sender));
-
 /** `then` and `upon*`. */
 const mapping = (adaptor, kind) => ({
   children: [1, 1],
@@ -40,16 +41,6 @@ const chaining = (adaptor, applies) => ({
 });
 
 const isOdd = (thrown) => /[13579]$/.test(thrown.message);
-
-/** The first failure stops the rest; the first error wins, and later ones are suppressed together. */
-function allOrFirstFailure(judge, spans) {
-  const failures = spans.filter(({ outcome }) => outcome.kind !== 'value').sort((a, b) => a.end - b.end);
-  judge.stopChildrenAt(failures[0]?.end);
-  const errors = failures.filter(({ outcome }) => outcome.kind === 'error').map(({ outcome }) => outcome.error);
-  judge.suppress(errors.slice(1));
-  if (errors.length > 0) return error(errors[0]);
-  return failures.length > 0 ? stopped : value(spans.map(({ outcome }) => outcome.value));
-}
 
 const promising = (options?) => (node) =>
   s.fromPromise((signal) => {
@@ -165,30 +156,17 @@ export const rules = {
     children: [0, 4],
     weight: 12,
     build: ({ children }) => s.whenAll(children),
-    model(judge, { children }) {
-      const spans = children.map((_, index) => judge.spanOf(index));
-      judge.check(spans.every(Boolean), 'did not start every child');
-      return allOrFirstFailure(judge, spans);
-    },
+    model: (judge) => allOrFirstFailure(judge, everyChild(judge)),
   },
   mapConcurrent: {
     children: [0, 4],
     weight: 6,
     build: ({ children, variant }) => s.mapConcurrent(children, (child) => child, { concurrency: 1 + (variant % 3) }),
-    model(judge, { children, variant }) {
-      const spans = children.map((_, index) => judge.spanOf(index)).filter(Boolean);
-      const outcome = allOrFirstFailure(judge, spans);
-      const stopAt = judge.stopChildrenAt();
-      spans.forEach(({ id, start }, index) => {
-        judge.check(id === children[index].id && start < stopAt, 'started an item out of order, or after a stop');
-        const running = spans.filter((other) => other.start < start && other.end > start);
-        judge.check(running.length <= variant % 3, 'ran too many at once');
-      });
-      if (spans.length === children.length) return outcome;
-      judge.check(stopAt < judge.span.end, 'skipped an item');
-      return outcome.kind === 'error' ? outcome : stopped;
-    },
+    model: (judge, { variant }) => inTurns(judge, 1 + (variant % 3)),
   },
 
+  ...stepRules,
+  ...controlRules,
+  ...structureRules,
   ...Object.assign({}, ...Object.entries(schedulers).map(([name, entry]) => placements(name, entry))),
 };

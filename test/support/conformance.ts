@@ -10,12 +10,20 @@ type Kind = 'value' | 'error' | 'stopped';
 export interface Subject {
   /** Applies the algorithm to `source`. If it takes a callback, that has to call `callback` and use its result. */
   make(source, callback);
-  /** The source's channel that calls the callback, which returns `CALLBACK_RESULT`. */
-  callsOn?: Kind;
+  /** The source's channels that call the callback, which returns `CALLBACK_RESULT`. */
+  callsOn?: Kind | Kind[];
+  /** Set if the callback's result is not the outcome. */
+  dropsResult?: boolean;
   /** What becomes of each of the source's outcomes. By default it passes, or gives way to the callback's result. */
   gives?: Partial<Record<Kind, object>>;
   /** Set if it waits before it starts its source, so that an earlier stop keeps the source from starting. */
   waitsFirst?: boolean;
+  /** Set if an earlier stop keeps the source from starting, although it does not wait. */
+  checksFirst?: boolean;
+  /** Set if, after a stop, it ends stopped instead of calling the callback with the source's value. */
+  checksAfter?: boolean;
+  /** Set if the source hears no stop. */
+  shields?: boolean;
   /** Set if it may complete after `start` has returned although its source completed inline. */
   hops?: boolean;
 }
@@ -34,10 +42,14 @@ function heldSource() {
   return { source, started };
 }
 
-export function conformance(name: string, { make, callsOn, gives, waitsFirst, hops }: Subject) {
+export function conformance(name: string, subject: Subject) {
+  const { make, dropsResult, gives, waitsFirst, checksFirst, checksAfter, shields, hops } = subject;
+  const callsOn = [subject.callsOn ?? []].flat();
   const answer = () => CALLBACK_RESULT;
   const inline = (kind) => create((receiver) => deliver(receiver, inputs[kind]));
-  const expected = (kind) => gives?.[kind] ?? (kind === callsOn ? value(CALLBACK_RESULT) : inputs[kind]);
+  const expected = (kind) =>
+    gives?.[kind] ?? (callsOn.includes(kind) && !dropsResult ? value(CALLBACK_RESULT) : inputs[kind]);
+  const expectedAfterStop = (kind) => (checksAfter && kind === 'value' ? stopped : expected(kind));
 
   async function expectEnd(run, outcome) {
     await run.done;
@@ -61,7 +73,7 @@ export function conformance(name: string, { make, callsOn, gives, waitsFirst, ho
         if (!hops && !waitsFirst) expect(run.outcomes).toHaveLength(1);
         await expectEnd(run, expected(kind));
       }
-      expect(callback).toHaveBeenCalledTimes(kind === callsOn ? 2 : 0);
+      expect(callback).toHaveBeenCalledTimes(callsOn.includes(kind) ? 2 : 0);
     });
 
     test.each(kinds)('%s, later, from another async context', async (kind) => {
@@ -75,15 +87,15 @@ export function conformance(name: string, { make, callsOn, gives, waitsFirst, ho
       expect(run.outcomes).toEqual([]);
       storage.run('other', () => deliver(receiver, inputs[kind]));
       await expectEnd(run, expected(kind));
-      expect(contexts).toEqual(kind === callsOn ? ['starter'] : []);
+      expect(contexts).toEqual(callsOn.includes(kind) ? ['starter'] : []);
       storage.disable();
     });
 
-    if (callsOn) {
+    if (callsOn.length > 0) {
       test('a callback that throws or rejects', async () => {
         const thrown = new Error('from the callback');
         for (const callback of [() => fail(thrown), async () => fail(thrown)]) {
-          await expectEnd(observe(make(inline(callsOn), callback)), error(thrown));
+          await expectEnd(observe(make(inline(callsOn[0]), callback)), error(thrown));
         }
       });
     }
@@ -95,20 +107,22 @@ export function conformance(name: string, { make, callsOn, gives, waitsFirst, ho
         receiver.setValue(SOURCE_VALUE);
       });
       const run = observe(make(source, answer), {}, stoppedSource('early'));
-      await expectEnd(run, waitsFirst ? stopped : expected('value'));
-      expect(seen).toEqual(waitsFirst ? [] : ['early']);
+      await expectEnd(run, waitsFirst || checksFirst ? stopped : expectedAfterStop('value'));
+      expect(seen).toEqual(waitsFirst || checksFirst ? [] : [shields ? undefined : 'early']);
     });
 
-    test.each(kinds)('a stop meanwhile reaches the source, which is awaited and answers: %s', async (kind) => {
+    test.each(kinds)('a stop meanwhile, after which the source is awaited and answers: %s', async (kind) => {
       const { source, started } = heldSource();
       const run = observe(make(source, answer));
       const receiver = await started;
       run.stop('enough');
-      expect(receiver.env.stopToken).toMatchObject({ stopRequested: true, reason: 'enough' });
+      expect(receiver.env.stopToken).toMatchObject(
+        shields ? { stopRequested: false } : { stopRequested: true, reason: 'enough' },
+      );
       await settle();
       expect(run.outcomes).toEqual([]);
       deliver(receiver, inputs[kind]);
-      await expectEnd(run, expected(kind));
+      await expectEnd(run, expectedAfterStop(kind));
     });
 
     test('a stop after the end', async () => {

@@ -1,0 +1,38 @@
+// The conformance questions for the sources, and for tasks, scopes and locks. The rest are asked beside each algorithm's
+// own tests.
+import { CountingScope, defer, just, justError, justStopped, letError, letStopped, letValue, Mutex } from 'senders';
+import { named, never, onExit, RwLock, Semaphore, stopWhen, task, withScope } from 'senders';
+import { conformance } from '../support/conformance.js';
+
+conformance('just', { make: letValue(just) });
+conformance('justError', { make: letError(justError) });
+conformance('justStopped', { make: letStopped(justStopped) });
+conformance('never', { make: stopWhen(never()) });
+conformance('named', { make: named('step') });
+
+conformance('task', {
+  make: (source, callback) =>
+    task(function* () {
+      yield* source;
+      return callback();
+    }),
+  callsOn: 'value',
+});
+conformance('onExit', {
+  make: (source, callback) =>
+    task(function* () {
+      yield* onExit(callback);
+      return yield* source;
+    }),
+  callsOn: ['value', 'error', 'stopped'],
+  dropsResult: true,
+});
+
+conformance('withScope', { make: (source) => withScope(() => source) });
+conformance('associate', { make: (source) => defer(() => new CountingScope().associate(source)) });
+
+// Each sender runs twice on one lock, which shows that every ending releases it.
+conformance('withLock', { make: (source) => new Mutex().withLock(source), checksFirst: true });
+conformance('withPermit', { make: (source) => new Semaphore(1).withPermit(source), checksFirst: true });
+conformance('withRead', { make: (source) => new RwLock().withRead(source), checksFirst: true });
+conformance('withWrite', { make: (source) => new RwLock().withWrite(source), checksFirst: true });
