@@ -1,4 +1,5 @@
 import { NotPortableError } from '../core/errors.js';
+import { loadTypeScript, needsCompiler, sourceUrl } from './load-typescript.js';
 
 /** A loaded module, boxed: one that exports `then` cannot pass through a promise bare. */
 export interface Exports {
@@ -15,16 +16,27 @@ export function requireModule(url: string): Exports | undefined {
     // A query or a fragment makes another instance of the module, which `require` cannot name.
     if (!url.startsWith('file:') || /[?#]/.test(url)) return undefined;
     const load = node('node:module').createRequire(url);
-    const loaded = load(node('node:url').fileURLToPath(url)) as Exports['namespace'];
+    const loaded = load(node('node:url').fileURLToPath(sourceUrl(url))) as Exports['namespace'];
     return { namespace: typeof loaded === 'function' ? { default: loaded } : loaded };
   } catch {
     return undefined;
   }
 }
 
+async function importSource(url: string): Promise<{ namespace: unknown }> {
+  try {
+    return { namespace: await import(/* @vite-ignore */ /* webpackIgnore: true */ url) };
+  } catch (cause) {
+    if (!needsCompiler(url, cause)) throw cause;
+    const compiled = loadTypeScript(url);
+    if (compiled !== undefined) return compiled;
+    throw new Error(`${(cause as Error).message}. To load TypeScript that Node cannot, install tsx.`, { cause });
+  }
+}
+
 export async function importModule(url: string): Promise<Exports> {
   try {
-    return { namespace: (await import(/* @vite-ignore */ /* webpackIgnore: true */ url)) as Exports['namespace'] };
+    return (await importSource(sourceUrl(url))) as Exports;
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message : String(cause);
     throw new NotPortableError(`portableModule: ${url} failed to load: ${reason}`, { cause });
