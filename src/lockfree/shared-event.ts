@@ -2,6 +2,7 @@
 //
 // A waiter remembers the even count that it saw, and is done once the word is anything else. So it also hears a `set`
 // that a `reset` has followed before it could look.
+import { wrongType } from '../core/checks.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import { fairly } from '../core/fairness.js';
 import { LinkedList } from '../core/linked-list.js';
@@ -93,7 +94,9 @@ export class SharedEvent {
   /** @internal */
   constructor(existing: Existing);
   constructor(existing?: Existing) {
-    this.buffer = existing instanceof Existing ? existing.buffer : allocate(FORMAT, 1);
+    if (existing !== undefined && !(existing instanceof Existing))
+      throw wrongType('SharedEvent', 'no argument', existing, 'To open a buffer, use SharedEvent.from(buffer).');
+    this.buffer = existing?.buffer ?? allocate(FORMAT, 1);
     this.word = new Int32Array(this.buffer, LINE);
     this.watch = new Watch(this.word);
   }

@@ -1,0 +1,103 @@
+// Each bug is planted in the text of the real source. The same scenario and bounds pass without it.
+import { expect, test } from 'vitest';
+import { check, Violation } from './checker.js';
+import { scenarios } from './scenarios.js';
+import { Source } from './source.js';
+
+const CLAIM_THEN_PUBLISH = [
+  [
+    'lockfree/ring-queue',
+    'vacant, tagged(item, full(position)));',
+    `vacant, tagged(0, -1));
+    if (found === vacant) Atomics.store(this.cells, position % this.capacity, tagged(item, full(position)));`,
+  ],
+  ['lockfree/ring-queue', 'if (tag === empty(position)) return', 'if (tag === empty(position) || tag === -1) return'],
+];
+
+const BUGS = [
+  {
+    bug: 'a dropped tag',
+    edits: [['lockfree/node-list', '(tagOf(word) + 1) | 0', 'tagOf(word)']],
+    scenario: 'Stack: a node leaves and comes back',
+    bounds: { preemptions: 2 },
+    verdict: /^Not linearizable/,
+  },
+  {
+    bug: 'claim-then-publish, when a thread dies between the two',
+    edits: CLAIM_THEN_PUBLISH,
+    scenario: 'RingQueue: producer and consumer',
+    bounds: { preemptions: 0, deaths: 1 },
+    verdict: /^Not (linearizable|lock-free)[^]* dies/,
+  },
+  {
+    bug: 'a push that waits for another to move the tail',
+    edits: [['lockfree/linked-queue', 'Atomics.compareExchange(ends, TAIL, tail, advanced(tail, valueOf(next)));', '']],
+    scenario: 'LinkedQueue: race for the last place',
+    bounds: { preemptions: 1 },
+    verdict: /^Not lock-free/,
+  },
+  {
+    bug: 'a dropped wake-up',
+    edits: [['driver/doorbell', 'Atomics.notify(this.words, this.index);', '']],
+    scenario: 'Doorbell: an event loop',
+    bounds: { preemptions: 0 },
+    verdict: /^Lost wake-up/,
+  },
+  {
+    bug: 'a sleep with no last look for work',
+    edits: [['driver/sources', '!anyIsReady() && ', '']],
+    scenario: 'Doorbell: a blocked sleeper',
+    bounds: { preemptions: 1 },
+    verdict: /^Lost wake-up/,
+  },
+  {
+    bug: 'a ringer that trusts a dead one to notify',
+    edits: [['driver/doorbell', '=== AWAKE) return false', '!== ASLEEP) return false']],
+    scenario: 'Doorbell: a blocked sleeper',
+    bounds: { preemptions: 0, deaths: 1 },
+    verdict: /^Lost wake-up/,
+  },
+  {
+    bug: 'a reset that hides a set',
+    edits: [['lockfree/shared-event', 'count, count + 1)', 'count, count - 1)']],
+    scenario: 'SharedEvent: a reset at once',
+    bounds: { preemptions: 0 },
+    verdict: /^Lost wake-up/,
+  },
+  {
+    bug: 'offers that are not passed on',
+    edits: [['lockfree/board', 'if (this.hasOffers()) this.wakeOne();', '']],
+    scenario: 'Board: busy workers pass offers on',
+    bounds: { preemptions: 0 },
+    verdict: /^Lost wake-up/,
+  },
+  {
+    bug: 'a change of status that is not a compare-and-swap',
+    edits: [
+      [
+        'lockfree/board',
+        'Atomics.compareExchange(this.states, slot * this.stride, state, (state & ~STATUS) | to) === state',
+        '(Atomics.store(this.states, slot * this.stride, (state & ~STATUS) | to), true)',
+      ],
+    ],
+    scenario: 'Board: claim against withdraw, and the slot reused',
+    bounds: { preemptions: 1 },
+    verdict: /^(Task 1 ran though withdrawn|Thread 0 threw)/,
+  },
+];
+
+test.each(BUGS)('catches $bug', ({ edits, scenario, bounds, verdict }) => {
+  const planted = scenarios[scenario](new Source(edits));
+  expect(() => check(planted, bounds)).toThrow(
+    expect.objectContaining({ constructor: Violation, message: expect.stringMatching(verdict) }),
+  );
+});
+
+test('claim-then-publish goes unseen while no thread dies or pauses', () => {
+  const planted = scenarios['RingQueue: producer and consumer'](new Source(CLAIM_THEN_PUBLISH));
+  expect(check(planted, { preemptions: 0 })).toBe(2);
+});
+
+test('a bug whose place in the source is gone is an error', () => {
+  expect(() => new Source([['driver/doorbell', 'no such text', '']])).toThrow('no longer has exactly one');
+});
