@@ -18,11 +18,13 @@ export interface Source {
 
 const SILENT_POLL_MS = 1;
 const HEARTBEAT_MS = 100;
+const LONGEST_TIMER_MS = 0x7fffffff;
 
 // Replaced, never changed, so that a source may come or go during a pass.
 let sources: readonly Source[] = [];
 let bell: Doorbell | undefined;
 let keepAlive: ReturnType<typeof setInterval> | undefined;
+let beating = false;
 let pumpRequested = false;
 let listening = false;
 const real = /* @__PURE__ */ (() => ({ setInterval, clearInterval }))();
@@ -42,12 +44,18 @@ export function adoptDoorbell(doorbell: Doorbell): void {
 /** Polls `source`, and keeps the process alive, until {@link removeSource}. */
 export function addSource(source: Source): void {
   sources = [...sources, source];
+  // The pump sets the timer again, at the pace that this source needs.
+  if (source.heartbeat !== undefined && !beating) clearKeepAlive();
   requestPump();
 }
 
 export function removeSource(source: Source): void {
   sources = sources.filter((other) => other !== source);
-  if (sources.length > 0 || keepAlive === undefined) return;
+  if (sources.length === 0) clearKeepAlive();
+}
+
+function clearKeepAlive(): void {
+  if (keepAlive === undefined) return;
   real.clearInterval(keepAlive);
   keepAlive = undefined;
 }
@@ -124,7 +132,11 @@ function pump(): void {
   doorbell.prepare();
   if (anyIsReady()) return requestPump();
   // A pending Atomics.waitAsync does not keep the process alive.
-  keepAlive ??= real.setInterval.call(globalThis, beat, HEARTBEAT_MS);
+  if (keepAlive === undefined) {
+    // An idle worker waits here, and should not wake at all.
+    beating = sources.some((source) => source.heartbeat !== undefined);
+    keepAlive = real.setInterval.call(globalThis, beat, beating ? HEARTBEAT_MS : LONGEST_TIMER_MS);
+  }
   if (listening) return;
   const rung = doorbell.waitAsync();
   if (rung === undefined) return requestPump();

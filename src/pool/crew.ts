@@ -1,4 +1,5 @@
 import { SHARE_ENV, Worker } from 'node:worker_threads';
+import { hold, release } from '../driver/trampoline.js';
 import type { Board } from '../lockfree/board.js';
 import { connectMailboxes, Mailbox, MailFlag, newAddress } from '../lockfree/mailbox.js';
 import type { Program } from '../remote/program.js';
@@ -21,6 +22,7 @@ export interface Member {
 }
 
 export interface CrewListener {
+  onSpawn(): void;
   onLetter(member: Member, letter: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void;
   /** The thread has gone, and all its letters have been read. */
   onExit(member: Member, exitCode: number, error: unknown): void;
@@ -128,6 +130,7 @@ export class Crew {
     }
     const brief = { board: this.board.memory, seat, address, mailbox: far, concurrency, setup, teardown };
     this.order({ type: 'spawn', source: workerSource, brief, options: { resourceLimits, execArgv }, env, workerData });
+    this.listener.onSpawn();
   }
 
   private order(order: ToSupervisor): void {
@@ -149,7 +152,9 @@ export class Crew {
     thread.on('exit', (exitCode) => {
       if (this.supervisor?.thread !== thread) return;
       this.supervisor = undefined;
+      hold();
       for (const member of [...this.members.values()]) this.bury(member, exitCode, failure);
+      release();
       this.listener.onNudge();
     });
     // Pending tasks keep the process alive; threads do not (law 9).

@@ -12,7 +12,7 @@ import { cannotCross, pack } from '../remote/parcel.js';
 import type { Program } from '../remote/program.js';
 import { takeTransferList } from '../remote/transfer.js';
 import { Crew, type CrewListener, type Member } from './crew.js';
-import { retireIdleWorkers } from './idle.js';
+import { IdleWatch } from './idle.js';
 import { openBody, type FromWorker } from './letters.js';
 import type { Settings } from './options.js';
 import { SLOT_BYTES, Slots } from './slots.js';
@@ -36,8 +36,11 @@ export class Engine implements Source, CrewListener {
     () => this.abort(),
   );
   private readonly slots: Slots;
-  private readonly stopIdleChecks: () => void;
+  private readonly idle = new IdleWatch(this);
   private watched = false;
+  private aborted = false;
+  /** Workers in a row that ended by themselves, with work waiting, and took none of it. */
+  private fruitlessExits = 0;
 
   constructor(readonly settings: Settings) {
     this.board = Board.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell());
@@ -45,7 +48,6 @@ export class Engine implements Source, CrewListener {
     this.tasks = new Dispatcher(this.board, (task, slot) => this.place(task, slot));
     this.crew = new Crew(settings, this.board, this);
     this.crew.growTo(settings.minThreads);
-    this.stopIdleChecks = retireIdleWorkers(this);
   }
 
   /** Why the pool cannot take one more task, if it cannot. */
@@ -97,6 +99,10 @@ export class Engine implements Source, CrewListener {
     this.board.wakeAll();
   }
 
+  onSpawn(): void {
+    this.idle.begin();
+  }
+
   onNudge(): void {
     this.poll();
   }
@@ -128,14 +134,20 @@ export class Engine implements Source, CrewListener {
     const held = this.tasks.onBoard().filter((task) => this.board.holder(task.slot) === member.seat);
     for (const task of held) this.evict(task, lost('the worker ended in the middle of this task'));
     this.tasks.recall();
+    // The others may be asleep, because this one was counted on, and the recalled tickets may fill the ring.
+    this.board.wakeAll();
+    if (held.length > 0 || this.tasks.size === 0) this.fruitlessExits = 0;
+    else if (member.ready && !member.leaving) this.fruitlessExits++;
+    // A whole crew may die at once by chance. If its replacements do too, their setup leaves something fatal behind.
+    const started = member.ready && this.fruitlessExits <= 2 * this.settings.threads;
     // With no worker left that may start, waiting tasks would wait for ever, and another start would fail the same way.
-    const stranded = !member.ready && this.crew.staying().length === 0 ? this.tasks.entries() : [];
+    const stranded = !started && this.crew.staying().length === 0 ? this.tasks.entries() : [];
     for (const task of stranded) if (this.tasks.withdraw(task)) task.fail(lost('a worker failed to start'));
-    if (cause !== undefined && member.ready && held.length === 0)
-      warnOfSuppressed([lost('a worker failed between tasks')]);
+    if (stranded.length > 0) this.fruitlessExits = 0;
+    if (cause !== undefined && started && held.length === 0) warnOfSuppressed([lost('a worker failed between tasks')]);
     // Only one that had work is replaced at once: one that keeps failing by itself must not start a loop.
     const floor = held.length > 0 && !this.shutdown.begun ? this.settings.minThreads : 0;
-    if (member.ready) this.crew.growTo(Math.max(floor, this.workersFor(this.tasks.size)));
+    if (started && !this.aborted) this.crew.growTo(Math.max(floor, this.workersFor(this.tasks.size)));
   }
 
   private workersFor(tasks: number): number {
@@ -174,8 +186,12 @@ export class Engine implements Source, CrewListener {
     const { slot } = task;
     const ended = this.slots.ended(slot);
     this.recorder.add(task.submitted, this.slots.began(slot), ended);
-    if (this.settings.minThreads < this.settings.threads)
-      this.crew.members.get(this.board.holder(slot))!.lastActive = ended;
+    this.fruitlessExits = 0;
+    if (this.settings.minThreads < this.settings.threads) {
+      // It is gone if this result was its last act.
+      const member = this.crew.members.get(this.board.holder(slot));
+      if (member !== undefined) member.lastActive = ended;
+    }
     if (task.verdict !== undefined) return this.evict(task, undefined);
     this.tasks.remove(task);
     task.complete(channel, result);
@@ -225,6 +241,9 @@ export class Engine implements Source, CrewListener {
     this.poll();
     if (this.shutdown.finished) return;
     hold();
+    this.aborted = true;
+    // In one go and newest first, or a worker could start a task whose elders have already failed.
+    this.tasks.recall();
     for (const task of this.tasks.entries()) {
       if (this.tasks.withdraw(task)) task.fail(overdue());
       else task.verdict ??= { channel: ERROR, result: overdue() };
@@ -237,7 +256,7 @@ export class Engine implements Source, CrewListener {
   private end(): void {
     hold();
     this.shutdown.finish();
-    this.stopIdleChecks();
+    this.idle.end();
     this.crew.disband();
     this.watch(false);
     for (const task of this.tasks.entries()) this.evict(task, undefined);

@@ -185,18 +185,23 @@ export class Runner implements Source, Owner {
       .finally(() => (this.preparing = false))
       .then(
         (loaded) => this.run(task, loaded, input),
-        (error) => this.finish(task, ERROR, error),
+        (error) => {
+          // An error that was waiting for its handler must not be lost.
+          if (this.slots.channel(task.slot) === ERROR) this.suppress(task, [input]);
+          this.finish(task, ERROR, error);
+        },
       )
       .then(() => this.review());
   }
 
   private run(task: Held, pipeline: Step, input: unknown): void {
     const channel = this.slots.channel(task.slot);
-    if (channel === VALUE && task.stop.stopRequested) return this.finish(task, STOPPED, undefined);
     const env = new FiberEnv((errors) => this.suppress(task, errors), undefined, undefined, undefined);
     const fiber = new Fiber(this, task.slot, task.stop, defaultPlace, env);
     if (this.brief.concurrency === 1) running.soleTask = task.stop;
-    fiber.complete(channel, input);
+    // As for a task stopped in the queue, the steps that handle a stop are still to come.
+    if (channel === VALUE && task.stop.stopRequested) fiber.complete(STOPPED, undefined);
+    else fiber.complete(channel, input);
     fiber.start(pipeline);
   }
 
