@@ -5,6 +5,7 @@ import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { requireTarget } from '../remote/portable.js';
 import { Program } from '../remote/program.js';
+import { takeTransferList } from '../remote/transfer.js';
 import type { Member } from './crew.js';
 import type { Engine } from './engine.js';
 
@@ -14,6 +15,8 @@ export function broadcast(engine: Engine, callback: unknown, value: unknown): Se
     const program = Program.of(requireTarget('WorkerPool.broadcast', callback), VALUE, 'then');
     const refusal = engine.refusal();
     if (refusal !== undefined) throw refusal;
+    // Moving the value to the first worker would leave nothing for the others.
+    takeTransferList(value);
     const sendTo = (member: Member): Step =>
       makeLeaf((child) => {
         child.complete(VALUE, value);

@@ -7,6 +7,12 @@ import { cannotCross, unpack, type Parcel } from '../remote/parcel.js';
 import type { Target } from '../remote/portable.js';
 import type { Instruction } from '../remote/program.js';
 
+/**
+ * The key of the environment data that holds the parcel of `workerData`. Node sends both to a new worker in one message,
+ * so unpacking the parcel there mends `workerData` in place.
+ */
+export const WORKER_DATA = 'senders.workerData';
+
 /** A worker's first message. */
 export interface WorkerBrief {
   readonly board: BoardMemory;
@@ -44,7 +50,7 @@ export type ToSupervisor =
       readonly options: Omit<WorkerOptions, 'env' | 'workerData'>;
       /** `true` stands for SHARE_ENV, a symbol, which cannot be sent. */
       readonly env: NodeJS.Dict<string> | true | undefined;
-      readonly workerData: unknown;
+      readonly workerData: Parcel;
     }
   | { readonly type: 'kill'; readonly seat: number };
 

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { SHARE_ENV } from 'node:worker_threads';
 import { checkCount, checkOptions, checkRange, wrongType } from '../core/checks.js';
 import { MAX_SEATS, MAX_SLOTS } from '../lockfree/board.js';
-import { cannotCross } from '../remote/parcel.js';
+import { cannotCross, pack, type Parcel } from '../remote/parcel.js';
 import { requireTarget, type Target } from '../remote/portable.js';
 
 /**
@@ -53,7 +53,8 @@ export interface WorkerPoolOptions {
   readonly slots?: number | undefined;
 }
 
-export interface Settings extends Pick<WorkerPoolOptions, 'resourceLimits' | 'workerData'> {
+export interface Settings extends Pick<WorkerPoolOptions, 'resourceLimits'> {
+  readonly workerData: Parcel;
   readonly threads: number;
   readonly minThreads: number;
   readonly idleTimeout: number;
@@ -68,12 +69,41 @@ export interface Settings extends Pick<WorkerPoolOptions, 'resourceLimits' | 'wo
 }
 
 const CALLER = 'WorkerPool';
-const KNOWN =
+const OPTIONS =
   'threads minThreads idleTimeout maxQueue concurrency killAfter resourceLimits workerData env execArgv setup teardown';
+const LIMITS = 'maxOldGenerationSizeMb maxYoungGenerationSizeMb codeRangeSizeMb stackSizeMb';
 
-function cloneWorkerData(workerData: unknown): unknown {
+/** A misspelt name would otherwise be ignored in silence. */
+function checkNames(what: string, given: string[], known: string): void {
+  const unknown = given.find((name) => !known.split(' ').includes(name));
+  if (unknown === undefined) return;
+  throw new TypeError(
+    `${CALLER}: there is no ${what} ${JSON.stringify(unknown)}. The ${what}s are: ${known.replaceAll(' ', ', ')}.`,
+  );
+}
+
+function readLimits(limits: WorkerPoolOptions['resourceLimits']): Settings['resourceLimits'] {
+  if (limits === undefined) return undefined;
+  checkOptions(CALLER, limits, 'resourceLimits: { maxOldGenerationSizeMb: 64 }');
+  checkNames('resource limit', Object.keys(limits), LIMITS);
+  for (const [name, megabytes] of Object.entries(limits)) {
+    if (megabytes !== undefined) checkRange(CALLER, `resourceLimits.${name}`, megabytes, 0, Infinity);
+  }
+  return { ...limits };
+}
+
+function readEnv(env: WorkerPoolOptions['env']): Settings['env'] {
+  if (env === undefined) return undefined;
+  if (env === SHARE_ENV) return true;
+  checkOptions(CALLER, env, "env: { NAME: 'value' }");
+  // Node would turn an undefined value into the text 'undefined'.
+  const defined = Object.entries(env).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(defined.map(([name, value]) => [name, String(value)]));
+}
+
+function cloneWorkerData(workerData: unknown): Parcel {
   try {
-    return structuredClone(workerData);
+    return structuredClone(pack(workerData));
   } catch (cause) {
     throw cannotCross('WorkerPool: workerData', cause);
   }
@@ -81,12 +111,8 @@ function cloneWorkerData(workerData: unknown): unknown {
 
 export function readSettings(options: WorkerPoolOptions): Settings {
   checkOptions(CALLER, options, '{ threads: 4 }');
-  const unknown = Object.keys(options).find((key) => key !== 'slots' && !KNOWN.split(' ').includes(key));
-  if (unknown !== undefined) {
-    throw new TypeError(
-      `${CALLER}: there is no option ${JSON.stringify(unknown)}. The options are: ${KNOWN.replaceAll(' ', ', ')}.`,
-    );
-  }
+  const names = Object.keys(options).filter((name) => name !== 'slots');
+  checkNames('option', names, OPTIONS);
   const { idleTimeout = 10_000, maxQueue = Infinity, concurrency = 1, killAfter = Infinity } = options;
   const { resourceLimits, env, execArgv, setup, teardown } = options;
   if (options.minThreads !== undefined) checkCount(CALLER, 'minThreads', options.minThreads, 0, MAX_SEATS);
@@ -98,9 +124,6 @@ export function readSettings(options: WorkerPoolOptions): Settings {
   checkCount(CALLER, 'maxQueue', maxQueue, 0, Infinity);
   checkRange(CALLER, 'idleTimeout', idleTimeout, 0, Infinity);
   checkRange(CALLER, 'killAfter', killAfter, 0, Infinity);
-  if (resourceLimits !== undefined)
-    checkOptions(CALLER, resourceLimits, 'resourceLimits: { maxOldGenerationSizeMb: 64 }');
-  if (env !== undefined && env !== SHARE_ENV) checkOptions(CALLER, env, "env: { NAME: 'value' }");
   if (execArgv !== undefined && !Array.isArray(execArgv)) throw wrongType(CALLER, 'execArgv to be an array', execArgv);
   return {
     threads,
@@ -110,9 +133,9 @@ export function readSettings(options: WorkerPoolOptions): Settings {
     concurrency,
     killAfter,
     slots: options.slots ?? Math.max(1024, 2 * threads * concurrency),
-    resourceLimits: resourceLimits && { ...resourceLimits },
+    resourceLimits: readLimits(resourceLimits),
     workerData: cloneWorkerData(options.workerData),
-    env: typeof env === 'symbol' ? true : env && { ...env },
+    env: readEnv(env),
     execArgv: execArgv?.map(String),
     setup: setup === undefined ? undefined : requireTarget(`${CALLER}'s setup`, setup),
     teardown: teardown === undefined ? undefined : requireTarget(`${CALLER}'s teardown`, teardown),

@@ -72,7 +72,7 @@ export class Recorder {
   /** @param capacity - How many tasks the pool can run at once. */
   summary(capacity: number): Omit<PoolStats, 'threads' | 'queued' | 'running'> {
     const { completed, waits, runs } = this;
-    const utilization = Math.min(runs.total / ((sharedNow() - this.since) * capacity), 1);
+    const utilization = runs.total && Math.min(runs.total / ((sharedNow() - this.since) * capacity), 1);
     return { completed, utilization, waitTime: waits.summary(completed), runTime: runs.summary(completed) };
   }
 }

@@ -1,9 +1,10 @@
 // The main file of a pool's worker.
-import { parentPort, workerData } from 'node:worker_threads';
+import { getEnvironmentData, parentPort, workerData } from 'node:worker_threads';
 import { loadFunction } from '../remote/load-function.js';
+import { unpack, type Parcel } from '../remote/parcel.js';
 import type { Target } from '../remote/portable.js';
 import { writeDirectly } from './direct-output.js';
-import type { WorkerBrief } from './letters.js';
+import { WORKER_DATA, type WorkerBrief } from './letters.js';
 import { Runner } from './runner.js';
 
 async function runHook(hook: Target | undefined): Promise<void> {
@@ -11,6 +12,7 @@ async function runHook(hook: Target | undefined): Promise<void> {
 }
 
 async function serve(brief: WorkerBrief): Promise<void> {
+  unpack(getEnvironmentData(WORKER_DATA) as Parcel);
   await runHook(brief.setup);
   await new Promise<void>((onRetired) => new Runner(brief, onRetired).start());
   await runHook(brief.teardown);

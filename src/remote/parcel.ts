@@ -32,8 +32,9 @@ class Packer {
   constructor(value: unknown) {
     this.parcel.value = this.standIn(value);
     while (this.unfilled.length + this.unsearched.length > 0) {
-      if (this.unfilled.length > 0) this.fillForm(...this.unfilled.pop()!);
-      else this.search(this.unsearched.pop()!);
+      // Searching comes first, so that an error which is both a member and another's cause stays one object.
+      if (this.unsearched.length > 0) this.search(this.unsearched.pop()!);
+      else this.fillForm(...this.unfilled.pop()!);
     }
   }
 
@@ -73,13 +74,12 @@ class Packer {
   private search(object: object): void {
     if (ArrayBuffer.isView(object)) {
       if (Buffer.isBuffer(object)) this.parcel.buffers.push(object);
-    } else if (Array.isArray(object)) {
-      object.forEach(this.note);
     } else if (isError(object)) {
       this.addForm(object, object);
     } else if (object instanceof Map || object instanceof Set) {
       for (const entry of object.entries()) entry.forEach(this.note);
     } else if (!types.isProxy(object)) {
+      // Arrays too: their own forEach would miss named members, and visit every hole of a sparse one.
       Object.values(object).forEach(this.note);
     }
   }

@@ -12,6 +12,7 @@ function contentsOf(object: object): unknown[] | Buffer {
   if (object instanceof ArrayBuffer) return Buffer.from(object.slice(0));
   if (ArrayBuffer.isView(object)) return ['buffer', object.buffer];
   if (object instanceof Date) return ['time', object.getTime()];
+  if (Array.isArray(object)) return [['length', object.length], ...Object.entries(object as object)].flat();
   return (object instanceof Map || object instanceof Set ? [...object.entries()] : Object.entries(object)).flat();
 }
 

@@ -1,0 +1,52 @@
+import { ClosedError, just, NotPortableError, on, portable, run, syncWait, then } from 'senders';
+import { transfer, WorkerPool } from 'senders/pool';
+import { afterAll, expect, test, vi } from 'vitest';
+
+const pool = new WorkerPool({ threads: 2, minThreads: 0 });
+afterAll(() => pool.close());
+
+const whichThread = portable(async () => process.getBuiltinModule('node:worker_threads').threadId);
+
+test('it is lazy, fills the pool, and runs once on every worker each time', async () => {
+  const everyThread = pool.broadcast(whichThread);
+  expect(pool.stats().threads).toBe(0);
+  const ids = await run(everyThread);
+  expect(new Set(ids).size).toBe(2);
+  expect(syncWait(everyThread)).toEqual(ids);
+});
+
+test.each([2, 5000])('each worker gets its own copy of %i bytes, even if they are marked to be moved', (size) => {
+  const bytes = new Uint8Array(size);
+  const increment = portable((copy: Uint8Array) => ++copy[0]);
+  expect(syncWait(pool.broadcast(increment, bytes))).toEqual([1, 1]);
+  expect(syncWait(pool.broadcast(increment, transfer(bytes, [bytes.buffer])))).toEqual([1, 1]);
+  expect(bytes[0]).toBe(0);
+});
+
+test('it waits for a busy worker, and goes ahead of queued tasks', async () => {
+  const gate = new Int32Array(new SharedArrayBuffer(8));
+  const block = portable((words: Int32Array) => void (Atomics.add(words, 1, 1), Atomics.wait(words, 0, 0)));
+  const call = (fn) => run(on(pool, just(gate).pipe(then(fn))));
+  const busy = [call(block), call(block)];
+  await vi.waitUntil(() => Atomics.load(gate, 1) === 2, { interval: 2, timeout: 10_000 });
+  const queued = call(portable(() => Reflect.get(globalThis, 'told')));
+  const told = run(pool.broadcast(portable(() => Reflect.set(globalThis, 'told', 'yes'))));
+  Atomics.store(gate, 0, 1);
+  Atomics.notify(gate, 0);
+  expect(await Promise.all([queued, told, ...busy])).toEqual(['yes', [true, true], undefined, undefined]);
+});
+
+test("one worker's error is its error", async () => {
+  const failOnce = portable((words: Int32Array) => {
+    if (Atomics.add(words, 0, 1) === 0) throw new RangeError('first');
+  });
+  await expect(run(pool.broadcast(failOnce, new Int32Array(new SharedArrayBuffer(4))))).rejects.toThrow(RangeError);
+});
+
+test('it refuses what is not a portable function, and a closed pool', async () => {
+  expect(() => pool.broadcast(1 as never)).toThrow(/WorkerPool.broadcast: expected a function/);
+  await expect(run(pool.broadcast(() => 1))).rejects.toBeInstanceOf(NotPortableError);
+  const closed = new WorkerPool({ minThreads: 0 });
+  await closed.close();
+  await expect(run(closed.broadcast(whichThread))).rejects.toBeInstanceOf(ClosedError);
+});
