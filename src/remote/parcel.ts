@@ -97,7 +97,7 @@ export function unpack({ value, buffers, errors }: Parcel): unknown {
 
 /** The error of a task whose input or result could not cross. */
 export function cannotCross(what: string, cause: unknown): NotPortableError {
-  const reason = isError(cause) ? cause.message : String(cause);
+  const reason = (isError(cause) ? cause.message : String(cause)).replace(/\.?$/, '.');
   return new NotPortableError(
     `${what} cannot be cloned: ${reason} Send plain data: no functions, symbols, proxies or handles.`,
     { cause },

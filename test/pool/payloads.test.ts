@@ -149,6 +149,7 @@ test('what cannot be cloned fails its task alone, in either direction', () => {
     expect(() => echo(value)).toThrow(/the task's input cannot be cloned/);
   }
   expect(() => call(portable(() => ({ method() {} })))).toThrow(/the task's result cannot be cloned/);
+  expect(() => echo(new Array(1e5).fill(0).reduce((inner) => [inner]))).toThrow(/stack size exceeded\. Send/);
   expect(echo(1)).toBe(1);
 });
 
