@@ -9,7 +9,7 @@ import { buildSync } from 'esbuild';
 const root = fileURLToPath(new URL('.', import.meta.url));
 
 // The code of our threads ships as strings, because a file beside the library does not survive a user's bundler.
-const threads = ['pool/supervisor', 'pool/worker'];
+const threads = ['pool/supervisor', 'pool/worker', 'io/threads/main'];
 
 for (const name of threads) {
   const { outputFiles } = buildSync({

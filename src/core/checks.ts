@@ -26,6 +26,13 @@ export function checkOptions(caller: string, value: unknown, example: string): v
   if (typeof value !== 'object' || value === null) throw wrongType(caller, `options, such as ${example}`, value);
 }
 
+/** A misspelt name would otherwise be ignored in silence. `known` is a list with commas and spaces. */
+export function checkNames(caller: string, given: object, known: string, what = 'option'): void {
+  const unknown = Object.keys(given).find((name) => !known.split(', ').includes(name));
+  if (unknown === undefined) return;
+  throw new TypeError(`${caller}: there is no ${what} ${JSON.stringify(unknown)}. The ${what}s are: ${known}.`);
+}
+
 function checkNumber(caller: string, expected: string, value: unknown, isValid: boolean): void {
   if (typeof value !== 'number') throw wrongType(caller, expected, value);
   if (!isValid) throw new RangeError(`${caller}: expected ${expected}, but got ${value}.`);

@@ -18,7 +18,12 @@ let epoch = -Infinity;
 
 /** Calls back no sooner than `delay` ms from now, unless the returned function is called first. */
 export function setTimer(delay: number, callback: () => void): () => void {
-  return isFaked() ? setHostTimer(delay, callback) : setHeapTimer(now() + delay, callback);
+  return isFaked() ? setHostTimer(delay, callback) : setRealTimer(delay, callback);
+}
+
+/** Likewise, whatever a test has done to the host's timers. */
+export function setRealTimer(delay: number, callback: () => void): () => void {
+  return setHeapTimer(now() + delay, callback);
 }
 
 /** Likewise, for a time in milliseconds since the epoch. Timers for one date fire in the order they were set. */

@@ -142,6 +142,10 @@ export class Board {
     Atomics.store(this.seats, seat * SEAT_WORDS + AVAILABLE, available ? 1 : 0);
   }
 
+  isAvailable(seat: number): boolean {
+    return Atomics.load(this.seats, seat * SEAT_WORDS + AVAILABLE) === 1;
+  }
+
   /** Sees to it that an available thread, if there is one, will look at the ring. Returns whether that took a wake-up. */
   wakeOne(): boolean {
     let sleeper: Doorbell | undefined;
@@ -198,10 +202,6 @@ export class Board {
   publish(slot: number): void {
     this.finished.tryPush(slot);
     this.callerBell.ring();
-  }
-
-  private isAvailable(seat: number): boolean {
-    return Atomics.load(this.seats, seat * SEAT_WORDS + AVAILABLE) === 1;
   }
 
   private renew(slot: number): number {

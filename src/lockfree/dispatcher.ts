@@ -19,11 +19,12 @@ export interface Entry<T> extends Linked<T> {
 export class Dispatcher<T extends Entry<T>> {
   /** Entries held, wherever they are. */
   size = 0;
+  /** The `order` of the next entry. */
+  submitted = 0;
   private readonly backlog = new LinkedList<T>();
   private readonly seated: (T | undefined)[];
   /** A stack, so that a light load keeps using the same few cache lines. */
   private readonly free: number[];
-  private submitted = 0;
 
   /** @param place - Writes an entry into its slot and offers or reserves it, or else removes it. Never throws. */
   constructor(

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { SHARE_ENV } from 'node:worker_threads';
-import { checkCount, checkOptions, checkRange, wrongType } from '../core/checks.js';
+import { checkCount, checkNames, checkOptions, checkRange, wrongType } from '../core/checks.js';
 import { MAX_SEATS, MAX_SLOTS } from '../lockfree/board.js';
 import { cannotCross, pack, type Parcel } from '../remote/parcel.js';
 import { requireTarget, type Target } from '../remote/portable.js';
@@ -70,22 +70,13 @@ export interface Settings extends Pick<WorkerPoolOptions, 'resourceLimits'> {
 
 const CALLER = 'WorkerPool';
 const OPTIONS =
-  'threads minThreads idleTimeout maxQueue concurrency killAfter resourceLimits workerData env execArgv setup teardown';
-const LIMITS = 'maxOldGenerationSizeMb maxYoungGenerationSizeMb codeRangeSizeMb stackSizeMb';
-
-/** A misspelt name would otherwise be ignored in silence. */
-function checkNames(what: string, given: string[], known: string): void {
-  const unknown = given.find((name) => !known.split(' ').includes(name));
-  if (unknown === undefined) return;
-  throw new TypeError(
-    `${CALLER}: there is no ${what} ${JSON.stringify(unknown)}. The ${what}s are: ${known.replaceAll(' ', ', ')}.`,
-  );
-}
+  'threads, minThreads, idleTimeout, maxQueue, concurrency, killAfter, resourceLimits, workerData, env, execArgv, setup, teardown';
+const LIMITS = 'maxOldGenerationSizeMb, maxYoungGenerationSizeMb, codeRangeSizeMb, stackSizeMb';
 
 function readLimits(limits: WorkerPoolOptions['resourceLimits']): Settings['resourceLimits'] {
   if (limits === undefined) return undefined;
   checkOptions(CALLER, limits, 'resourceLimits: { maxOldGenerationSizeMb: 64 }');
-  checkNames('resource limit', Object.keys(limits), LIMITS);
+  checkNames(CALLER, limits, LIMITS, 'resource limit');
   for (const [name, megabytes] of Object.entries(limits)) {
     if (megabytes !== undefined) checkRange(CALLER, `resourceLimits.${name}`, megabytes, 0, Infinity);
   }
@@ -111,8 +102,8 @@ function cloneWorkerData(workerData: unknown): Parcel {
 
 export function readSettings(options: WorkerPoolOptions): Settings {
   checkOptions(CALLER, options, '{ threads: 4 }');
-  const names = Object.keys(options).filter((name) => name !== 'slots');
-  checkNames('option', names, OPTIONS);
+  const { slots, ...documented } = options;
+  checkNames(CALLER, documented, OPTIONS);
   const { idleTimeout = 10_000, maxQueue = Infinity, concurrency = 1, killAfter = Infinity } = options;
   const { resourceLimits, env, execArgv, setup, teardown } = options;
   if (options.minThreads !== undefined) checkCount(CALLER, 'minThreads', options.minThreads, 0, MAX_SEATS);
@@ -132,7 +123,7 @@ export function readSettings(options: WorkerPoolOptions): Settings {
     maxQueue,
     concurrency,
     killAfter,
-    slots: options.slots ?? Math.max(1024, 2 * threads * concurrency),
+    slots: slots ?? Math.max(1024, 2 * threads * concurrency),
     resourceLimits: readLimits(resourceLimits),
     workerData: cloneWorkerData(options.workerData),
     env: readEnv(env),

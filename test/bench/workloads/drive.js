@@ -7,14 +7,14 @@ export function oneByOne(size, call, close) {
   return inFlight(1, size, call, close);
 }
 
-/** Likewise, with `width` calls pending at any time. */
+/** Likewise, with `width` calls pending at any time. The second argument says which of them it is. */
 export function inFlight(width, size, call, close) {
   async function run() {
     let next = 0;
     let sum = 0;
-    async function lane() {
+    async function lane(_, number) {
       while (next < size) {
-        const result = await call(next++);
+        const result = await call(next++, number);
         sum += result;
       }
     }

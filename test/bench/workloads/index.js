@@ -1,4 +1,5 @@
+import { ioWorkloads } from './io.js';
 import { pipelineWorkloads } from './pipelines.js';
 import { poolWorkloads } from './pool.js';
 
-export const workloads = [...pipelineWorkloads, ...poolWorkloads];
+export const workloads = [...pipelineWorkloads, ...poolWorkloads, ...ioWorkloads];

@@ -1,0 +1,76 @@
+import type { BigIntStats, Stats } from 'node:fs';
+import { run } from '../algorithms/run.js';
+import { toBytes, toData, toOffset, toOptions, toPosition } from './arguments.js';
+import type { Descriptor } from './descriptor.js';
+import type { Ledger } from './ledger.js';
+import { fileCall, operation, type IoOperation } from './operation.js';
+
+/**
+ * A file that `IoQueue.open` has opened. Once `close` has started, its operations fail with `EBADF`.
+ *
+ * @example
+ * ```ts
+ * import { devNull } from 'node:os';
+ *
+ * await using io = new IoQueue();
+ * await run(bracket(io.open(devNull, 'w'), (file: IoFile) => file.write('hello', 0), (file) => file.close())); // 5
+ * ```
+ */
+export interface IoFile extends AsyncDisposable {
+  /**
+   * Reads up to `buffer.byteLength` bytes, and sends how many; 0 is the end of the file. `position` is at most 2^53 - 1.
+   * Without one, it uses and moves the file's own.
+   */
+  read(buffer: ArrayBufferView, position?: number | bigint | null): IoOperation<number>;
+  /** Writes `data`, a string as UTF-8, and sends the number of bytes written, which may be fewer than all. */
+  write(data: string | ArrayBufferView, position?: number | bigint | null): IoOperation<number>;
+  stat(options?: { readonly bigint?: false | undefined }): IoOperation<Stats>;
+  stat(options: { readonly bigint: true }): IoOperation<BigIntStats>;
+  /** Cuts or extends the file to `length` bytes. Default: 0. */
+  truncate(length?: number | bigint): IoOperation<void>;
+  sync(): IoOperation<void>;
+  datasync(): IoOperation<void>;
+  /** Waits for the file's pending operations, then closes it. It ignores a stop, and may be run again. */
+  close(): IoOperation<void>;
+}
+
+export class OpenFile implements IoFile {
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly file: Descriptor,
+  ) {}
+
+  read(buffer: ArrayBufferView, position?: number | bigint | null): IoOperation<number> {
+    const bytes = toBytes('IoFile.read', buffer, 'a Buffer, a typed array or a DataView to read into');
+    return operation(this.ledger, fileCall('read', this.file, undefined, bytes, toPosition('IoFile.read', position)));
+  }
+
+  write(data: string | ArrayBufferView, position?: number | bigint | null): IoOperation<number> {
+    const bytes = toData('IoFile.write', data);
+    return operation(this.ledger, fileCall('write', this.file, undefined, bytes, toPosition('IoFile.write', position)));
+  }
+
+  stat(options?: { readonly bigint?: boolean | undefined }): IoOperation<never> {
+    return operation(this.ledger, fileCall('fstat', this.file, [toOptions('IoFile.stat', options).bigint]));
+  }
+
+  truncate(length: number | bigint = 0): IoOperation<void> {
+    return operation(this.ledger, fileCall('ftruncate', this.file, [toOffset('IoFile.truncate', 'length', length)]));
+  }
+
+  sync(): IoOperation<void> {
+    return operation(this.ledger, fileCall('fsync', this.file));
+  }
+
+  datasync(): IoOperation<void> {
+    return operation(this.ledger, fileCall('fdatasync', this.file));
+  }
+
+  close(): IoOperation<void> {
+    return operation(this.ledger, fileCall('close', this.file));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return run(this.close());
+  }
+}

@@ -1,0 +1,222 @@
+import type { BigIntStats, Dirent, Mode, OpenMode, PathLike, Stats } from 'node:fs';
+import { checkCount, checkNames, checkOptions } from '../core/checks.js';
+import type { ClosedError } from '../core/errors.js';
+import type { Fiber, Next, Place, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import { definePlace } from '../core/place.js';
+import type { Scheduler, Sender, ValueOf } from '../core/protocol.js';
+import { arrive } from '../core/queued-place.js';
+import { makeLeaf } from '../core/sender.js';
+import { isErrand } from '../core/shield.js';
+import type { CloseOptions } from '../core/shutdown.js';
+import { MAX_SEATS, MAX_SLOTS } from '../lockfree/board.js';
+import {
+  toData,
+  toOptions,
+  toPath,
+  type ReaddirOptions,
+  type ReadFileOptions,
+  type WriteFileOptions,
+} from './arguments.js';
+import type { CallName, IoStats } from './backend.js';
+import { OpenFile, type IoFile } from './io-file.js';
+import { Ledger } from './ledger.js';
+import { fileCall, link, operation, type IoError, type IoOperation } from './operation.js';
+import { ThreadBackend } from './threads/thread-backend.js';
+
+/**
+ * Options of an {@link IoQueue}.
+ *
+ * @example
+ * ```ts
+ * const options: IoQueueOptions = { entries: 1024, threads: 8 };
+ * ```
+ */
+export interface IoQueueOptions {
+  /** The size of the rings, up to 32,768. Further operations wait in order. Default: 256. */
+  readonly entries?: number | undefined;
+  /** The most threads that make system calls, up to 1,024. They start as they are needed. Default: 4. */
+  readonly threads?: number | undefined;
+}
+
+/**
+ * A scheduler whose file operations are senders. They take the arguments of `fs.promises` and give its results and
+ * errors, but go to I/O threads in batches through shared memory, can be stopped, and work under `syncWait`. Callbacks
+ * run on the caller's thread. An idle queue does not keep the process alive.
+ *
+ * @example
+ * ```ts
+ * await using io = new IoQueue();
+ * const [names, stats] = syncWait(whenAll(io.readdir('.'), io.stat('.')));
+ * ```
+ */
+export class IoQueue implements Scheduler<ClosedError> {
+  private readonly ledger: Ledger;
+  private readonly hop: Sender<never>;
+
+  constructor(options: IoQueueOptions = {}) {
+    checkOptions('IoQueue', options, '{ entries: 1024 }');
+    checkNames('IoQueue', options, 'entries, threads');
+    const { entries = 256, threads = 4 } = options;
+    checkCount('IoQueue', 'entries', entries, 1, MAX_SLOTS);
+    checkCount('IoQueue', 'threads', threads, 1, MAX_SEATS);
+    this.ledger = new Ledger(new ThreadBackend(entries, threads), (file) => new OpenFile(this.ledger, file));
+    const roundTrip = this.call('nop', []);
+    const afterRoundTrip = (fiber: Fiber): void => void (fiber.channel === VALUE && arrive(fiber, place));
+    const hop = (this.hop = makeLeaf((fiber): Next => {
+      // A hop that carries an outcome must not fail, and is on the right thread already.
+      if (isErrand(fiber)) return arrive(fiber, place);
+      fiber.push(afterRoundTrip, undefined, undefined);
+      return roundTrip;
+    }, undefined));
+    const place: Place = definePlace({ scheduler: this, hop, ambient: true, remote: undefined });
+  }
+
+  /** A sender that completes with the queue's next batch. */
+  schedule(): Sender<void, ClosedError> {
+    return this.hop;
+  }
+
+  /** Opens a file. Close it with `bracket`; the queue's `close` closes any that are left. */
+  open(path: PathLike, flags?: OpenMode, mode?: Mode): IoOperation<IoFile> {
+    return this.call('open', [toPath('IoQueue.open', path), flags ?? 'r', mode]);
+  }
+
+  /** Reads a whole file of less than 2 GiB. */
+  readFile(path: PathLike, options?: (ReadFileOptions & { encoding?: null | undefined }) | null): IoOperation<Buffer>;
+  readFile(
+    path: PathLike,
+    options: (ReadFileOptions & { encoding: BufferEncoding }) | BufferEncoding,
+  ): IoOperation<string>;
+  readFile(path: PathLike, options?: ReadFileOptions | BufferEncoding | null): IoOperation<string | Buffer>;
+  readFile(path: PathLike, options?: ReadFileOptions | BufferEncoding | null): IoOperation<never> {
+    const { flag, encoding } = toOptions('IoQueue.readFile', options);
+    return this.call('readFile', [toPath('IoQueue.readFile', path), flag, encoding]);
+  }
+
+  /** Replaces a file's contents. It goes on after a short write, so all is written or it fails. */
+  writeFile(
+    path: PathLike,
+    data: string | ArrayBufferView,
+    options?: WriteFileOptions | BufferEncoding | null,
+  ): IoOperation<void> {
+    return this.writeWhole('IoQueue.writeFile', 'w', path, data, options);
+  }
+
+  /** As `writeFile`, at the end of the file. */
+  appendFile(
+    path: PathLike,
+    data: string | ArrayBufferView,
+    options?: WriteFileOptions | BufferEncoding | null,
+  ): IoOperation<void> {
+    return this.writeWhole('IoQueue.appendFile', 'a', path, data, options);
+  }
+
+  stat(path: PathLike, options?: { readonly bigint?: false | undefined }): IoOperation<Stats>;
+  stat(path: PathLike, options: { readonly bigint: true }): IoOperation<BigIntStats>;
+  stat(path: PathLike, options?: { readonly bigint?: boolean | undefined }): IoOperation<never> {
+    return this.call('stat', [toPath('IoQueue.stat', path), toOptions('IoQueue.stat', options).bigint]);
+  }
+
+  /** As `stat`, of a symbolic link itself. */
+  lstat(path: PathLike, options?: { readonly bigint?: false | undefined }): IoOperation<Stats>;
+  lstat(path: PathLike, options: { readonly bigint: true }): IoOperation<BigIntStats>;
+  lstat(path: PathLike, options?: { readonly bigint?: boolean | undefined }): IoOperation<never> {
+    return this.call('lstat', [toPath('IoQueue.lstat', path), toOptions('IoQueue.lstat', options).bigint]);
+  }
+
+  readdir(
+    path: PathLike,
+    options: ReaddirOptions & { encoding: 'buffer'; withFileTypes: true },
+  ): IoOperation<Dirent<Buffer>[]>;
+  readdir(path: PathLike, options: ReaddirOptions & { withFileTypes: true }): IoOperation<Dirent[]>;
+  readdir(path: PathLike, options: (ReaddirOptions & { encoding: 'buffer' }) | 'buffer'): IoOperation<Buffer[]>;
+  readdir(
+    path: PathLike,
+    options?: (ReaddirOptions & { withFileTypes?: false | undefined }) | BufferEncoding | null,
+  ): IoOperation<string[]>;
+  readdir(path: PathLike, options?: ReaddirOptions | string | null): IoOperation<never> {
+    const { encoding, withFileTypes, recursive } = toOptions('IoQueue.readdir', options);
+    return this.call('readdir', [toPath('IoQueue.readdir', path), encoding, withFileTypes, recursive]);
+  }
+
+  /** With `recursive`, sends the first directory that it made, if any. */
+  mkdir(
+    path: PathLike,
+    options?: Mode | { readonly recursive?: boolean | undefined; readonly mode?: Mode | undefined } | null,
+  ): IoOperation<string | undefined> {
+    const { mode, recursive } = typeof options === 'object' ? (options ?? {}) : { mode: options };
+    return this.call('mkdir', [toPath('IoQueue.mkdir', path), mode, recursive]);
+  }
+
+  rename(from: PathLike, to: PathLike): IoOperation<void> {
+    return this.call('rename', [toPath('IoQueue.rename', from), toPath('IoQueue.rename', to)]);
+  }
+
+  unlink(path: PathLike): IoOperation<void> {
+    return this.call('unlink', [toPath('IoQueue.unlink', path)]);
+  }
+
+  /** Goes through both rings and makes no system call. */
+  nop(): IoOperation<void> {
+    return this.call('nop', []);
+  }
+
+  /**
+   * Runs operations in order, as one entry, and sends all their values. The first failure is its error, and the rest
+   * are not run. A stop withdraws all or none. Operations that are not linked have no order.
+   */
+  link<O extends readonly IoOperation<unknown>[]>(
+    ...operations: O
+  ): Sender<{ -readonly [K in keyof O]: ValueOf<O[K]> }, IoError> {
+    return link(this.ledger, operations);
+  }
+
+  /**
+   * Zeroed memory, of less than 2 GiB, that this queue reads into and writes from without a copy; so is any part of it.
+   * It is costly to make, so reuse it. It lies in a `SharedArrayBuffer`.
+   */
+  allocate(size: number): Buffer {
+    checkCount('IoQueue.allocate', 'size', size, 0, 2 ** 31 - 1);
+    if (this.ledger.shutdown.begun) throw this.ledger.refusal();
+    return this.ledger.backend.allocate(size);
+  }
+
+  /** How many operations there have been, in how many batches, with how many wake-ups. */
+  stats(): IoStats {
+    return this.ledger.backend.stats();
+  }
+
+  /**
+   * Refuses new work with `ClosedError` from now on, lets what is pending finish, closes the files that are still open
+   * and ends the threads. At the `timeout`, unfinished operations fail with `ClosedError`, apart from a read into
+   * allocated memory that has begun. It may be called again.
+   */
+  close(options?: CloseOptions): Promise<void> {
+    return this.ledger.shutdown.begin('IoQueue.close', options);
+  }
+
+  /** Closes the queue at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  private call(name: CallName, args: readonly unknown[], bytes?: Uint8Array): IoOperation<never> & Step {
+    return operation(this.ledger, fileCall(name, undefined, args, bytes));
+  }
+
+  private writeWhole(
+    caller: string,
+    usualFlag: string,
+    path: PathLike,
+    data: string | ArrayBufferView,
+    options: WriteFileOptions | string | null | undefined,
+  ): IoOperation<void> {
+    const { flag, mode, flush, encoding } = toOptions(caller, options);
+    return this.call(
+      'writeFile',
+      [toPath(caller, path), flag || usualFlag, mode, flush],
+      toData(caller, data, encoding),
+    );
+  }
+}

@@ -1,0 +1,69 @@
+import { wrongType } from '../core/checks.js';
+import type { ClosedError } from '../core/errors.js';
+import type { Fiber, Step } from '../core/fiber.js';
+import type { Sender } from '../core/protocol.js';
+import { makeSender } from '../core/sender.js';
+import type { CallName } from './backend.js';
+import type { Descriptor, FileCall } from './descriptor.js';
+import type { Ledger } from './ledger.js';
+
+/**
+ * The errors of an operation: Node's own, or `ClosedError` from a queue that is closed.
+ *
+ * @example
+ * ```ts
+ * const isMissing = (error: IoError) => error.code === 'ENOENT';
+ * ```
+ */
+export type IoError = NodeJS.ErrnoException | ClosedError;
+
+/**
+ * A sender that is one entry of a queue, and so can be part of a `link`. A stop withdraws it if it has not begun. If it
+ * has, it is awaited and gives its own outcome.
+ *
+ * @example
+ * ```ts
+ * await using io = new IoQueue();
+ * const nothing: IoOperation<void> = io.nop();
+ * ```
+ */
+export interface IoOperation<T> extends Sender<T, IoError> {
+  /** Tells an operation from other senders. Never present at run time. */
+  readonly '~linkable': true;
+}
+
+const NO_ARGS: readonly unknown[] = [];
+
+function enterOperation(fiber: Fiber, { first: ledger, second: calls }: Step<Ledger, readonly FileCall[]>): void {
+  ledger.start(fiber, calls, false);
+}
+
+function enterLink(fiber: Fiber, { first: ledger, second: calls }: Step<Ledger, readonly FileCall[]>): void {
+  ledger.start(fiber, calls, true);
+}
+
+export function fileCall(
+  name: CallName,
+  file: Descriptor | undefined,
+  args = NO_ARGS,
+  bytes?: Uint8Array,
+  position = -1,
+): FileCall {
+  return { name, file, fd: file?.fd ?? -1, position, bytes, args };
+}
+
+/** Its value type is whatever the caller declares. */
+export function operation(ledger: Ledger, call: FileCall): IoOperation<never> & Step {
+  const sender: Sender<never> = makeSender<Ledger, readonly FileCall[]>(enterOperation, undefined, ledger, [call]);
+  return sender as IoOperation<never> & Step;
+}
+
+export function link(ledger: Ledger, operations: readonly unknown[]): Sender<never> {
+  const calls = operations.map((given) => {
+    const step = given as Step<Ledger, readonly FileCall[]> | undefined;
+    if (step?.enter === enterOperation && step.first === ledger) return step.second[0];
+    const remedy = 'Pipe the link rather than its parts, and put other senders in order with letValue.';
+    throw wrongType('IoQueue.link', 'operations of this queue or of its files', given, remedy);
+  });
+  return makeSender<Ledger, readonly FileCall[]>(enterLink, undefined, ledger, calls);
+}

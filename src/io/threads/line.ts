@@ -1,0 +1,73 @@
+import { Buffer } from 'node:buffer';
+import type { Transferable } from 'node:worker_threads';
+import type { Doorbell } from '../../driver/doorbell.js';
+import { Spinner } from '../../driver/spinner.js';
+import { Mailbox, MailFlag } from '../../lockfree/mailbox.js';
+import { pack } from '../../remote/parcel.js';
+import { SLAB, type FromThread, type ThreadBrief, type ToThread } from './letters.js';
+
+/** An I/O thread's line to the caller: its mail, the memory it has been told of, and its way of waiting. */
+export class Line {
+  retired = false;
+  private readonly mailbox: Mailbox<FromThread, ToThread>;
+  private readonly mail: MailFlag;
+  private readonly spinner = new Spinner();
+  private readonly slab: Buffer;
+  private readonly regions = new Map<number, Buffer>();
+  private readonly answers: unknown[] = [];
+
+  constructor(
+    brief: ThreadBrief,
+    private readonly bell: Doorbell,
+  ) {
+    this.mailbox = new Mailbox(brief.mailbox);
+    this.mail = new MailFlag(brief.address);
+    this.slab = Buffer.from(brief.board.slab);
+  }
+
+  readonly hasMail = (): boolean => this.mail.isUp;
+
+  /** Results that this thread allocated are moved, not copied. */
+  send(letter: FromThread, results: unknown[] = []): void {
+    const moved = results.flatMap((result) => (Buffer.isBuffer(result) ? [result.buffer as Transferable] : []));
+    this.mailbox.send(letter, pack(results), moved);
+  }
+
+  readMail(): void {
+    if (this.mail.lower()) this.mailbox.drain((letter, body) => this.read(letter, body));
+  }
+
+  region(region: number): Buffer {
+    if (region === SLAB) return this.slab;
+    // It was announced before any call that uses it was offered.
+    if (!this.regions.has(region)) this.readMail();
+    return this.regions.get(region)!;
+  }
+
+  awaitAnswer(): unknown {
+    for (this.readMail(); this.answers.length === 0; this.readMail()) this.waitUntil(this.hasMail);
+    return this.answers.shift();
+  }
+
+  /** It may return early. */
+  waitUntil(isReady: () => boolean): void {
+    if (this.spinner.spin(isReady)) return;
+    this.bell.prepare();
+    if (!isReady()) this.bell.wait(Infinity);
+    this.bell.markAwake();
+  }
+
+  private read(letter: ToThread, body: unknown): void {
+    if (letter.type === 'retire') this.retired = true;
+    else if (letter.type === 'answer') this.answers.push(body);
+    else if (body !== undefined) this.regions.set(letter.region, Buffer.from(body as SharedArrayBuffer));
+    else this.forget(letter.region);
+  }
+
+  private forget(region: number): void {
+    const size = this.regions.get(region)?.length ?? 0;
+    this.regions.delete(region);
+    // Shared memory does not count towards a collection, which this thread might never have. Untouched pages do count.
+    Buffer.allocUnsafeSlow(size);
+  }
+}

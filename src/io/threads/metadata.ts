@@ -1,0 +1,44 @@
+// Stats and directory entries as plain data, and back as instances of Node's own classes.
+import { constants, Dirent, Stats, statSync, type BigIntStats } from 'node:fs';
+
+type Fields = Record<string, unknown>;
+type DirentFields = [name: unknown, type: number, parent: unknown];
+
+const DATES = ['atime', 'mtime', 'ctime', 'birthtime'];
+const KINDS = {
+  UV_DIRENT_FILE: 'isFile',
+  UV_DIRENT_DIR: 'isDirectory',
+  UV_DIRENT_LINK: 'isSymbolicLink',
+  UV_DIRENT_FIFO: 'isFIFO',
+  UV_DIRENT_SOCKET: 'isSocket',
+  UV_DIRENT_CHAR: 'isCharacterDevice',
+  UV_DIRENT_BLOCK: 'isBlockDevice',
+} as const;
+
+let bigIntPrototype: object | undefined;
+
+export function flattenStats(stats: Stats | BigIntStats): Fields {
+  const fields: Fields = { ...stats };
+  // Newer versions of Node make the dates on demand, and have none here.
+  for (const key of DATES) if (key in fields) fields[key] = (fields[key] as Date).getTime();
+  return fields;
+}
+
+export function reviveStats(fields: Fields): unknown {
+  for (const key of DATES) if (key in fields) fields[key] = new Date(fields[key] as number);
+  if (typeof fields.size !== 'bigint') return Object.setPrototypeOf(fields, Stats.prototype);
+  // Node does not export this class.
+  bigIntPrototype ??= Object.getPrototypeOf(statSync('/', { bigint: true })) as object;
+  return Object.setPrototypeOf(fields, bigIntPrototype);
+}
+
+export function flattenDirent(entry: Dirent): DirentFields {
+  for (const [constant, isKind] of Object.entries(KINDS)) {
+    if (entry[isKind]()) return [entry.name, (constants as Fields)[constant] as number, entry.parentPath];
+  }
+  return [entry.name, 0, entry.parentPath];
+}
+
+export function reviveDirent(fields: DirentFields): Dirent {
+  return Reflect.construct(Dirent, fields) as Dirent;
+}

@@ -1,0 +1,34 @@
+import { Buffer } from 'node:buffer';
+import { OUT_OF_REACH, SLAB } from './letters.js';
+
+/** The caller's record of registered memory. It holds none of it alive, so what the user drops is freed. */
+export class Regions {
+  private readonly numbers = new WeakMap<ArrayBufferLike, number>();
+  private readonly memories = new Map<number, WeakRef<SharedArrayBuffer>>();
+  private readonly dropped = new FinalizationRegistry<number>((region) => {
+    this.memories.delete(region);
+    this.announce(region, undefined);
+  });
+  private last = SLAB;
+
+  /** @param announce - Tells every thread of a region, or of its end. */
+  constructor(private readonly announce: (region: number, memory: SharedArrayBuffer | undefined) => void) {}
+
+  allocate(size: number): Buffer {
+    const memory = new SharedArrayBuffer(size);
+    const region = ++this.last;
+    this.numbers.set(memory, region);
+    this.memories.set(region, new WeakRef(memory));
+    this.dropped.register(memory, region);
+    this.announce(region, memory);
+    return Buffer.from(memory);
+  }
+
+  regionOf(bytes: Uint8Array): number {
+    return this.last === SLAB ? OUT_OF_REACH : (this.numbers.get(bytes.buffer) ?? OUT_OF_REACH);
+  }
+
+  forEach(visit: (region: number, memory: SharedArrayBuffer | undefined) => void): void {
+    for (const [region, memory] of this.memories) visit(region, memory.deref());
+  }
+}

@@ -1,0 +1,109 @@
+// What the queue keeps in each slot of its board, by byte offset:
+//
+//    0  the board's state word     16  the length, then the count     64  calls, then results, in 4 KiB
+//    4  the form                   24  the position, a double       4160  bytes on their way to or from a file
+//    8  the descriptor             32  the offset, a double
+//   12  the region
+//
+// These are plain reads and writes. The board's atomic steps hand the slot from one thread to the other, and order them.
+import { InlineCodec } from '../../remote/inline-codec.js';
+
+/** A lone read or write, which is all in the first line of the slot. */
+export const READ = 0;
+export const WRITE = 1;
+/** Calls, or their results, in the codec's form. */
+export const LISTED = 2;
+/** Calls that did not fit, and that the thread has to ask for. */
+export const UNLISTED = 3;
+
+const FORM = 4;
+const FD = 8;
+const REGION = 12;
+const LENGTH = 16;
+const POSITION = 24;
+const OFFSET = 32;
+const LIST = 64;
+const DATA = LIST + 4096;
+
+/** Pages that are never used cost nothing, but a very large ring should not reserve gigabytes. */
+export function slotBytesFor(entries: number): number {
+  return DATA + (entries <= 1024 ? 64 : 8) * 1024;
+}
+
+export class Slots {
+  readonly dataBytes: number;
+  private readonly view: DataView;
+  private readonly codec: InlineCodec;
+
+  constructor(
+    slab: SharedArrayBuffer,
+    private readonly slotBytes: number,
+  ) {
+    this.dataBytes = slotBytes - DATA;
+    this.view = new DataView(slab);
+    this.codec = new InlineCodec(slab);
+  }
+
+  dataOffset(slot: number): number {
+    return slot * this.slotBytes + DATA;
+  }
+
+  writeTransfer(
+    slot: number,
+    form: number,
+    fd: number,
+    position: number,
+    region: number,
+    offset: number,
+    length: number,
+  ): void {
+    const { view } = this;
+    const base = slot * this.slotBytes;
+    view.setInt32(base + FORM, form, true);
+    view.setInt32(base + FD, fd, true);
+    view.setInt32(base + REGION, region, true);
+    view.setInt32(base + LENGTH, length, true);
+    view.setFloat64(base + POSITION, position, true);
+    view.setFloat64(base + OFFSET, offset, true);
+  }
+
+  /** Returns false if the list does not fit, or is not plain. */
+  writeList(slot: number, list: readonly unknown[]): boolean {
+    const base = slot * this.slotBytes;
+    const fits = this.codec.write(list, base + LIST, base + DATA);
+    this.view.setInt32(base + FORM, fits ? LISTED : UNLISTED, true);
+    return fits;
+  }
+
+  list(slot: number): unknown[] {
+    return this.codec.read(slot * this.slotBytes + LIST) as unknown[];
+  }
+
+  writeCount(slot: number, count: number): void {
+    this.view.setInt32(slot * this.slotBytes + LENGTH, count, true);
+  }
+
+  form(slot: number): number {
+    return this.view.getInt32(slot * this.slotBytes + FORM, true);
+  }
+
+  fd(slot: number): number {
+    return this.view.getInt32(slot * this.slotBytes + FD, true);
+  }
+
+  region(slot: number): number {
+    return this.view.getInt32(slot * this.slotBytes + REGION, true);
+  }
+
+  length(slot: number): number {
+    return this.view.getInt32(slot * this.slotBytes + LENGTH, true);
+  }
+
+  position(slot: number): number {
+    return this.view.getFloat64(slot * this.slotBytes + POSITION, true);
+  }
+
+  offset(slot: number): number {
+    return this.view.getFloat64(slot * this.slotBytes + OFFSET, true);
+  }
+}

@@ -1,0 +1,122 @@
+import { Buffer } from 'node:buffer';
+import type { BoardMemory } from '../../lockfree/board.js';
+import type { Call, Submission } from '../backend.js';
+import { OUT_OF_REACH, SLAB, type WireCall } from './letters.js';
+import { reviveDirent, reviveStats } from './metadata.js';
+import type { Regions } from './regions.js';
+import { LISTED, READ, Slots, WRITE } from './slots.js';
+
+/** Unaligned copies to and from shared memory go byte by byte. */
+const ALIGNMENT = 8;
+
+/** The caller's side of the slots: puts calls in, and takes results out. */
+export class Stager {
+  private readonly slots: Slots;
+  private readonly slab: Buffer;
+  /** For each slot that holds a list, its calls as they were sent. */
+  private readonly sent: (WireCall[] | undefined)[];
+
+  constructor(
+    { slab, slotBytes }: BoardMemory,
+    private readonly regions: Regions,
+  ) {
+    this.slots = new Slots(slab, slotBytes);
+    this.slab = Buffer.from(slab);
+    this.sent = new Array<undefined>(slab.byteLength / slotBytes).fill(undefined);
+  }
+
+  stage({ calls }: Submission, slot: number): void {
+    const isTransfer = calls.length === 1 && this.stageTransfer(calls[0], slot);
+    const list = (this.sent[slot] = isTransfer ? undefined : this.stageList(calls, slot));
+    if (list !== undefined) this.slots.writeList(slot, list);
+  }
+
+  callsIn(slot: number): WireCall[] {
+    return this.sent[slot]!;
+  }
+
+  /** For a slot that a thread has published. It throws as {@link addResults} does. */
+  collect(submission: Submission, slot: number): void {
+    const { slots } = this;
+    const form = slots.form(slot);
+    if (form === LISTED) return this.addResults(submission, slot, slots.list(slot));
+    const count = slots.length(slot);
+    if (form === READ && slots.region(slot) === SLAB) this.fill(submission, this.slab, slots.offset(slot), count);
+    submission.results.push(count);
+  }
+
+  /** Adds all, so that no open file goes unnoticed, and then throws if one of them could not be rebuilt. */
+  addResults(submission: Submission, slot: number, results: readonly unknown[]): void {
+    let failure: { error: unknown } | undefined;
+    for (const result of results) {
+      try {
+        submission.results.push(this.revive(submission, this.sent[slot]?.[submission.results.length], result));
+      } catch (error) {
+        failure ??= { error };
+        submission.results.push(undefined);
+      }
+    }
+    if (failure !== undefined) throw failure.error;
+  }
+
+  private stageTransfer({ name, fd, position, bytes }: Call, slot: number): boolean {
+    if (name !== 'read' && name !== 'write') return false;
+    const { length } = bytes!;
+    let region = this.regions.regionOf(bytes!);
+    if (length === 0 || (region === OUT_OF_REACH && length > this.slots.dataBytes)) return false;
+    const offset = region === OUT_OF_REACH ? this.slots.dataOffset(slot) : bytes!.byteOffset;
+    if (region === OUT_OF_REACH) region = SLAB;
+    if (region === SLAB && name === 'write') this.slab.set(bytes!, offset);
+    this.slots.writeTransfer(slot, name === 'read' ? READ : WRITE, fd, position, region, offset, length);
+    return true;
+  }
+
+  private stageList(calls: readonly Call[], slot: number): WireCall[] {
+    let free = this.slots.dataOffset(slot);
+    const end = free + this.slots.dataBytes;
+    let filled: Set<ArrayBufferLike> | undefined;
+    return calls.map(({ name, fd, position, bytes, args }): WireCall => {
+      if (bytes === undefined) {
+        const room = name === 'readFile' && calls.length === 1 ? end - free : 0;
+        return [name, fd, position, SLAB, free, room, ...args];
+      }
+      const { length } = bytes;
+      const region = this.regions.regionOf(bytes);
+      // What an earlier call of the link reads is not there yet to be copied.
+      const awaitsRead = name !== 'read' && filled?.has(bytes.buffer);
+      if (name === 'read') (filled ??= new Set()).add(bytes.buffer);
+      if (region !== OUT_OF_REACH || awaitsRead || length > end - free) {
+        return [name, fd, position, region, bytes.byteOffset, length, ...args];
+      }
+      const offset = free;
+      free += Math.ceil(length / ALIGNMENT) * ALIGNMENT;
+      if (name !== 'read' && length > 0) this.slab.set(bytes, offset);
+      return [name, fd, position, SLAB, offset, length, ...args];
+    });
+  }
+
+  private revive(submission: Submission, sent: WireCall | undefined, result: unknown): unknown {
+    const { name, args } = submission.calls[submission.results.length];
+    if (name === 'stat' || name === 'lstat' || name === 'fstat') return reviveStats(result as Record<string, unknown>);
+    if (name === 'readdir' && args[2]) return (result as Parameters<typeof reviveDirent>[0][]).map(reviveDirent);
+    if (name === 'readFile') return this.contents(result as number | Buffer, sent![4], args[2] as BufferEncoding);
+    if (name !== 'read') return result;
+    if (typeof result !== 'number') return this.fill(submission, result as Buffer, 0, (result as Buffer).length);
+    return sent![3] === SLAB ? this.fill(submission, this.slab, sent![4], result) : result;
+  }
+
+  /** Hands bytes to the read whose result is next. */
+  private fill({ calls, results, abandoned }: Submission, source: Buffer, offset: number, count: number): number {
+    if (!abandoned) source.copy(calls[results.length].bytes!, 0, offset, offset + count);
+    return count;
+  }
+
+  private contents(result: number | Buffer, offset: number, encoding: BufferEncoding | 'buffer' | undefined): unknown {
+    const isText = encoding && encoding !== 'buffer';
+    if (typeof result !== 'number') return isText ? result.toString(encoding) : result;
+    if (isText) return this.slab.toString(encoding, offset, offset + result);
+    const copy = Buffer.allocUnsafe(result);
+    this.slab.copy(copy, 0, offset, offset + result);
+    return copy;
+  }
+}

@@ -1,0 +1,133 @@
+// The calls themselves, as an I/O thread makes them.
+import { Buffer } from 'node:buffer';
+import fs from 'node:fs';
+import type { CallName } from '../backend.js';
+import { flattenDirent, flattenStats } from './metadata.js';
+
+/** Node's own limit, for one read and for a whole file. */
+const MOST_BYTES = 2 ** 31 - 1;
+const LEAST_GROWTH = 64 * 1024;
+
+/** A call's view of its bytes. */
+export interface Operand {
+  readonly fd: number;
+  readonly position: number;
+  readonly length: number;
+  /** The bytes, if this thread can reach them. */
+  readonly bytes: Uint8Array | undefined;
+  /** Calls `consume` with the bytes, in one piece or in several, for as long as it returns true. */
+  feed(consume: (chunk: Uint8Array) => boolean): void;
+}
+
+function read({ fd, position, bytes, length }: Operand): number | Buffer {
+  if (length === 0) return 0;
+  const target = bytes ?? Buffer.allocUnsafeSlow(Math.min(length, MOST_BYTES));
+  const count = fs.readSync(fd, target, 0, target.length, position);
+  return bytes === undefined ? (target as Buffer).subarray(0, count) : count;
+}
+
+function write(operand: Operand): number {
+  const { fd, position } = operand;
+  let written = 0;
+  try {
+    operand.feed((chunk) => {
+      const count = fs.writeSync(fd, chunk, 0, chunk.length, position < 0 ? null : position + written);
+      written += count;
+      return count === chunk.length;
+    });
+  } catch (error) {
+    // As with one system call, what was written has to be reported. The next write meets the error.
+    if (written === 0) throw error;
+  }
+  return written;
+}
+
+function withFile<T>(fd: number, use: (fd: number) => T): T {
+  let result: T;
+  try {
+    result = use(fd);
+  } catch (error) {
+    try {
+      fs.closeSync(fd);
+    } catch {
+      // The first error is the one that says what went wrong.
+    }
+    throw error;
+  }
+  fs.closeSync(fd);
+  return result;
+}
+
+/** Reads until `target` is full or the file ends, and returns how much of it is filled. */
+function fill(fd: number, target: Uint8Array, filled: number): number {
+  for (let count = 1; count > 0 && filled < target.length; filled += count) {
+    count = fs.readSync(fd, target, filled, Math.min(target.length - filled, MOST_BYTES), -1);
+  }
+  return filled;
+}
+
+/** A size is only a hint: files under /proc say 0, and any file may grow. */
+function readToEnd(fd: number, start: Uint8Array): number | Buffer {
+  let contents = start;
+  let filled = fill(fd, contents, 0);
+  while (filled === contents.length) {
+    const size = Math.max(fs.fstatSync(fd).size, filled);
+    if (size > MOST_BYTES) {
+      throw Object.assign(new RangeError(`File size (${size}) is greater than 2 GiB`), {
+        code: 'ERR_FS_FILE_TOO_LARGE',
+      });
+    }
+    // One byte more than the size, so that finding the end takes no further round.
+    const room = size > filled ? size + 1 : Math.max(2 * filled, LEAST_GROWTH);
+    const larger = Buffer.alloc(Math.min(room, MOST_BYTES + 1));
+    larger.set(contents);
+    filled = fill(fd, (contents = larger), filled);
+  }
+  return contents === start ? filled : (contents as Buffer).subarray(0, filled);
+}
+
+function readFile({ bytes }: Operand, path: fs.PathLike, flag: fs.OpenMode | undefined): number | Buffer {
+  return withFile(fs.openSync(path, flag || 'r'), (fd) => readToEnd(fd, bytes!));
+}
+
+function writeFile(operand: Operand, path: fs.PathLike, flag: fs.OpenMode, mode?: fs.Mode, flush?: boolean): void {
+  withFile(fs.openSync(path, flag, mode), (fd) => {
+    operand.feed((chunk) => {
+      for (let written = 0; written < chunk.length;) written += fs.writeSync(fd, chunk, written);
+      return true;
+    });
+    if (flush) fs.fsyncSync(fd);
+  });
+}
+
+function readdir(
+  _: Operand,
+  path: fs.PathLike,
+  encoding: BufferEncoding,
+  withFileTypes: true,
+  recursive = false,
+): unknown {
+  const entries = fs.readdirSync(path, { encoding, withFileTypes, recursive });
+  return withFileTypes ? entries.map(flattenDirent) : entries;
+}
+
+export const SYSTEM_CALLS: Record<CallName, (operand: Operand, ...args: never[]) => unknown> = {
+  nop: () => undefined,
+  open: (_, path: fs.PathLike, flags: fs.OpenMode, mode?: fs.Mode) => fs.openSync(path, flags, mode),
+  close: ({ fd }) => fs.closeSync(fd),
+  read,
+  write,
+  fstat: ({ fd }, bigint?: boolean) => flattenStats(fs.fstatSync(fd, { bigint })),
+  ftruncate: ({ fd }, length: number) => fs.ftruncateSync(fd, length),
+  fsync: ({ fd }) => fs.fsyncSync(fd),
+  fdatasync: ({ fd }) => fs.fdatasyncSync(fd),
+  readFile,
+  writeFile,
+  stat: (_, path: fs.PathLike, bigint?: boolean) => flattenStats(fs.statSync(path, { bigint })!),
+  lstat: (_, path: fs.PathLike, bigint?: boolean) => flattenStats(fs.lstatSync(path, { bigint })!),
+  readdir,
+  mkdir: (_, path: fs.PathLike, mode?: fs.Mode, recursive?: boolean) =>
+    fs.mkdirSync(path, { mode: mode ?? 0o777, recursive: recursive ?? false }),
+  rename: (_, from: fs.PathLike, to: fs.PathLike) => fs.renameSync(from, to),
+  unlink: (_, path: fs.PathLike) => fs.unlinkSync(path),
+};

@@ -1,0 +1,108 @@
+import { Worker } from 'node:worker_threads';
+import { now } from '../../driver/host.js';
+import { hold, release } from '../../driver/trampoline.js';
+import type { Board } from '../../lockfree/board.js';
+import { connectMailboxes, Mailbox, MailFlag, newAddress } from '../../lockfree/mailbox.js';
+import { CHUNK_BYTES, type FromThread, type ThreadBrief, type ToThread } from './letters.js';
+import { source } from './main.generated.js';
+import { Regions } from './regions.js';
+
+/** A blocked caller hears no event of a thread, and so knows only by the time that one has failed to start. */
+const LONGEST_START_MS = 30_000;
+
+export interface IoThread {
+  readonly seat: number;
+  readonly worker: Worker;
+  readonly mailbox: Mailbox<ToThread, FromThread>;
+  readonly feed: Uint8Array;
+  /** When it was started; `undefined` once it is ready. */
+  startingSince: number | undefined;
+}
+
+export interface ThreadListener {
+  onLetter(thread: IoThread, letter: Exclude<FromThread, { type: 'ready' }>, body: unknown): void;
+  /** The thread has gone, and all its letters have been read. */
+  onExit(thread: IoThread, cause: unknown): void;
+}
+
+/** A queue's threads, as the caller sees them. They run no user's code, so unlike a pool's they need no supervisor. */
+export class ThreadCrew {
+  readonly threads = new Map<number, IoThread>();
+  readonly mail: MailFlag;
+  readonly regions = new Regions((region, memory) => {
+    for (const { mailbox } of this.threads.values()) mailbox.send({ type: 'region', region }, memory);
+  });
+
+  constructor(
+    private readonly board: Board,
+    private readonly listener: ThreadListener,
+  ) {
+    this.mail = new MailFlag(newAddress(board.callerBell));
+  }
+
+  /** Starts one more thread, if there is a seat for it. */
+  grow(): void {
+    if (this.threads.size < this.board.bells.length)
+      this.spawn(this.board.bells.findIndex((_, seat) => !this.threads.has(seat)));
+  }
+
+  get isStarting(): boolean {
+    for (const { startingSince } of this.threads.values()) if (startingSince !== undefined) return true;
+    return false;
+  }
+
+  readMail(): void {
+    if (this.mail.lower()) for (const thread of this.threads.values()) this.readMailOf(thread);
+  }
+
+  giveUpOnLateStarters(): void {
+    for (const thread of this.threads.values()) {
+      if (now() - (thread.startingSince ?? Infinity) < LONGEST_START_MS) continue;
+      void thread.worker.terminate();
+      this.bury(thread, new Error(`The thread did not start within ${LONGEST_START_MS} ms.`));
+    }
+  }
+
+  /** Each exit is awaited, so the threads keep the process alive from here on. */
+  retire(): void {
+    for (const { worker, mailbox } of this.threads.values()) {
+      mailbox.send({ type: 'retire' });
+      worker.ref();
+    }
+  }
+
+  private readMailOf(thread: IoThread): void {
+    thread.mailbox.drain((letter, body) => {
+      if (letter.type === 'ready') thread.startingSince = undefined;
+      else this.listener.onLetter(thread, letter, body);
+    });
+  }
+
+  private spawn(seat: number): void {
+    const address = newAddress(this.board.bells[seat]);
+    const [near, far] = connectMailboxes(this.mail.address, address);
+    const feed = new SharedArrayBuffer(2 * CHUNK_BYTES);
+    const workerData: ThreadBrief = { board: this.board.memory, seat, address, mailbox: far, feed };
+    // Descriptors belong to the queue, and must outlive the thread that happened to open them.
+    const worker = new Worker(source, { eval: true, workerData, transferList: [far.port], trackUnmanagedFds: false });
+    const mailbox = new Mailbox<ToThread, FromThread>(near);
+    const thread: IoThread = { seat, worker, mailbox, feed: new Uint8Array(feed), startingSince: now() };
+    let failure: unknown;
+    worker.on('error', (error) => (failure = error));
+    worker.on('exit', () => this.bury(thread, failure));
+    worker.unref();
+    this.threads.set(seat, thread);
+    this.regions.forEach((region, memory) => mailbox.send({ type: 'region', region }, memory));
+  }
+
+  private bury(thread: IoThread, cause: unknown): void {
+    if (this.threads.get(thread.seat) !== thread) return;
+    hold();
+    this.board.setAvailable(thread.seat, false);
+    this.readMailOf(thread);
+    thread.mailbox.close();
+    this.threads.delete(thread.seat);
+    this.listener.onExit(thread, cause);
+    release();
+  }
+}
