@@ -1,12 +1,14 @@
-// Prints the SHA-256 of every regular file under a directory, as `sha256sum` would, hashing on a thread pool.
+// Prints the SHA-256 of every regular file under a directory, as `sha256sum` would.
+// An I/O queue walks the tree, and a thread pool hashes the files.
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { dirname, relative } from 'node:path';
 import { parseArgs } from 'node:util';
 import { just, letValue, mapConcurrent, on, portableModule, run, then, uponError } from 'senders';
+import { IoQueue } from 'senders/io';
 import { WorkerPool } from 'senders/pool';
-import { explain } from './files.js';
-import { formatLine, Progress, warn } from './output.js';
+import { explain, formatLine, Progress, warn } from './output.js';
+import { walk } from './walk.js';
 
 const USAGE = `Usage: npm start -- [DIR]
 
@@ -33,7 +35,7 @@ function checksumTree(directory) {
       }),
     );
 
-  return on(pool, just(directory).pipe(then(files.list))).pipe(
+  return walk(new IoQueue(), Buffer.from(directory)).pipe(
     letValue(({ paths, unreadable, skipped }) => {
       progress.begin(paths.length);
       // A few files queued for each thread keep it busy between results. The results come in the order of `paths`.

@@ -1,4 +1,6 @@
 // What the user sees. Latin-1 maps each byte to one character and back, so names pass through unchanged.
+import { getSystemErrorMap } from 'node:util';
+
 const ESCAPES = { '\\': '\\\\', '\n': '\\n', '\r': '\\r' };
 const REDRAW_MS = 100;
 const CLEAR_LINE = '\r\x1b[K';
@@ -8,6 +10,13 @@ export function formatLine(digest, path) {
   const name = path.toString('latin1');
   const escaped = name.replace(/[\\\n\r]/g, (character) => ESCAPES[character]);
   return Buffer.from(`${escaped === name ? '' : '\\'}${digest}  ${escaped}\n`, 'latin1');
+}
+
+/** The operating system's words for a failed call. Any other error is not about a path, and is thrown on. */
+export function explain(error) {
+  const known = getSystemErrorMap().get(error?.errno);
+  if (!known) throw error;
+  return known[1];
 }
 
 /** One line on stderr about a path, quoted so that control characters in it do not reach the terminal. */
