@@ -67,6 +67,8 @@ export interface Backend {
   submit(submission: Submission): void;
   /** Returns whether it had not begun, and now never will. */
   withdraw(submission: Submission): boolean;
+  /** Of a submission that has begun, skips the calls that have not. It still ends, with an error if any were skipped. */
+  cutShort(submission: Submission): void;
   /** Those that have not ended, oldest first. */
   submissions(): Submission[];
   /** Memory that calls use without a copy. */

@@ -22,7 +22,10 @@ export interface IoFile extends AsyncDisposable {
    * Without one, it uses and moves the file's own.
    */
   read(buffer: ArrayBufferView, position?: number | bigint | null): IoOperation<number>;
-  /** Writes `data`, a string as UTF-8, and sends the number of bytes written, which may be fewer than all. */
+  /**
+   * Writes `data`, a string as UTF-8, and sends the number of bytes written, which may be fewer than all. Linked with
+   * other operations, it writes all or fails.
+   */
   write(data: string | ArrayBufferView, position?: number | bigint | null): IoOperation<number>;
   stat(options?: { readonly bigint?: false | undefined }): IoOperation<Stats>;
   stat(options: { readonly bigint: true }): IoOperation<BigIntStats>;

@@ -105,9 +105,10 @@ export class Request implements Submission, Wait {
     return true;
   }
 
-  /** Ends the operation now, although its calls go on. */
+  /** Ends the operation now, although the call that is being made goes on. */
   abandon(error: unknown): void {
     this.abandoned = true;
+    if (this.stage === SUBMITTED && this.isLink) this.books.backend.cutShort(this);
     this.resume(ERROR, error);
   }
 

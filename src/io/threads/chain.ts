@@ -1,3 +1,4 @@
+import type { Board } from '../../lockfree/board.js';
 import { CHUNK_BYTES, feedOffset, OUT_OF_REACH, type WireCall } from './letters.js';
 import type { Line } from './line.js';
 import { SYSTEM_CALLS } from './system-calls.js';
@@ -9,6 +10,7 @@ export class Chain {
 
   constructor(
     private readonly slot: number,
+    private readonly board: Board,
     private readonly line: Line,
     private readonly feedMemory: Uint8Array,
   ) {}
@@ -17,12 +19,17 @@ export class Chain {
   run(calls: readonly WireCall[]): void {
     for (let index = 0; index < calls.length; index++) {
       const [name, fd, position, region, offset, length, ...args] = calls[index];
+      // A close is made regardless, because the caller takes one that fails to have let go of its descriptor.
+      if (index > 0 && name !== 'close' && this.board.isStopRequested(this.slot)) throw new Error('Cut short.');
       const bytes = region === OUT_OF_REACH ? undefined : this.line.region(region).subarray(offset, offset + length);
       const feed = (consume: (chunk: Uint8Array) => boolean): void => {
         if (bytes === undefined) this.feed(index, length, consume);
         else if (length > 0) consume(bytes);
       };
-      const result = SYSTEM_CALLS[name]({ fd, position, length, bytes, feed }, ...(args as never[]));
+      const result = SYSTEM_CALLS[name](
+        { fd, position, length, bytes, feed, isLinked: calls.length > 1 },
+        ...(args as never[]),
+      );
       this.results.push(result);
     }
   }

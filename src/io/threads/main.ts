@@ -39,7 +39,7 @@ function askForCalls(slot: number): WireCall[] {
 
 function serve(slot: number): void {
   const form = slots.form(slot);
-  const chain = form === READ || form === WRITE ? undefined : new Chain(slot, line, feed);
+  const chain = form === READ || form === WRITE ? undefined : new Chain(slot, board, line, feed);
   try {
     if (chain === undefined) transfer(slot, form);
     else chain.run(form === LISTED ? (slots.list(slot) as WireCall[]) : askForCalls(slot));

@@ -1,6 +1,7 @@
 // The calls themselves, as an I/O thread makes them.
 import { Buffer } from 'node:buffer';
 import fs from 'node:fs';
+import { join } from 'node:path';
 import type { CallName } from '../backend.js';
 import { flattenDirent, flattenStats } from './metadata.js';
 
@@ -15,6 +16,7 @@ export interface Operand {
   readonly length: number;
   /** The bytes, if this thread can reach them. */
   readonly bytes: Uint8Array | undefined;
+  readonly isLinked: boolean;
   /** Calls `consume` with the bytes, in one piece or in several, for as long as it returns true. */
   feed(consume: (chunk: Uint8Array) => boolean): void;
 }
@@ -26,8 +28,22 @@ function read({ fd, position, bytes, length }: Operand): number | Buffer {
   return bytes === undefined ? (target as Buffer).subarray(0, count) : count;
 }
 
+function writeAll(operand: Operand, fd: number, position: number): number {
+  let total = 0;
+  operand.feed((chunk) => {
+    for (let done = 0; done < chunk.length;) {
+      done += fs.writeSync(fd, chunk, done, chunk.length - done, position < 0 ? null : position + total + done);
+    }
+    total += chunk.length;
+    return true;
+  });
+  return total;
+}
+
 function write(operand: Operand): number {
   const { fd, position } = operand;
+  // Nobody sees the count before the next call runs, which might rename half a file over a whole one.
+  if (operand.isLinked) return writeAll(operand, fd, position);
   let written = 0;
   try {
     operand.feed((chunk) => {
@@ -92,12 +108,21 @@ function readFile({ bytes }: Operand, path: fs.PathLike, flag: fs.OpenMode | und
 
 function writeFile(operand: Operand, path: fs.PathLike, flag: fs.OpenMode, mode?: fs.Mode, flush?: boolean): void {
   withFile(fs.openSync(path, flag, mode), (fd) => {
-    operand.feed((chunk) => {
-      for (let written = 0; written < chunk.length;) written += fs.writeSync(fd, chunk, written);
-      return true;
-    });
+    writeAll(operand, fd, -1);
     if (flush) fs.fsyncSync(fd);
   });
+}
+
+/** In newer versions of Node, `readdirSync` would follow symbolic links here, which `fs.promises` does not. */
+function walk(root: fs.PathLike, encoding: BufferEncoding): fs.Dirent[] {
+  const found: fs.Dirent[] = [];
+  for (let folders = [root], folder; (folder = folders.pop()) !== undefined;) {
+    for (const entry of fs.readdirSync(folder, { encoding, withFileTypes: true })) {
+      found.push(entry);
+      if (entry.isDirectory()) folders.push(join(folder as string, entry.name));
+    }
+  }
+  return found;
 }
 
 function readdir(
@@ -107,6 +132,7 @@ function readdir(
   withFileTypes: true,
   recursive = false,
 ): unknown {
+  if (withFileTypes && recursive) return walk(path, encoding).map(flattenDirent);
   const entries = fs.readdirSync(path, { encoding, withFileTypes, recursive });
   return withFileTypes ? entries.map(flattenDirent) : entries;
 }

@@ -53,6 +53,10 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
     return true;
   }
 
+  cutShort({ slot }: Submission): void {
+    this.board.requestStop(slot);
+  }
+
   submissions(): Submission[] {
     return this.entries.entries();
   }
@@ -121,6 +125,8 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
         this.end(held, lost('a thread ended in the middle of this call'));
     }
     this.entries.recall();
+    // The recalled tickets may fill the ring, so that nothing else would lead to a thread that clears them.
+    if (this.entries.size > 0) this.unpublished = true;
     if (this.crew.threads.size > 0) return requestPump();
     // Another start would fail the same way.
     if (thread.startingSince !== undefined) this.failAll(lost('its thread failed to start'));

@@ -1,0 +1,85 @@
+import fs from 'node:fs';
+import { ClosedError, run } from 'senders';
+import { IoQueue } from 'senders/io';
+import { describe, expect, test } from 'vitest';
+import { error, observe, stoppedSource, value } from '../support/observe.js';
+import { blockedRead, descriptorsOn, queue, scratch } from './support.js';
+
+const closed = error(expect.any(ClosedError));
+
+describe('of a file', () => {
+  test('waits for its pending operations, ignores a stop, and refuses later ones', async () => {
+    const io = queue();
+    const { file, path, read, release } = await blockedRead(io);
+    const closes = [observe(file.close(), {}, stoppedSource()), observe(file.close())];
+    closes[1].stop();
+    await expect(run(file.stat())).rejects.toMatchObject({ code: 'EBADF', syscall: 'fstat' });
+    await run(io.nop());
+    expect(closes.flatMap(({ outcomes }) => outcomes)).toEqual([]);
+    expect(descriptorsOn(path)).toHaveLength(2);
+    release();
+    expect(await Promise.all(closes.map(({ done }) => done))).toEqual([value(), value()]);
+    expect(read.outcomes).toEqual([value([undefined, 1])]);
+    expect(descriptorsOn(path)).toHaveLength(1);
+  });
+
+  test('keeps its operations from the next file with its number', async () => {
+    const [io, at] = [queue({ threads: 1 }), scratch()];
+    const file = await run(io.open(at('old'), 'w+'));
+    const stale = [file.write('x', 0), file.read(Buffer.alloc(1), 0), file.truncate(), io.link(file.write('x'))];
+    const number = descriptorsOn(at('old'));
+    await file[Symbol.asyncDispose]();
+    fs.writeFileSync(at('new'), 'intact');
+    do await run(io.open(at('new'), 'r+'));
+    while (!descriptorsOn(at('new')).includes(number[0]));
+    for (const each of stale) await expect(run(each)).rejects.toMatchObject({ code: 'EBADF' });
+    await run(file.close());
+    expect(descriptorsOn(at('new'))).toContain(number[0]);
+    expect(fs.readFileSync(at('new'), 'utf8')).toBe('intact');
+  });
+});
+
+describe('of the queue', () => {
+  test('lets pending work finish, refuses new work, and closes what is open', async () => {
+    const [io, path] = [queue({ entries: 2 }), scratch()('file')];
+    const file = await run(io.open(path, 'a'));
+    const pending = [...Array.from({ length: 10 }, () => observe(file.write('x'))), observe(io.open(path))];
+    const closing = io.close();
+    for (const late of [io.nop(), io.schedule(), io.link(), file.sync()])
+      expect(await observe(late).done).toEqual(closed);
+    expect(() => io.allocate(1)).toThrow(ClosedError);
+    await Promise.all([closing, io.close()]);
+    expect(pending.map(({ outcomes }) => outcomes[0].kind)).toEqual(Array(11).fill('value'));
+    expect([fs.readFileSync(path).length, descriptorsOn(path)]).toEqual([10, []]);
+    expect(await run(file.close())).toBeUndefined();
+  });
+
+  test('at its timeout fails what is unfinished, and then leaves its buffer and the rest of its link alone', async () => {
+    const [io, at] = [queue({ threads: 1 }), scratch()];
+    const { read, buffer, path, release } = await blockedRead(io, Buffer.alloc(1), io.mkdir(at('linked')));
+    const queued = observe(io.mkdir(at('never')));
+    await io.close({ timeout: 1 });
+    expect([read.outcomes, queued.outcomes]).toEqual([[closed], [closed]]);
+    release();
+    await expect.poll(() => descriptorsOn(path), { interval: 1, timeout: 20_000 }).toHaveLength(1);
+    expect([buffer[0], read.outcomes.length, fs.readdirSync(at())]).toEqual([0, 1, []]);
+  });
+
+  test('at its timeout leaves a read into allocated memory to end by itself', async () => {
+    const io = queue();
+    const { read, buffer, release } = await blockedRead(io, io.allocate(1));
+    await io.close({ timeout: 0 });
+    expect(read.outcomes).toEqual([]);
+    release();
+    expect([await read.done, buffer.toString()]).toEqual([value([undefined, 1]), 'x']);
+  });
+
+  test('happens at the end of an `await using` block', async () => {
+    let nop;
+    {
+      await using io = new IoQueue();
+      nop = io.nop();
+    }
+    expect(await observe(nop).done).toEqual(closed);
+  });
+});
