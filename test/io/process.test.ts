@@ -17,7 +17,7 @@ test('a short write is reported if alone, and fails a whole-file write or a link
   expect(await reportOf('short-writes', [scratch()()], 'ulimit -f 8')).toEqual([expected, expected, expected]);
 });
 
-test.runIf(isLinux)('allocated memory that is dropped is freed', async () => {
+test.runIf(isLinux)('allocated memory that is dropped is freed, with no collection forced', async () => {
   const { allocated, grown } = await reportOf('dropped-memory');
   expect(grown).toBeLessThan(allocated / 2);
 });

@@ -72,7 +72,7 @@ export async function blockedRead(io: IoQueue, buffer: Buffer = Buffer.alloc(1),
 /** Runs a fixture in a child process, after a shell command that sets its limits, and returns what it reports. */
 export async function reportOf(fixture: string, args: string[] = [], limits = ':') {
   const script = fileURLToPath(new URL(`fixtures/${fixture}.js`, import.meta.url));
-  const command = [process.execPath, '--expose-gc', script, ...args];
+  const command = [process.execPath, script, ...args];
   const { stdout, stderr, code } = await runCommand('sh', ['-c', `${limits} && exec "$@"`, 'sh', ...command]);
   expect({ stderr, code }).toEqual({ stderr: '', code: 0 });
   return JSON.parse(stdout);

@@ -5,6 +5,7 @@ import { Spinner } from '../../driver/spinner.js';
 import { Mailbox, MailFlag } from '../../lockfree/mailbox.js';
 import { pack } from '../../remote/parcel.js';
 import { SLAB, type FromThread, type ThreadBrief, type ToThread } from './letters.js';
+import { weighedView } from './regions.js';
 
 /** An I/O thread's line to the caller: its mail, the memory it has been told of, and its way of waiting. */
 export class Line {
@@ -60,7 +61,7 @@ export class Line {
   private read(letter: ToThread, body: unknown): void {
     if (letter.type === 'retire') this.retired = true;
     else if (letter.type === 'answer') this.answers.push(body);
-    else if (body !== undefined) this.regions.set(letter.region, Buffer.from(body as SharedArrayBuffer));
+    else if (body !== undefined) this.regions.set(letter.region, weighedView(body as SharedArrayBuffer));
     else this.forget(letter.region);
   }
 

@@ -1,6 +1,17 @@
 import { Buffer } from 'node:buffer';
 import { OUT_OF_REACH, SLAB } from './letters.js';
 
+const ballast = /* @__PURE__ */ new WeakMap<SharedArrayBuffer, Buffer>();
+
+/**
+ * Shared memory does not count towards a collection, so a thread could hold any amount of it as garbage. This ties as
+ * much ordinary memory to it, which does count, and costs nothing while it is untouched.
+ */
+export function weighedView(memory: SharedArrayBuffer): Buffer {
+  ballast.set(memory, Buffer.allocUnsafeSlow(memory.byteLength));
+  return Buffer.from(memory);
+}
+
 /** The caller's record of registered memory. It holds none of it alive, so what the user drops is freed. */
 export class Regions {
   private readonly numbers = new WeakMap<ArrayBufferLike, number>();
@@ -21,7 +32,7 @@ export class Regions {
     this.memories.set(region, new WeakRef(memory));
     this.dropped.register(memory, region);
     this.announce(region, memory);
-    return Buffer.from(memory);
+    return weighedView(memory);
   }
 
   regionOf(bytes: Uint8Array): number {
