@@ -2,12 +2,14 @@ import { checkCount, checkFunction, checkOptions, isIterable, wrongType } from '
 import { owesTurn } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
+import { interleaverOf } from '../core/interleaver.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
 import { isSender, makeLeaf, makeSender } from '../core/sender.js';
 import type { Job, JobContext } from '../driver/job-queue.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
+import { wake } from '../driver/trampoline.js';
 
 type Mapper = (item: unknown, index: number) => unknown;
 
@@ -42,12 +44,19 @@ class MapGroup extends Group implements Job {
   }
 
   runJob(): void {
+    this.fill(true);
+  }
+
+  /** @param rested - Whether a turn has just been given, after which at least one item starts. */
+  fill(rested = false): void {
     this.filling = true;
     while (this.iterator !== undefined && (this.active < this.plan.concurrency || this.stop.stopRequested)) {
-      if (!this.stop.stopRequested && owesTurn(this.parent)) {
+      if (!rested && !this.stop.stopRequested && owesTurn(this.parent)) {
         if (!this.parent.place.ambient) this.moved = true;
-        return runInNextTurn(this);
+        const interleave = interleaverOf(this.parent.env);
+        return interleave ? interleave(() => wake(this)) : runInNextTurn(this);
       }
+      rested = false;
       try {
         this.takeItem(this.iterator);
       } catch (error) {
@@ -62,7 +71,7 @@ class MapGroup extends Group implements Job {
     this.active--;
     if (channel === VALUE) this.values[index] = result;
     else this.fail(channel, result);
-    if (!this.filling) this.runJob();
+    if (!this.filling) this.fill();
   }
 
   protected override conclude(): void {
@@ -92,7 +101,7 @@ class MapGroup extends Group implements Job {
 }
 
 function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
-  new MapGroup(fiber, plan, plan.items[Symbol.iterator]()).runJob();
+  new MapGroup(fiber, plan, plan.items[Symbol.iterator]()).fill();
 }
 
 /**

@@ -43,6 +43,12 @@ export class FiberEnv {
     return env;
   }
 
+  withClock(clock: Clock): FiberEnv {
+    const env = new FiberEnv(this.onSuppressed, clock, this.bindings, this.undrivable);
+    env.captured = this.captured;
+    return env;
+  }
+
   /** A copy for work that starts now, in the caller's async context rather than in this one. */
   inCurrentContext(): FiberEnv {
     const env = new FiberEnv(this.onSuppressed, this.clock, this.bindings, this.undrivable);

@@ -1,3 +1,4 @@
+import type { Subscribable } from './observable.js';
 import type { Pipeable } from './pipe.js';
 
 /**
@@ -56,6 +57,10 @@ export interface SenderLike<T, E = never> {
 export interface Sender<T, E = never> extends SenderLike<T, E>, Pipeable {
   /** Lets a `task` wait for this sender with `yield*`. */
   [Symbol.iterator](): Iterator<Sender<unknown, E>, T, unknown>;
+  /** Cannot be called. Inference looks at the last overload, and this keeps RxJS's from seeing a sender of senders. */
+  [Symbol.iterator](uncallable: never): Iterator<never>;
+  /** Lets RxJS take a sender wherever it takes an observable. */
+  [Symbol.observable](): Subscribable<T>;
 }
 
 /**

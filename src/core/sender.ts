@@ -3,7 +3,9 @@
 import { runInMicrotask } from '../driver/ready-queue.js';
 import { isIterable, isThenable, wrongType } from './checks.js';
 import { Connection } from './connect.js';
-import type { Fiber, Next, Place, Step } from './fiber.js';
+import type { Fiber, Frame, Next, Place, Step } from './fiber.js';
+import { OBSERVABLE, subscribable, type Observer, type Subscribable } from './observable.js';
+import { VALUE } from './outcome.js';
 import { enterForeign } from './outside.js';
 import { applyAdaptors } from './pipe.js';
 import type { Operation, Receiver, Scheduler, Sender, SenderLike } from './protocol.js';
@@ -35,6 +37,19 @@ class BuiltInSender<A, B> implements Step<A, B> {
   [Symbol.iterator](): Iterator<unknown> {
     return new YieldOnce(this);
   }
+
+  [OBSERVABLE](): Subscribable<unknown> {
+    return subscribable(defaultPlace, (observer) => makeSender(enterObserved, this, observer, undefined));
+  }
+}
+
+function resumeObserved(fiber: Fiber, frame: Frame<Observer<unknown>>): void {
+  if (fiber.channel === VALUE) frame.first.next?.(fiber.result);
+}
+
+function enterObserved(fiber: Fiber, step: Step<Observer<unknown>, undefined>): Next {
+  fiber.push(resumeObserved, step.first, step.second);
+  return step.source;
 }
 
 /** Hands a sender to the task that runs the generator, then returns what the task sends back. */

@@ -61,8 +61,8 @@ export class Engine implements Source, CrewListener {
   }
 
   /** Parks the fiber while a worker runs the program on the outcome that it holds. */
-  submit(fiber: Fiber, program: Program, frames?: Frame, member?: Member): PoolTask {
-    const task = new PoolTask(fiber, program, frames, this.stop, member);
+  submit(fiber: Fiber, program: Program, frames?: Frame, member?: Member, onItem?: PoolTask['onItem']): PoolTask {
+    const task = new PoolTask(fiber, program, frames, this.stop, member, onItem);
     if (this.crew.members.size < this.settings.threads) this.crew.growTo(this.workersFor(this.tasks.size + 1));
     fiber.park();
     this.tasks.add(task);
@@ -109,6 +109,7 @@ export class Engine implements Source, CrewListener {
 
   onLetter(member: Member, letter: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void {
     const task = this.tasks.at(letter.slot)!;
+    if (letter.type === 'item') return task.onItem!(member, letter.slot, body);
     if (letter.type === 'fetch') {
       if (!this.sendInput(task, member)) member.mailbox.send({ type: 'skip', slot: task.slot });
       return;
@@ -157,7 +158,7 @@ export class Engine implements Source, CrewListener {
 
   private place(task: PoolTask, slot: number): void {
     const { member } = task;
-    this.slots.writeProgram(slot, this.crew.numberOf(task.program));
+    this.slots.writeProgram(slot, this.crew.numberOf(task.program), task.onItem !== undefined);
     this.slots.writeOutcome(slot, task.channel, task.input);
     if (member === undefined) this.board.offer(slot);
     else if (this.crew.members.get(member.seat) === member)

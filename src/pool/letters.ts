@@ -13,6 +13,9 @@ import type { Instruction } from '../remote/program.js';
  */
 export const WORKER_DATA = 'senders.workerData';
 
+/** A stream starts with twice this credit, so it is at most 16 items ahead of its consumer. */
+export const STREAM_CREDIT = 8;
+
 /** A worker's first message. */
 export interface WorkerBrief {
   readonly board: BoardMemory;
@@ -33,11 +36,15 @@ export type ToWorker =
   /** The input could not be sent: end the task without running it. */
   | { readonly type: 'skip'; readonly slot: number }
   | { readonly type: 'stop'; readonly slot: number }
+  /** The consumer of a stream is ready for `STREAM_CREDIT` more items. */
+  | { readonly type: 'credit'; readonly slot: number }
   | { readonly type: 'retire' };
 
 export type FromWorker =
   | { readonly type: 'ready' }
   | { readonly type: 'fetch'; readonly slot: number }
+  /** The body is one item of a stream. */
+  | { readonly type: 'item'; readonly slot: number }
   /** The body is a list of errors. */
   | { readonly type: 'suppressed'; readonly slot: number }
   | { readonly type: 'result'; readonly slot: number; readonly channel: Completion };

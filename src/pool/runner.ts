@@ -12,6 +12,7 @@ import { takeTransferList } from '../remote/transfer.js';
 import { openBody, type FromWorker, type ToWorker, type WorkerBrief } from './letters.js';
 import { ProgramCache } from './program-cache.js';
 import { sharedNow, Slots } from './slots.js';
+import { StreamFeed } from './stream-feed.js';
 
 /** How long a worker goes from task to task before its own timers get a turn. */
 const SLICE_MS = 4;
@@ -23,6 +24,7 @@ class Held {
   /** Set once something has gone by mail, so that the result does too and cannot overtake it. */
   mailed = false;
   finished = false;
+  feed: StreamFeed | undefined = undefined;
 
   constructor(
     readonly slot: number,
@@ -41,6 +43,10 @@ export class Runner implements Source, Owner {
   private readonly programs = new ProgramCache();
   private readonly held: (Held | undefined)[];
   private heldCount = 0;
+  /** Held streams that wait for their consumers, and meanwhile leave their room to other tasks. */
+  private pausedCount = 0;
+  /** Those that may go on once there is room. They go ahead of new tasks. */
+  private readonly resumable: StreamFeed[] = [];
   /** Tickets of tasks for this worker alone. They go ahead of the ring. */
   private readonly assigned: number[] = [];
   /** A task whose input has just come. It does not start while the mail is read, for the letters behind would wait. */
@@ -75,7 +81,8 @@ export class Runner implements Source, Owner {
     return (
       this.mail.isUp ||
       this.fetched !== undefined ||
-      (this.hasRoom() && (this.assigned.length > 0 || (!this.retiring && this.board.hasOffers())))
+      (this.hasRoom() &&
+        (this.assigned.length + this.resumable.length > 0 || (!this.retiring && this.board.hasOffers())))
     );
   }
 
@@ -97,7 +104,7 @@ export class Runner implements Source, Owner {
   }
 
   private hasRoom(): boolean {
-    return this.heldCount < this.brief.concurrency && !this.preparing && !this.condemned;
+    return this.heldCount - this.pausedCount < this.brief.concurrency && !this.preparing && !this.condemned;
   }
 
   /** Publishes whether this worker can take more, after anything that may have changed that. */
@@ -122,6 +129,7 @@ export class Runner implements Source, Owner {
     const task = this.held[letter.slot];
     // Reading the token polls the slot, which by now may hold a later task that nobody has stopped.
     if (letter.type === 'stop') return void task?.stop.stopRequested;
+    if (letter.type === 'credit') return void (task?.feed?.addCredit() && this.resumable.push(task.feed));
     if (letter.type === 'input') return void (this.fetched = [task!, body]);
     this.preparing = false;
     this.finish(task!, STOPPED, undefined);
@@ -131,12 +139,20 @@ export class Runner implements Source, Owner {
   private takeTask(first: boolean): boolean {
     this.readMail();
     const { fetched } = this;
+    if (this.resumable.length > 0 && this.hasRoom()) return this.resumeStream();
     const slot = this.hasRoom() ? this.claim() : undefined;
     if (fetched === undefined && slot === undefined) return false;
     if (first) this.board.passOn();
     if (fetched !== undefined) this.open(...fetched);
     else this.begin(slot!);
     return true;
+  }
+
+  private resumeStream(): boolean {
+    this.board.passOn();
+    this.resumable.shift()!.resume();
+    // It may not have taken its room back yet, so new tasks wait for the next pass.
+    return false;
   }
 
   private claim(): number | undefined {
@@ -202,7 +218,23 @@ export class Runner implements Source, Owner {
     // As for a task stopped in the queue, the steps that handle a stop are still to come.
     if (channel === VALUE && task.stop.stopRequested) fiber.complete(STOPPED, undefined);
     else fiber.complete(channel, input);
-    fiber.start(pipeline);
+    fiber.start(this.slots.isStream(task.slot) ? this.feedOf(task).after(pipeline) : pipeline);
+  }
+
+  private feedOf(task: Held): StreamFeed {
+    task.mailed = true;
+    return (task.feed = new StreamFeed({
+      send: (item, transfer) => this.mailbox.send({ type: 'item', slot: task.slot }, item, transfer),
+      pause: () => {
+        this.pausedCount++;
+        this.review();
+      },
+      unpause: () => {
+        this.pausedCount--;
+        if (this.brief.concurrency === 1) running.soleTask = task.stop;
+        this.review();
+      },
+    }));
   }
 
   private suppress(task: Held, errors: unknown[]): void {

@@ -1,7 +1,7 @@
 // What the pool keeps in each slot of its board, by byte offset:
 //
 //    0  the board's state word          16  when the task ended, a double
-//    4  the program's number            24  the channel of the input, then of the result
+//    4  program << 1 | is a stream      24  the channel of the input, then of the result
 //    8  when the task began, a double   25  whether that value is here or takes the side path
 //   26  the value, in at most 1,062 bytes
 //
@@ -59,12 +59,16 @@ export class Slots {
     return this.codec.read(slot * SLOT_BYTES + PAYLOAD);
   }
 
-  writeProgram(slot: number, program: number): void {
-    this.view.setInt32(slot * SLOT_BYTES + PROGRAM, program, true);
+  writeProgram(slot: number, program: number, isStream: boolean): void {
+    this.view.setInt32(slot * SLOT_BYTES + PROGRAM, (program << 1) | (isStream ? 1 : 0), true);
   }
 
   program(slot: number): number {
-    return this.view.getInt32(slot * SLOT_BYTES + PROGRAM, true);
+    return this.view.getInt32(slot * SLOT_BYTES + PROGRAM, true) >> 1;
+  }
+
+  isStream(slot: number): boolean {
+    return (this.view.getInt32(slot * SLOT_BYTES + PROGRAM, true) & 1) === 1;
   }
 
   writeTimes(slot: number, began: number, ended: number): void {

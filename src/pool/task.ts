@@ -26,6 +26,8 @@ export class PoolTask implements Entry<PoolTask>, Wait {
     private readonly onStop: (task: PoolTask) => void,
     /** The only worker that may run it, if there is such. */
     readonly member?: Member,
+    /** Set for a stream. */
+    readonly onItem?: (member: Member, slot: number, body: unknown) => void,
   ) {
     this.channel = fiber.channel;
     this.input = fiber.result;

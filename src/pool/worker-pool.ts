@@ -10,11 +10,13 @@ import { makeLeaf } from '../core/sender.js';
 import { isErrand } from '../core/shield.js';
 import type { CloseOptions } from '../core/shutdown.js';
 import { isBulk, takeProgram } from '../remote/program.js';
+import type { Sequence } from '../sequence/sequence.js';
 import { broadcast } from './broadcast.js';
 import { startBulk } from './bulk.js';
 import { Engine } from './engine.js';
 import { readSettings, type WorkerPoolOptions } from './options.js';
 import type { PoolStats } from './stats.js';
+import { stream } from './stream.js';
 
 /**
  * The errors that running on a pool can add to a sender's own.
@@ -86,6 +88,18 @@ export class WorkerPool implements Scheduler<PoolError> {
   broadcast(callback: (value: never) => unknown, value?: unknown): Sender<unknown[], PoolError> {
     checkFunction('WorkerPool.broadcast', callback);
     return broadcast(this.engine, callback, value);
+  }
+
+  /**
+   * The items of a portable generator function, sync or async, which runs on one worker for each start of the sequence. It
+   * stays at most 16 items ahead of its consumer, and while it waits for that, the worker takes other tasks.
+   */
+  stream<R>(callback: () => Iterable<R> | AsyncIterable<R>): Sequence<R, PoolError>;
+  /** Likewise, with a copy of `value` as its argument. */
+  stream<T, R>(callback: (value: T) => Iterable<R> | AsyncIterable<R>, value: T): Sequence<R, PoolError>;
+  stream(callback: (value: never) => unknown, value?: unknown): Sequence<unknown, PoolError> {
+    checkFunction('WorkerPool.stream', callback);
+    return stream(this.engine, callback, value);
   }
 
   /** The queue's depth, the workers' utilisation, and how long tasks wait and run. */

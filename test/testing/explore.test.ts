@@ -10,6 +10,9 @@ const points = {
   'an event-loop hop': () => s.schedule(s.eventLoopScheduler),
   'a checkpoint': () => s.checkpoint(),
   'a promise': () => s.fromPromise(async () => {}),
+  'a loop': () => s.just().pipe(s.repeat(2)),
+  'a bulk step': () => s.just().pipe(s.bulk(2, () => {})),
+  mapConcurrent: () => s.mapConcurrent([1, 2], () => s.just()),
   'equal timers': () => s.sleep(3_600_000),
 };
 

@@ -1,0 +1,6 @@
+/**
+ * OpenTelemetry spans around senders.
+ *
+ * @packageDocumentation
+ */
+export { traced, type TracedOptions } from './traced.js';

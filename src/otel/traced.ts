@@ -1,0 +1,89 @@
+import {
+  context,
+  SpanStatusCode,
+  trace,
+  type Context,
+  type Span,
+  type SpanOptions,
+  type Tracer,
+} from '@opentelemetry/api';
+import { checkOptions, describe, wrongType } from '../core/checks.js';
+import { findBinding } from '../core/fiber-env.js';
+import { Fiber, type Step } from '../core/fiber.js';
+import { ERROR, toOutcome } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeSender, toStep } from '../core/sender.js';
+import { VERSION } from '../core/version.js';
+
+/**
+ * Options of `traced`: OpenTelemetry's for a span, and the tracer.
+ *
+ * @example
+ * ```ts
+ * const options: TracedOptions = { attributes: { 'user.id': 7 } };
+ * ```
+ */
+export interface TracedOptions extends SpanOptions {
+  /** Default: the global provider's tracer named `senders`. */
+  readonly tracer?: Tracer | undefined;
+}
+
+/** The key of the innermost span's context, which nests spans even where no context manager is registered. */
+const ENCLOSING = {};
+
+function parentContext({ env }: Fiber): Context {
+  const active = context.active();
+  if (trace.getSpan(active) !== undefined) return active;
+  return (findBinding(env.bindings, ENCLOSING)?.value as Context | undefined) ?? active;
+}
+
+function endSpan(span: Span, { channel, result }: Fiber): void {
+  span.setAttribute('senders.outcome', toOutcome(channel, result).kind);
+  if (channel === ERROR) {
+    const error =
+      result instanceof Error ? result : { message: typeof result === 'string' ? result : describe(result) };
+    span.recordException(error);
+    span.setStatus({ code: SpanStatusCode.ERROR, message: error.message });
+  }
+  span.end();
+}
+
+// The source gets a fiber of its own, because a fiber's async context is fixed while it runs.
+function enterTraced(fiber: Fiber, { source, first: name, second: options }: Step<string, TracedOptions>): void {
+  const { tracer = trace.getTracer('senders', VERSION), ...spanOptions } = options;
+  const parent = parentContext(fiber);
+  const span = tracer.startSpan(name, spanOptions, parent);
+  const inner = trace.setSpan(parent, span);
+  const env = fiber.env.bind(ENCLOSING, inner);
+  const fiberEnded = (child: Fiber): void => {
+    try {
+      endSpan(span, child);
+    } catch (error) {
+      env.suppress([error]);
+    }
+    fiber.place = child.place;
+    fiber.away = child.away;
+    fiber.resume(child.channel, child.result, undefined, child.away);
+  };
+  context.with(inner, () => {
+    const child = new Fiber({ fiberEnded }, 0, fiber.stop, fiber.place, env.inCurrentContext());
+    child.away = fiber.away;
+    fiber.park();
+    child.start(source!);
+  });
+}
+
+/**
+ * Puts a span around each run of the source. It is the active span in the source's callbacks on this thread, whatever
+ * their scheduler. Its attribute `senders.outcome` is `value`, `error` or `stopped`; only an error sets its status.
+ *
+ * @example
+ * ```ts
+ * await run(sleep(1).pipe(traced('warm up', { attributes: { cache: 'users' } })));
+ * ```
+ */
+export function traced(name: string, options: TracedOptions = {}): <T, E>(source: Sender<T, E>) => Sender<T, E> {
+  if (typeof name !== 'string') throw wrongType('traced', "the span's name", name);
+  checkOptions('traced', options, '{ attributes }');
+  return (source) => makeSender(enterTraced, toStep('traced', source), name, options);
+}

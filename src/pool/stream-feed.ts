@@ -1,0 +1,56 @@
+import { afterAny, afterValue, mapValue } from '../algorithms/plumbing.js';
+import type { Step } from '../core/fiber.js';
+import { toStep } from '../core/sender.js';
+import { cannotCross, pack, type Parcel } from '../remote/parcel.js';
+import { takeTransferList } from '../remote/transfer.js';
+import { from } from '../sequence/from.js';
+import { drive, toSequence } from '../sequence/sequence.js';
+import { WaitQueue } from '../sync/wait-queue.js';
+import { STREAM_CREDIT } from './letters.js';
+
+export interface FeedHost {
+  send(item: Parcel, transfer: ReturnType<typeof takeTransferList>): void;
+  /** Between these two the task only waits for its consumer, which may itself be waiting for this worker. */
+  pause(): void;
+  unpause(): void;
+}
+
+/** A worker's half of `stream`: sends a generator's items for as long as it has credit. */
+export class StreamFeed {
+  private credit = 2 * STREAM_CREDIT;
+  private readonly paused = new WaitQueue();
+
+  constructor(private readonly host: FeedHost) {}
+
+  /** Runs the pipeline, whose value is what to iterate. */
+  after(pipeline: Step): Step {
+    const iterate = (items: Iterable<unknown>): Step =>
+      drive(toSequence('stream', from(items)), (item) => this.send(item));
+    return mapValue(afterValue(pipeline, iterate), () => undefined);
+  }
+
+  /** Returns whether it was paused, and so needs {@link resume}. */
+  addCredit(): boolean {
+    this.credit += STREAM_CREDIT;
+    return this.credit === STREAM_CREDIT && this.paused.size > 0;
+  }
+
+  resume(): void {
+    this.paused.wakeOne();
+  }
+
+  private send(item: unknown): Step | undefined {
+    try {
+      this.host.send(pack(item), takeTransferList(item));
+    } catch (cause) {
+      throw cannotCross("WorkerPool: the stream's item", cause);
+    }
+    if (--this.credit > 0) return undefined;
+    this.host.pause();
+    return afterAny(
+      toStep('stream', this.paused.wait({ tryNow: () => this.credit > 0 })),
+      () => this.host.unpause(),
+      undefined,
+    );
+  }
+}

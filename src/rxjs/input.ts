@@ -1,0 +1,10 @@
+import { from, type Observable, type ObservableInput } from 'rxjs';
+import { wrongType } from '../core/checks.js';
+
+export function toInput<T>(caller: string, source: ObservableInput<T>): Observable<T> {
+  try {
+    return from(source);
+  } catch {
+    throw wrongType(caller, 'an observable', source, "Pass anything that RxJS's from accepts.");
+  }
+}

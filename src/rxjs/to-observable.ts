@@ -1,0 +1,86 @@
+import { Observable, type Subscriber } from 'rxjs';
+import { afterAny, mapValue } from '../algorithms/plumbing.js';
+import { rootFiber } from '../algorithms/root.js';
+import { alsoHear } from '../algorithms/stop-when.js';
+import { checkFunction, checkNames, checkOptions, wrongType } from '../core/checks.js';
+import type { Fiber, Frame, Step } from '../core/fiber.js';
+import { ERROR, VALUE } from '../core/outcome.js';
+import { placeOf } from '../core/place.js';
+import type { Scheduler, SenderLike } from '../core/protocol.js';
+import { makeLeaf, toStep } from '../core/sender.js';
+import { neverStop, Token } from '../core/token.js';
+import type { Scope } from '../scope/scope.js';
+import { BuiltInSequence, type Sequence } from '../sequence/sequence.js';
+
+/**
+ * Options of `toObservable`.
+ *
+ * @example
+ * ```ts
+ * const options: ToObservableOptions = { scope: new CountingScope({ onError: console.error }) };
+ * ```
+ */
+export interface ToObservableOptions {
+  /**
+   * Each subscription is spawned in it, so that its `join` waits for cleanup that outlasts an unsubscribe, and an error of
+   * that cleanup is the scope's. If it is closed, subscribing fails with `ClosedError`.
+   */
+  readonly scope?: Scope | undefined;
+  /** The scheduler that the work counts as started on, and whose clock it uses. Default: `microtaskScheduler`. */
+  readonly scheduler?: Scheduler | undefined;
+  /** Without a scope, receives errors that come after an unsubscribe or have nowhere else to go. Default: a warning. */
+  readonly onSuppressed?: ((errors: unknown[]) => void) | undefined;
+}
+
+/** An error that the subscriber can no longer hear goes on to whoever owns the work. */
+function resumeEnding(fiber: Fiber, { first: subscriber }: Frame<Subscriber<unknown>>): void {
+  const { channel, result } = fiber;
+  if (channel === ERROR && subscriber.closed) return;
+  fiber.complete(VALUE, undefined);
+  if (channel === ERROR) subscriber.error(result);
+  else subscriber.complete();
+}
+
+function fiberEnded({ channel, result, env }: Fiber): void {
+  if (channel === ERROR) env.suppress([result]);
+}
+
+/**
+ * An observable that starts a sender or a sequence for each subscriber. Unsubscribing requests a stop. Work that ends
+ * stopped completes it with no further value. An observable has no backpressure, so a sequence runs at its own pace.
+ *
+ * @example
+ * ```ts
+ * import { firstValueFrom } from 'rxjs';
+ *
+ * await firstValueFrom(toObservable(sleep(1).pipe(then(() => 42)))); // 42
+ * ```
+ */
+export function toObservable<T>(
+  source: SenderLike<T, unknown> | Sequence<T, unknown>,
+  options: ToObservableOptions = {},
+): Observable<T> {
+  const step = source instanceof BuiltInSequence ? source : toStep('toObservable', source, 'a sender or a sequence');
+  checkOptions('toObservable', options, '{ scope }');
+  checkNames('toObservable', options, 'scope, scheduler, onSuppressed');
+  const { scope, scheduler, onSuppressed } = options;
+  if (scope !== undefined && typeof scope?.spawn !== 'function') throw wrongType('toObservable', 'a scope', scope);
+  if (onSuppressed !== undefined) checkFunction('toObservable', onSuppressed, 'onSuppressed to be a function');
+  const place = scheduler === undefined ? undefined : placeOf('toObservable', scheduler);
+
+  return new Observable<T>((subscriber: Subscriber<unknown>) => {
+    const unsubscribed = new Token();
+    subscriber.add(() => void unsubscribed.request(undefined));
+    const work = makeLeaf((fiber): Step => {
+      if (place !== undefined) fiber.place = place;
+      if (place?.scheduler.clock !== undefined) fiber.env = fiber.env.withClock(place.scheduler.clock);
+      alsoHear(fiber, unsubscribed);
+      return step instanceof BuiltInSequence
+        ? step.feed(subscriber)
+        : mapValue(step, (value) => subscriber.next(value));
+    }, undefined);
+    const whole = afterAny(work, resumeEnding, subscriber);
+    if (scope !== undefined) scope.spawn(whole);
+    else rootFiber('toObservable', { fiberEnded }, neverStop, { onSuppressed }).start(whole);
+  });
+}

@@ -1,0 +1,67 @@
+import { afterAny } from '../algorithms/plumbing.js';
+import { sleep } from '../algorithms/sleep.js';
+import { whenAny } from '../algorithms/when-any.js';
+import { checkCount, checkNames, checkOptions, checkRange } from '../core/checks.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { ERROR, STOPPED } from '../core/outcome.js';
+import { toStep } from '../core/sender.js';
+import { WaitQueue } from '../sync/wait-queue.js';
+import { Outlet } from './outlet.js';
+import { Producers } from './producers.js';
+import { adaptor, drive, type Sequence } from './sequence.js';
+import { into } from './sink.js';
+
+/**
+ * Gathers items into arrays of `size`. With `within`, an array also goes out that many milliseconds after its first item,
+ * or as soon after as the consumer is free. What is left when the source ends or fails goes out first. None is empty.
+ *
+ * @example
+ * ```ts
+ * await run(from([1, 2, 3]).pipe(batch({ size: 2, within: 100 }), toArray())); // [[1, 2], [3]]
+ * ```
+ */
+export function batch(options: {
+  readonly size: number;
+  readonly within?: number | undefined;
+}): <T, E>(source: Sequence<T, E>) => Sequence<T[], E> {
+  checkOptions('batch', options, '{ size: 100 }');
+  checkNames('batch', options, 'size, within');
+  const { size, within = Infinity } = options;
+  checkCount('batch', 'size', size, 1, Infinity);
+  checkRange('batch', 'within', within, 0, Infinity);
+  return adaptor('batch', (source, sink, fiber) => {
+    let items: unknown[] = [];
+    const gone = new WaitQueue();
+    // An array is taken only once the consumer is free, so it goes on filling meanwhile and none pile up.
+    const outlet = new Outlet(fiber, (due) => {
+      if (due !== items || items.length === 0) return undefined;
+      items = [];
+      gone.wakeAll();
+      return sink(due);
+    });
+    const producers = new Producers(fiber);
+    const startTimer = (due: unknown[]): void => {
+      const timer = toStep('batch', whenAny(gone.wait(), sleep(within)));
+      producers.fork(
+        into(timer, () => outlet.sink(due)),
+        0,
+      );
+    };
+    const gathering = drive(source, (item) => {
+      if (items.push(item) >= size) return outlet.sink(items);
+      if (items.length === 1 && within !== Infinity) startTimer(items);
+      return undefined;
+    });
+    producers.forkAll([afterAny(gathering, resumeFlush, () => outlet.sink(items))]);
+  });
+}
+
+function restoreEnding(fiber: Fiber, { first: error }: Frame): void {
+  fiber.complete(ERROR, error);
+}
+
+function resumeFlush(fiber: Fiber, { first: flush }: Frame<() => Step>): Next {
+  if (fiber.channel === STOPPED) return;
+  if (fiber.channel === ERROR) fiber.push(restoreEnding, fiber.result, undefined);
+  return flush();
+}

@@ -1,0 +1,47 @@
+import { Outlet } from './outlet.js';
+import { Producers } from './producers.js';
+import { drive, makeSequence, toSequence, type Sequence } from './sequence.js';
+import { DONE, loop } from './sink.js';
+
+/**
+ * Gives the source's items, and then those of each of `others`, which starts when the one before has ended.
+ *
+ * @example
+ * ```ts
+ * await run(from([1]).pipe(concat(from([2]), from([3])), toArray())); // [1, 2, 3]
+ * ```
+ */
+export function concat<S extends Sequence<unknown, unknown>[]>(
+  ...others: S
+): <T, E>(source: Sequence<T, E>) => Sequence<T | S[number]['~sequence']['item'], E | S[number]['~sequence']['error']> {
+  const rest = others.map((other) => toSequence('concat', other));
+  return (source) => {
+    const all = [toSequence('concat', source), ...rest];
+    return makeSequence((sink) => {
+      let index = 0;
+      return loop(() => (index < all.length ? drive(all[index++], sink) : DONE));
+    }, all);
+  };
+}
+
+/**
+ * Runs the source and `others` side by side, and gives their items as they come. Each is at most one item ahead of the
+ * consumer. One that fails stops the rest.
+ *
+ * @example
+ * ```ts
+ * await run(interval(2).pipe(merge(interval(3)), take(4), toArray()));
+ * ```
+ */
+export function merge<S extends Sequence<unknown, unknown>[]>(
+  ...others: S
+): <T, E>(source: Sequence<T, E>) => Sequence<T | S[number]['~sequence']['item'], E | S[number]['~sequence']['error']> {
+  const rest = others.map((other) => toSequence('merge', other));
+  return (source) => {
+    const all = [toSequence('merge', source), ...rest];
+    return makeSequence((sink, fiber) => {
+      const outlet = new Outlet(fiber, sink);
+      new Producers(fiber).forkAll(all.map((each) => drive(each, outlet.sink)));
+    }, all);
+  };
+}

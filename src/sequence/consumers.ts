@@ -1,0 +1,93 @@
+import { mapValue } from '../algorithms/plumbing.js';
+import { checkFunction, isThenable } from '../core/checks.js';
+import type { Step } from '../core/fiber.js';
+import type { ErrorOf, Sender } from '../core/protocol.js';
+import { isSender, makeLeaf } from '../core/sender.js';
+import { drive, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
+import { awaited, into, outcomeOf } from './sink.js';
+import { take } from './take.js';
+
+/** A consumer whose `start` is called at each start. */
+export function consumer(caller: string, start: (source: BuiltInSequence) => Step): (source: unknown) => Sender<never> {
+  return (given) => {
+    const source = toSequence(caller, given);
+    return makeLeaf(() => start(source), undefined);
+  };
+}
+
+/**
+ * A sender that calls `callback` for each item. The next item waits for the sender or promise that it returns.
+ *
+ * @example
+ * ```ts
+ * await run(from(['a', 'b']).pipe(forEach((item) => console.log(item))));
+ * ```
+ */
+export function forEach<T, R>(
+  callback: (item: T, index: number) => R,
+): <E>(source: Sequence<T, E>) => Sender<void, E | ErrorOf<R>> {
+  checkFunction('forEach', callback);
+  return consumer('forEach', (source) => {
+    let index = 0;
+    const visiting = drive(source, (item: T) => {
+      const returned = callback(item, index++);
+      return isThenable(returned) || isSender(returned) ? outcomeOf('forEach', returned) : undefined;
+    });
+    return mapValue(visiting, () => undefined);
+  });
+}
+
+/**
+ * A sender of the total of all items. A promise that `callback` returns is awaited.
+ *
+ * @example
+ * ```ts
+ * await run(from([1, 2, 3]).pipe(reduce((sum, x) => sum + x, 0))); // 6
+ * ```
+ */
+export function reduce<T, A>(
+  callback: (total: A, item: T) => A | PromiseLike<A>,
+  initial: A,
+): <E>(source: Sequence<T, E>) => Sender<A, E> {
+  checkFunction('reduce', callback);
+  return consumer('reduce', (source) => {
+    let total = initial;
+    const advance = (next: A): undefined => void (total = next);
+    const adding = drive(source, (item: T) => {
+      const result = callback(total, item);
+      return isThenable(result) ? into(awaited(result), advance) : advance(result);
+    });
+    return mapValue(adding, () => total);
+  });
+}
+
+function collect(source: BuiltInSequence, finish: (items: unknown[]) => unknown): Step {
+  const items: unknown[] = [];
+  const collecting = drive(source, (item) => void items.push(item));
+  return mapValue(collecting, () => finish(items));
+}
+
+/**
+ * A sender of all the items.
+ *
+ * @example
+ * ```ts
+ * await run(from(new Set([1, 2])).pipe(toArray())); // [1, 2]
+ * ```
+ */
+export function toArray(): <T, E>(source: Sequence<T, E>) => Sender<T[], E> {
+  return consumer('toArray', (source) => collect(source, (items) => items));
+}
+
+/**
+ * A sender of the first item, or of `undefined` if there is none. It closes the source before it completes.
+ *
+ * @example
+ * ```ts
+ * await run(interval(1).pipe(first())); // 0
+ * ```
+ */
+export function first(): <T, E>(source: Sequence<T, E>) => Sender<T | undefined, E> {
+  const takeOne: (source: never) => unknown = take(1);
+  return consumer('first', (source) => collect(toSequence('first', takeOne(source as never)), ([item]) => item));
+}

@@ -1,0 +1,114 @@
+import { bind } from '../algorithms/env.js';
+import { applyTask } from '../algorithms/task.js';
+import { callbackKind, callbackStep } from '../core/callback.js';
+import { checkFunction } from '../core/checks.js';
+import { findBinding } from '../core/fiber-env.js';
+import type { Fiber, Next, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import type { ErrorOf, Sender } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import { Outlet } from './outlet.js';
+import { drive, makeSequence, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
+import { DONE, into, type Sink } from './sink.js';
+
+/**
+ * Stands among a sender's declared errors for the items that it emits, so that their type is inferred through every
+ * algorithm. It is never thrown, and `generate` takes it out.
+ *
+ * @example
+ * ```ts
+ * const twice = (x: number): Sender<unknown, Emitted<number>> => emit(x).pipe(repeat(2));
+ * ```
+ */
+export interface Emitted<T> {
+  readonly '~emitted': T;
+}
+
+/**
+ * The type of the items that a sender with the declared errors `E` emits.
+ *
+ * @example
+ * ```ts
+ * const item: EmittedBy<Emitted<number> | RangeError> = 1;
+ * ```
+ */
+export type EmittedBy<E> = unknown extends E ? unknown : E extends Emitted<infer T> ? T : never;
+
+const GENERATE = /* @__PURE__ */ callbackKind('generate', VALUE, 'task', applyTask, true);
+
+function currentSink(fiber: Fiber): Sink | undefined {
+  return findBinding(fiber.env.bindings, GENERATE)?.value as Sink | undefined;
+}
+
+function requireSink(caller: string, fiber: Fiber): Sink {
+  const sink = currentSink(fiber);
+  if (sink !== undefined) return sink;
+  throw new TypeError(`${caller}: there is no sequence to emit to. Use it inside generate(function* () { ... }).`);
+}
+
+/**
+ * Makes a sequence of a generator function, which is called at each start. It is a `task` in which `yield* emit(item)`
+ * gives an item and waits for the consumer. When the consumer leaves or fails, that is a stop: `finally` runs.
+ *
+ * @example
+ * ```ts
+ * const slowly = generate(function* () {
+ *   for (const word of ['a', 'b']) {
+ *     yield* sleep(1);
+ *     yield* emit(word);
+ *   }
+ * });
+ * await run(slowly.pipe(toArray())); // ['a', 'b']
+ * ```
+ */
+export function generate<Y extends Sender<unknown, unknown>>(
+  body: () => Generator<Y, unknown, unknown>,
+): Sequence<EmittedBy<ErrorOf<Y>>, Exclude<ErrorOf<Y>, Emitted<unknown>>> {
+  checkFunction('generate', body, 'a generator function');
+  const step = callbackStep(undefined, body, GENERATE);
+  return makeSequence((sink, fiber) => {
+    // Under `emitAll` it shares the outer outlet, so that an item costs the same at any depth of recursion.
+    if (currentSink(fiber) !== sink) bind(fiber, GENERATE, new Outlet(fiber, sink).sink);
+    return step;
+  });
+}
+
+function enterEmit(fiber: Fiber, { first: item }: Step): Next {
+  return requireSink('emit', fiber)(item);
+}
+
+/**
+ * Gives one item to the consumer of the enclosing `generate`, and completes when that is ready for another.
+ *
+ * @example
+ * ```ts
+ * const one = generate(function* () {
+ *   yield* emit(1);
+ * });
+ * ```
+ */
+export function emit<T>(item: T): Sender<void, Emitted<T>> {
+  return makeLeaf<unknown>(enterEmit, item);
+}
+
+function enterEmitAll(fiber: Fiber, { first: sequence }: Step<BuiltInSequence>): Next {
+  return into(drive(sequence, requireSink('emitAll', fiber)), () => DONE);
+}
+
+/**
+ * Emits every item of a sequence, and throws its error. It may recurse to any depth.
+ *
+ * @example
+ * ```ts
+ * function countdown(n: number): Sequence<number> {
+ *   return generate(function* () {
+ *     yield* emit(n);
+ *     if (n > 0) yield* emitAll(countdown(n - 1));
+ *   });
+ * }
+ * await run(countdown(2).pipe(toArray())); // [2, 1, 0]
+ * ```
+ */
+export function emitAll<T, E>(sequence: Sequence<T, E>): Sender<void, Emitted<T> | E> {
+  return makeLeaf(enterEmitAll, toSequence('emitAll', sequence));
+}

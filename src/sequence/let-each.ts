@@ -1,0 +1,74 @@
+import { checkCount, checkFunction, checkNames, checkOptions, wrongType } from '../core/checks.js';
+import type { Fiber, Step } from '../core/fiber.js';
+import type { Continuation, ErrorOf, ValueOf } from '../core/protocol.js';
+import { toStep } from '../core/sender.js';
+import { ManualResetEvent } from '../sync/events.js';
+import { WaitQueue } from '../sync/wait-queue.js';
+import { Outlet } from './outlet.js';
+import { Producers } from './producers.js';
+import { adaptor, drive, type BuiltInSequence, type Sequence } from './sequence.js';
+import { DONE, into, outcomeOf, type Sink } from './sink.js';
+
+/** An item keeps its place until the consumer is done with its result, which bounds how far ahead the source gets. */
+function runSideBySide(
+  fiber: Fiber,
+  source: BuiltInSequence,
+  sink: Sink,
+  work: (item: unknown) => Step,
+  concurrency: number,
+  ordered: boolean,
+): void {
+  const outlet = new Outlet(fiber, sink);
+  const producers = new Producers(fiber);
+  const room = new WaitQueue();
+  let active = 0;
+  let latest: ManualResetEvent | undefined;
+  const hasRoom = toStep('letEach', room.wait({ tryNow: () => active < concurrency }));
+
+  const begin: Sink = (item) => {
+    const earlier = latest;
+    const delivered = (latest = ordered ? new ManualResetEvent() : undefined);
+    const result = into(DONE, () => work(item));
+    const delivery = into(result, (value) =>
+      earlier === undefined ? outlet.sink(value) : into(toStep('letEach', earlier.wait()), () => outlet.sink(value)),
+    );
+    const makeRoom = (): undefined => {
+      active--;
+      delivered?.set();
+      room.wakeOne();
+    };
+    active++;
+    producers.fork(into(delivery, makeRoom), 0);
+    return hasRoom;
+  };
+  producers.forkAll([drive(source, begin)]);
+}
+
+/**
+ * Turns each item into the value of the sender or promise that `callback` returns, for at most `concurrency` items at a
+ * time (default: 1). Results keep the items' order, unless `ordered` is false. The source is never more than
+ * `concurrency` items ahead of the consumer. One failure stops the rest.
+ *
+ * @example
+ * ```ts
+ * const slowly = (ms: number) => sleep(ms).pipe(then(() => ms));
+ * await run(from([20, 10]).pipe(letEach(slowly, { concurrency: 2 }), toArray())); // [20, 10]
+ * ```
+ */
+export function letEach<T, R extends Continuation>(
+  callback: (item: T, index: number) => R,
+  options: { readonly concurrency?: number | undefined; readonly ordered?: boolean | undefined } = {},
+): <E>(source: Sequence<T, E>) => Sequence<ValueOf<R>, E | ErrorOf<R>> {
+  checkFunction('letEach', callback);
+  checkOptions('letEach', options, '{ concurrency: 4 }');
+  checkNames('letEach', options, 'concurrency, ordered');
+  const { concurrency = 1, ordered = true } = options;
+  checkCount('letEach', 'concurrency', concurrency, 1, Infinity);
+  if (typeof ordered !== 'boolean') throw wrongType('letEach', 'ordered to be true or false', ordered);
+  return adaptor('letEach', (source, sink, fiber) => {
+    let index = 0;
+    const work = (item: unknown): Step => outcomeOf('letEach', callback(item as T, index++));
+    if (concurrency === 1) return drive(source, (item) => into(work(item), sink));
+    return runSideBySide(fiber, source, sink, work, concurrency, ordered);
+  });
+}

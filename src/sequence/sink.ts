@@ -1,0 +1,79 @@
+// A sequence runs as one sender, which hands each item to a sink and makes no other until the sink is done with it. So
+// the consumer sets the pace, and stops, errors and cleanup are the evaluator's own.
+import { justOutcome } from '../algorithms/just.js';
+import { giveTurn, owesTurn } from '../core/fairness.js';
+import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
+import { resumeAtHome } from '../core/hop.js';
+import { STOPPED, VALUE } from '../core/outcome.js';
+import { awaitPromise, continueWith } from '../core/promise.js';
+import type { Sender } from '../core/protocol.js';
+import { makeLeaf, makeSender } from '../core/sender.js';
+
+/**
+ * Takes an item. It returns nothing if it is done with it, or else a step to run first. If it throws, or that step gives
+ * no value, the source cleans up and ends the same way.
+ */
+export type Sink<T = unknown> = (item: T) => Step | undefined;
+
+/** How a sink says that it wants no more. */
+export const LEAVE: Step = /* @__PURE__ */ justOutcome(STOPPED, undefined);
+
+/** How a round says that it was the last. */
+export const DONE: Step = /* @__PURE__ */ justOutcome(VALUE, undefined);
+
+function resumeSink(fiber: Fiber, { first: sink }: Frame<Sink>): Next {
+  if (fiber.channel === VALUE) return sink(fiber.result);
+}
+
+function enterInto(fiber: Fiber, step: Step<Sink>): Next {
+  fiber.push<Sink, unknown>(resumeSink, step.first, undefined);
+  return step.source;
+}
+
+/** Runs `source`, and hands its value to `sink`. */
+export function into<T>(source: Step, sink: Sink<T>): Sender<never> & Step {
+  return makeSender<Sink, unknown>(enterInto, source, sink as Sink, undefined);
+}
+
+function enterAwait(fiber: Fiber, step: Step<PromiseLike<unknown>>): void {
+  awaitPromise(fiber, step.first);
+}
+
+export function awaited(promise: PromiseLike<unknown>): Step {
+  return makeLeaf(enterAwait, promise);
+}
+
+function enterReturned(fiber: Fiber, { first: caller, second: returned }: Step<string>): Next {
+  fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
+  return continueWith(fiber, caller, returned);
+}
+
+/** Runs the sender or promise that a callback returned, and comes back to the scheduler where it started. */
+export function outcomeOf(caller: string, returned: unknown): Step {
+  return makeSender(enterReturned, undefined, caller, returned);
+}
+
+type Round = () => Step | undefined;
+
+function resumeLoop(fiber: Fiber, frame: Frame<Round, boolean>): Next {
+  if (fiber.channel !== VALUE) return;
+  const round = frame.first;
+  for (let rested = frame.second; !fiber.honourStop(); rested = false) {
+    frame.second = !rested && owesTurn(fiber);
+    const step = frame.second ? giveTurn(fiber) : round();
+    if (step === DONE) return step;
+    if (step === undefined && !frame.second) continue;
+    fiber.keep(frame);
+    return step;
+  }
+}
+
+function enterLoop(fiber: Fiber, step: Step<Round>): Next {
+  fiber.push(resumeLoop, step.first, false);
+  return DONE;
+}
+
+/** Calls `round`, and runs the step that it may return, until that is {@link DONE}. It honours a stop, and is fair. */
+export function loop(round: Round): Step {
+  return makeLeaf(enterLoop, round);
+}

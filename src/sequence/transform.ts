@@ -1,0 +1,85 @@
+import { checkFunction, isThenable } from '../core/checks.js';
+import { adaptor, drive, type Sequence } from './sequence.js';
+import { awaited, into, type Sink } from './sink.js';
+
+/**
+ * Turns each item into another. A promise that `callback` returns is awaited; for a sender, use `letEach`.
+ *
+ * @example
+ * ```ts
+ * await run(from([1, 2]).pipe(map((x) => x * 2), toArray())); // [2, 4]
+ * ```
+ */
+export function map<T, U>(
+  callback: (item: T, index: number) => U,
+): <E>(source: Sequence<T, E>) => Sequence<Awaited<U>, E> {
+  checkFunction('map', callback);
+  return adaptor('map', (source, sink) => {
+    let index = 0;
+    return drive(source, (item: T) => {
+      const result = callback(item, index++);
+      return isThenable(result) ? into(awaited(result), sink) : sink(result);
+    });
+  });
+}
+
+/**
+ * Keeps the items that a type guard accepts.
+ *
+ * @example
+ * ```ts
+ * await run(from([1, 'a']).pipe(filter((x) => typeof x === 'string'), toArray())); // ['a']
+ * ```
+ */
+export function filter<T, U extends T>(
+  guard: (item: T, index: number) => item is U,
+): <E>(source: Sequence<T, E>) => Sequence<U, E>;
+/**
+ * Keeps the items for which `predicate`, or the promise that it returns, is truthy.
+ *
+ * @example
+ * ```ts
+ * await run(from([1, 2, 3]).pipe(filter((x) => x > 1), toArray())); // [2, 3]
+ * ```
+ */
+export function filter<T>(
+  predicate: (item: T, index: number) => unknown,
+): <V, E>(source: Sequence<V, E> & Sequence<T, unknown>) => Sequence<V, E>;
+export function filter(predicate: (item: unknown, index: number) => unknown): unknown {
+  checkFunction('filter', predicate);
+  return adaptor('filter', (source, sink) => {
+    let index = 0;
+    const keepLater =
+      (item: unknown): Sink =>
+      (keep) =>
+        keep ? sink(item) : undefined;
+    return drive(source, (item) => {
+      const keep = predicate(item, index++);
+      if (isThenable(keep)) return into(awaited(keep), keepLater(item));
+      return keep ? sink(item) : undefined;
+    });
+  });
+}
+
+/**
+ * Gives the running total after each item. A promise that `callback` returns is awaited.
+ *
+ * @example
+ * ```ts
+ * await run(from([1, 2, 3]).pipe(scan((sum, x) => sum + x, 0), toArray())); // [1, 3, 6]
+ * ```
+ */
+export function scan<T, A>(
+  callback: (total: A, item: T) => A | PromiseLike<A>,
+  initial: A,
+): <E>(source: Sequence<T, E>) => Sequence<A, E> {
+  checkFunction('scan', callback);
+  return adaptor('scan', (source, sink) => {
+    let total = initial;
+    const advance: Sink<A> = (next) => sink((total = next));
+    return drive(source, (item: T) => {
+      const result = callback(total, item);
+      return isThenable(result) ? into(awaited(result), advance) : advance(result);
+    });
+  });
+}
