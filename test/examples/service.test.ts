@@ -1,0 +1,146 @@
+// The real program, in a child process on loopback.
+import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { Agent } from 'node:http';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { makeScratchFolder, runScript } from '../support/child.js';
+import { IDLE, serviceMain, startService } from '../support/service.js';
+
+const folder = makeScratchFolder('service');
+const served = join(folder, 'served');
+const secret = join(folder, 'secret.txt');
+const sha256 = (data: string | Buffer) => createHash('sha256').update(data).digest();
+/** Busy on the pool and waiting for the upstream, for longer than any test. */
+const ENDLESS = '/files/a.txt?rounds=999999999&delay=999999999';
+const CLEAN = { code: 0, signal: null, stderr: '', stdout: expect.stringMatching(/\nStopped\n$/) };
+
+let service: Awaited<ReturnType<typeof startService>>;
+
+async function startAnother(...args: string[]) {
+  const another = await startService([...args, served]);
+  onTestFinished(() => void another.child.kill('SIGKILL'));
+  return another;
+}
+
+beforeAll(async () => {
+  mkdirSync(join(served, 'inner'), { recursive: true });
+  writeFileSync(secret, 'secret');
+  for (const name of ['a.txt', 'é &.txt', '.hidden']) writeFileSync(join(served, name), 'hello');
+  writeFileSync(join(served, 'large'), Buffer.alloc(2 ** 20 + 1));
+  symlinkSync(secret, join(served, 'file-link'));
+  symlinkSync(folder, join(served, 'folder-link'));
+  execFileSync('mkfifo', [join(served, 'pipe')]);
+  service = await startService(['--limit', '2', '--deadline', '60000', served]);
+});
+
+afterAll(async () => {
+  service.child.kill('SIGINT');
+  const result = await service.exited;
+  rmSync(folder, { recursive: true });
+  expect(result).toMatchObject(CLEAN);
+});
+
+describe('examples/service', () => {
+  it('answers from the file, the pool and the upstream, under the id of the request', async () => {
+    const name = 'é &.txt';
+    const headers = { 'x-request-id': 'mine' };
+    const { status, body } = await service.ask(`/files/${encodeURIComponent(name)}?rounds=2`, { headers });
+    expect(status).toBe(200);
+    expect(body).toEqual({
+      name,
+      size: 5,
+      sha256: sha256(sha256('hello')).toString('hex'),
+      id: 'mine',
+      owner: { text: `owner of ${name}`, attempt: 1, id: 'mine' },
+      licence: { text: `licence of ${name}`, attempt: 1, id: 'mine' },
+    });
+  });
+
+  it('tries the upstream three times', async () => {
+    expect(await service.ask('/files/a.txt?failures=2')).toMatchObject({ body: { owner: { attempt: 3 } } });
+    expect(await service.ask('/files/a.txt?failures=3')).toMatchObject({ status: 502 });
+  });
+
+  it.each([
+    ...['../secret.txt', '..%2Fsecret.txt', '%2e%2e%2fsecret.txt', '..%5Csecret.txt', 'inner/../../secret.txt'],
+    ...['file-link', 'file-link/', 'folder-link', 'folder-link/secret.txt', 'folder-link%2Fsecret.txt'],
+    ...['', '..', '.hidden', 'a.txt%00', 'inner', 'pipe', 'missing'],
+  ])('does not serve %j', async (name) => {
+    expect(await service.ask(`/files/${name}`)).toMatchObject({ status: 404, body: { error: 'No such file.' } });
+  });
+
+  it('refuses other bad requests', async () => {
+    const statuses = {
+      [`/files/${encodeURIComponent(secret)}`]: 404,
+      [`/files/${'x'.repeat(300)}`]: 404,
+      '/': 404,
+      '/files/%ff': 400,
+      '/files/a.txt?rounds=0': 400,
+      '/files/a.txt?delay=soon': 400,
+      '/files/large': 422,
+    };
+    for (const [path, status] of Object.entries(statuses)) expect((await service.ask(path)).status, path).toBe(status);
+    expect(await service.ask('/files/a.txt', { method: 'POST' })).toMatchObject({ status: 405 });
+  });
+
+  it('stops the upstream calls of a request that fails', async () => {
+    expect(await service.ask('/files/missing?delay=999999999')).toMatchObject({ status: 404 });
+    await service.reaches(IDLE);
+  });
+
+  it('refuses overload, and stops all the work of a client that leaves, pipelined requests too', async () => {
+    const { stopped } = await service.reaches(IDLE);
+    const socket = connect(service.port, '127.0.0.1');
+    socket.write(`GET ${ENDLESS} HTTP/1.1\r\nHost: localhost\r\n\r\n`.repeat(2));
+    await service.reaches({ active: 2, upstreamCalls: 4, poolTasks: 2 });
+    expect(await service.ask('/files/a.txt')).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
+    socket.destroy();
+    await service.reaches({ ...IDLE, stopped: stopped + 2, refused: 1 });
+    expect(await service.ask('/files/a.txt')).toMatchObject({ status: 200 });
+  });
+
+  it('answers 504 at the deadline, with the work stopped', async () => {
+    const { ask, reaches } = await startAnother('--deadline', '50');
+    expect(await ask(ENDLESS)).toMatchObject({ status: 504 });
+    await reaches(IDLE);
+  });
+
+  it('lets requests finish after SIGTERM, and exits without waiting out the drain', async () => {
+    const { ask, reaches, child, exited } = await startAnother('--deadline', '60000', '--drain', '60000');
+    const agent = new Agent({ keepAlive: true });
+    const answer = ask('/files/a.txt?delay=700', { agent });
+    await reaches({ active: 1 });
+    child.kill('SIGTERM');
+    expect(await answer).toMatchObject({ status: 200, headers: { connection: 'close' } });
+    expect(await exited).toMatchObject(CLEAN);
+  });
+
+  it('cuts off what outlasts the drain', async () => {
+    const { ask, reaches, child, exited, port } = await startAnother('--deadline', '60000', '--drain', '20');
+    const silent = connect(port, '127.0.0.1').resume();
+    const hungUp = once(silent, 'close');
+    const answer = ask(ENDLESS);
+    await reaches({ upstreamCalls: 2, poolTasks: 1 });
+    child.kill('SIGTERM');
+    expect(await answer).toMatchObject({ status: 503 });
+    expect(await exited).toMatchObject(CLEAN);
+    await hungUp;
+  });
+
+  it('fails, and exits by itself, if its port is taken', async () => {
+    const result = await runScript(serviceMain, { args: ['--port', String(service.port), served] });
+    expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining('EADDRINUSE') });
+  });
+
+  it.each([
+    [[], 'one directory'],
+    [['package.json'], 'not a directory'],
+    [['--limit', '0', '.'], '--limit takes a whole number'],
+  ])('refuses the arguments %j', async (args, cause) => {
+    expect(await runScript(serviceMain, { args })).toMatchObject({ stderr: expect.stringContaining(cause), code: 2 });
+  });
+});
