@@ -1,0 +1,51 @@
+// Runs in the browser. What `result` resolves with goes back to the test as JSON.
+import { Channel, ensure, eventLoopScheduler, just, never, on, repeat, run, sleep, stopWhen } from 'senders';
+import { task, then, timeout, whenAll, withScope } from 'senders';
+import { batch, emit, filter, from, generate, interval, letEach, map, take } from 'senders/sequence';
+import { toArray, toReadableStream } from 'senders/sequence';
+
+const nameOf = (error) => error.name;
+
+async function main() {
+  const cleaned = [];
+  const naturals = generate(function* () {
+    try {
+      for (let n = 1; ; n++) yield* emit(n);
+    } finally {
+      cleaned.push('generator');
+    }
+  });
+  const oddSquares = naturals.pipe(
+    filter((n) => n % 2 === 1),
+    letEach((n) => sleep(n % 3).pipe(then(() => n * n)), { concurrency: 3, ordered: true }),
+    take(4),
+    batch({ size: 2 }),
+    toArray(),
+  );
+  const messages = withScope((scope) =>
+    task(function* () {
+      const channel = new Channel(1);
+      scope.spawn(whenAll(channel.send('a'), channel.send('b')).pipe(ensure(() => channel.close())));
+      return yield* from(channel).pipe(toArray());
+    }),
+  );
+  const answer = on(eventLoopScheduler, just(21).pipe(then((x) => x * 2)));
+  const ticks = interval(1).pipe(
+    map((_, index) => index),
+    take(3),
+  );
+  const aborted = never().pipe(
+    ensure(() => void cleaned.push('never')),
+    stopWhen(AbortSignal.timeout(1)),
+  );
+  return {
+    ...(await run(whenAll({ answer, oddSquares, messages }))),
+    throughWebStream: await run(from(toReadableStream(ticks)).pipe(toArray())),
+    endlessLoop: await run(just().pipe(repeat(), timeout(10))).catch(nameOf),
+    aborted: await run(aborted).catch(nameOf),
+    cleaned,
+    nodeGlobals: ['process', 'Buffer', 'setImmediate', 'SharedArrayBuffer'].filter((name) => name in globalThis),
+  };
+}
+
+export const result = main();
