@@ -38,6 +38,11 @@ class BuiltInSender<A, B> implements Step<A, B> {
     return new YieldOnce(this);
   }
 
+  // An RxJS that loaded before a polyfill looks here. Without a polyfill, the next method replaces this one.
+  '@@observable'(): Subscribable<unknown> {
+    return this[OBSERVABLE]();
+  }
+
   [OBSERVABLE](): Subscribable<unknown> {
     return subscribable(defaultPlace, (observer) => makeSender(enterObserved, this, observer, undefined));
   }

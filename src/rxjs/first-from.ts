@@ -1,18 +1,40 @@
-import { finalize, first, last, type EmptyError, type Observable, type ObservableInput } from 'rxjs';
-import { create } from '../algorithms/create.js';
+import { EmptyError, type ObservableInput } from 'rxjs';
+import { afterAny } from '../algorithms/plumbing.js';
+import type { Fiber, Frame } from '../core/fiber.js';
+import { ERROR, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import { drive, toSequence } from '../sequence/sequence.js';
+import { LEAVE } from '../sequence/sink.js';
+import { fromObservable } from './from-observable.js';
 import { toInput } from './input.js';
 
-function onlyValue<T>(source: Observable<T>): Sender<T, EmptyError> {
-  return create<T, EmptyError>((receiver) => {
-    let deliver = (): void => receiver.setStopped();
-    // Not from `next` itself, which comes before the source's teardown (law 3).
-    const subscription = source.pipe(finalize(() => deliver())).subscribe({
-      next: (value) => (deliver = () => receiver.setValue(value)),
-      error: (error) => (deliver = () => receiver.setError(error)),
+interface Latest {
+  isSet: boolean;
+  value: unknown;
+}
+
+function resumeWithLatest(
+  fiber: Fiber,
+  { first: { latest, leaves } }: Frame<{ latest: Latest; leaves: boolean }>,
+): void {
+  if (fiber.channel === ERROR) return;
+  if (latest.isSet && (leaves || fiber.channel === VALUE)) fiber.complete(VALUE, latest.value);
+  else if (fiber.channel === VALUE) fiber.complete(ERROR, new EmptyError());
+}
+
+// Not RxJS's `first`, which gives its value before the source's teardown (law 3) and drops that teardown's error (law 5).
+function oneValue(caller: string, source: ObservableInput<unknown>, leaves: boolean): Sender<never> {
+  const values = toSequence(caller, fromObservable(toInput(caller, source), { buffer: Infinity }));
+  return makeLeaf(() => {
+    const latest: Latest = { isSet: false, value: undefined };
+    const reading = drive(values, (value) => {
+      latest.isSet = true;
+      latest.value = value;
+      return leaves ? LEAVE : undefined;
     });
-    return () => subscription.unsubscribe();
-  });
+    return afterAny(reading, resumeWithLatest, { latest, leaves });
+  }, undefined);
 }
 
 /**
@@ -27,7 +49,7 @@ function onlyValue<T>(source: Observable<T>): Sender<T, EmptyError> {
  * ```
  */
 export function firstFrom<T>(source: ObservableInput<T>): Sender<T, EmptyError> {
-  return onlyValue(toInput('firstFrom', source).pipe(first()));
+  return oneValue('firstFrom', source, true);
 }
 
 /**
@@ -41,5 +63,5 @@ export function firstFrom<T>(source: ObservableInput<T>): Sender<T, EmptyError> 
  * ```
  */
 export function lastFrom<T>(source: ObservableInput<T>): Sender<T, EmptyError> {
-  return onlyValue(toInput('lastFrom', source).pipe(last()));
+  return oneValue('lastFrom', source, false);
 }

@@ -36,6 +36,8 @@ class Subscribed extends Group {
   private subscription: Subscription | undefined;
   private isOver = false;
   private isBusy = false;
+  private isSubscribing = true;
+  private hasOverflowed = false;
   private failure: { error: unknown } | undefined;
 
   constructor(
@@ -51,23 +53,33 @@ class Subscribed extends Group {
     const { async } = this.parent.context;
     // Held, for a source that ends inside `subscribe` is torn down only when that returns.
     this.hold();
-    const inContext = (action: (value: unknown) => void) => (value?: unknown) =>
+    const inContext = (action: (value: unknown) => void) => (value?: unknown) => {
+      this.noteArrival();
       async.runInAsyncScope(action, this, value);
+    };
     const relay = new Observable((subscriber) => {
       this.subscription = subscriber;
-      return source.subscribe(subscriber);
+      try {
+        source.subscribe(subscriber);
+      } catch (error) {
+        // From that late teardown. RxJS would hand it to a subscriber that is closed.
+        this.record(error);
+        this.unsubscribe();
+      }
     });
     relay.subscribe({
       next: inContext((value) => this.accept(value)),
       error: inContext((error) => this.unsubscribe({ error })),
       complete: inContext(() => this.unsubscribe()),
     });
+    this.isSubscribing = false;
     this.release();
   }
 
   override cancel(): void {
     super.cancel();
     if (this.isOver) return;
+    this.noteArrival();
     this.fail(STOPPED, undefined);
     this.parent.context.async.runInAsyncScope(() => this.unsubscribe());
   }
@@ -80,7 +92,16 @@ class Subscribed extends Group {
   }
 
   protected override conclude(): void {
+    // A consumer that left before it came to the gap has missed nothing.
+    if (this.hasOverflowed && this.channel === VALUE) this.fail(ERROR, this.overflowed());
     if (this.failure !== undefined) this.fail(ERROR, this.failure.error);
+  }
+
+  /** Once `subscribe` has returned, whoever calls is not the parent's scheduler. */
+  private noteArrival(): void {
+    if (this.isSubscribing) return;
+    this.parent.away = true;
+    if (!this.parent.place.ambient) this.moved = true;
   }
 
   private accept(value: unknown): void {
@@ -93,7 +114,10 @@ class Subscribed extends Group {
       return this.fork(draining, 0);
     }
     if (this.waiting.size < this.buffer) return this.waiting.push(value);
-    if (this.overflow === 'error') return this.unsubscribe({ error: this.overflowed() });
+    if (this.overflow === 'error') {
+      this.hasOverflowed = true;
+      return this.unsubscribe();
+    }
     if (this.overflow === 'dropNewest') return;
     this.waiting.push(value);
     this.waiting.shift();
@@ -117,10 +141,14 @@ class Subscribed extends Group {
     try {
       this.subscription?.unsubscribe();
     } catch (error) {
-      if (this.failure === undefined) this.failure = { error };
-      else this.suppress(error);
+      this.record(error);
     }
     this.release();
+  }
+
+  private record(error: unknown): void {
+    if (this.failure === undefined) this.failure = { error };
+    else this.suppress(error);
   }
 }
 

@@ -1,4 +1,4 @@
-import { Subscription, type SchedulerAction, type SchedulerLike } from 'rxjs';
+import { Subscription, VirtualTimeScheduler, type SchedulerAction, type SchedulerLike } from 'rxjs';
 import { create } from '../algorithms/create.js';
 import { schedule } from '../algorithms/on.js';
 import { afterValue } from '../algorithms/plumbing.js';
@@ -8,6 +8,7 @@ import { then } from '../algorithms/then.js';
 import { wrongType } from '../core/checks.js';
 import { NotPortableError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
+import type { InterleavingClock } from '../core/interleaver.js';
 import { ERROR } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
 import type { Clock, Scheduler } from '../core/protocol.js';
@@ -123,5 +124,9 @@ export function fromRxScheduler(scheduler: SchedulerLike): Scheduler<never> {
     const action = scheduler.schedule(() => receiver.setValue());
     return () => action.unsubscribe();
   });
-  return { schedule: () => hop, clock: clockOn(scheduler) };
+  const clock = clockOn(scheduler);
+  if (!(scheduler instanceof VirtualTimeScheduler)) return { schedule: () => hop, clock };
+  // A flush is synchronous, so a loop that gave the real event loop a turn (law 8) would miss the rest of it.
+  const virtual: InterleavingClock = { ...clock, interleave: (action) => void scheduler.schedule(action) };
+  return { schedule: () => hop, clock: virtual };
 }

@@ -46,6 +46,11 @@ export class BuiltInSequence {
     return new Puller((sink) => drive(this, sink));
   }
 
+  // For an RxJS that loaded before a polyfill, as on a sender.
+  '@@observable'(): Subscribable<unknown> {
+    return this[OBSERVABLE]();
+  }
+
   [OBSERVABLE](): Subscribable<unknown> {
     return subscribable(defaultPlace, (observer) => this.feed(observer));
   }
