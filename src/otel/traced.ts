@@ -85,5 +85,9 @@ function enterTraced(fiber: Fiber, { source, first: name, second: options }: Ste
 export function traced(name: string, options: TracedOptions = {}): <T, E>(source: Sender<T, E>) => Sender<T, E> {
   if (typeof name !== 'string') throw wrongType('traced', "the span's name", name);
   checkOptions('traced', options, '{ attributes }');
+  const { tracer } = options;
+  if (tracer !== undefined && typeof tracer?.startSpan !== 'function') {
+    throw wrongType('traced', 'a tracer', tracer, 'Get one with trace.getTracer(name).');
+  }
   return (source) => makeSender(enterTraced, toStep('traced', source), name, options);
 }
