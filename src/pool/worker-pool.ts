@@ -1,15 +1,11 @@
 import type { CallbackKind } from '../core/callback.js';
 import { checkFunction } from '../core/checks.js';
 import type { ClosedError, NotPortableError, QueueFullError, WorkerLostError } from '../core/errors.js';
-import type { Fiber, Frame, Next, Place } from '../core/fiber.js';
-import { ERROR, VALUE } from '../core/outcome.js';
-import { definePlace } from '../core/place.js';
+import type { Fiber, Frame } from '../core/fiber.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
-import { arrive } from '../core/queued-place.js';
-import { makeLeaf } from '../core/sender.js';
-import { isErrand } from '../core/shield.js';
 import type { CloseOptions } from '../core/shutdown.js';
-import { isBulk, takeProgram } from '../remote/program.js';
+import { isBulk, type Program } from '../remote/program.js';
+import { remoteHop } from '../remote/remote-hop.js';
 import type { Sequence } from '../sequence/sequence.js';
 import { broadcast } from './broadcast.js';
 import { startBulk } from './bulk.js';
@@ -28,15 +24,7 @@ import { stream } from './stream.js';
  */
 export type PoolError = ClosedError | NotPortableError | QueueFullError | WorkerLostError;
 
-function takeOver(engine: Engine, fiber: Fiber, frame: Frame): Next {
-  // The frames stay, so that a step further on can still answer the stop.
-  if (fiber.channel === VALUE && fiber.honourStop()) return;
-  const program = takeProgram(fiber, frame);
-  const refusal = engine.refusal();
-  if (refusal !== undefined) {
-    if (fiber.channel === ERROR) fiber.env.suppress([fiber.result]);
-    throw refusal;
-  }
+function send(engine: Engine, fiber: Fiber, program: Program, frame: Frame): void {
   const { treatment, count } = frame.second as CallbackKind;
   if (isBulk(treatment)) startBulk(engine, fiber, program, count);
   else engine.submit(fiber, program, frame);
@@ -59,17 +47,10 @@ export class WorkerPool implements Scheduler<PoolError> {
 
   constructor(options: WorkerPoolOptions = {}) {
     const engine = (this.engine = new Engine(readSettings(options)));
-    // Nothing crosses until there is a callback to run, so the hop only says where callbacks run from now on.
-    const hop = (this.hop = makeLeaf((fiber) => {
-      if (fiber.honourStop()) return;
-      if (engine.shutdown.begun && !isErrand(fiber)) throw engine.refusal()!;
-      arrive(fiber, place);
-    }, undefined));
-    const place: Place = definePlace({
-      scheduler: this,
-      hop,
-      ambient: true,
-      remote: (fiber, frame) => takeOver(engine, fiber, frame),
+    this.hop = remoteHop(this, {
+      shutdown: engine.shutdown,
+      refusal: () => engine.refusal(),
+      send: (fiber, program, frame) => send(engine, fiber, program, frame),
     });
   }
 

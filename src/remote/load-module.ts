@@ -43,10 +43,21 @@ export async function importModule(url: string): Promise<Exports> {
   }
 }
 
+function isCommonJs(url: string, defaultExport: unknown): boolean {
+  try {
+    const node = process.getBuiltinModule;
+    const load = node('node:module').createRequire(url);
+    return load.cache[load.resolve(node('node:url').fileURLToPath(url))]?.exports === defaultExport;
+  } catch {
+    return false;
+  }
+}
+
 /** Only a module's own exports count, never what an object inherits. */
 export function findExport({ namespace }: Exports, url: string, name: string): Callable {
   // Node sees only some of a CommonJS module's exports by name; the rest are on its default export.
-  const holder = Object.hasOwn(namespace, name) ? namespace : (Object(namespace.default) as Exports['namespace']);
+  const isOnDefault = !Object.hasOwn(namespace, name) && isCommonJs(url, namespace.default);
+  const holder = isOnDefault ? (Object(namespace.default) as Exports['namespace']) : namespace;
   const found = Object.hasOwn(holder, name) ? holder[name] : undefined;
   if (typeof found === 'function') return found as Callable;
   const names = Object.keys(namespace).filter((key) => typeof namespace[key] === 'function');

@@ -30,9 +30,9 @@ const APPLY: Record<Treatment, CallbackKind['apply']> = {
 };
 const LET_NAMES = ['letValue', 'letError', 'letStopped'];
 
-/** Rebuilds a program where it is to run. Its input is the outcome that the fiber holds when it enters the result. */
-export function buildPipeline(instructions: readonly LoadedInstruction[]): Step {
-  let pipeline: Step = makeLeaf(() => undefined, undefined);
+/** Rebuilds a program where it is to run. Without a source, its input is the outcome that the fiber holds. */
+export function buildPipeline(instructions: readonly LoadedInstruction[], source?: Step): Step {
+  let pipeline: Step = source ?? makeLeaf(() => undefined, undefined);
   for (const { callback, channel, treatment } of instructions) {
     const name = treatment === 'let' ? LET_NAMES[channel] : treatment;
     pipeline = callbackStep(pipeline, callback, callbackKind(name, channel, treatment, APPLY[treatment]));

@@ -4,7 +4,7 @@ import { ERROR, type Completion } from '../core/outcome.js';
 import { requireTarget, targetOf, type Target } from './portable.js';
 
 /** A longer run of steps takes a further round trip. */
-const MOST_STEPS = 1024;
+export const MOST_STEPS = 1024;
 
 export interface Instruction {
   readonly target: Target;

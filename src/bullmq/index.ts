@@ -1,0 +1,9 @@
+/**
+ * A scheduler whose callbacks run on other machines, through BullMQ.
+ *
+ * @packageDocumentation
+ */
+export type { CloseOptions } from '../core/shutdown.js';
+export type { QueueOptions, QueueSchedulerOptions, QueueWorkerOptions } from './options.js';
+export { QueueScheduler, type QueueError } from './queue-scheduler.js';
+export { QueueWorker } from './queue-worker.js';

@@ -1,0 +1,57 @@
+// A value as text for Redis: V8's serialization of its parcel, in base64. Jobs keep this form between releases.
+import { Buffer } from 'node:buffer';
+import { DefaultDeserializer, serialize } from 'node:v8';
+import { NotPortableError } from '../core/errors.js';
+import type { ErrorForm } from '../remote/error-form.js';
+import { cannotCross, pack, unpack } from '../remote/parcel.js';
+
+const MOST_MIB = 8;
+const MOST_BYTES = MOST_MIB * 1024 * 1024;
+
+type ViewClass = new (buffer: ArrayBufferLike) => ArrayBufferView;
+
+const readView = (DefaultDeserializer.prototype as unknown as { _readHostObject: () => ArrayBufferView })
+  ._readHostObject;
+
+class CopyingDeserializer extends DefaultDeserializer {
+  /** Node's own views lie inside the whole message, of which their `buffer` would show the rest. */
+  _readHostObject(): ArrayBufferView {
+    const view = readView.call(this);
+    const own = view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength);
+    return Buffer.isBuffer(view) ? Buffer.from(own) : new (view.constructor as ViewClass)(own);
+  }
+}
+
+function checkSize(what: string, bytes: number): void {
+  if (bytes <= MOST_BYTES) return;
+  throw new NotPortableError(
+    `${what} is ${bytes} bytes, and the limit is ${MOST_MIB} MiB. Put large data in storage that both sides reach, and send its key.`,
+  );
+}
+
+export function encodePayload(what: string, value: unknown): string {
+  let bytes: Buffer;
+  try {
+    // This serializer keeps a Buffer a Buffer, and writes only a view's own bytes, not the memory around them.
+    const parcel = pack(value);
+    bytes = serialize({ value: parcel.value, errors: parcel.errors });
+  } catch (cause) {
+    throw cannotCross(what, cause);
+  }
+  checkSize(what, bytes.length);
+  return bytes.toString('base64');
+}
+
+export function decodePayload(what: string, text: string): unknown {
+  checkSize(what, Buffer.byteLength(text, 'base64'));
+  try {
+    const deserializer = new CopyingDeserializer(Buffer.from(text, 'base64'));
+    deserializer.readHeader();
+    const { value, errors } = deserializer.readValue() as { value: unknown; errors: ErrorForm[] };
+    return unpack({ value, errors, buffers: [] });
+  } catch (cause) {
+    throw new NotPortableError(`${what} is malformed, or was written by a newer version of Node: ${String(cause)}`, {
+      cause,
+    });
+  }
+}

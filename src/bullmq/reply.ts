@@ -1,0 +1,52 @@
+// How a worker puts an outcome to BullMQ: an error fails the job, so that `attempts` applies, and all else completes it.
+import { UnrecoverableError, type Job } from 'bullmq';
+import { describe } from '../core/checks.js';
+import { ERROR, VALUE, type Completion } from '../core/outcome.js';
+import { classNameOf, isError } from '../remote/error-form.js';
+import { CHANNELS, FORMAT, type JobData, type Reply } from './format.js';
+import { encodePayload } from './payload.js';
+
+const LONGEST_INLINE = 4096;
+const LONGEST_MESSAGE = 200;
+
+export interface Ending {
+  readonly channel: Completion;
+  readonly result: unknown;
+  readonly suppressed: readonly unknown[];
+  /** Set if a stop came, after which the job must not run again. */
+  readonly isFinal: boolean;
+}
+
+function toReply({ channel, result, suppressed }: Ending): Reply {
+  const what = channel === ERROR ? 'QueueWorker: what the job threw' : "QueueWorker: the job's result";
+  return {
+    senders: FORMAT,
+    kind: CHANNELS[channel],
+    ...(channel === ERROR && {
+      message: (isError(result) ? String(result) : describe(result)).slice(0, LONGEST_MESSAGE),
+    }),
+    ...((channel === ERROR || channel === VALUE) && { output: encodePayload(what, result) }),
+    ...(suppressed.length > 0 && { suppressed: encodePayload(what, new AggregateError(suppressed)) }),
+  };
+}
+
+/** Gives what the job returns, or throws what fails it. */
+export async function answer(job: Job<unknown>, ending: Ending): Promise<Reply> {
+  let reply: Reply;
+  try {
+    reply = toReply(ending);
+  } catch (error) {
+    return answer(job, { ...ending, channel: ERROR, result: error, suppressed: [] });
+  }
+  const { kind, message, output = '' } = reply;
+  if ((job.data as JobData | null)?.collects === true && output.length > LONGEST_INLINE) {
+    await job.updateData({ ...(job.data as JobData), reply });
+    reply = { senders: FORMAT, kind: 'stored', ...(message !== undefined && { message }) };
+  }
+  if (kind !== 'error') return reply;
+  // Another attempt would meet the same mistake.
+  const isFinal = ending.isFinal || (isError(ending.result) && classNameOf(ending.result) === 'NotPortableError');
+  const failure = new (isFinal ? UnrecoverableError : Error)(JSON.stringify(reply));
+  failure.stack = message ?? '';
+  throw failure;
+}

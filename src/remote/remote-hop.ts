@@ -1,0 +1,47 @@
+import type { Fiber, Frame, Next, Place } from '../core/fiber.js';
+import { ERROR, VALUE } from '../core/outcome.js';
+import { definePlace } from '../core/place.js';
+import type { Scheduler, Sender } from '../core/protocol.js';
+import { arrive } from '../core/queued-place.js';
+import { makeLeaf } from '../core/sender.js';
+import { isErrand } from '../core/shield.js';
+import { takeProgram, type Program } from './program.js';
+
+/** The caller's half of a scheduler whose callbacks run elsewhere. */
+export interface Remote {
+  readonly shutdown: { readonly begun: boolean };
+  /** Why it cannot take one more round trip, if it cannot. */
+  refusal(): Error | undefined;
+  /** Parks the fiber, or throws. `frame` is that of the program's first step. */
+  send(fiber: Fiber, program: Program, frame: Frame): void;
+}
+
+function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
+  // The frames stay, so that a step further on can still answer the stop.
+  if (fiber.channel === VALUE && fiber.honourStop()) return;
+  const program = takeProgram(fiber, frame);
+  try {
+    const refusal = remote.refusal();
+    if (refusal !== undefined) throw refusal;
+    remote.send(fiber, program, frame);
+  } catch (error) {
+    if (fiber.channel === ERROR) fiber.env.suppress([fiber.result]);
+    throw error;
+  }
+}
+
+/** Makes `scheduler` a remote one. Nothing crosses until there is a callback, so its hop only says where those run. */
+export function remoteHop(scheduler: Scheduler, remote: Remote): Sender<never> {
+  const hop = makeLeaf((fiber) => {
+    if (fiber.honourStop()) return;
+    if (remote.shutdown.begun && !isErrand(fiber)) throw remote.refusal()!;
+    arrive(fiber, place);
+  }, undefined);
+  const place: Place = definePlace({
+    scheduler,
+    hop,
+    ambient: true,
+    remote: (fiber, frame) => takeOver(remote, fiber, frame),
+  });
+  return hop;
+}
