@@ -1,4 +1,5 @@
 import { afterAny, afterValue, mapValue } from '../algorithms/plumbing.js';
+import { isIterable, wrongType } from '../core/checks.js';
 import type { Step } from '../core/fiber.js';
 import { toStep } from '../core/sender.js';
 import { cannotCross, pack, type Parcel } from '../remote/parcel.js';
@@ -24,8 +25,12 @@ export class StreamFeed {
 
   /** Runs the pipeline, whose value is what to iterate. */
   after(pipeline: Step): Step {
-    const iterate = (items: Iterable<unknown>): Step =>
-      drive(toSequence('stream', from(items)), (item) => this.send(item));
+    const iterate = (items: Iterable<unknown>): Step => {
+      if (!isIterable(items) && !(Symbol.asyncIterator in Object(items))) {
+        throw wrongType('WorkerPool.stream', 'the callback to return an iterable', items, 'Pass a generator function.');
+      }
+      return drive(toSequence('stream', from(items)), (item) => this.send(item));
+    };
     return mapValue(afterValue(pipeline, iterate), () => undefined);
   }
 

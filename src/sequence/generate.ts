@@ -49,6 +49,7 @@ function requireSink(caller: string, fiber: Fiber): Sink {
 /**
  * Makes a sequence of a generator function, which is called at each start. It is a `task` in which `yield* emit(item)`
  * gives an item and waits for the consumer. When the consumer leaves or fails, that is a stop: `finally` runs.
+ * A stop can cut short a `finally` that has already begun, so give cleanup that waits to `onExit`.
  *
  * @example
  * ```ts

@@ -6,16 +6,23 @@ export interface Reader {
   cancel(reason: unknown, isPending: boolean): unknown;
   /** Comes last, however the source ended. */
   release?(): unknown;
-  /** Whether `error` is only how a pending `next` answers `cancel`. */
+  /** Whether `error` is only how a pending `next` answers `cancel`, or one that `release` will report. */
   isCancellation?(error: unknown): boolean;
 }
 
 interface NodeReadable extends AsyncIterable<unknown> {
   readonly destroyed: boolean;
-  readonly closed?: boolean;
-  readonly _readableState?: { readonly emitClose?: boolean };
+  readonly writable?: boolean;
+  readonly _readableState?: { readonly emitClose?: boolean; readonly closeEmitted?: boolean };
+  iterator?(options: { destroyOnReturn: boolean }): AsyncIterator<unknown>;
   destroy(): unknown;
-  once(event: 'close', listener: () => void): unknown;
+  once(event: 'close' | 'error', listener: (error: unknown) => void): unknown;
+}
+
+/** Whether `error` is only how a Node stream says that it was destroyed before its end. */
+export function isCutShort(error: unknown): boolean {
+  const code = (error as { code?: unknown } | undefined)?.code;
+  return code === 'ERR_STREAM_PREMATURE_CLOSE' || code === 'ABORT_ERR';
 }
 
 function readIterator(source: AsyncIterable<unknown>): Reader {
@@ -33,16 +40,25 @@ function readWebStream(stream: ReadableStream<unknown>): Reader {
 }
 
 function readNodeStream(stream: NodeReadable): Reader {
-  const iterator = stream[Symbol.asyncIterator]();
+  // The usual iterator destroys a socket at the end of its input, and with it all that has yet to be written.
+  const sparing = stream.writable ? stream.iterator?.({ destroyOnReturn: false }) : undefined;
+  const iterator = sparing ?? stream[Symbol.asyncIterator]();
   let hasBegun = false;
+  let failure: unknown;
   return {
     next: () => ((hasBegun = true), iterator.next()),
-    // The iterator's own way spares the socket of an HTTP request, but it acts only between two reads.
-    cancel: (_, isPending) => (hasBegun && !isPending ? iterator.return?.() : void stream.destroy()),
-    isCancellation: (error) => (error as NodeJS.ErrnoException | undefined)?.code === 'ERR_STREAM_PREMATURE_CLOSE',
+    cancel(_, isPending) {
+      // The iterator drops a failure to close, and before its first read it does not even listen.
+      stream.once('error', (error) => (failure = isCutShort(error) ? undefined : error));
+      // The iterator's own way spares the socket of an HTTP request, but it acts only between two reads.
+      return hasBegun && !isPending && !sparing ? iterator.return?.() : void stream.destroy();
+    },
+    isCancellation: (error) => isCutShort(error) || error === failure,
     release() {
-      const isClosing = stream.destroyed && stream.closed === false && stream._readableState?.emitClose;
-      return isClosing ? new Promise<void>((resolve) => stream.once('close', resolve)) : undefined;
+      const state = stream._readableState;
+      const report = (): unknown => failure && Promise.reject(failure);
+      if (!stream.destroyed || !state?.emitClose || state.closeEmitted !== false) return report();
+      return new Promise((resolve) => stream.once('close', resolve)).then(report);
     },
   };
 }

@@ -11,6 +11,7 @@ import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
 import { consumer } from './consumers.js';
 import { openNodeStream, openWebStream, type Destination, type OnClosed, type WritableLike } from './destinations.js';
+import { isCutShort } from './readers.js';
 import { drive, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into } from './sink.js';
 
@@ -44,8 +45,11 @@ function write(source: BuiltInSequence, open: (onClosed: OnClosed) => Destinatio
   });
   const abort = (outcome: Outcome<never>): unknown => {
     if (isClosed || !end) return undefined;
-    destination.abort(outcome.kind === 'error' ? outcome.error : undefined);
-    return untilClosed;
+    const reason = outcome.kind === 'error' ? outcome.error : undefined;
+    destination.abort(reason);
+    return into(untilClosed, () =>
+      failure && failure.error !== reason && !isCutShort(failure.error) ? failed() : DONE,
+    );
   };
   return afterAny<Cleanup>(afterAny<Cleanup>(finishing, resumeCleanup, abort), resumeCleanup, () =>
     destination.release(),
