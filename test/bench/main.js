@@ -1,17 +1,20 @@
-// npm run bench [-- WORD...] [--rounds N] [--json FILE]
+// npm run bench [-- WORD...] [--rounds N] [--scale] [--json FILE] [--chart FILE]
 // Runs the workloads whose names contain a WORD, or all of them. Each contender gets a process of its own in each
 // round, and the rounds take turns, so that a noisy moment does not fall on one contender alone.
+// With --scale it compares senders with itself at ten times the size.
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { judge, printWorkload, summarise } from './report.js';
+import { drawChart } from './chart.js';
+import { judge, printGrowth, printWorkload, summarise } from './report.js';
 import { workloads } from './workloads/index.js';
 
+const text = { type: 'string' };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '3' }, json: { type: 'string' } },
+  options: { rounds: { ...text, default: '5' }, scale: { type: 'boolean' }, json: text, chart: text },
 });
 const chosen = workloads.filter(
   ({ name }) => positionals.length === 0 || positionals.some((word) => name.includes(word)),
@@ -22,25 +25,44 @@ if (chosen.length === 0) {
 }
 
 const contenderScript = fileURLToPath(new URL('./contender.js', import.meta.url));
+const NO_COLLECTION = ['--min-semi-space-size=512', '--max-semi-space-size=512'];
 
-function measure(workload, contender) {
-  const args = ['--expose-gc', contenderScript, workload.name, contender];
+function measure(workload, contender, factor = 1, mode = 'time') {
+  const flags = ['--expose-gc', ...(mode === 'allocation' ? NO_COLLECTION : [])];
+  const args = [...flags, contenderScript, workload.name, contender, String(factor), mode];
   return JSON.parse(execFileSync(process.execPath, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] }));
+}
+
+/** `takers` maps a name to a function that gives samples. */
+function takeTurns(takers, rounds = Number(values.rounds)) {
+  const samples = new Map(takers.map(([name]) => [name, []]));
+  for (let round = 0; round < rounds; round++) for (const [name, take] of takers) samples.get(name).push(...take());
+  return Object.fromEntries([...samples].map(([name, taken]) => [name, summarise(taken)]));
+}
+
+function compare(workload) {
+  const figures = takeTurns(Object.keys(workload.contenders).map((name) => [name, () => measure(workload, name)]));
+  const { name, per, unit } = workload;
+  const result = { name, per, unit, figures, verdicts: judge(workload, figures) };
+  printWorkload(result);
+  return result;
+}
+
+function grow(workload) {
+  const atBothSizes = (mode, rounds) =>
+    takeTurns(
+      [1, 10].map((factor) => [factor, () => measure(workload, 'senders', factor, mode)]),
+      rounds,
+    );
+  const isTimed = workload.unit === undefined;
+  const result = { name: workload.name, time: isTimed && atBothSizes('time'), memory: atBothSizes('allocation', 1) };
+  printGrowth(result);
+  return result;
 }
 
 const machine = `Node ${process.versions.node}, ${availableParallelism()} cores of ${cpus()[0].model}`;
 console.log(`${machine}\nMedians, with the middle half of the samples in brackets.`);
 
-const results = [];
-for (const workload of chosen) {
-  const names = Object.keys(workload.contenders);
-  const samples = Object.fromEntries(names.map((name) => [name, []]));
-  for (let round = 0; round < Number(values.rounds); round++) {
-    for (const name of names) samples[name].push(...measure(workload, name));
-  }
-  const figures = Object.fromEntries(names.map((name) => [name, summarise(samples[name])]));
-  const result = { name: workload.name, per: workload.per, figures, verdicts: judge(workload, figures) };
-  printWorkload(result);
-  results.push(result);
-}
+const results = values.scale ? chosen.filter(({ size }) => size > 1).map(grow) : chosen.map(compare);
 if (values.json) writeFileSync(values.json, `${JSON.stringify({ machine, results }, undefined, 2)}\n`);
+if (values.chart && !values.scale) writeFileSync(values.chart, drawChart(results));

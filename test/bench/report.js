@@ -12,31 +12,43 @@ export function summarise(samples) {
   );
 }
 
-/** A target says that we are at least `times` as fast as the best of `peers`. */
+/** A target says that the best of `peers`, or else a fixed `limit`, is at least `times` our figure. */
 export function judge({ targets }, figures) {
-  return targets.map(({ peers, times }) => {
-    const [best] = [...peers].sort((a, b) => figures[a].time.median - figures[b].time.median);
-    const ratio = figures[best].time.median / figures.senders.time.median;
-    return { peer: best, ratio, times, holds: ratio >= times };
+  return targets.map(({ peers, limit, times = 1 }) => {
+    const best = peers?.toSorted((a, b) => figures[a].value.median - figures[b].value.median)[0];
+    const ratio = (limit ?? figures[best].value.median) / figures.senders.value.median;
+    return { peer: best ?? 'the limit', ratio, times, holds: ratio >= times };
   });
 }
 
-export function formatTime(nanoseconds) {
-  const [scale, unit] = nanoseconds < 1e3 ? [1, 'ns'] : nanoseconds < 1e6 ? [1e3, 'µs'] : [1e6, 'ms'];
-  return `${Number((nanoseconds / scale).toPrecision(3))} ${unit}`;
+/** Nanoseconds, unless `unit` is `B`. */
+export function format(value, unit) {
+  const names = unit === 'B' ? ['B', 'kB', 'MB'] : ['ns', 'µs', 'ms'];
+  const step = value < 1e3 ? 0 : value < 1e6 ? 1 : 2;
+  return `${Number((value / 1e3 ** step).toPrecision(3))} ${names[step]}`;
 }
 
-export function printWorkload({ name, per, figures, verdicts }) {
+export function printWorkload({ name, per, unit, figures, verdicts }) {
   console.log(`\n${name}, for each ${per}`);
-  for (const [contender, { time, cpu }] of Object.entries(figures)) {
-    const spread = `[${formatTime(time.low)} to ${formatTime(time.high)}]`;
-    console.log(
-      `  ${contender.padEnd(18)}${formatTime(time.median).padStart(9)}  ${spread.padEnd(24)}CPU ${formatTime(cpu.median)}`,
-    );
+  for (const [contender, { value, cpu, delay }] of Object.entries(figures)) {
+    const columns = [
+      contender.padEnd(24),
+      format(value.median, unit).padStart(8),
+      `[${format(value.low, unit)} to ${format(value.high, unit)}]`.padEnd(22),
+      cpu ? `CPU ${format(cpu.median)}`.padEnd(12) : '',
+      delay ? `event-loop delay, p99: ${format(delay.median)}` : '',
+    ];
+    console.log(`  ${columns.join(' ').trimEnd()}`);
   }
   for (const { peer, ratio, times, holds } of verdicts) {
     console.log(
-      `  ${holds ? 'holds ' : 'MISSED'}  ${ratio.toFixed(2)} times as fast as ${peer}; the target is ${times}`,
+      `  ${holds ? 'holds ' : 'MISSED'}  ${ratio.toFixed(2)} times as good as ${peer}; the target is ${times}`,
     );
   }
+}
+
+export function printGrowth({ name, time, memory }) {
+  const change = (figures, unit) =>
+    `${format(figures[1].value.median, unit)} -> ${format(figures[10].value.median, unit)}`;
+  console.log(`${name.padEnd(48)} ${(time ? change(time) : '').padEnd(22)} ${change(memory, 'B')}`);
 }

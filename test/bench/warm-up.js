@@ -4,7 +4,8 @@ const ROUNDS = 3000;
 
 const mixes = {
   async senders() {
-    const s = await import('senders');
+    const [s, q] = [await import('senders'), await import('senders/sequence')];
+    const mutex = new s.Mutex();
     const failure = new Error('expected');
     return (n) =>
       s.run(
@@ -22,6 +23,15 @@ const mixes = {
             s.fromPromise(async () => [n]),
           ),
           s.mapConcurrent([1, 2], (x) => s.create((receiver) => receiver.setValue(x))),
+          s.task(function* () {
+            return yield* mutex.withLock(s.whenAny(s.never(), s.just(n)).pipe(s.timeout(1000)));
+          }),
+          q.from(n % 2 ? ['a', 'b'] : new Set(['c'])).pipe(
+            q.filter((x) => x !== 'a'),
+            q.map((x) => [x]),
+            q.take(1),
+            q.reduce((all, x) => all.concat(x), []),
+          ),
         ),
       );
   },
@@ -40,8 +50,24 @@ const mixes = {
             Effect.fail(failure).pipe(Effect.catch(() => Effect.succeed(1.5))),
             Effect.promise(async () => [n]),
             Effect.forEach([1, 2], (x) => Effect.callback((resume) => resume(Effect.succeed(x)))),
+            Effect.gen(function* () {
+              return yield* Effect.race(Effect.never, Effect.succeed(n)).pipe(Effect.timeout(1000));
+            }),
           ],
           { concurrency: 'unbounded' },
+        ),
+      );
+  },
+
+  async RxJS() {
+    const rx = await import('rxjs');
+    return (n) =>
+      rx.lastValueFrom(
+        rx.from(n % 2 ? ['a', 'b'] : new Set(['c'])).pipe(
+          rx.filter((x) => x !== 'a'),
+          rx.map((x) => [x]),
+          rx.take(1),
+          rx.reduce((all, x) => all.concat(x), []),
         ),
       );
   },

@@ -23,3 +23,10 @@ export function inFlight(width, size, call, close) {
   }
   return { run, close };
 }
+
+/** A target: at least `times` as good as the best of `peers`. */
+export const beats = (times, ...peers) => ({ peers, times });
+
+export const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+
+export const range = (size) => Array.from({ length: size }, (_, index) => index);

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { inFlight } from './drive.js';
+import { beats, inFlight } from './drive.js';
 
 const BLOCK = 4096;
 const BLOCKS = 1024;
@@ -111,22 +111,20 @@ function largeWrite(write) {
   return { run: () => write(path, data).then(() => fs.statSync(path).size) };
 }
 
-const against = (promises, callbacks) => [
-  { peers: ['fs.promises'], times: promises },
-  ...(callbacks ? [{ peers: ['callbacks'], times: callbacks }] : []),
-];
-
 export const ioWorkloads = [
-  blockReads('I/O, 64 in flight: cached 4 KiB reads', 64, 5000, against(5, 2)),
-  wholeReads('I/O, 64 in flight: readFile of 1 KiB', 64, 2000, Array(SMALL_FILES).fill(1024), against(4, 2)),
-  blockReads('I/O, one at a time: cached 4 KiB reads', 1, 500, against(1)),
-  wholeReads('I/O: readFile of 256 MiB', 1, 1, [LARGE], against(0.91)),
+  blockReads('I/O, 64 in flight: cached 4 KiB reads', 64, 5000, [beats(5, 'fs.promises'), beats(2, 'callbacks')]),
+  wholeReads('I/O, 64 in flight: readFile of 1 KiB', 64, 2000, Array(SMALL_FILES).fill(1024), [
+    beats(4, 'fs.promises'),
+    beats(2, 'callbacks'),
+  ]),
+  blockReads('I/O, one at a time: cached 4 KiB reads', 1, 500, [beats(1, 'fs.promises')]),
+  wholeReads('I/O: readFile of 256 MiB', 1, 1, [LARGE], [beats(0.91, 'fs.promises')]),
   {
     name: 'I/O: writeFile of 256 MiB',
     per: 'file',
     size: 1,
     expected: () => LARGE,
-    targets: against(0.91),
+    targets: [beats(0.91, 'fs.promises')],
     contenders: {
       async senders() {
         const { run, io } = await queue();
