@@ -22,8 +22,9 @@ interface Events extends QueueEventsListener<unknown> {
 export class Link {
   /** Set if it could not start, and so never will. */
   isBroken = false;
+  /** No job may be added before this resolves. */
+  readonly listening: Promise<void>;
   private readonly queue: Queue<JobData, unknown>;
-  private readonly listening: Promise<void>;
   private events: QueueEvents | undefined;
   private isClosed = false;
 
@@ -38,7 +39,9 @@ export class Link {
     // Reading from a known event on, which is older than any job of ours, so that no reply comes before we listen.
     this.listening = this.mark('').then((lastEventId) => {
       if (this.isClosed) return;
-      const events = (this.events = new QueueEvents(queueName, { ...patientConnection(options), lastEventId }));
+      // With a timeout, BullMQ's watchdog would outlive a close and could reconnect. `check` does its work here.
+      const settings = { ...patientConnection(options), lastEventId, blockingTimeout: 0 };
+      const events = (this.events = new QueueEvents(queueName, settings));
       events.on('error', onError);
       events.on('completed', ({ jobId, returnvalue }) => listener.completed(jobId, returnvalue));
       events.on('failed', ({ jobId, failedReason }) => listener.failed(jobId, failedReason));
@@ -50,7 +53,6 @@ export class Link {
 
   /** Adding an id twice, as a reconnect may, adds one job. */
   async add(jobId: string, name: string, data: JobData, options: DefaultJobOptions): Promise<void> {
-    await this.listening;
     await this.queue.add(name, data, { ...options, jobId });
   }
 

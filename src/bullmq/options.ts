@@ -74,16 +74,27 @@ export function checkQueueOptions(caller: string, queueName: string, options: Qu
   if (options.onError !== undefined) checkFunction(caller, options.onError, 'onError to be a function');
 }
 
+/** BullMQ's own back off to 20 s, far past a stop's deadline, and keep the process for 2 s after closing a dead socket. */
+const PROMPT = { retryStrategy: (attempt: number) => Math.min(attempt * 100, 1000), disconnectTimeout: 100 };
+
+interface ClientLike {
+  readonly isCluster?: boolean;
+  readonly options?: { readonly maxRetriesPerRequest?: number | null; readonly keyPrefix?: string };
+}
+
 /** Commands wait for Redis to come back, instead of failing after some attempts with their outcome unknown. */
-export function patientConnection({ connection, prefix }: QueueOptions): {
+export function patientConnection({ connection, prefix = 'bull' }: QueueOptions): {
   connection: ConnectionOptions;
   prefix: string;
 } {
+  const patient = (settings: object): ConnectionOptions => ({ ...PROMPT, ...settings, maxRetriesPerRequest: null });
   const isClient = typeof (connection as { on?: unknown }).on === 'function' || 'connect' in connection;
-  return {
-    connection: isClient ? connection : { ...connection, maxRetriesPerRequest: null },
-    prefix: prefix ?? 'bull',
-  };
+  if (!isClient) return { connection: patient(connection), prefix };
+  // BullMQ refuses a client that gives up on commands, as ioredis does by default, so that one only lends its options.
+  // Those with a key prefix are left for BullMQ to refuse.
+  const { isCluster, options } = connection as ClientLike;
+  const lends = !isCluster && typeof options?.maxRetriesPerRequest === 'number' && !options.keyPrefix;
+  return { connection: lends ? patient(options) : connection, prefix };
 }
 
 export function errorReporter(caller: string, { onError }: QueueOptions): (error: unknown) => void {

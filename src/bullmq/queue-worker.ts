@@ -1,7 +1,8 @@
 import { availableParallelism } from 'node:os';
-import { WaitingError, Worker, type Job } from 'bullmq';
+import { WaitingError, type Job } from 'bullmq';
 import { rootFiber } from '../algorithms/root.js';
 import { checkCount, checkOptions } from '../core/checks.js';
+import { ClosedError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
@@ -9,6 +10,7 @@ import type { Scheduler } from '../core/protocol.js';
 import { Shutdown, type CloseOptions } from '../core/shutdown.js';
 import { Token } from '../core/token.js';
 import { setRealTimer } from '../driver/timers.js';
+import { DrainingWorker } from './draining-worker.js';
 import { FORMAT, readJob, STOP_REQUESTED, type Reply } from './format.js';
 import { pipelineOf, type Modules } from './job-runner.js';
 import { checkQueueOptions, errorReporter, patientConnection, type QueueWorkerOptions } from './options.js';
@@ -18,15 +20,19 @@ import { answer, type Ending } from './reply.js';
 const STOP_POLL_MS = 50;
 /** How long a closing worker waits for Redis to take its last replies, and for jobs that it hands back. */
 const LAST_REPLIES_MS = 2000;
-const HAND_BACK_MS = 50;
+const HAND_BACK_MS = 250;
 
-/** Quicker than BullMQ's own to recover, and slower to give up on a job whose workers die. */
-const DEFAULTS = { stalledInterval: 5000, maxStalledCount: 3, runRetryDelay: 1000 };
+/**
+ * Quicker than BullMQ's own to recover, and slower to give up on a job whose workers die. If Redis is lost, a timer of
+ * BullMQ's keeps the process until a second after `drainDelay`, closed or not.
+ */
+const DEFAULTS = { stalledInterval: 5000, maxStalledCount: 3, runRetryDelay: 1000, drainDelay: 1 };
 
 interface Running {
   readonly job: Job<unknown>;
   readonly stop: Token;
-  readonly giveUp: (error: Error) => void;
+  /** Without an ending, the job goes back to the queue. */
+  readonly end: (ending?: Ending) => void;
 }
 
 /**
@@ -40,7 +46,8 @@ interface Running {
  * ```
  */
 export class QueueWorker {
-  private readonly worker: Worker<unknown, Reply>;
+  private readonly worker: DrainingWorker;
+  private readonly served: Promise<void>;
   private readonly modules: Modules;
   private readonly pool: Scheduler | undefined;
   private readonly report: (error: unknown) => void;
@@ -50,6 +57,8 @@ export class QueueWorker {
     () => this.abort(),
   );
   private isPolling = false;
+  private isOverdue = false;
+  private started = 0;
 
   constructor(queueName: string, options: QueueWorkerOptions) {
     checkQueueOptions('QueueWorker', queueName, options, 'concurrency, pool, workerOptions');
@@ -60,14 +69,17 @@ export class QueueWorker {
     this.modules = new Map(Object.entries(options.modules));
     this.pool = pool;
     this.report = errorReporter('QueueWorker', options);
-    const settings = { ...DEFAULTS, ...workerOptions, ...patientConnection(options), concurrency, autorun: true };
-    this.worker = new Worker<unknown, Reply>(queueName, (job) => this.process(job), settings);
-    this.worker.on('error', (error) => this.shutdown.finished || this.report(error));
+    const settings = { ...DEFAULTS, ...workerOptions, ...patientConnection(options), concurrency, autorun: false };
+    this.worker = new DrainingWorker(queueName, (job) => this.process(job), settings);
+    const onError = (error: unknown): void => void (this.shutdown.finished || this.report(error));
+    this.worker.on('error', onError);
+    this.served = this.worker.run().catch(onError);
   }
 
   /**
    * Takes no more jobs, lets those that it has finish, and disconnects. At the `timeout` it stops them and hands them back
-   * to the queue, for another worker. It may be called again.
+   * to the queue, for another worker. If Redis does not confirm that, `onError` gets a `ClosedError`. It may be called
+   * again.
    */
   close(options?: CloseOptions): Promise<void> {
     return this.shutdown.begin('QueueWorker.close', options);
@@ -80,20 +92,28 @@ export class QueueWorker {
 
   private async process(job: Job<unknown>): Promise<Reply> {
     if (job.progress === STOP_REQUESTED) return { senders: FORMAT, kind: 'unstarted' };
-    let entry: Running | undefined;
-    try {
-      const ending = await new Promise<Ending>((resolve, giveUp) => {
-        this.running.add((entry = { job, stop: new Token(), giveUp }));
-        this.start(entry, resolve);
-      });
-      return await answer(job, ending);
-    } finally {
-      this.running.delete(entry!);
-      this.review();
-    }
+    // A job can arrive after the timeout, if it was asked for before.
+    const ending = this.isOverdue ? undefined : await this.runSteps(job);
+    if (ending !== undefined) return answer(job, ending);
+    await job.moveToWait(job.token).catch((error) => this.shutdown.finished || this.report(error));
+    throw new WaitingError();
   }
 
-  private start({ job, stop }: Running, onEnded: (ending: Ending) => void): void {
+  private runSteps(job: Job<unknown>): Promise<Ending | undefined> {
+    return new Promise((resolve) => {
+      const end = (ending?: Ending): void => {
+        if (!this.running.delete(entry)) return;
+        resolve(ending);
+        this.review();
+      };
+      const entry = { job, stop: new Token(), end };
+      this.started++;
+      this.running.add(entry);
+      this.start(entry);
+    });
+  }
+
+  private start({ job, stop, end }: Running): void {
     const suppressed: unknown[] = [];
     let hasEnded = false;
     const onSuppressed = (errors: unknown[]): void =>
@@ -101,7 +121,7 @@ export class QueueWorker {
     const fiberEnded = ({ channel, result }: Pick<Fiber, 'channel' | 'result'>): void => {
       hasEnded = true;
       const wasStopped = channel === ERROR && stop.caused(result);
-      onEnded({ channel: wasStopped ? STOPPED : channel, result, suppressed, isFinal: stop.stopRequested });
+      end({ channel: wasStopped ? STOPPED : channel, result, suppressed, isFinal: stop.stopRequested });
     };
     try {
       const pipeline = pipelineOf(readJob(job.data), this.modules);
@@ -121,38 +141,48 @@ export class QueueWorker {
     const listening = [...this.running].filter(({ stop }) => !stop.stopRequested);
     const lookForStop = async ({ job, stop }: Running): Promise<void> => {
       const client = await this.worker.getBackend().client;
-      const progress = await client.hget(this.worker.toKey(job.id!), 'progress');
-      if (progress === JSON.stringify(STOP_REQUESTED)) stop.request(undefined);
+      const [progress, name] = await client.hmget(this.worker.toKey(job.id!), 'progress', 'name');
+      // Nobody can hear the outcome of a job that has been deleted.
+      if (progress === JSON.stringify(STOP_REQUESTED) || name === null) stop.request(undefined);
     };
     // The connection reports its own trouble, and the next poll tries again.
     await Promise.allSettled(listening.map(lookForStop));
   }
 
   private drain(): void {
-    this.worker.close().then(() => this.shutdown.finish(), this.report);
+    this.worker.stopTaking();
+    void this.served.then(() => this.disconnect());
     this.review();
   }
 
-  /** BullMQ's own close waits for ever if Redis is unreachable. */
+  /** Limits the wait for Redis, counted from the end of the last job. */
   private review(): void {
     if (!this.shutdown.begun || this.running.size > 0) return;
-    this.shutdown.after(LAST_REPLIES_MS, () => this.running.size === 0 && this.disconnect());
+    const { started } = this;
+    this.shutdown.after(LAST_REPLIES_MS, () => this.started === started && this.disconnect());
   }
 
   private abort(): void {
-    for (const { job, stop, giveUp } of this.running) {
+    this.isOverdue = true;
+    for (const { stop, end } of this.running) {
       // First, so that the stop is not taken for the job's outcome.
-      giveUp(new WaitingError());
-      job.moveToWait(job.token).catch(() => {});
+      end();
       stop.request(undefined);
     }
     this.shutdown.after(HAND_BACK_MS, () => this.disconnect());
   }
 
   private disconnect(): void {
+    if (this.shutdown.finished) return;
+    const { held } = this.worker;
+    this.isOverdue = true;
     this.shutdown.finish();
-    // BullMQ ignores a forced close once a gentle one has begun.
-    this.worker.closing = undefined;
-    this.worker.close(true).catch(() => {});
+    this.worker.hangUp();
+    if (held === 0) return;
+    this.report(
+      new ClosedError(
+        `QueueWorker: Redis did not answer before close() ended, so the outcome is unknown for ${held} of its jobs. Those that Redis still has as active run again when their leases end`,
+      ),
+    );
   }
 }

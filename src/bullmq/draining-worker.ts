@@ -1,0 +1,43 @@
+import { Worker, type Job } from 'bullmq';
+import type { Reply } from './format.js';
+
+/**
+ * BullMQ's worker, with its close in two halves. Its own gentle close waits for ever if Redis is unreachable, skips the
+ * wait for its jobs if a connection fails meanwhile, and cannot be forced once it has begun.
+ */
+export class DrainingWorker extends Worker<unknown, Reply> {
+  /** Jobs that it has taken, and whose ending Redis has not yet answered. */
+  held = 0;
+
+  override async processJob(
+    ...args: Parameters<Worker<unknown, Reply>['processJob']>
+  ): Promise<void | Job<unknown, Reply>> {
+    this.held++;
+    try {
+      return await super.processJob(...args);
+    } finally {
+      this.held--;
+    }
+  }
+
+  /** After this, `run` resolves once the jobs that it holds have ended. Their leases are still renewed. */
+  stopTaking(): void {
+    this.closing = Promise.resolve();
+    // Ends the wait for a rate limit.
+    (this['abortDelayController'] as AbortController | null)?.abort();
+    this.getBackend()
+      .disconnectBlocking(false)
+      .catch(() => {});
+  }
+
+  /** Does not wait for Redis. */
+  hangUp(): void {
+    this.closing = undefined;
+    this.close(true).catch(() => {});
+    // BullMQ's watchdog may be waiting for this connection, and opens it again on seeing it end.
+    this.getBackend().blockingConnection?.client.then(
+      (client) => client.on('connecting', () => client.disconnect()),
+      () => {},
+    );
+  }
+}
