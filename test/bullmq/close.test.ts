@@ -29,7 +29,7 @@ describeWithRedis('closing', () => {
   it('a scheduler fails and stops its jobs at the timeout', async () => {
     const { gate, scheduler, job } = await withRunningJob(newRig());
     await scheduler.close({ timeout: 0 });
-    await until(gate.stopped);
+    await Promise.all([job.done, until(gate.stopped)]);
     expect(job.outcomes).toEqual([failure(ClosedError, 'outcome is unknown')]);
   });
 

@@ -1,7 +1,7 @@
 import { WorkerLostError } from 'senders';
 import { expect, it } from 'vitest';
 import { value } from '../support/observe.js';
-import { failure, makeGate, makeWire, start, steps, until, useRigs } from './failure-rig.js';
+import { closeAndSettle, failure, makeGate, makeWire, start, steps, until, useRigs } from './failure-rig.js';
 import { describeWithRedis } from './support.js';
 
 describeWithRedis('an operation on a queue completes once', () => {
@@ -18,7 +18,7 @@ describeWithRedis('an operation on a queue completes once', () => {
     wire.cut();
     wire.mend();
     await rig.untilJobs(0);
-    await scheduler.close();
+    await closeAndSettle(scheduler);
     expect(job.outcomes).toEqual([value(9)]);
   });
 
@@ -35,7 +35,7 @@ describeWithRedis('an operation on a queue completes once', () => {
     const [, reply] = events.find(([, fields]) => fields[1] === 'completed')!;
     await rig.client.xadd(rig.queue.keys.events, '*', ...reply);
     wire.mend();
-    await scheduler.close();
+    await closeAndSettle(scheduler);
     expect(job.outcomes).toEqual([value('x'.repeat(length))]);
     expect(await rig.jobKeys()).toEqual([]);
   });
@@ -51,7 +51,7 @@ describeWithRedis('an operation on a queue completes once', () => {
     await until(async () => (await rig.queue.getJobCountByTypes('completed', 'failed')) === 2);
     await rig.client.xtrim(rig.queue.keys.events, 'MAXLEN', 0);
     wire.mend();
-    await scheduler.close();
+    await closeAndSettle(scheduler);
     expect(jobs.map(({ outcomes }) => outcomes)).toEqual([[value(9)], [failure(RangeError, 'no')]]);
   });
 
@@ -88,7 +88,7 @@ describeWithRedis('an operation on a queue completes once', () => {
     rig.worker({ concurrency: 4 });
     const scheduler = rig.scheduler({ jobOptions });
     const jobs = Array.from({ length: 30 }, (_, x) => start(scheduler, x % 2 ? steps.reject : steps.repeat, x * 500));
-    await scheduler.close();
+    await closeAndSettle(scheduler);
     jobs.forEach(({ outcomes }, x) => {
       expect(outcomes).toEqual([x % 2 ? failure(RangeError, `${x * 500}`) : value('x'.repeat(x * 500))]);
     });

@@ -10,7 +10,7 @@ import { Redis } from 'ioredis';
 import { just, on, portableModule, then } from 'senders';
 import { QueueScheduler, QueueWorker } from 'senders/bullmq';
 import { afterAll, beforeAll, expect, onTestFinished, vi } from 'vitest';
-import { observe } from '../support/observe.js';
+import { observe, settle } from '../support/observe.js';
 import { startRedis } from '../support/redis.js';
 
 export const stepsUrl = new URL('./fixtures/failure-steps.js', import.meta.url);
@@ -18,6 +18,9 @@ export const steps = portableModule<typeof import('./fixtures/failure-steps.js')
 
 export const until = (condition: () => unknown) => vi.waitUntil(condition, { timeout: 20_000, interval: 5 });
 export const start = (scheduler, step, input) => observe(on(scheduler, just(input).pipe(then(step))));
+
+/** `close` waits for the jobs, but not for each operation's hop back to the scheduler where it started. */
+export const closeAndSettle = (scheduler: QueueScheduler) => scheduler.close().then(settle);
 
 export function makeGate() {
   const folder = mkdtempSync(join(tmpdir(), 'senders-gate-'));

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { expect, it, onTestFinished } from 'vitest';
 import { value } from '../support/observe.js';
 import { startRedis } from '../support/redis.js';
-import { makeRig, start, steps } from './failure-rig.js';
+import { closeAndSettle, makeRig, start, steps } from './failure-rig.js';
 import { describeWithRedis } from './support.js';
 
 async function forkWorker({ name, connection }) {
@@ -32,7 +32,7 @@ describeWithRedis('recovery', () => {
     await redis.start();
 
     await Promise.all(jobs.map(({ done }) => done));
-    await scheduler.close();
+    await closeAndSettle(scheduler);
     expect(jobs.map(({ outcomes }) => outcomes)).toEqual(jobs.map((_, x) => [value(x * x)]));
     await rig.untilJobs(0);
   });

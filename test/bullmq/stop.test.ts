@@ -2,7 +2,7 @@ import { WorkerLostError } from 'senders';
 import { WorkerPool } from 'senders/pool';
 import { expect, it, onTestFinished } from 'vitest';
 import { stopped, value } from '../support/observe.js';
-import { failure, makeGate, makeWire, start, steps, until, useRigs } from './failure-rig.js';
+import { closeAndSettle, failure, makeGate, makeWire, start, steps, until, useRigs } from './failure-rig.js';
 import { describeWithRedis } from './support.js';
 
 describeWithRedis('stopping a job', () => {
@@ -63,7 +63,7 @@ describeWithRedis('stopping a job', () => {
     const jobs = Array.from({ length: 200 }, (_, x) => start(scheduler, steps.square, x));
     await jobs[0].done;
     for (const job of jobs) job.stop();
-    await scheduler.close();
+    await closeAndSettle(scheduler);
     jobs.forEach(({ outcomes }, x) => expect([[stopped], [value(x * x)]]).toContainEqual(outcomes));
     expect(await rig.jobKeys()).toEqual([]);
   });
