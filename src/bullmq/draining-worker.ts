@@ -1,4 +1,4 @@
-import { Worker, type Job } from 'bullmq';
+import { Worker, type Job, type JobJson } from 'bullmq';
 import type { Reply } from './format.js';
 
 /**
@@ -17,6 +17,15 @@ export class DrainingWorker extends Worker<unknown, Reply> {
       return await super.processJob(...args);
     } finally {
       this.held--;
+    }
+  }
+
+  /** BullMQ throws on data that is not JSON, and would take that job again for ever. Without its data, it just fails. */
+  protected override createJob(json: JobJson, id: string): Job<unknown, Reply> {
+    try {
+      return super.createJob(json, id);
+    } catch {
+      return super.createJob({ ...json, data: 'null' }, id);
     }
   }
 

@@ -19,6 +19,13 @@ function toJobStep({ target, channel, treatment }: Instruction, keysByUrl: Reado
   );
 }
 
+/** Those that the worker will find in its copy, which is a plain object whatever the class of the original. */
+function typedMembersOfCopy(value: unknown): ArrayBufferView[] {
+  return typedMembers(
+    typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) ? Object.values(value) : value,
+  );
+}
+
 /** One job, as its caller sees it. */
 export class RemoteJob extends RoundTrip {
   /** Settles once Redis has the job, or has refused it. */
@@ -41,7 +48,7 @@ export class RemoteJob extends RoundTrip {
     const { treatment, count } = frame.second as CallbackKind;
     this.count = count;
     if (isBulk(treatment))
-      this.arrays = typedMembers(this.input).map((view) => [bytesOf(view), Buffer.from(bytesOf(view))]);
+      this.arrays = typedMembersOfCopy(this.input).map((view) => [bytesOf(view), Buffer.from(bytesOf(view))]);
   }
 
   /** Throws if a step or the input cannot cross. */
@@ -65,7 +72,8 @@ export class RemoteJob extends RoundTrip {
       this.fiber.env.suppress((decodePayload("QueueScheduler: the job's errors", suppressed) as AggregateError).errors);
     }
     if (channel === VALUE && this.arrays !== undefined) {
-      this.arrays.forEach(([target, before], index) => mergeChanges(target, before, (result as Buffer[])[index]));
+      const { arrays } = this;
+      (result as Buffer[]).forEach((after, index) => mergeChanges(...arrays[index], after));
       result = this.input;
     }
     this.complete(channel, result);

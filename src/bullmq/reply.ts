@@ -3,6 +3,7 @@ import { UnrecoverableError, type Job } from 'bullmq';
 import { describe } from '../core/checks.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { classNameOf, isError } from '../remote/error-form.js';
+import { withoutStack } from '../remote/parcel.js';
 import { CHANNELS, FORMAT, type JobData, type Reply } from './format.js';
 import { encodePayload } from './payload.js';
 
@@ -17,16 +18,34 @@ export interface Ending {
   readonly isFinal: boolean;
 }
 
+/** An error in a few words. Its own `toString` may be missing, or throw. */
+function summaryOf(error: unknown): string {
+  try {
+    return (isError(error) ? String(error) : describe(error)).slice(0, LONGEST_MESSAGE);
+  } catch {
+    return 'an error that cannot be printed';
+  }
+}
+
+/** Where errors cannot cross, the complaint about that names them, so that they are not lost without a trace. */
+function encodeSuppressed(errors: readonly unknown[]): string {
+  const what = `QueueWorker: what the job suppressed (${errors.length}, the first being ${summaryOf(errors[0])})`;
+  try {
+    return encodePayload(what, withoutStack(new AggregateError(errors)));
+  } catch (complaint) {
+    return encodePayload(what, withoutStack(new AggregateError([complaint])));
+  }
+}
+
 function toReply({ channel, result, suppressed }: Ending): Reply {
-  const what = channel === ERROR ? 'QueueWorker: what the job threw' : "QueueWorker: the job's result";
+  const message = channel === ERROR ? summaryOf(result) : undefined;
+  const what = channel === ERROR ? `QueueWorker: what the job threw (${message})` : "QueueWorker: the job's result";
   return {
     senders: FORMAT,
     kind: CHANNELS[channel],
-    ...(channel === ERROR && {
-      message: (isError(result) ? String(result) : describe(result)).slice(0, LONGEST_MESSAGE),
-    }),
+    ...(message !== undefined && { message }),
     ...((channel === ERROR || channel === VALUE) && { output: encodePayload(what, result) }),
-    ...(suppressed.length > 0 && { suppressed: encodePayload(what, new AggregateError(suppressed)) }),
+    ...(suppressed.length > 0 && { suppressed: encodeSuppressed(suppressed) }),
   };
 }
 
@@ -36,10 +55,10 @@ export async function answer(job: Job<unknown>, ending: Ending): Promise<Reply> 
   try {
     reply = toReply(ending);
   } catch (error) {
-    return answer(job, { ...ending, channel: ERROR, result: error, suppressed: [] });
+    return answer(job, { ...ending, channel: ERROR, result: error });
   }
-  const { kind, message, output = '' } = reply;
-  if ((job.data as JobData | null)?.collects === true && output.length > LONGEST_INLINE) {
+  const { kind, message, output = '', suppressed = '' } = reply;
+  if ((job.data as JobData | null)?.collects === true && output.length + suppressed.length > LONGEST_INLINE) {
     await job.updateData({ ...(job.data as JobData), reply });
     reply = { senders: FORMAT, kind: 'stored', ...(message !== undefined && { message }) };
   }

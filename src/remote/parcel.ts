@@ -21,6 +21,12 @@ function canClone(value: unknown): boolean {
   }
 }
 
+/** For an error that only carries others: its own stack would be hundreds of useless bytes in each message. */
+export function withoutStack<E extends Error>(error: E): E {
+  delete error.stack;
+  return error;
+}
+
 class Packer {
   readonly parcel: Parcel = { value: undefined, buffers: [], errors: [] };
   private readonly seen = new Set<object>();
@@ -40,7 +46,7 @@ class Packer {
 
   /** Where we hold the reference, an error travels as a blank one, so that nothing in it can make the clone fail. */
   private standIn(value: unknown): unknown {
-    if (isError(value)) return this.shells.get(value) ?? this.addForm(value, new Error());
+    if (isError(value)) return this.shells.get(value) ?? this.addForm(value, withoutStack(new Error()));
     this.note(value);
     return value;
   }

@@ -16,6 +16,7 @@ import {
 } from 'senders';
 import { transfer, WorkerPool } from 'senders/pool';
 import { afterAll, describe, expect, test } from 'vitest';
+import { everyKind } from '../support/values.js';
 
 const INLINE_BYTES = 1062;
 const pool = new WorkerPool({ threads: 1 });
@@ -62,15 +63,7 @@ const plain = fc.anything({ key, values: leaves, maxDepth: 3 });
 const exotic = fc.anything({
   key,
   values: leaves,
-  maxDepth: 3,
-  withBigInt: true,
-  withBoxedValues: true,
-  withDate: true,
-  withMap: true,
-  withSet: true,
-  withNullPrototype: true,
-  withSparseArray: true,
-  withTypedArray: true,
+  ...everyKind,
 });
 /** Arrays and records that refer to each other at random, so with cycles and shared members. */
 const graph = fc.array(fc.tuple(fc.boolean(), fc.array(fc.nat(), { maxLength: 3 })), { minLength: 1 }).map((plans) => {

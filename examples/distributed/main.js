@@ -1,0 +1,42 @@
+// Counts primes with one pipeline, first on a pool and then on worker processes behind Redis.
+import { just, on, onExit, runMain, task, then, whenAll } from 'senders';
+import { QueueScheduler } from 'senders/bullmq';
+import { WorkerPool } from 'senders/pool';
+import { hasRedis, withRedis, withWorkers } from './processes.js';
+import { modules, QUEUE } from './queue.js';
+
+const WORKERS = 2;
+const PARTS = 40;
+const limit = Number(process.argv[2] ?? 5_000_000);
+
+if (!Number.isSafeInteger(limit) || limit < 0) {
+  console.error('LIMIT is a whole number.\nUsage: npm run example:distributed -- [LIMIT]');
+  process.exit(2);
+}
+if (!hasRedis()) {
+  console.error('This example needs redis-server on the PATH: `apt install redis-server` or `brew install redis`.');
+  process.exit(1);
+}
+
+const edge = (part) => Math.floor((limit * part) / PARTS);
+const ranges = Array.from({ length: PARTS }, (_, part) => ({ from: edge(part), to: edge(part + 1) }));
+const counts = whenAll(ranges.map((range) => just(range).pipe(then(modules.steps.countPrimes))));
+
+/** The same for either scheduler. */
+const report = (name, scheduler) =>
+  task(function* () {
+    yield* onExit(() => scheduler.close({ timeout: 1000 }));
+    const parts = yield* on(scheduler, counts);
+    const primes = parts.reduce((sum, part) => sum + part.primes, 0);
+    const pids = new Set(parts.map(({ pid }) => (pid === process.pid ? 'this process' : `process ${pid}`)));
+    console.log(`${name}: ${primes} primes below ${limit}, counted by ${[...pids].join(' and ')}`);
+  });
+
+runMain(
+  task(function* () {
+    yield* report('pool', new WorkerPool({ threads: WORKERS }));
+    yield* withRedis((connection) =>
+      withWorkers(WORKERS, connection, report('queue', new QueueScheduler(QUEUE, { connection, modules }))),
+    );
+  }),
+);
