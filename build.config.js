@@ -2,32 +2,36 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { buildSync } from 'esbuild';
+import { dirname, join, relative } from 'node:path';
+import { build } from 'rolldown';
+import { entryPoints, manifest, root } from './test/support/entry-points.js';
 
-const root = fileURLToPath(new URL('.', import.meta.url));
+const dist = join(root, 'dist');
+
+// The bundler declares classes with `var`, which V8 cannot treat as a constant.
+const plugins = [
+  { name: 'constant-classes', renderChunk: (code) => code.replace(/^var (?=[\w$]+ = class\b)/gm, 'const ') },
+];
 
 // The code of our threads ships as strings, because a file beside the library does not survive a user's bundler.
-const threads = ['pool/supervisor', 'pool/worker', 'io/threads/main'];
-
-for (const name of threads) {
-  const { outputFiles } = buildSync({
-    absWorkingDir: root,
-    entryPoints: [`src/${name}.ts`],
-    bundle: true,
-    format: 'iife',
+async function generateThread(name) {
+  const { output } = await build({
+    cwd: root,
+    input: `src/${name}.ts`,
     platform: 'node',
-    target: 'node20.19',
-    minifySyntax: true,
-    // Whether such a thread is CommonJS, and has `require`, depends on the flags that it inherits.
-    banner: { js: '((require) => {' },
-    footer: { js: '})(process.getBuiltinModule);' },
+    plugins,
     write: false,
+    output: {
+      format: 'cjs',
+      comments: false,
+      // Whether such a thread is CommonJS, and has `require`, depends on the flags that it inherits.
+      postBanner: "((require) => { 'use strict';",
+      postFooter: '})(process.getBuiltinModule);',
+    },
   });
-  const path = `${root}src/${name}.generated.ts`;
-  const text = `export const source: string = ${JSON.stringify(outputFiles[0].text)};\n`;
-  if (existsSync(path) && readFileSync(path, 'utf8') === text) continue;
+  const path = join(root, `src/${name}.generated.ts`);
+  const text = `export const source: string = ${JSON.stringify(output[0].code)};\n`;
+  if (existsSync(path) && readFileSync(path, 'utf8') === text) return;
   writeFileSync(`${path}.${process.pid}`, text);
   renameSync(`${path}.${process.pid}`, path);
 }
@@ -35,8 +39,33 @@ for (const name of threads) {
 const filesUnder = (folder) =>
   readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
 
+/** Replaces the compiler's modules with a few chunks, because finding and linking files is most of an import's time. */
+async function bundle(staging) {
+  const modules = filesUnder(staging).filter((name) => name.endsWith('.js'));
+  const names = entryPoints.map(({ built }) => relative(dist, built));
+  const { output } = await build({
+    cwd: staging,
+    input: Object.fromEntries(names.map((name) => [name.replace(/\.js$/, ''), join(staging, name)])),
+    external: [/^node:/, ...Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })],
+    platform: 'neutral',
+    plugins,
+    write: false,
+    output: {
+      chunkFileNames: 'chunks/[name].js',
+      minifyInternalExports: false,
+      // The declarations carry the documentation.
+      comments: { annotation: true, jsdoc: false, legal: true },
+      // A group takes in all that its modules import.
+      codeSplitting: { groups: [{ name: 'core', test: (id) => id === join(staging, 'index.js') }] },
+    },
+  });
+  for (const name of modules) rmSync(join(staging, name));
+  mkdirSync(join(staging, 'chunks'));
+  for (const { fileName, code } of output) writeFileSync(join(staging, fileName), code);
+}
+
 /** Moves one file at a time, so that a process that loads dist meanwhile finds none missing or half written. */
-function publish(staging, dist) {
+function publish(staging) {
   const names = new Set(filesUnder(staging));
   for (const name of names) {
     mkdirSync(dirname(join(dist, name)), { recursive: true });
@@ -45,14 +74,20 @@ function publish(staging, dist) {
   for (const name of filesUnder(dist)) if (!names.has(name)) rmSync(join(dist, name));
 }
 
+await Promise.all(['pool/supervisor', 'pool/worker', 'io/threads/main'].map(generateThread));
+
 if (!process.argv.includes('--generate')) {
-  const staging = `${root}temp/dist-${process.pid}`;
+  const staging = join(root, `temp/dist-${process.pid}`);
   const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
   const { status } = spawnSync(process.execPath, [compiler, '--project', root, '--outDir', staging], {
     stdio: 'inherit',
   });
-  // The compiler emits in spite of type errors, which keeps the tests of other files usable.
-  if (existsSync(staging)) publish(staging, `${root}dist`);
-  rmSync(staging, { recursive: true, force: true });
+  try {
+    // The compiler emits in spite of type errors, which keeps the tests of other files usable.
+    await bundle(staging);
+    publish(staging);
+  } finally {
+    rmSync(staging, { recursive: true, force: true });
+  }
   process.exitCode = status ?? 1;
 }

@@ -1,5 +1,5 @@
 import { checkFunction, wrongType } from '../core/checks.js';
-import { findBinding, type FiberEnv } from '../core/fiber-env.js';
+import { findBinding, withBinding, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
@@ -83,7 +83,7 @@ function restoreEnv(fiber: Fiber, frame: Frame<FiberEnv>): void {
 /** What the fiber enters next finds `value` under `key`. */
 export function bind(fiber: Fiber, key: object, value: unknown): void {
   fiber.push<FiberEnv, unknown>(restoreEnv, fiber.env, undefined);
-  fiber.env = fiber.env.bind(key, value);
+  fiber.env = withBinding(fiber.env, key, value);
 }
 
 function enterWithAnswer(fiber: Fiber, step: Step<object>): Next {

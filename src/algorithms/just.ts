@@ -1,15 +1,6 @@
-import type { Fiber, Step } from '../core/fiber.js';
-import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
+import { justOutcome } from '../core/immediate.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
-import { makeSender } from '../core/sender.js';
-
-function enterJust(fiber: Fiber, step: Step<Completion>): void {
-  fiber.complete(step.first, step.second);
-}
-
-export function justOutcome(channel: Completion, result: unknown): Sender<never> & Step {
-  return makeSender(enterJust, undefined, channel, result);
-}
 
 /**
  * Completes at once with no value.

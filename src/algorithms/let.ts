@@ -1,14 +1,19 @@
 import { applyLet, callbackAdaptor, callbackKind, callbackStep } from '../core/callback.js';
 import { checkFunction } from '../core/checks.js';
+import { justOutcome } from '../core/immediate.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { justOutcome } from './just.js';
 import { afterError } from './plumbing.js';
 
 const LET_VALUE = /* @__PURE__ */ callbackKind('letValue', VALUE, 'let', applyLet);
 const LET_ERROR = /* @__PURE__ */ callbackKind('letError', ERROR, 'let', applyLet);
 const LET_STOPPED = /* @__PURE__ */ callbackKind('letStopped', STOPPED, 'let', applyLet);
+
+// Bound, as `then`'s adaptor is.
+function adaptLetValue(this: (value: never) => unknown, source: unknown): Sender<never> {
+  return callbackStep(toStep('letValue', source), this, LET_VALUE);
+}
 
 /**
  * Goes on with the sender, or the promise, that `callback` makes from the value.
@@ -21,7 +26,8 @@ const LET_STOPPED = /* @__PURE__ */ callbackKind('letStopped', STOPPED, 'let', a
 export function letValue<T, R extends Continuation>(
   callback: (value: T) => R,
 ): <E>(source: Sender<T, E>) => Sender<ValueOf<R>, E | ErrorOf<R>> {
-  return callbackAdaptor(callback, LET_VALUE);
+  checkFunction('letValue', callback);
+  return adaptLetValue.bind(callback);
 }
 
 /**

@@ -1,10 +1,10 @@
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { enterHop, hopTo, resumeCarry } from '../core/hop.js';
+import { justOutcome } from '../core/immediate.js';
 import { VALUE } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
 import type { ErrorOf, Scheduler, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { makeLeaf, makeSender, toStep } from '../core/sender.js';
-import { justOutcome } from './just.js';
 import { afterAny } from './plumbing.js';
 
 /**
@@ -16,7 +16,8 @@ import { afterAny } from './plumbing.js';
  * ```
  */
 export function schedule<H>(scheduler: Scheduler<H>): Sender<void, H> {
-  return makeLeaf(enterHop, placeOf('schedule', scheduler));
+  const place = placeOf('schedule', scheduler);
+  return (place.hop as Sender<never> | undefined) ?? makeLeaf(enterHop, place);
 }
 
 function afterArrival(fiber: Fiber, frame: Frame<Step>): Next {

@@ -6,19 +6,18 @@ import { SignalLink } from '../core/signal-link.js';
 import { neverStop } from '../core/token.js';
 import { failureOf, rootFiber, type RunOptions } from './root.js';
 
-class PromiseOwner<T> implements Owner {
-  link: SignalLink | undefined = undefined;
+const NOBODY: Owner = { fiberEnded() {} };
 
-  constructor(
-    private readonly resolve: (value: T) => void,
-    private readonly reject: (error: unknown) => void,
-  ) {}
-
-  fiberEnded(fiber: Fiber): void {
-    this.link?.release();
-    if (fiber.channel === VALUE) this.resolve(fiber.result as T);
-    else this.reject(failureOf(fiber));
-  }
+function promiseOf<T>(fiber: Fiber, link: SignalLink | undefined): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const fiberEnded = (): void => {
+      link?.release();
+      if (fiber.channel === VALUE) resolve(fiber.result as T);
+      else reject(failureOf(fiber));
+    };
+    if (fiber.hasEnded) fiberEnded();
+    else fiber.owner = { fiberEnded };
+  });
 }
 
 /**
@@ -31,11 +30,16 @@ class PromiseOwner<T> implements Owner {
  * ```
  */
 export function run<T>(sender: SenderLike<T, unknown>, options?: RunOptions): Promise<T> {
-  return new Promise((resolve, reject) => {
+  try {
     const step = toStep('run', sender);
-    const owner = new PromiseOwner(resolve, reject);
-    const fiber = rootFiber('run', owner, neverStop, options);
-    if (options?.signal !== undefined) fiber.stop = (owner.link = SignalLink.acquire('run', options.signal)).token;
+    const fiber = rootFiber('run', NOBODY, neverStop, options);
+    const link = options?.signal === undefined ? undefined : SignalLink.acquire('run', options.signal);
+    if (link !== undefined) fiber.stop = link.token;
     fiber.start(step);
-  });
+    // A promise that is made settled needs no resolving functions, which cost as much as a short pipeline.
+    if (fiber.hasEnded && fiber.channel === VALUE && link === undefined) return Promise.resolve(fiber.result as T);
+    return promiseOf(fiber, link);
+  } catch (error) {
+    return Promise.reject(error);
+  }
 }

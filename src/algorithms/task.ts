@@ -4,6 +4,7 @@ import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import { checkFunction, isThenable, wrongType } from '../core/checks.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { carryTo, isAt } from '../core/hop.js';
+import { isImmediateValue } from '../core/immediate.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { awaitPromise, completeWith } from '../core/promise.js';
 import type { ErrorOf, Outcome, Sender } from '../core/protocol.js';
@@ -43,7 +44,10 @@ function resumeTask(fiber: Fiber, frame: TaskFrame): Next {
     fiber.push(resumeUnwinding, frame.first, frame.second);
     return;
   }
-  const { done, value } = fiber.channel === VALUE ? frame.first.next(fiber.result) : frame.first.throw(fiber.result);
+  const body = frame.first;
+  let { done, value } = fiber.channel === VALUE ? body.next(fiber.result) : body.throw(fiber.result);
+  // A value that is already there needs no trip through the evaluator.
+  while (!done && isImmediateValue(value)) ({ done, value } = body.next(value.second));
   return done ? completeWith(fiber, value) : enterYielded(fiber, frame, value);
 }
 

@@ -4,13 +4,13 @@
  * while the promise looks at it, and gets it straight afterwards. Working from `this` also mends a user's module that
  * re-exports ours.
  *
- * Returns false for any other call.
+ * Any other call with two arguments is a mistake.
  */
-export function answerAsThenable(module: unknown, resolve: unknown, reject: unknown): boolean {
-  if (typeof resolve !== 'function' || typeof reject !== 'function') return false;
-  if (typeof module !== 'object' || module === null) return false;
+export function answerAsThenable(module: unknown, resolve: unknown, reject: unknown): void {
+  if (typeof resolve !== 'function' || typeof reject !== 'function' || typeof module !== 'object' || module === null) {
+    throw new TypeError('then: expected one callback, but got two. Handle errors with uponError or letError.');
+  }
   const { then, ...copy } = module as Record<string, unknown>;
   (resolve as (module: object) => void)(copy);
   copy.then = then;
-  return true;
 }

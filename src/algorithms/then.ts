@@ -1,11 +1,18 @@
-import { applyThen, callbackAdaptor, callbackKind } from '../core/callback.js';
+import { applyThen, callbackAdaptor, callbackKind, callbackStep } from '../core/callback.js';
+import { checkFunction } from '../core/checks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
+import { toStep } from '../core/sender.js';
 import { answerAsThenable } from './then-export.js';
 
 const THEN = /* @__PURE__ */ callbackKind('then', VALUE, 'then', applyThen);
 const UPON_ERROR = /* @__PURE__ */ callbackKind('uponError', ERROR, 'then', applyThen);
 const UPON_STOPPED = /* @__PURE__ */ callbackKind('uponStopped', STOPPED, 'then', applyThen);
+
+// The two commonest adaptors are bound functions, which are half the size of closures and quicker at their first call.
+function adaptThen(this: (value: never) => unknown, source: unknown): Sender<never> {
+  return callbackStep(toStep('then', source), this, THEN);
+}
 
 /**
  * Turns the value into another. A promise that `callback` returns is awaited, and what it throws becomes the error.
@@ -17,9 +24,9 @@ const UPON_STOPPED = /* @__PURE__ */ callbackKind('uponStopped', STOPPED, 'then'
  */
 export function then<T, U>(callback: (value: T) => U): <E>(source: Sender<T, E>) => Sender<Awaited<U>, E>;
 export function then(this: unknown, callback: (value: never) => unknown, second?: unknown): unknown {
-  if (second === undefined) return callbackAdaptor(callback, THEN);
-  if (answerAsThenable(this, callback, second)) return;
-  throw new TypeError('then: expected one callback, but got two. Handle errors with uponError or letError.');
+  if (second !== undefined) return answerAsThenable(this, callback, second);
+  checkFunction('then', callback);
+  return adaptThen.bind(callback);
 }
 
 /**

@@ -1,9 +1,9 @@
 // Turns a job into a pipeline. Names in a job only ever select among the modules that the worker was given.
 import { bulk, bulkChunked } from '../algorithms/bulk.js';
-import { justOutcome } from '../algorithms/just.js';
 import { mapValue } from '../algorithms/plumbing.js';
 import { NotPortableError } from '../core/errors.js';
 import type { Step } from '../core/fiber.js';
+import { justOutcome } from '../core/immediate.js';
 import { toStep } from '../core/sender.js';
 import type { Callable } from '../remote/load-module.js';
 import { buildPipeline } from '../remote/pipeline.js';

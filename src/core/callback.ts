@@ -1,9 +1,10 @@
 // Every step that calls a user's function with one channel's result is a callback step. They share one frame, so that
 // a remote scheduler can recognise a run of them and take it over in one round trip.
-import { checkFunction } from './checks.js';
+import { checkFunction, isThenable } from './checks.js';
 import type { Fiber, Frame, Next, Step } from './fiber.js';
+import { enterImmediate } from './immediate.js';
 import { VALUE, type Completion } from './outcome.js';
-import { completeWith, continueWith } from './promise.js';
+import { awaitPromise, completeWith, continueWith } from './promise.js';
 import type { Sender } from './protocol.js';
 import { makeSender, toStep } from './sender.js';
 
@@ -44,15 +45,39 @@ export function callbackKind(
 }
 
 function resumeCallback(fiber: Fiber, frame: Frame<Callback, CallbackKind>): Next {
-  const kind = frame.second;
-  if (kind.channel !== fiber.channel) return;
-  const { remote } = fiber.place;
-  return remote === undefined || kind.local ? kind.apply(fiber, frame.first, kind) : remote(fiber, frame);
+  // A run of `then`s is the commonest code there is, so it is served here without going back to the evaluator.
+  for (;;) {
+    const { first: callback, second: kind } = frame;
+    if (kind.channel === fiber.channel) {
+      const { remote } = fiber.place;
+      if (remote !== undefined && !kind.local) return remote(fiber, frame);
+      if (kind.apply !== applyThen) return kind.apply(fiber, callback, kind);
+      const returned = callback(fiber.result);
+      if (typeof returned === 'object' && isThenable(returned)) return awaitPromise(fiber, returned);
+      fiber.channel = VALUE;
+      fiber.result = returned;
+    }
+    if (fiber.top?.resume !== resumeCallback) return;
+    frame = fiber.top as Frame<Callback, CallbackKind>;
+    fiber.top = frame.below;
+  }
 }
 
 function enterCallback(fiber: Fiber, step: Step<Callback, CallbackKind>): Next {
-  fiber.push(resumeCallback, step.first, step.second);
-  return step.source ?? fiber.complete(VALUE, undefined);
+  let { source } = step;
+  let below = fiber.top;
+  for (; source?.enter === enterCallback; source = step.source) {
+    below = { resume: resumeCallback, first: step.first, second: step.second, below };
+    step = source as Step<Callback, CallbackKind>;
+  }
+  const frame = { resume: resumeCallback, first: step.first, second: step.second, below };
+  if (source !== undefined && source.enter !== enterImmediate) {
+    fiber.top = frame;
+    return source;
+  }
+  fiber.top = below;
+  fiber.complete((source?.first ?? VALUE) as Completion, source?.second);
+  return resumeCallback(fiber, frame);
 }
 
 /** Without a source, the callback is called at the start. */

@@ -18,8 +18,12 @@ export function wrongType(caller: string, expected: string, value: unknown, reme
   return new TypeError(`${caller}: expected ${expected}, but got ${describe(value)}.${remedy ? ` ${remedy}` : ''}`);
 }
 
-export function checkFunction(caller: string, value: unknown, what = 'a function'): void {
-  if (typeof value !== 'function') throw wrongType(caller, what, value, 'Pass the function itself, not its result.');
+export function checkFunction(caller: string, value: unknown, what?: string): void {
+  if (typeof value !== 'function') refuseFunction(caller, value, what);
+}
+
+function refuseFunction(caller: string, value: unknown, what = 'a function'): never {
+  throw wrongType(caller, what, value, 'Pass the function itself, not its result.');
 }
 
 export function checkOptions(caller: string, value: unknown, example: string): void {

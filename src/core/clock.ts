@@ -1,30 +1,35 @@
-import { captureContext } from '../driver/host.js';
+import { setHostTimer } from '../driver/host-timer.js';
 import { setTimer, setTimerAt } from '../driver/timers.js';
 import { checkDelay, checkFunction } from './checks.js';
 import type { Fiber } from './fiber.js';
 import type { Clock } from './protocol.js';
 
-export const systemClock: Clock = { now: () => Date.now(), setTimer };
+const systemClock: Clock = { now: () => Date.now(), setTimer };
 
-/** The system clock as users get it. Timers share one host timer, so a callback has to bring its context (law 10). */
+/** The system clock as users get it. */
 export const publicClock: Clock = {
   now: () => Date.now(),
   setTimer(delay, callback) {
     // A deadline of NaN at the top of the heap would hold up every timer of the thread.
     checkDelay('clock.setTimer', 'delay', delay);
     checkFunction('clock.setTimer', callback);
-    const context = captureContext();
-    return setTimer(Math.max(delay, 0), () => context.runInAsyncScope(callback));
+    return setHostTimer(Math.max(delay, 0), callback);
   },
 };
 
-/** The default `fallback` is for callbacks that only resume a fiber, which restores its own context. */
-export function clockOf(fiber: Fiber, fallback = systemClock): Clock {
-  return fiber.place.scheduler.clock ?? fiber.env.clock ?? fallback;
+/** `undefined` for the system's. */
+export function ownClockOf(fiber: Fiber): Clock | undefined {
+  return fiber.place.scheduler.clock ?? fiber.env.clock;
+}
+
+/** For callbacks that only resume a fiber, which restores its own context. */
+export function clockOf(fiber: Fiber): Clock {
+  const clock = ownClockOf(fiber);
+  return clock == null || clock === publicClock ? systemClock : clock;
 }
 
 /** Sets a timer for a time on `clock`. The callback may only resume a fiber. */
 export function setAlarm(clock: Clock, time: number, callback: () => void): () => void {
-  if (clock === systemClock || clock === publicClock) return setTimerAt(time, callback);
+  if (clock === systemClock) return setTimerAt(time, callback);
   return clock.setTimer(Math.max(time - clock.now(), 0), callback);
 }

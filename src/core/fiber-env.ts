@@ -19,7 +19,7 @@ export interface Undrivable {
 
 /** The part of the environment that seldom changes, and that fibers therefore share. */
 export class FiberEnv {
-  private captured: JobContext | undefined = undefined;
+  captured: JobContext | undefined = undefined;
 
   constructor(
     readonly onSuppressed: (errors: unknown[]) => void,
@@ -37,29 +37,31 @@ export class FiberEnv {
     return (this.captured ??= { async: captureContext(), slice: slice ?? new Slice() });
   }
 
-  bind(key: object, value: unknown): FiberEnv {
-    const env = new FiberEnv(this.onSuppressed, this.clock, { key, value, outer: this.bindings }, this.undrivable);
-    env.captured = this.capture();
-    return env;
-  }
-
-  withClock(clock: Clock): FiberEnv {
-    const env = new FiberEnv(this.onSuppressed, clock, this.bindings, this.undrivable);
-    env.captured = this.captured;
-    return env;
-  }
-
-  /** A copy for work that starts now, in the caller's async context rather than in this one. */
-  inCurrentContext(): FiberEnv {
-    const env = new FiberEnv(this.onSuppressed, this.clock, this.bindings, this.undrivable);
-    env.capture(this.captured?.slice);
-    return env;
-  }
-
   suppress(errors: unknown[]): void {
     if (this.captured === undefined) reportSuppressed(this.onSuppressed, errors);
     else this.captured.async.runInAsyncScope(reportSuppressed, undefined, this.onSuppressed, errors);
   }
+}
+
+// These are not methods, so that a bundler can drop them.
+
+export function withBinding(env: FiberEnv, key: object, value: unknown): FiberEnv {
+  const copy = new FiberEnv(env.onSuppressed, env.clock, { key, value, outer: env.bindings }, env.undrivable);
+  copy.captured = env.capture();
+  return copy;
+}
+
+export function withClock(env: FiberEnv, clock: Clock): FiberEnv {
+  const copy = new FiberEnv(env.onSuppressed, clock, env.bindings, env.undrivable);
+  copy.captured = env.captured;
+  return copy;
+}
+
+/** A copy for work that starts now, in the caller's async context rather than in that of `env`. */
+export function inCurrentContext(env: FiberEnv): FiberEnv {
+  const copy = new FiberEnv(env.onSuppressed, env.clock, env.bindings, env.undrivable);
+  copy.capture(env.captured?.slice);
+  return copy;
 }
 
 export function findBinding(bindings: Binding | undefined, key: object): Binding | undefined {

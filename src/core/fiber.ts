@@ -54,6 +54,7 @@ const RUNNING = 0;
 const PARKING = 1;
 /** It is parked, queued, or not yet started. */
 const SUSPENDED = 2;
+const ENDED = 3;
 
 /** Fibers start inline, on their parent's stack, up to this depth; deeper ones go through the trampoline. */
 const DEEPEST_START = 64;
@@ -81,7 +82,7 @@ export class Fiber implements Job, StopListener {
   private pending: Wait | Step | undefined = undefined;
 
   constructor(
-    private readonly owner: Owner,
+    public owner: Owner,
     /** The owner's name for this fiber. */
     readonly index: number,
     public stop: Token,
@@ -91,6 +92,10 @@ export class Fiber implements Job, StopListener {
 
   get context(): JobContext {
     return this.env.capture();
+  }
+
+  get hasEnded(): boolean {
+    return this.state === ENDED;
   }
 
   start(step: Step): void {
@@ -157,10 +162,8 @@ export class Fiber implements Job, StopListener {
 
   /** Leaves the stack for one of the driver's queues, then goes on with `next`, or with the outcome it holds. */
   enqueue(queue: (job: Job) => void, next?: Step): undefined {
-    this.state = SUSPENDED;
+    this.suspend();
     this.pending = next;
-    this.env.capture();
-    running.suspensions++;
     const interleave = interleaverOf(this.env);
     if (interleave === undefined) queue(this);
     else interleave(() => wake(this));
@@ -184,37 +187,31 @@ export class Fiber implements Job, StopListener {
     const outer = running.fiber;
     running.fiber = this;
     this.state = RUNNING;
-    let ended: boolean | undefined;
-    while (ended === undefined) {
+    while (this.state === RUNNING) {
       try {
-        ended = this.loop(step);
+        const frame = this.top;
+        if (step !== undefined) {
+          step = step.enter(this, step);
+        } else if (this.pending !== undefined) {
+          step = this.takePendingStep();
+        } else if (frame !== undefined) {
+          this.top = frame.below;
+          step = frame.resume(this, frame);
+        } else {
+          this.state = ENDED;
+        }
       } catch (error) {
         step = this.complete(ERROR, error);
       }
     }
     running.fiber = outer;
-    if (ended) this.owner.fiberEnded(this);
+    if (this.state === ENDED) this.owner.fiberEnded(this);
+    else if (this.state === PARKING) this.suspend();
   }
 
-  /** Returns whether the fiber has ended. */
-  private loop(step: Next): boolean {
-    for (;;) {
-      while (step !== undefined) step = step.enter(this, step);
-      if (this.state !== RUNNING) break;
-      if (this.pending !== undefined) {
-        step = this.takePendingStep();
-        continue;
-      }
-      const frame = this.top;
-      if (frame === undefined) return true;
-      this.top = frame.below;
-      step = frame.resume(this, frame);
-    }
-    if (this.state === PARKING) {
-      this.state = SUSPENDED;
-      this.env.capture();
-      running.suspensions++;
-    }
-    return false;
+  private suspend(): void {
+    this.state = SUSPENDED;
+    this.env.capture();
+    running.suspensions++;
   }
 }

@@ -79,19 +79,15 @@ export interface Pipeable {
   ): J;
 }
 
+function refuseAdaptor(adaptor: unknown): never {
+  throw wrongType('pipe', 'adaptors, such as then(fn)', adaptor, 'To run a sender next, use letValue(() => sender).');
+}
+
+export function adapt(input: unknown, adaptor: unknown): unknown {
+  return typeof adaptor === 'function' ? (adaptor as (input: unknown) => unknown)(input) : refuseAdaptor(adaptor);
+}
+
 /** What `pipe` does, for senders and sequences alike. */
-export function applyAdaptors(input: unknown, adaptors: readonly unknown[]): unknown {
-  for (let index = 0; index < adaptors.length; index++) {
-    const adaptor = adaptors[index];
-    if (typeof adaptor !== 'function') {
-      throw wrongType(
-        'pipe',
-        'adaptors, such as then(fn)',
-        adaptor,
-        'To run a sender next, use letValue(() => sender).',
-      );
-    }
-    input = (adaptor as (input: unknown) => unknown)(input);
-  }
-  return input;
+export function applyAdaptors(input: unknown, ...adaptors: unknown[]): unknown {
+  return adaptors.reduce(adapt, input);
 }

@@ -1,4 +1,4 @@
-import { clockOf, publicClock } from './clock.js';
+import { ownClockOf, publicClock } from './clock.js';
 import type { FiberEnv } from './fiber-env.js';
 import type { Fiber } from './fiber.js';
 import type { Env } from './protocol.js';
@@ -15,7 +15,7 @@ export function publicEnv(fiber: Fiber): Env {
   const carrier: Env & Carrier = {
     stopToken: stop,
     scheduler: place.scheduler,
-    clock: clockOf(fiber, publicClock),
+    clock: ownClockOf(fiber) ?? publicClock,
     onSuppressed,
     [INNER]: env,
   };

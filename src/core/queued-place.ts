@@ -4,23 +4,34 @@ import { VALUE } from './outcome.js';
 import { definePlace } from './place.js';
 import type { Scheduler, Sender } from './protocol.js';
 
+type Queue = (job: Job) => void;
+
+interface Route {
+  readonly queue: Queue;
+  arrival: Step;
+}
+
+function enterQueue(fiber: Fiber, { first: route }: Step<Route>): void {
+  if (!fiber.honourStop()) fiber.enqueue(route.queue, route.arrival);
+}
+
+function leaveQueue(fiber: Fiber, step: Step<Place>): void {
+  if (!fiber.honourStop()) arrive(fiber, step.first);
+}
+
 /**
  * A scheduler on one of the driver's queues. These drain promptly, so a hop looks at its token on the way in and on
  * the way out, and needs no listener.
  */
 export function queuedPlace(
-  queue: (job: Job) => void,
-  makeLeaf: (enter: (fiber: Fiber) => void, first: undefined) => Sender<never> & Step,
+  queue: Queue,
+  makeLeaf: <A>(enter: (fiber: Fiber, step: Step<A>) => void, first: A) => Sender<never> & Step,
   own?: Scheduler,
 ): Place & { readonly hop: Sender<never> } {
-  const arrival = makeLeaf((fiber) => {
-    if (!fiber.honourStop()) arrive(fiber, place);
-  }, undefined);
-  const hop: Sender<never> & Step = makeLeaf((fiber) => {
-    if (!fiber.honourStop()) fiber.enqueue(queue, arrival);
-  }, undefined);
+  const route = { queue } as Route;
+  const hop = makeLeaf(enterQueue, route);
   const place = { scheduler: own ?? { schedule: () => hop }, hop, ambient: true, remote: undefined };
-  definePlace(place);
+  route.arrival = makeLeaf(leaveQueue, definePlace(place));
   return place;
 }
 

@@ -7,7 +7,7 @@ import type { Fiber, Frame, Next, Place, Step } from './fiber.js';
 import { OBSERVABLE, subscribable, type Observer, type Subscribable } from './observable.js';
 import { VALUE } from './outcome.js';
 import { enterForeign } from './outside.js';
-import { applyAdaptors } from './pipe.js';
+import { adapt, applyAdaptors } from './pipe.js';
 import type { Operation, Receiver, Scheduler, Sender, SenderLike } from './protocol.js';
 import { queuedPlace } from './queued-place.js';
 import { VERSION } from './version.js';
@@ -31,7 +31,12 @@ class BuiltInSender<A, B> implements Step<A, B> {
   }
 
   pipe(...adaptors: unknown[]): unknown {
-    return applyAdaptors(this, adaptors);
+    // Without a loop, the compiler can inline a short pipe with its adaptors, and allocates neither them nor their list.
+    const count = adaptors.length;
+    if (count === 1) return adapt(this, adaptors[0]);
+    if (count === 2) return adapt(adapt(this, adaptors[0]), adaptors[1]);
+    if (count === 3) return adapt(adapt(adapt(this, adaptors[0]), adaptors[1]), adaptors[2]);
+    return applyAdaptors(this, ...adaptors);
   }
 
   [Symbol.iterator](): Iterator<unknown> {
@@ -109,8 +114,12 @@ export function isConnectable(value: unknown): value is SenderLike<unknown, unkn
 }
 
 /** For places where a sender must come. */
-export function toStep(caller: string, value: unknown, expected = 'a sender'): Step {
-  if (value instanceof BuiltInSender) return value;
+export function toStep(caller: string, value: unknown, expected?: string): Step {
+  return value instanceof BuiltInSender ? value : foreignToStep(caller, value, expected);
+}
+
+// Here and on other hot paths the rare case has a function of its own, which keeps the rest small enough to be inlined.
+function foreignToStep(caller: string, value: unknown, expected = 'a sender'): Step {
   if (isConnectable(value)) {
     return (value as { [BRAND]?: string })[BRAND] === VERSION
       ? (value as unknown as Step)

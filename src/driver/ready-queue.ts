@@ -1,13 +1,13 @@
 // Jobs that wait for a microtask or for the event loop's next turn. Whichever comes moves its jobs to `due`, and
 // `due` is run in order; when a slice is spent, what is left of it waits for the next turn.
 import { afterTurn } from './host.js';
-import { JobQueue, type Job } from './job-queue.js';
+import { JobQueue, type Job, type JobContext } from './job-queue.js';
 import { countTurn, Slice } from './slice.js';
 import { runJobs } from './trampoline.js';
 
-const forMicrotask = /* @__PURE__ */ new JobQueue();
+let forMicrotask = /* @__PURE__ */ new JobQueue();
 const forTurn = /* @__PURE__ */ new JobQueue();
-const due = /* @__PURE__ */ new JobQueue();
+let due = /* @__PURE__ */ new JobQueue();
 const resolved = /* @__PURE__ */ Promise.resolve();
 let microtaskRequested = false;
 let turnRequested = false;
@@ -34,7 +34,7 @@ export function hasReadyJobs(): boolean {
 export function runReadyJobs(): boolean {
   const wholeTurn = due.head !== undefined || forMicrotask.head === undefined;
   if (wholeTurn) takeTurn();
-  else runDue(forMicrotask);
+  else takeMicrotask();
   return wholeTurn;
 }
 
@@ -45,7 +45,7 @@ function requestTurn(): void {
 
 function onMicrotask(): void {
   microtaskRequested = false;
-  if (due.head === undefined) runDue(forMicrotask);
+  if (due.head === undefined) takeMicrotask();
   else due.takeAll(forMicrotask);
 }
 
@@ -54,19 +54,26 @@ function onTurn(): void {
   takeTurn();
 }
 
+/** `due` must be empty. Fresh queues are in the young generation, where a store needs no write barrier. */
+function takeMicrotask(): void {
+  due = forMicrotask;
+  forMicrotask = new JobQueue();
+  runDue();
+}
+
 function takeTurn(): void {
   countTurn();
   due.takeAll(forMicrotask);
-  runDue(forTurn);
+  due.takeAll(forTurn);
+  runDue();
 }
 
-function runDue(arrivals: JobQueue): void {
-  due.takeAll(arrivals);
+function runDue(): void {
   batchSlice = new Slice();
   runJobs(due, hasTimeLeft);
   if (due.head !== undefined) requestTurn();
 }
 
-function hasTimeLeft(job: Job): boolean {
-  return !job.context.slice.isSpent() && !batchSlice.isSpent();
+function hasTimeLeft({ slice }: JobContext): boolean {
+  return !slice.isSpent() && !batchSlice.isSpent();
 }

@@ -1,6 +1,7 @@
 // Other threads hand results to this one through sources, and ring one shared doorbell. The event loop pumps the
 // sources from here; a blocked thread does it through `waitForSources`.
 import { Doorbell } from './doorbell.js';
+import { LONGEST_HOST_DELAY } from './host-timer.js';
 import { afterTurn } from './host.js';
 import { Slice } from './slice.js';
 import { Spinner } from './spinner.js';
@@ -18,7 +19,6 @@ export interface Source {
 
 const SILENT_POLL_MS = 1;
 const HEARTBEAT_MS = 100;
-const LONGEST_TIMER_MS = 0x7fffffff;
 
 // Replaced, never changed, so that a source may come or go during a pass.
 let sources: readonly Source[] = [];
@@ -135,7 +135,7 @@ function pump(): void {
   if (keepAlive === undefined) {
     // An idle worker waits here, and should not wake at all.
     beating = sources.some((source) => source.heartbeat !== undefined);
-    keepAlive = real.setInterval.call(globalThis, beat, beating ? HEARTBEAT_MS : LONGEST_TIMER_MS);
+    keepAlive = real.setInterval.call(globalThis, beat, beating ? HEARTBEAT_MS : LONGEST_HOST_DELAY);
   }
   if (listening) return;
   const rung = doorbell.waitAsync();

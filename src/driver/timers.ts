@@ -1,9 +1,7 @@
 // All timers of the thread share one heap and one host timer, so that a blocked thread can fire them too.
-import { now } from './host.js';
+import { LONGEST_HOST_DELAY, setHostTimer, standInForHostTimers } from './host-timer.js';
+import { afterTurn, now } from './host.js';
 import { TimerHeap } from './timer-heap.js';
-
-/** Hosts fire a longer timeout at once. */
-const LONGEST_HOST_DELAY = 2 ** 31 - 1;
 
 /** How late an old reading of the two clocks may make a date's timer before a new one is taken. */
 const LONGEST_LAG = 5;
@@ -13,6 +11,7 @@ const heap = /* @__PURE__ */ new TimerHeap();
 let hostTimer: ReturnType<typeof setTimeout> | undefined;
 let hostDeadline = 0;
 let blocked = false;
+let sweepRequested = false;
 /** The monotonic time at the epoch. */
 let epoch = -Infinity;
 
@@ -56,6 +55,7 @@ function setHeapTimer(deadline: number, callback: () => void): () => void {
 export function setTimersBlocked(value: boolean): boolean {
   const before = blocked;
   blocked = value;
+  standInForHostTimers(value ? setRealTimer : undefined);
   armHostTimer();
   return before;
 }
@@ -81,31 +81,37 @@ export function fireDueTimers(): void {
 }
 
 function armHostTimer(): void {
-  const { setTimeout, clearTimeout } = real;
+  const { setTimeout } = real;
   const first = heap.first;
+  if (first === undefined) return idleHostTimer();
   // A host timer that comes too early is harmless, and cheaper than moving it.
-  if (hostTimer !== undefined && (first === undefined || first.deadline < hostDeadline)) {
-    clearTimeout(hostTimer);
-    hostTimer = undefined;
-  }
-  if (first === undefined || hostTimer !== undefined || blocked) return;
+  if (hostTimer !== undefined && first.deadline >= hostDeadline) return void hostTimer.ref?.();
+  clearHostTimer();
+  if (blocked) return;
   hostDeadline = first.deadline;
   hostTimer = setTimeout(onHostTimer, Math.min(Math.max(Math.ceil(hostDeadline - now()), 0), LONGEST_HOST_DELAY));
+}
+
+/** The next timer often follows at once, and can use the same host timer. So that goes only after a turn. */
+function idleHostTimer(): void {
+  if (hostTimer === undefined) return;
+  hostTimer.unref?.();
+  if (!sweepRequested) afterTurn(sweep);
+  sweepRequested = true;
+}
+
+function sweep(): void {
+  sweepRequested = false;
+  if (heap.first === undefined) clearHostTimer();
+}
+
+function clearHostTimer(): void {
+  const { clearTimeout } = real;
+  clearTimeout(hostTimer);
+  hostTimer = undefined;
 }
 
 function onHostTimer(): void {
   hostTimer = undefined;
   fireDueTimers();
-}
-
-function setHostTimer(delay: number, callback: () => void): () => void {
-  const clear = clearTimeout;
-  let handle: ReturnType<typeof setTimeout>;
-  const wait = (left: number): void => {
-    const step = Math.min(left, LONGEST_HOST_DELAY);
-    handle = setTimeout(step < left ? () => wait(left - step) : callback, step);
-  };
-  // A host drops the fraction, and would fire early.
-  wait(Math.ceil(delay));
-  return () => clear(handle);
 }

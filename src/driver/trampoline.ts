@@ -40,7 +40,7 @@ function always(): boolean {
 }
 
 /** Runs jobs from `queue`, and all that they wake, until it is empty or `admits` refuses the next one. */
-export function runJobs(queue: JobQueue, admits: (job: Job) => boolean): void {
+export function runJobs(queue: JobQueue, admits: (context: JobContext) => boolean): void {
   depth++;
   try {
     for (let more = true, job; more && (job = woken.head ?? queue.head);) {
@@ -53,12 +53,12 @@ export function runJobs(queue: JobQueue, admits: (job: Job) => boolean): void {
 }
 
 // Entering an async context costs more than a short job, so neighbours that share one enter it once.
-function runNeighbours(context: JobContext, queue: JobQueue, admits: (job: Job) => boolean): boolean {
+function runNeighbours(context: JobContext, queue: JobQueue, admits: (context: JobContext) => boolean): boolean {
   for (;;) {
     const from = woken.head === undefined ? queue : woken;
     const job = from.head;
     if (job === undefined || job.context !== context) return true;
-    if (from !== woken && !admits(job)) return false;
+    if (from !== woken && !admits(context)) return false;
     from.shift().runJob();
   }
 }

@@ -8,7 +8,7 @@ import {
   type Tracer,
 } from '@opentelemetry/api';
 import { checkOptions, describe, wrongType } from '../core/checks.js';
-import { findBinding } from '../core/fiber-env.js';
+import { findBinding, inCurrentContext, withBinding } from '../core/fiber-env.js';
 import { Fiber, type Step } from '../core/fiber.js';
 import { ERROR, toOutcome } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
@@ -54,7 +54,7 @@ function enterTraced(fiber: Fiber, { source, first: name, second: options }: Ste
   const parent = parentContext(fiber);
   const span = tracer.startSpan(name, spanOptions, parent);
   const inner = trace.setSpan(parent, span);
-  const env = fiber.env.bind(ENCLOSING, inner);
+  const env = withBinding(fiber.env, ENCLOSING, inner);
   const fiberEnded = (child: Fiber): void => {
     try {
       endSpan(span, child);
@@ -66,7 +66,7 @@ function enterTraced(fiber: Fiber, { source, first: name, second: options }: Ste
     fiber.resume(child.channel, child.result, undefined, child.away);
   };
   context.with(inner, () => {
-    const child = new Fiber({ fiberEnded }, 0, fiber.stop, fiber.place, env.inCurrentContext());
+    const child = new Fiber({ fiberEnded }, 0, fiber.stop, fiber.place, inCurrentContext(env));
     child.away = fiber.away;
     fiber.park();
     child.start(source!);

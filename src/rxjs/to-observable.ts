@@ -3,6 +3,7 @@ import { afterAny, mapValue } from '../algorithms/plumbing.js';
 import { rootFiber } from '../algorithms/root.js';
 import { alsoHear } from '../algorithms/stop-when.js';
 import { checkFunction, checkNames, checkOptions, wrongType } from '../core/checks.js';
+import { withClock } from '../core/fiber-env.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
@@ -73,7 +74,7 @@ export function toObservable<T>(
     subscriber.add(() => void unsubscribed.request(undefined));
     const work = makeLeaf((fiber): Step => {
       if (place !== undefined) fiber.place = place;
-      if (place?.scheduler.clock !== undefined) fiber.env = fiber.env.withClock(place.scheduler.clock);
+      if (place?.scheduler.clock !== undefined) fiber.env = withClock(fiber.env, place.scheduler.clock);
       alsoHear(fiber, unsubscribed);
       return step instanceof BuiltInSequence
         ? step.feed(subscriber)

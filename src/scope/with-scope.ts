@@ -1,6 +1,6 @@
 import { just } from '../algorithms/just.js';
 import { checkFunction } from '../core/checks.js';
-import type { FiberEnv } from '../core/fiber-env.js';
+import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { resumeAtHome } from '../core/hop.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
@@ -34,7 +34,7 @@ class Nursery implements TallyHost {
   }
 
   spawnEnv(): FiberEnv {
-    return this.env.inCurrentContext();
+    return inCurrentContext(this.env);
   }
 
   spawnFailed({ channel, result }: Fiber): void {

@@ -1,8 +1,8 @@
 import { resumeCleanup, type Cleanup } from '../algorithms/ensure.js';
-import { justOutcome } from '../algorithms/just.js';
 import { afterAny, afterError } from '../algorithms/plumbing.js';
 import { isIterable, wrongType } from '../core/checks.js';
 import type { Fiber, Step } from '../core/fiber.js';
+import { justOutcome } from '../core/immediate.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import { isSender, makeLeaf, toStep } from '../core/sender.js';

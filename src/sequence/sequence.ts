@@ -1,6 +1,6 @@
-import { justOutcome } from '../algorithms/just.js';
 import { wrongType } from '../core/checks.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
+import { justOutcome } from '../core/immediate.js';
 import { OBSERVABLE, subscribable, type Observer, type Subscribable } from '../core/observable.js';
 import { VALUE } from '../core/outcome.js';
 import { applyAdaptors, type Pipeable } from '../core/pipe.js';
@@ -39,7 +39,7 @@ export class BuiltInSequence {
   ) {}
 
   pipe(...adaptors: unknown[]): unknown {
-    return applyAdaptors(this, adaptors);
+    return applyAdaptors(this, ...adaptors);
   }
 
   [Symbol.asyncIterator](): AsyncIterator<unknown> {

@@ -1,9 +1,9 @@
 // A sequence runs as one sender, which hands each item to a sink and makes no other until the sink is done with it. So
 // the consumer sets the pace, and stops, errors and cleanup are the evaluator's own.
-import { justOutcome } from '../algorithms/just.js';
 import { giveTurn, owesTurn } from '../core/fairness.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { resumeAtHome } from '../core/hop.js';
+import { justOutcome } from '../core/immediate.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
 import { awaitPromise, continueWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';

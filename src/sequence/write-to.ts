@@ -1,10 +1,10 @@
 import { resumeCleanup, type Cleanup } from '../algorithms/ensure.js';
-import { justOutcome } from '../algorithms/just.js';
 import { afterAny } from '../algorithms/plumbing.js';
 import { stopWhen } from '../algorithms/stop-when.js';
 import { checkNames, checkOptions, wrongType } from '../core/checks.js';
 import { ClosedError } from '../core/errors.js';
 import type { Step } from '../core/fiber.js';
+import { justOutcome } from '../core/immediate.js';
 import { ERROR } from '../core/outcome.js';
 import type { Outcome, Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';

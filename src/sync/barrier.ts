@@ -13,6 +13,7 @@ import { WaitQueue } from './wait-queue.js';
  */
 export class Barrier {
   private readonly queue = new WaitQueue();
+  private readonly waiting = this.queue.wait({ tryNow: () => this.tryComplete() });
 
   constructor(private readonly parties: number) {
     checkCount('Barrier', 'parties', parties, 1);
@@ -20,11 +21,12 @@ export class Barrier {
 
   /** Arrives, and waits for the others. If it ends stopped, it does not count as having arrived. */
   wait(): Sender<void> {
-    const tryNow = (): boolean => {
-      const isLast = this.queue.size + 1 === this.parties;
-      if (isLast) this.queue.wakeAll();
-      return isLast;
-    };
-    return this.queue.wait({ tryNow });
+    return this.waiting;
+  }
+
+  private tryComplete(): boolean {
+    const isLast = this.queue.size + 1 === this.parties;
+    if (isLast) this.queue.wakeAll();
+    return isLast;
   }
 }

@@ -14,6 +14,7 @@ import { WaitQueue } from './wait-queue.js';
  */
 export class ManualResetEvent {
   private readonly queue = new WaitQueue();
+  private readonly waiting = this.queue.wait({ tryNow: () => this.state });
 
   constructor(private state = false) {}
 
@@ -33,7 +34,7 @@ export class ManualResetEvent {
 
   /** Completes when the event is set. A stop ends the wait. */
   wait(): Sender<void> {
-    return this.queue.wait({ tryNow: () => this.state });
+    return this.waiting;
   }
 }
 
@@ -51,6 +52,7 @@ export class ManualResetEvent {
  */
 export class AutoResetEvent {
   private readonly queue = new WaitQueue();
+  private readonly waiting = this.queue.wait({ tryNow: () => this.tryReset(), giveBack: () => this.set() });
 
   constructor(private state = false) {}
 
@@ -68,11 +70,12 @@ export class AutoResetEvent {
 
   /** Completes when the event is set, and resets it. If it ends stopped, it has used up no `set`. */
   wait(): Sender<void> {
-    const tryNow = (): boolean => {
-      const wasSet = this.state;
-      this.state = false;
-      return wasSet;
-    };
-    return this.queue.wait({ tryNow, giveBack: () => this.set() });
+    return this.waiting;
+  }
+
+  private tryReset(): boolean {
+    const wasSet = this.state;
+    this.state = false;
+    return wasSet;
   }
 }

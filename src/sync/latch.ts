@@ -14,6 +14,7 @@ import { WaitQueue } from './wait-queue.js';
  */
 export class Latch {
   private readonly queue = new WaitQueue();
+  private readonly waiting = this.queue.wait({ tryNow: () => this.remaining === 0 });
   private remaining: number;
 
   constructor(count: number) {
@@ -40,6 +41,6 @@ export class Latch {
 
   /** Completes when the count is zero. A stop ends the wait. */
   wait(): Sender<void> {
-    return this.queue.wait({ tryNow: () => this.remaining === 0 });
+    return this.waiting;
   }
 }

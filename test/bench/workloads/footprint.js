@@ -5,6 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { beats, range, sum, sumBelow } from './drive.js';
 
 const root = fileURLToPath(new URL('../../..', import.meta.url));
+const smallest = fileURLToPath(new URL('./smallest-program.js', import.meta.url));
 
 function liveBytes() {
   globalThis.gc();
@@ -23,6 +24,11 @@ function waiting(size, start) {
       return bytes / size;
     },
   };
+}
+
+async function zipped(bundle) {
+  equal((await import(`data:text/javascript,${encodeURIComponent(bundle)}`)).default, 2);
+  return { measure: () => gzipSync(bundle).length };
 }
 
 function importing(specifier, name) {
@@ -73,26 +79,20 @@ export const footprintWorkloads = [
     },
   },
   {
-    name: 'just, then and run: minified and gzipped',
+    name: 'just, then and run, by Rolldown, gzipped',
     per: 'bundle',
     unit: 'B',
     size: 1,
     targets: [{ limit: 5000 }],
     contenders: {
       async senders() {
+        const { build } = await import('rolldown');
+        return zipped((await build({ input: smallest, output: { minify: true }, write: false })).output[0].code);
+      },
+      async 'senders, by esbuild'() {
         const { build } = await import('esbuild');
-        const contents =
-          "import { just, run, then } from 'senders'; export default await run(just(1).pipe(then((x) => x + 1)));";
-        const options = {
-          stdin: { contents, resolveDir: root },
-          bundle: true,
-          minify: true,
-          format: 'esm',
-          write: false,
-        };
-        const [{ text }] = (await build(options)).outputFiles;
-        equal((await import(`data:text/javascript,${encodeURIComponent(text)}`)).default, 2);
-        return { measure: () => gzipSync(text).length };
+        const options = { entryPoints: [smallest], bundle: true, minify: true, format: 'esm', write: false };
+        return zipped((await build(options)).outputFiles[0].text);
       },
     },
   },
