@@ -8,12 +8,12 @@ import { setTimer } from '../driver/timers.js';
 import { hold, release } from '../driver/trampoline.js';
 import { Board } from '../lockfree/board.js';
 import { Dispatcher, OUTSIDE } from '../lockfree/dispatcher.js';
-import { cannotCross, pack } from '../remote/parcel.js';
+import { cannotCross } from '../remote/parcel.js';
 import type { Program } from '../remote/program.js';
-import { takeTransferList } from '../remote/transfer.js';
+import { makeBody, openBody } from './body.js';
 import { Crew, type CrewListener, type Member } from './crew.js';
 import { IdleWatch } from './idle.js';
-import { openBody, type FromWorker } from './letters.js';
+import type { FromWorker } from './letters.js';
 import type { Settings } from './options.js';
 import { SLOT_BYTES, Slots } from './slots.js';
 import { Recorder } from './stats.js';
@@ -168,7 +168,7 @@ export class Engine implements Source, CrewListener {
 
   private sendInput(task: PoolTask, member: Member): boolean {
     try {
-      member.mailbox.send({ type: 'input', slot: task.slot }, pack(task.input), takeTransferList(task.input));
+      member.mailbox.send({ type: 'input', slot: task.slot }, ...makeBody(task.input));
       return true;
     } catch (cause) {
       task.verdict ??= { channel: ERROR, result: cannotCross("WorkerPool: the task's input", cause) };

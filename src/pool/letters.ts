@@ -2,8 +2,8 @@
 import type { WorkerOptions } from 'node:worker_threads';
 import type { Completion } from '../core/outcome.js';
 import type { BoardMemory } from '../lockfree/board.js';
-import { Unreadable, type Address, type MailboxEnd } from '../lockfree/mailbox.js';
-import { cannotCross, unpack, type Parcel } from '../remote/parcel.js';
+import type { Address, MailboxEnd } from '../lockfree/mailbox.js';
+import type { Parcel } from '../remote/parcel.js';
 import type { Target } from '../remote/portable.js';
 import type { Instruction } from '../remote/program.js';
 
@@ -65,10 +65,4 @@ export type ToSupervisor =
 export interface ExitNotice {
   readonly seat: number;
   readonly exitCode: number;
-}
-
-/** Throws a NotPortableError if the body did not survive the crossing. */
-export function openBody(what: string, body: unknown): unknown {
-  if (body instanceof Unreadable) throw cannotCross(what, body.cause);
-  return unpack(body as Parcel);
 }

@@ -8,8 +8,8 @@ import { addSource, adoptDoorbell, pumpAfterTurn, removeSource, requestPump, typ
 import { Board } from '../lockfree/board.js';
 import { Mailbox, MailFlag } from '../lockfree/mailbox.js';
 import { cannotCross, pack } from '../remote/parcel.js';
-import { takeTransferList } from '../remote/transfer.js';
-import { openBody, type FromWorker, type ToWorker, type WorkerBrief } from './letters.js';
+import { makeBody, openBody } from './body.js';
+import type { FromWorker, ToWorker, WorkerBrief } from './letters.js';
 import { ProgramCache } from './program-cache.js';
 import { sharedNow, Slots } from './slots.js';
 import { StreamFeed } from './stream-feed.js';
@@ -224,7 +224,7 @@ export class Runner implements Source, Owner {
   private feedOf(task: Held): StreamFeed {
     task.mailed = true;
     return (task.feed = new StreamFeed({
-      send: (item, transfer) => this.mailbox.send({ type: 'item', slot: task.slot }, item, transfer),
+      send: (item) => this.mailbox.send({ type: 'item', slot: task.slot }, ...item),
       pause: () => {
         this.pausedCount++;
         this.review();
@@ -259,7 +259,7 @@ export class Runner implements Source, Owner {
 
   private mailResult(slot: number, channel: Completion, value: unknown): void {
     try {
-      this.mailbox.send({ type: 'result', slot, channel }, pack(value), takeTransferList(value));
+      this.mailbox.send({ type: 'result', slot, channel }, ...makeBody(value));
     } catch (cause) {
       const what = channel === ERROR ? 'WorkerPool: what the task threw' : "WorkerPool: the task's result";
       this.mailbox.send({ type: 'result', slot, channel: ERROR }, pack(cannotCross(what, cause)));

@@ -1,4 +1,4 @@
-import { createHistogram } from 'node:perf_hooks';
+import { Histogram } from './histogram.js';
 import { sharedNow } from './slots.js';
 
 /**
@@ -42,12 +42,12 @@ export interface PoolStats {
 class Times {
   total = 0;
   private max = 0;
-  private readonly microseconds = createHistogram({ figures: 2 });
+  private readonly microseconds = new Histogram();
 
   add(ms: number): void {
     this.total += ms;
     if (ms > this.max) this.max = ms;
-    this.microseconds.record(Math.max(Math.ceil(ms * 1000), 1));
+    this.microseconds.add(Math.ceil(ms * 1000));
   }
 
   summary(count: number): TimeStats {

@@ -2,15 +2,15 @@ import { afterAny, afterValue, mapValue } from '../algorithms/plumbing.js';
 import { isIterable, wrongType } from '../core/checks.js';
 import type { Step } from '../core/fiber.js';
 import { toStep } from '../core/sender.js';
-import { cannotCross, pack, type Parcel } from '../remote/parcel.js';
-import { takeTransferList } from '../remote/transfer.js';
+import { cannotCross } from '../remote/parcel.js';
 import { from } from '../sequence/from.js';
 import { drive, toSequence } from '../sequence/sequence.js';
 import { WaitQueue } from '../sync/wait-queue.js';
+import { makeBody, type Body } from './body.js';
 import { STREAM_CREDIT } from './letters.js';
 
 export interface FeedHost {
-  send(item: Parcel, transfer: ReturnType<typeof takeTransferList>): void;
+  send(item: Body): void;
   /** Between these two the task only waits for its consumer, which may itself be waiting for this worker. */
   pause(): void;
   unpause(): void;
@@ -46,7 +46,7 @@ export class StreamFeed {
 
   private send(item: unknown): Step | undefined {
     try {
-      this.host.send(pack(item), takeTransferList(item));
+      this.host.send(makeBody(item));
     } catch (cause) {
       throw cannotCross("WorkerPool: the stream's item", cause);
     }

@@ -11,9 +11,10 @@ import { Program } from '../remote/program.js';
 import { makeSequence, type Sequence } from '../sequence/sequence.js';
 import { DONE, into, loop, type Sink } from '../sequence/sink.js';
 import { WaitQueue } from '../sync/wait-queue.js';
+import { openBody } from './body.js';
 import type { Member } from './crew.js';
 import type { Engine } from './engine.js';
-import { openBody, STREAM_CREDIT } from './letters.js';
+import { STREAM_CREDIT } from './letters.js';
 
 function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fiber: Fiber): Next {
   if (fiber.honourStop()) return;

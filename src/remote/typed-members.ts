@@ -31,7 +31,7 @@ export function mergeChanges(target: Buffer, before: Buffer, after: Buffer): voi
   }
 }
 
-function viewLike(view: ArrayBufferView, buffer: SharedArrayBuffer, offset: number): ArrayBufferView {
+export function viewLike(view: ArrayBufferView, buffer: ArrayBufferLike, offset: number): ArrayBufferView {
   if (Buffer.isBuffer(view)) return Buffer.from(buffer, offset, view.length);
   // By its tag, because a subclass's constructor may take other arguments.
   const tag = (view as Uint8Array)[Symbol.toStringTag];

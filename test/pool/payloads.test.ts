@@ -114,6 +114,18 @@ describe('a value comes back as structuredClone would give it', () => {
     }),
   )('%s', (_, value) => expectClone(value));
 
+  test.each([
+    ['a Uint8Array', (bytes) => bytes],
+    ['a Buffer', (bytes) => Buffer.from(bytes.buffer)],
+    ['a Float64Array', (bytes) => new Float64Array(bytes.buffer)],
+    ['a BigInt64Array', (bytes) => new BigInt64Array(bytes.buffer)],
+    ['part of a buffer', (bytes) => bytes.subarray(8)],
+  ])('%s that is large arrives the same, and stays with its sender', (_, view) => {
+    const make = () => view(Uint8Array.from({ length: 65_536 }, (_, index) => index % 251));
+    const sent = make();
+    expect([shapeOf(echo(sent)), shapeOf(sent)]).toEqual([shapeOf(make()), shapeOf(make())]);
+  });
+
   test('shared memory stays shared', () => {
     const views = [new Uint8Array(new SharedArrayBuffer(1)), Buffer.from(new SharedArrayBuffer(1))];
     for (const view of views) echo(view)[0] = 9;

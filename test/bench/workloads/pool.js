@@ -4,7 +4,7 @@ import { piscina, poolifier, senders, tasks, tinypool, workerFile } from './pool
 import { churn, fillCell } from './pool-tasks.js';
 
 const cores = availableParallelism();
-const TEN_MS = 5_000_000;
+const TEN_MS = 6_400_000;
 const MIB = 1024 * 1024;
 
 /** Short tasks can go faster with a core left to the caller, so each peer is tried both ways. */
@@ -53,6 +53,23 @@ function fillAll(size) {
 function blocking(size, call) {
   const items = range(size);
   return { run: () => sum(items.map((n) => call(n))) };
+}
+
+function largePayloads(name, env) {
+  return onPools({
+    name,
+    env,
+    task: 'invert',
+    width: 8,
+    size: 40,
+    use(call) {
+      const bytes = new Uint8Array(MIB).fill(1);
+      return () => call(bytes).then((result) => result[0] + result.length);
+    },
+    expected: (size) => size * (0xfe + MIB),
+    times: 1,
+    peers: { Piscina: piscina(1), 'Piscina, sending ahead': piscina(4) },
+  });
 }
 
 export const poolWorkloads = [
@@ -114,18 +131,12 @@ export const poolWorkloads = [
     times: 1,
     peers: { Piscina: piscina(1), 'Piscina, sending ahead': piscina(2) },
   }),
-  onPools({
-    name: 'Pool, 1 MiB there and back',
-    task: 'invert',
-    width: 8,
-    size: 40,
-    use(call) {
-      const bytes = new Uint8Array(MIB).fill(1);
-      return () => call(bytes).then((result) => result[0] + result.length);
-    },
-    expected: (size) => size * (0xfe + MIB),
-    times: 1,
-    peers: { Piscina: piscina(1), 'Piscina, sending ahead': piscina(4) },
+  largePayloads('Pool, 1 MiB there and back'),
+  // By default glibc gives freed memory back at each collection, and faulting it in again can outweigh all else.
+  largePayloads('Pool, 1 MiB, malloc keeping its memory', {
+    MALLOC_TRIM_THRESHOLD_: String(1024 * MIB),
+    MALLOC_TOP_PAD_: String(64 * MIB),
+    MALLOC_MMAP_THRESHOLD_: String(16 * MIB),
   }),
   {
     name: 'Pool, bulk',
