@@ -120,7 +120,7 @@ export class Caller implements Remote, JobListener {
       job.fail(error);
     }
     // Not before it is added, or an add that a reconnect repeats would bring the job back.
-    if (retention === UNCOLLECTED) this.keeper.chore(job.added.then(() => link.remove(id)));
+    if (retention === UNCOLLECTED) this.keeper.chore(job.added.then(() => link.collector.discard(id)));
     this.take(id);
     release();
   }

@@ -1,4 +1,5 @@
 import { Queue, QueueEvents, type DefaultJobOptions, type QueueEventsListener } from 'bullmq';
+import { Collector } from './collector.js';
 import { STOP_REQUESTED, type JobData } from './format.js';
 import { patientConnection, type QueueOptions } from './options.js';
 
@@ -24,6 +25,7 @@ export class Link {
   isBroken = false;
   /** No job may be added before this resolves. */
   readonly listening: Promise<void>;
+  readonly collector: Collector;
   private readonly queue: Queue<JobData, unknown>;
   private events: QueueEvents | undefined;
   private isClosed = false;
@@ -36,6 +38,7 @@ export class Link {
     const onError = (error: unknown): void => void (this.isClosed || listener.error(error));
     this.queue = new Queue(queueName, patientConnection(options));
     this.queue.on('error', onError);
+    this.collector = new Collector(this.queue);
     // Reading from a known event on, which is older than any job of ours, so that no reply comes before we listen.
     this.listening = this.mark('').then((lastEventId) => {
       if (this.isClosed) return;

@@ -28,6 +28,7 @@ export const bullmqWorkloads = [
     name: 'BullMQ, 64 in flight',
     per: 'job',
     size: 1000,
+    warmMs: 3000,
     expected: (size) => 2 * sumBelow(size),
     targets: [{ peers: ['BullMQ, keeping all', 'BullMQ, keeping 1,000'], times: 0.9 }],
     contenders: {
