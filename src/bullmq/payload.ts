@@ -1,10 +1,14 @@
-// A value as text for Redis: V8's serialization of its parcel, in base64. Jobs keep this form between releases.
+// A value as text for Redis: V8's serialization of its parcel, in base64; or JSON, which is much quicker for a small one
+// and readable in a dashboard. Jobs keep these forms between releases.
 import { Buffer } from 'node:buffer';
 import { DefaultDeserializer, serialize } from 'node:v8';
 import { NotPortableError } from '../core/errors.js';
 import type { ErrorForm } from '../remote/error-form.js';
 import { cannotCross, pack, unpack } from '../remote/parcel.js';
+import { isSmallJson } from './json-value.js';
 
+/** Base64 has no colon. */
+const JSON_PREFIX = 'json:';
 const MOST_MIB = 8;
 const MOST_BYTES = MOST_MIB * 1024 * 1024;
 
@@ -32,6 +36,7 @@ function checkSize(what: string, bytes: number): void {
 export function encodePayload(what: string, value: unknown): string {
   let bytes: Buffer;
   try {
+    if (isSmallJson(value)) return JSON_PREFIX + JSON.stringify(value);
     // This serializer keeps a Buffer a Buffer, and writes only a view's own bytes, not the memory around them.
     const parcel = pack(value);
     bytes = serialize({ value: parcel.value, errors: parcel.errors });
@@ -45,6 +50,7 @@ export function encodePayload(what: string, value: unknown): string {
 export function decodePayload(what: string, text: string): unknown {
   checkSize(what, Buffer.byteLength(text, 'base64'));
   try {
+    if (text.startsWith(JSON_PREFIX)) return JSON.parse(text.slice(JSON_PREFIX.length));
     const deserializer = new CopyingDeserializer(Buffer.from(text, 'base64'));
     deserializer.readHeader();
     const { value, errors } = deserializer.readValue() as { value: unknown; errors: ErrorForm[] };

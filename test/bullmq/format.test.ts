@@ -1,4 +1,4 @@
-// Jobs outlive releases. The fixture holds the hashes of real jobs, as the first release wrote them on Node 20.
+// Jobs outlive releases. The fixture holds the hashes of jobs in format version 1, with V8's payloads from Node 20.
 import { readFileSync } from 'node:fs';
 import { Worker } from 'bullmq';
 import {
@@ -26,6 +26,8 @@ const stored: Record<string, Record<string, string>> = JSON.parse(
   readFileSync(new URL('./fixtures/format-1.json', import.meta.url), 'utf8'),
 );
 
+const plain = { id: 7, tags: ['a', null, 1.5, true] };
+
 const cases: Record<string, { sender: () => Sender<unknown, unknown>; outcome: unknown; suppressed?: unknown[] }> = {
   value: { sender: () => just(richValue()).pipe(then(steps.identity), tap(steps.seven)), outcome: richValue() },
   error: { sender: () => just(richError()).pipe(then(steps.raise)), outcome: richError() },
@@ -41,6 +43,7 @@ const cases: Record<string, { sender: () => Sender<unknown, unknown>; outcome: u
     outcome: { out: Int32Array.of(0, 1, 4) },
   },
   large: { sender: () => just(3100).pipe(then(steps.zeros)), outcome: new Uint8Array(3100) },
+  plain: { sender: () => just(plain).pipe(then(steps.identity)), outcome: plain },
 };
 
 /** The reply in a job's hash, with its payloads read, since their bytes differ between versions of V8. */

@@ -4,7 +4,7 @@ import type { Redis } from 'ioredis';
 import { just, justError, letValue, NotPortableError, on, run, then, TimeoutError, uponError } from 'senders';
 import { WorkerPool } from 'senders/pool';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { encodePayload } from '../../src/bullmq/payload.js';
+import { decodePayload, encodePayload } from '../../src/bullmq/payload.js';
 import { everyKind } from '../support/values.js';
 import { steps, thrownBy, useQueues, type TestQueue } from './fixtures/queues.js';
 import { describeWithRedis } from './support.js';
@@ -26,6 +26,30 @@ const anything = fc.anything({
 it("an error's payload holds no stack but its own", () => {
   const payload = encodePayload('error', Object.assign(new Error(), { stack: 'its own' }));
   expect(Buffer.from(payload, 'base64').toString('latin1')).not.toContain('    at ');
+});
+
+const recode = (value) => decodePayload('value', encodePayload('value', value));
+
+it('a value that is written as JSON comes back as its clone', () => {
+  let written = 0;
+  const check = (value) => {
+    if (!encodePayload('value', value).startsWith('json:')) return;
+    written++;
+    expect(show(recode(value))).toBe(show(structuredClone(value)));
+  };
+  fc.assert(fc.property(fc.oneof(anything, fc.jsonValue()), check), { seed: 7, numRuns: 1000 });
+  expect(written).toBeGreaterThan(300);
+});
+
+it('what JSON would change is not written as JSON', () => {
+  const shared = {};
+  const [first, second] = recode([shared, shared]);
+  expect(first).toBe(second);
+  const holeAndName = Object.assign(new Array(1), { name: 1 });
+  for (const value of [-0, NaN, undefined, { a: undefined }, holeAndName, { toJSON: 1 }, new Date(0)]) {
+    expect(show(recode(value))).toBe(show(value));
+  }
+  expect(() => recode(new Proxy({}, {}))).toThrow(NotPortableError);
 });
 
 describeWithRedis('what crosses a queue', () => {

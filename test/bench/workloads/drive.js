@@ -24,6 +24,11 @@ export function inFlight(width, size, call, close) {
   return { run, close };
 }
 
+export function blockingLoop(size, call) {
+  const items = range(size);
+  return { run: () => sum(items.map((n) => call(n))) };
+}
+
 /** A target: at least `times` as good as the best of `peers`. */
 export const beats = (times, ...peers) => ({ peers, times });
 

@@ -1,12 +1,14 @@
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { beats, inFlight } from './drive.js';
+import { beats, blockingLoop, inFlight } from './drive.js';
 
 const BLOCK = 4096;
 const BLOCKS = 1024;
 const SMALL_FILES = 256;
 const LARGE = 256 * 1024 * 1024;
+/** No peer, but what the system calls alone cost one thread. */
+const FLOOR = 'a blocking loop';
 
 /** A folder of files, in the page cache because they were just written. Each byte of block or file `n` is `n % 251`. */
 function makeFiles(sizes) {
@@ -78,6 +80,14 @@ function blockReads(name, width, size, targets) {
         fs.read(fd, buffers[lane], 0, BLOCK, position(n), (error, count, buffer) => done(error, buffer[count - 1])),
       );
     },
+    [FLOOR]() {
+      const { path, buffers } = setUp();
+      const fd = fs.openSync(path);
+      return blockingLoop(size, (n) => {
+        const buffer = buffers[n % width];
+        return buffer[fs.readSync(fd, buffer, 0, BLOCK, position(n)) - 1];
+      });
+    },
   };
   return { name, per: 'read', size, expected: () => sumOfMarks(size, BLOCKS), targets, contenders };
 }
@@ -99,6 +109,10 @@ function wholeReads(name, width, size, sizes, targets) {
       return callbacksInFlight(width, size, (n, _, done) =>
         fs.readFile(paths[n % paths.length], (error, contents) => done(error, contents && mark(contents))),
       );
+    },
+    [FLOOR]() {
+      const paths = makeFiles(sizes);
+      return blockingLoop(size, (n) => mark(fs.readFileSync(paths[n % paths.length])));
     },
   };
   const expected = () => sumOfMarks(size, sizes.length) + size * sizes[0];

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { beats, inFlight, range, sum, sumBelow } from './drive.js';
+import { beats, blockingLoop, inFlight, sum, sumBelow } from './drive.js';
 import { piscina, poolifier, senders, tasks, tinypool, workerFile } from './pool-peers.js';
 import { churn, fillCell } from './pool-tasks.js';
 
@@ -48,11 +48,6 @@ function fillAll(size) {
   const cells = new Int32Array(size);
   for (let index = 0; index < size; index++) fillCell(index, cells);
   return sum(cells);
-}
-
-function blocking(size, call) {
-  const items = range(size);
-  return { run: () => sum(items.map((n) => call(n))) };
 }
 
 function largePayloads(name, env) {
@@ -116,9 +111,9 @@ export const poolWorkloads = [
           await import('senders/pool'),
         ];
         const [pool, { double }] = [new WorkerPool({ threads: cores }), portableModule(tasks)];
-        return blocking(size, (n) => syncWait(on(pool, just(n).pipe(then(double)))));
+        return blockingLoop(size, (n) => syncWait(on(pool, just(n).pipe(then(double)))));
       },
-      synckit: async (size) => blocking(size, (await import('synckit')).createSyncFn(workerFile)),
+      synckit: async (size) => blockingLoop(size, (await import('synckit')).createSyncFn(workerFile)),
     },
   },
   onPools({
