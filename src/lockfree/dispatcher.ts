@@ -2,7 +2,7 @@ import { LinkedList, type Linked } from '../core/linked-list.js';
 import type { Board } from './board.js';
 
 /** The `slot` of an entry that waits for one. */
-export const IN_BACKLOG = -1;
+const IN_BACKLOG = -1;
 /** The `slot` of an entry that the dispatcher does not hold. */
 export const OUTSIDE = -2;
 

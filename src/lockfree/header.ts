@@ -5,7 +5,7 @@ import { checkCount, wrongType } from '../core/checks.js';
 /** Words that different threads write sit this many bytes apart, so that they do not share a cache line. */
 export const LINE = 64;
 
-export const MAX_CAPACITY = 2 ** 24;
+const MAX_CAPACITY = 2 ** 24;
 
 export interface Format {
   readonly name: string;

@@ -14,11 +14,9 @@ import { placeOf } from '../core/place.js';
 import type { Clock, Scheduler } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { Token } from '../core/token.js';
+import { LONGEST_HOST_DELAY } from '../driver/host-timer.js';
 import { afterTurn } from '../driver/host.js';
 import { Slice } from '../driver/slice.js';
-
-/** RxJS passes a delay straight to the host, which fires a longer one at once. */
-const LONGEST_DELAY = 2 ** 31 - 1;
 
 class Action<T> extends Subscription implements SchedulerAction<T> {
   private pending: Token | undefined;
@@ -89,7 +87,8 @@ function clockOn(scheduler: SchedulerLike): Clock {
       let isSet = false;
       const fire = (): void => void (timer.closed || callback());
       const wait = (left: number): void => {
-        const step = Math.min(left, LONGEST_DELAY);
+        // RxJS passes a delay straight to the host.
+        const step = Math.min(left, LONGEST_HOST_DELAY);
         // The queue scheduler runs an action with no delay at once, which a clock must not.
         timer.add(
           scheduler.schedule(() => (step < left ? wait(left - step) : isSet ? fire() : queueMicrotask(fire)), step),
