@@ -1,4 +1,4 @@
-import { setHostTimer } from '../driver/host-timer.js';
+import { setUserTimer } from '../driver/host-timer.js';
 import { setTimer, setTimerAt } from '../driver/timers.js';
 import { checkDelay, checkFunction } from './checks.js';
 import type { Fiber } from './fiber.js';
@@ -13,7 +13,7 @@ export const publicClock: Clock = {
     // A deadline of NaN at the top of the heap would hold up every timer of the thread.
     checkDelay('clock.setTimer', 'delay', delay);
     checkFunction('clock.setTimer', callback);
-    return setHostTimer(Math.max(delay, 0), callback);
+    return setUserTimer(Math.max(delay, 0), callback);
   },
 };
 

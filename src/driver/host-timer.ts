@@ -1,5 +1,5 @@
-// Timers as users get them through `env.clock`. They stay apart from the heap, so that a program which never sleeps does
-// not bundle that.
+// What `env.clock` needs of the driver. It does not import the heap, so that a program which neither sleeps nor blocks
+// does not bundle that.
 import { captureContext } from './host.js';
 
 type SetTimer = (delay: number, callback: () => void) => () => void;
@@ -7,19 +7,20 @@ type SetTimer = (delay: number, callback: () => void) => () => void;
 /** Hosts fire a longer timeout at once. */
 export const LONGEST_HOST_DELAY = 0x7fffffff;
 
-/** Set while the thread is blocked, when the host fires nothing. */
-let standIn: SetTimer | undefined;
+let route: SetTimer = setHostTimer;
 
-export function standInForHostTimers(setTimer: SetTimer | undefined): void {
-  standIn = setTimer;
+/** Where the heap is bundled it takes users' timers, so that they keep their order and a blocked thread fires them. */
+export function routeUserTimers(setTimer: SetTimer): void {
+  route = setTimer;
 }
 
-/** The callback runs in the caller's async context (law 10). */
+/** Neither the heap nor a fake timer knows the caller's async context, so the callback brings it (law 10). */
+export function setUserTimer(delay: number, callback: () => void): () => void {
+  const context = captureContext();
+  return route(delay, () => context.runInAsyncScope(callback));
+}
+
 export function setHostTimer(delay: number, callback: () => void): () => void {
-  if (standIn !== undefined) {
-    const context = captureContext();
-    return standIn(delay, () => context.runInAsyncScope(callback));
-  }
   const clear = clearTimeout;
   let handle: ReturnType<typeof setTimeout>;
   const wait = (left: number): void => {

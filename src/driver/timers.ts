@@ -1,5 +1,5 @@
 // All timers of the thread share one heap and one host timer, so that a blocked thread can fire them too.
-import { LONGEST_HOST_DELAY, setHostTimer, standInForHostTimers } from './host-timer.js';
+import { LONGEST_HOST_DELAY, routeUserTimers, setHostTimer } from './host-timer.js';
 import { afterTurn, now } from './host.js';
 import { TimerHeap } from './timer-heap.js';
 
@@ -7,7 +7,11 @@ import { TimerHeap } from './timer-heap.js';
 const LONGEST_LAG = 5;
 
 const real = /* @__PURE__ */ (() => ({ setTimeout, clearTimeout }))();
-const heap = /* @__PURE__ */ new TimerHeap();
+// Marked pure in spite of its effect, so that a bundler keeps or drops the two together.
+const heap = /* @__PURE__ */ (() => {
+  routeUserTimers(setTimer);
+  return new TimerHeap();
+})();
 let hostTimer: ReturnType<typeof setTimeout> | undefined;
 let hostDeadline = 0;
 let blocked = false;
@@ -55,7 +59,6 @@ function setHeapTimer(deadline: number, callback: () => void): () => void {
 export function setTimersBlocked(value: boolean): boolean {
   const before = blocked;
   blocked = value;
-  standInForHostTimers(value ? setRealTimer : undefined);
   armHostTimer();
   return before;
 }

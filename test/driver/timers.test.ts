@@ -1,10 +1,14 @@
-import { create, run, sleep, sleepUntil, syncWait, timeout, TimeoutError } from 'senders';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { buildSync } from 'esbuild';
+import { create, Latch, readEnv, run, sleep, sleepUntil, syncWait, then, timeout, TimeoutError } from 'senders';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { nextDeadline, setTimer } from '../../src/driver/timers.js';
 import { runSource } from '../support/child.js';
+import { root } from '../support/entry-points.js';
 import { error, observe, stopped, value } from '../support/observe.js';
 
 const LONGEST_HOST_DELAY = 2 ** 31 - 1;
+const clock = syncWait(readEnv((env) => env.clock));
 
 test('an earlier timer goes ahead of one that is set, and a callback can clear one that is due', async () => {
   const order = [];
@@ -51,6 +55,40 @@ test("a user's timer with a bad argument is refused", async () => {
   expect(nextDeadline()).toBeUndefined();
 });
 
+test("syncWait fires a user's timer that was set before it blocked", () => {
+  const latch = new Latch(1);
+  clock.setTimer(1, () => latch.countDown());
+  expect(syncWait(latch.wait().pipe(then(() => 'fired')))).toBe('fired');
+});
+
+test("a user's timer keeps its place among sleeps that are all overdue", async () => {
+  const order = [];
+  const sleeping = (ms) => run(sleep(ms).pipe(then(() => order.push(ms))));
+  void sleeping(1);
+  clock.setTimer(2, () => order.push(2));
+  const last = sleeping(3);
+  for (const overdue = performance.now() + 4; performance.now() < overdue;);
+  await last;
+  expect(order).toEqual([1, 2, 3]);
+});
+
+test.each([
+  ['without the heap', 'await run(fired)', false],
+  ['with it', 'const ended = run(fired); syncWait(latch.wait()); await ended', true],
+])("a user's timer fires in a bundle %s", async (_, ending, hasHeap) => {
+  const contents = `
+    import { create, Latch, run, syncWait } from 'senders';
+    const latch = new Latch(1);
+    const fired = create(({ env, setValue }) => env.clock.setTimer(1, () => (latch.countDown(), setValue())));
+    ${ending};
+    console.log('fired');
+  `;
+  const stdin = { contents, resolveDir: root };
+  const [{ text }] = buildSync({ stdin, bundle: true, minifySyntax: true, format: 'esm', write: false }).outputFiles;
+  expect(text.includes('TimerHeap')).toBe(hasHeap);
+  expect((await runSource(text)).stdout).toBe('fired\n');
+});
+
 describe("when the system's clock is set", () => {
   afterEach(() => void vi.restoreAllMocks());
 
@@ -89,6 +127,15 @@ describe('under fake timers', () => {
     expect(outcomes).toEqual([]);
     vi.advanceTimersByTime(1);
     expect([outcomes, vi.getTimerCount()]).toEqual([[outcome], 0]);
+  });
+
+  test("a user's timer sees the context in which it was set, not that of whoever advances the time", () => {
+    vi.useFakeTimers();
+    const storage = new AsyncLocalStorage();
+    const seen = [];
+    storage.run('setter', () => clock.setTimer(1, () => seen.push(storage.getStore())));
+    storage.run('advancer', () => vi.advanceTimersByTime(1));
+    expect(seen).toEqual(['setter']);
   });
 
   test('a stop clears the fake timer', () => {
