@@ -22,6 +22,29 @@ describeWithRedis('an operation on a queue completes once', () => {
     expect(job.outcomes).toEqual([value(9)]);
   });
 
+  it('and is removed, when a reconnect repeats a removal to a Redis that has lost its scripts', async () => {
+    const rig = newRig();
+    const wire = await makeWire(rig.connection);
+    rig.worker();
+    const scheduler = rig.scheduler({ connection: wire.connection });
+    await start(scheduler, steps.square, 2).done;
+    await rig.untilJobs(0);
+    // Only a removal names the two sets of finished jobs one after the other, and then the bare prefix.
+    const prefix = rig.queue.toKey('');
+    wire.deafenAfter(`${prefix}failed\r\n$${prefix.length}\r\n${prefix}\r\n`);
+    const unanswered = start(scheduler, steps.square, 3);
+    await unanswered.done;
+    await rig.untilJobs(0);
+    wire.cut();
+    await rig.client.script('FLUSH');
+    wire.mend();
+    const later = start(scheduler, steps.square, 4);
+    await later.done;
+    await closeAndSettle(scheduler);
+    expect([unanswered.outcomes, later.outcomes, await rig.jobKeys()]).toEqual([[value(9)], [value(16)], []]);
+    expect(rig.errors.map(String).filter((text) => !/ECONNRESET|EPIPE/.test(text))).toEqual([]);
+  });
+
   it.each([1, 10_000])('when a reply of %i characters comes twice', async (length) => {
     const rig = newRig();
     const wire = await makeWire(rig.connection);
