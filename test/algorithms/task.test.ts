@@ -130,6 +130,21 @@ describe('a stop', () => {
     expect([observe(work).outcomes, log]).toEqual([[outcome], expected]);
   });
 
+  test('in a finally replaces the error passing through, which onExit keeps', () => {
+    const withFinally = task(function* () {
+      try {
+        yield* justError('passing');
+      } finally {
+        yield* justStopped();
+      }
+    });
+    const withOnExit = task(function* () {
+      yield* onExit(() => justStopped());
+      yield* justError('passing');
+    });
+    expect([observe(withFinally).outcomes, observe(withOnExit).outcomes]).toEqual([[stopped], [error('passing')]]);
+  });
+
   test('is seen again after the task has unwound', () => {
     const seen = [];
     const work = task(function* () {
