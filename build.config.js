@@ -64,6 +64,21 @@ async function bundle(staging) {
   for (const { fileName, code } of output) writeFileSync(join(staging, fileName), code);
 }
 
+/** The compiler declares every module, but a user's compiler reads only those that an entry point leads to. */
+function pruneDeclarations(staging) {
+  const reached = new Set(entryPoints.map(({ types }) => join(staging, relative(dist, types))));
+  for (const path of reached) {
+    const code = readFileSync(path, 'utf8').replace(/\/\*\*[^]*?\*\//g, '');
+    for (const [, module] of code.matchAll(/['"](\.\.?\/[^'"]+)\.js['"]/g)) {
+      const imported = join(dirname(path), `${module}.d.ts`);
+      if (existsSync(imported)) reached.add(imported);
+    }
+  }
+  for (const name of filesUnder(staging)) {
+    if (name.endsWith('.d.ts') && !reached.has(join(staging, name))) rmSync(join(staging, name));
+  }
+}
+
 /** Moves one file at a time, so that a process that loads dist meanwhile finds none missing or half written. */
 function publish(staging) {
   const names = new Set(filesUnder(staging));
@@ -85,6 +100,7 @@ if (!process.argv.includes('--generate')) {
   try {
     // The compiler emits in spite of type errors, which keeps the tests of other files usable.
     await bundle(staging);
+    pruneDeclarations(staging);
     publish(staging);
   } finally {
     rmSync(staging, { recursive: true, force: true });

@@ -1,8 +1,8 @@
 import { defineConfig } from 'vitest/config';
 import { entryPoints } from './test/support/entry-points.js';
 
-// Installing from git fetches every development dependency and builds, which is too slow for each `npm test`.
-const gitInstall = { test: { include: ['test/package/git-install.slow.ts'], testTimeout: 600_000 } };
+// Packing and installing from git both build from scratch, which is too slow for each `npm test`.
+const slow = { test: { include: ['test/**/*.slow.ts'], testTimeout: 600_000, hookTimeout: 600_000 } };
 
 const everyday = defineConfig({
   resolve: {
@@ -21,4 +21,4 @@ const everyday = defineConfig({
   },
 });
 
-export default defineConfig(({ mode }) => (mode === 'git-install' ? gitInstall : everyday));
+export default defineConfig(({ mode }) => (mode === 'slow' ? slow : everyday));

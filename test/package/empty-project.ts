@@ -36,15 +36,15 @@ export async function succeed(cwd: string, command: string, ...args: string[]) {
   return stdout;
 }
 
-function makeTemporaryFolder() {
+function makeTemporaryFolder(atEnd: (cleanup: () => void) => void = onTestFinished) {
   const folder = mkdtempSync(join(tmpdir(), 'senders-'));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  atEnd(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
 
 /** Copies what a clone would hold. Packing runs `prepare`, which must not rebuild the dist that other tests use. */
-export async function copyCheckout() {
-  const copy = makeTemporaryFolder();
+export async function copyCheckout(atEnd?: (cleanup: () => void) => void) {
+  const copy = makeTemporaryFolder(atEnd);
   const listing = await succeed(root, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard');
   for (const name of listing.split('\0')) {
     if (name && existsSync(join(root, name))) cpSync(join(root, name), join(copy, name));

@@ -1,0 +1,89 @@
+// Run by `npm run test:pack`.
+import { readdirSync, readFileSync, realpathSync, statSync, symlinkSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { rolldown } from 'rolldown';
+import { beforeAll, describe, expect, it, afterAll } from 'vitest';
+import { entryPoints, manifest, root } from '../support/entry-points.js';
+import { copyCheckout, expectWorkingInstall, succeed } from './empty-project.js';
+
+describe('the tarball of npm pack', () => {
+  let removeCopy: () => void;
+  let tarball: string;
+  let unpacked: string;
+  let files: string[];
+
+  const tool = (name: string, ...args: string[]) =>
+    succeed(unpacked, join(root, 'node_modules', '.bin', name), ...args);
+  const shipped = (extension: string) => files.filter((name) => name.endsWith(extension));
+  const ownOf = (paths: string[]) =>
+    paths
+      .map((path) => relative(unpacked, path))
+      .filter((name) => name.startsWith('dist'))
+      .sort();
+
+  beforeAll(async () => {
+    const copy = realpathSync(await copyCheckout((cleanup) => (removeCopy = cleanup)));
+    symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction');
+    await succeed(copy, 'npm', 'pack');
+    tarball = join(copy, `${manifest.name}-${manifest.version}.tgz`);
+    await succeed(copy, 'tar', '-xzf', tarball);
+    unpacked = join(copy, 'package');
+    files = readdirSync(unpacked, { recursive: true, encoding: 'utf8' })
+      .filter((name) => statSync(join(unpacked, name)).isFile())
+      .sort();
+  });
+
+  afterAll(() => removeCopy?.());
+
+  it('runs a step on a worker in an empty project', () => expectWorkingInstall(tarball));
+
+  it('passes publint', async () => {
+    expect(await tool('publint', 'run', tarball, '--strict')).toContain('All good!');
+  });
+
+  it('passes Are the Types Wrong, and has types under every module resolution', async () => {
+    const report = await tool('attw', tarball, '--profile', 'esm-only', '--no-definitely-typed', '--format', 'json');
+    // The profile passes over the two CommonJS resolutions. They may object to ESM, which `require` loads all the same.
+    expect(Object.keys(JSON.parse(report).problems)).toEqual(['CJSResolvesToESM']);
+  });
+
+  it('holds only code, declarations and what npm always adds', () => {
+    expect(files.filter((name) => !/^dist\/.*\.(js|d\.ts)$/.test(name))).toEqual([
+      'LICENSE',
+      'README.md',
+      'package.json',
+    ]);
+  });
+
+  it('has declarations that compile, and none that no entry point reaches', async () => {
+    const options = [
+      '--ignoreConfig',
+      '--noEmit',
+      '--strict',
+      '--module',
+      'nodenext',
+      '--target',
+      'es2022',
+      '--types',
+      'node',
+    ];
+    const roots = entryPoints.map(({ types }) => join(unpacked, relative(root, types)));
+    const listing = await tool('tsc', ...options, '--listFiles', ...roots);
+    expect(ownOf(listing.trim().split('\n'))).toEqual(shipped('.d.ts'));
+  });
+
+  it('has no code that no entry point reaches', async () => {
+    const input = entryPoints.map(({ built }) => join(unpacked, relative(root, built)));
+    const external = [/^node:/, ...Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })];
+    await using bundle = await rolldown({ input, external, treeshake: false });
+    const { output } = await bundle.generate();
+    expect(ownOf(output.flatMap((chunk) => (chunk.type === 'chunk' ? chunk.moduleIds : [])))).toEqual(shipped('.js'));
+  });
+
+  it('names no folder of the machine that built it', () => {
+    const folders = [root, join(unpacked, '..')];
+    const tells = (name: string) =>
+      folders.some((folder) => readFileSync(join(unpacked, name), 'utf8').includes(folder));
+    expect(files.filter(tells)).toEqual([]);
+  });
+});
