@@ -12,9 +12,11 @@
 //
 // An `@example` is a `ts` block that may use, with no import, the exports of `senders` and of its own entry point. All
 // run in one process, so each must leave nothing running and change nothing global. What they print is not checked.
+// docs/reference repeats those examples, so only its links are checked.
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { anchorsOf } from './docs/anchors.js';
 import { asJavaScript, makeProject, typeCheck } from './docs/project.js';
 import { readTsdoc } from './docs/tsdoc.js';
 import { runScript } from './support/child.js';
@@ -42,12 +44,29 @@ function blocksOf(page: string, markdown: string) {
   });
 }
 
-const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
-  name.endsWith('.md'),
-);
+const pagesIn = (folder: string) =>
+  readdirSync(join(root, folder))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `${folder}/${name}`);
+const pages = ['README.md', ...pagesIn('docs')];
 const textOf = (page: string) => readFileSync(join(root, page), 'utf8').replaceAll('\r', '');
 const blocks = pages.flatMap((page) => blocksOf(page, textOf(page)));
 const { exported, examples } = readTsdoc();
+
+const proseOf = (page: string) => textOf(page).replace(FENCED, '');
+
+function brokenLinksOf(page: string) {
+  const withoutCode = proseOf(page).replace(/`[^`\n]*`/g, '');
+  const links = [...withoutCode.matchAll(/\]\((?!\w+:)([^)]+)/g)].map((match) => match[1]);
+  return [...new Set(links)].filter((link) => {
+    const [file, anchor] = link.split('#');
+    const target = file ? join(dirname(page), file) : page;
+    if (!existsSync(join(root, target))) return true;
+    if (anchor === undefined || !target.endsWith('.md')) return false;
+    const headings = [...proseOf(target).matchAll(/^#+ (.*)/gm)].map((match) => match[1]);
+    return !anchorsOf(headings).includes(anchor);
+  });
+}
 
 describe.concurrent('the documentation', () => {
   let folder: string;
@@ -83,13 +102,8 @@ describe.concurrent('the documentation', () => {
     expect(stdout.match(/^example /gm)).toHaveLength(examples.length);
   });
 
-  it.each(pages)('%s links to files that exist', (page) => {
-    const targets = [
-      ...textOf(page)
-        .replace(FENCED, '')
-        .matchAll(/\]\((?!\w+:)([^)#]+)/g),
-    ].map((match) => match[1]);
-    expect(targets.filter((target) => !existsSync(join(root, dirname(page), target)))).toEqual([]);
+  it.each([...pages, ...pagesIn('docs/reference')])('%s links to files and headings that exist', (page) => {
+    expect(brokenLinksOf(page)).toEqual([]);
   });
 
   it.each(blocks.filter(({ runs }) => runs))('runs $where', async ({ file, prints, warns }) => {
@@ -112,5 +126,13 @@ it('finds the code blocks of a page and what they expect', () => {
   expect(blocksOf('a.md', markdown)).toMatchObject([
     { where: 'a.md:4', file: join('a.md', 'math.js'), runs: false },
     { where: 'a.md:9', file: join('a.md', 'line-9.ts'), runs: true, prints: ['1', '2'], warns: ['careful'] },
+  ]);
+});
+
+it('names the anchors of headings as GitHub does', () => {
+  expect(anchorsOf(['`Sequence`', 'sequence', "C++'s when_all, in I/O"])).toEqual([
+    'sequence',
+    'sequence-1',
+    'cs-when_all-in-io',
   ]);
 });
