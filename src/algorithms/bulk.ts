@@ -1,10 +1,11 @@
 import { callbackAdaptor, callbackKind, type Callback, type CallbackKind } from '../core/callback.js';
-import { checkCount, isThenable } from '../core/checks.js';
+import { checkAction, checkCount, isThenable } from '../core/checks.js';
 import { giveTurn, owesTurn } from '../core/fairness.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
+import { refuseSender } from '../core/sender.js';
 
 /** A bulk step in progress on one thread. */
 export interface BulkLoop {
@@ -28,6 +29,7 @@ function resumeBulk(fiber: Fiber, frame: Frame<BulkLoop>): Next {
     if (fiber.honourStop()) return;
     loop.begin = chunked ? end : begin + 1;
     const returned = chunked ? callback(begin, end, value) : callback(begin, value);
+    if (returned !== undefined) refuseSender(chunked ? 'bulkChunked' : 'bulk', returned, 'Use mapConcurrent.');
     const mustWait = isThenable(returned);
     if (mustWait || (loop.begin < end && owesTurn(fiber))) {
       fiber.keep(frame);
@@ -51,6 +53,7 @@ function bulkAdaptor(
   callback: (...args: never[]) => unknown,
 ): (source: unknown) => Sender<never> {
   checkCount(name, 'n', n, 0);
+  checkAction(name, callback);
   return callbackAdaptor(callback, callbackKind(name, VALUE, name, applyBulk, false, n));
 }
 

@@ -1,4 +1,4 @@
-import { checkFunction } from '../core/checks.js';
+import { checkAction } from '../core/checks.js';
 import { runCleanup } from '../core/cleanup.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import type { Continuation, ErrorOf, Outcome, Sender, SenderLike, ValueOf } from '../core/protocol.js';
@@ -23,7 +23,7 @@ export function resumeCleanup(fiber: Fiber, frame: Frame<Cleanup>): Next {
 export function ensure<T, R>(
   cleanup: (outcome: Outcome<T>) => R,
 ): <V, E>(source: Sender<V, E> & Sender<T, unknown>) => Sender<V, E | ErrorOf<R>> {
-  checkFunction('ensure', cleanup);
+  checkAction('ensure', cleanup);
   return (source) => afterAny<Cleanup>(toStep('ensure', source), resumeCleanup, cleanup);
 }
 
@@ -49,8 +49,8 @@ export function bracket<A extends SenderLike<unknown, unknown>, U extends Contin
   release: (resource: ValueOf<A>, outcome: Outcome<ValueOf<U>>) => R,
 ): Sender<ValueOf<U>, ErrorOf<A> | ErrorOf<U> | ErrorOf<R>> {
   const acquiring = toStep('bracket', acquire);
-  checkFunction('bracket', use, 'use to be a function');
-  checkFunction('bracket', release, 'release to be a function');
+  checkAction('bracket', use, 'use to be a function');
+  checkAction('bracket', release, 'release to be a function');
   return afterValue(acquiring, (resource: ValueOf<A>) =>
     afterAny<Cleanup>(
       continuationOf('bracket', () => use(resource)),

@@ -1,4 +1,4 @@
-import { checkFunction, checkOptions, isThenable, wrongType } from '../core/checks.js';
+import { checkFunction, checkNames, checkOptions, isThenable, wrongType } from '../core/checks.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
@@ -63,12 +63,13 @@ function awaitOrAbandon(fiber: Fiber, promise: PromiseLike<unknown>, abort: () =
  */
 export function fromPromise<T>(
   start: (signal: AbortSignal) => PromiseLike<T>,
-  options: { readonly abandon?: boolean } = {},
+  options: { readonly abandon?: boolean | undefined } = {},
 ): Sender<T> {
   if (isThenable(start)) {
     throw wrongType('fromPromise', 'a function', start, 'A promise has already started: pass () => makePromise().');
   }
   checkFunction('fromPromise', start);
   checkOptions('fromPromise', options, '{ abandon: true }');
+  checkNames('fromPromise', options, 'abandon');
   return makeSender<Start, boolean>(enterFromPromise, undefined, start, options.abandon === true);
 }

@@ -43,7 +43,8 @@ export function letError<R extends Continuation>(
 ): <T>(source: Sender<T, unknown>) => Sender<T | ValueOf<R>, ErrorOf<R>>;
 /**
  * Recovers from the errors that are instances of a class, or that pass a type guard, and removes them from the
- * sender's declared errors. Other errors pass through.
+ * sender's declared errors. Other errors pass through. A class with no field of its own, such as `SyntaxError`, looks to
+ * TypeScript like the base of every error, so it removes only errors that have none either.
  *
  * @example
  * ```ts
@@ -53,7 +54,9 @@ export function letError<R extends Continuation>(
 export function letError<C, R extends Continuation>(
   match: (abstract new (...args: never[]) => C) | ((error: unknown) => error is C),
   handler: (error: C) => R,
-): <T, E>(source: Sender<T, E>) => Sender<T | ValueOf<R>, Exclude<E, C> | ErrorOf<R>>;
+): <T, E>(
+  source: Sender<T, E>,
+) => Sender<T | ValueOf<R>, (E extends C ? (Error extends C ? (Error extends E ? never : E) : never) : E) | ErrorOf<R>>;
 export function letError(match: object, handler?: (error: never) => unknown): (source: unknown) => Sender<never> {
   if (handler === undefined) {
     if (isClass(match))

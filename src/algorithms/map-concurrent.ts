@@ -1,4 +1,4 @@
-import { checkCount, checkFunction, checkOptions, isIterable, wrongType } from '../core/checks.js';
+import { checkCount, checkFunction, checkNames, checkOptions, isIterable, wrongType } from '../core/checks.js';
 import { owesTurn } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
@@ -118,7 +118,7 @@ function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
 export function mapConcurrent<T, R extends Continuation>(
   items: Iterable<T>,
   callback: (item: T, index: number) => R,
-  options: { readonly concurrency?: number } = {},
+  options: { readonly concurrency?: number | undefined } = {},
 ): Sender<ValueOf<R>[], ErrorOf<R>> {
   if (!isIterable(items)) {
     throw wrongType('mapConcurrent', 'an iterable', items, 'For an async iterable, use letEach from senders/sequence.');
@@ -129,6 +129,7 @@ export function mapConcurrent<T, R extends Continuation>(
   }
   checkFunction('mapConcurrent', callback);
   checkOptions('mapConcurrent', options, '{ concurrency: 4 }');
+  checkNames('mapConcurrent', options, 'concurrency');
   const { concurrency = Infinity } = options;
   checkCount('mapConcurrent', 'concurrency', concurrency, 1, Infinity);
   return makeLeaf<Plan>(enterMap, { items, callback: callback as Mapper, concurrency });

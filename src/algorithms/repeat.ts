@@ -2,7 +2,7 @@ import { checkCount, checkFunction, isThenable } from '../core/checks.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
-import { makeSender, toStep } from '../core/sender.js';
+import { makeSender, refuseSender, toStep } from '../core/sender.js';
 import { round } from './checkpoint.js';
 import { just } from './just.js';
 import { afterValue } from './plumbing.js';
@@ -57,6 +57,7 @@ export function repeatUntil<T>(
   return (source) => {
     const loop: Sender<never> = afterValue(round(toStep('repeatUntil', source)), (value: T) => {
       const verdict = predicate(value);
+      refuseSender('repeatUntil', verdict, 'Run it in the source, with letValue.');
       if (isThenable(verdict)) return verdict.then((done) => (done ? just(value) : loop));
       return verdict ? just(value) : loop;
     });

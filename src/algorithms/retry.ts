@@ -1,9 +1,9 @@
-import { checkCount, checkFunction, checkOptions, checkRange } from '../core/checks.js';
+import { checkCount, checkFunction, checkNames, checkOptions, checkRange } from '../core/checks.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { completeWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
-import { makeSender, toStep } from '../core/sender.js';
+import { makeSender, refuseSender, toStep } from '../core/sender.js';
 import { round } from './checkpoint.js';
 import { sleepFor } from './sleep.js';
 
@@ -53,7 +53,9 @@ function afterAttempt(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next 
   if (fiber.channel !== ERROR || made >= policy.attempts || fiber.stop.stopRequested) return;
   const error = fiber.result;
   fiber.push(afterVerdict, attempts, error);
-  return completeWith(fiber, policy.when === undefined || policy.when(error, made));
+  const verdict = policy.when === undefined || policy.when(error, made);
+  refuseSender('retry', verdict, 'Have `when` return a boolean, or a promise of one.');
+  return completeWith(fiber, verdict);
 }
 
 function afterVerdict(fiber: Fiber, { first: attempts, second: error }: Frame<Attempts>): Next {
@@ -79,6 +81,7 @@ function enterRetry(fiber: Fiber, { source, first: policy }: Step<Policy>): Next
 
 function readPolicy(options: RetryOptions): Policy {
   checkOptions('retry', options, '{ attempts: 3 }');
+  checkNames('retry', options, 'attempts, delay, factor, maxDelay, jitter, when');
   const { attempts, delay = 0, factor = 2, maxDelay = Infinity, jitter = 0, when } = options;
   const share = typeof jitter === 'boolean' ? Number(jitter) : jitter;
   checkCount('retry', 'attempts', attempts, 1, Infinity);

@@ -1,4 +1,4 @@
-import { checkFunction, checkOptions } from '../core/checks.js';
+import { checkFunction, checkNames, wrongType } from '../core/checks.js';
 import { StoppedError } from '../core/errors.js';
 import { FiberEnv, type Undrivable } from '../core/fiber-env.js';
 import { Fiber, type Owner } from '../core/fiber.js';
@@ -6,6 +6,7 @@ import { ERROR } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { defaultPlace } from '../core/sender.js';
+import { isSignal } from '../core/signal-link.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import type { Token } from '../core/token.js';
 
@@ -27,6 +28,14 @@ export interface RunOptions {
   readonly onSuppressed?: ((errors: unknown[]) => void) | undefined;
 }
 
+function checkRunOptions(caller: string, options: RunOptions): void {
+  // A bare signal would otherwise pass for options that have none.
+  if (typeof options !== 'object' || options === null || isSignal(options)) {
+    throw wrongType(caller, 'options, such as { signal }', options);
+  }
+  checkNames(caller, options, 'signal, scheduler, onSuppressed');
+}
+
 /** The fiber at the top of a consumer's work, not yet started. */
 export function rootFiber(
   caller: string,
@@ -35,7 +44,7 @@ export function rootFiber(
   options: RunOptions | undefined,
   undrivable?: Undrivable,
 ): Fiber {
-  if (options !== undefined) checkOptions(caller, options, '{ signal }');
+  if (options !== undefined) checkRunOptions(caller, options);
   const onSuppressed = options?.onSuppressed ?? warnOfSuppressed;
   checkFunction(caller, onSuppressed, 'onSuppressed to be a function');
   const place = options?.scheduler === undefined ? defaultPlace : placeOf(caller, options.scheduler);

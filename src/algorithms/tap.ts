@@ -1,5 +1,5 @@
 import { callbackAdaptor, callbackKind, type Callback } from '../core/callback.js';
-import { isThenable } from '../core/checks.js';
+import { checkAction, isThenable } from '../core/checks.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
@@ -30,6 +30,7 @@ const TAP = /* @__PURE__ */ callbackKind('tap', VALUE, 'tap', applyTap);
 export function tap<T, R>(
   callback: (value: T) => R,
 ): <V, E>(source: Sender<V, E> & Sender<T, unknown>) => Sender<V, E | ErrorOf<R>> {
+  checkAction('tap', callback);
   // The source is typed twice: `pipe` infers the callback's `T` from one, and the other keeps a narrower value's type.
   // With `V extends T` instead, `T` would be `unknown`.
   return callbackAdaptor(callback, TAP);

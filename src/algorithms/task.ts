@@ -1,7 +1,7 @@
 // A task is one frame that holds a generator and its home scheduler. Each `yield*` enters a sender above that frame, on
 // the same fiber, so calling one task from another costs no stack and no scheduling.
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
-import { checkFunction, isThenable, wrongType } from '../core/checks.js';
+import { checkAction, checkFunction, isThenable, wrongType } from '../core/checks.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { carryTo, isAt } from '../core/hop.js';
 import { isImmediateValue } from '../core/immediate.js';
@@ -146,6 +146,6 @@ function enterOnExit(fiber: Fiber, step: Step<Cleanup>): void {
  * ```
  */
 export function onExit<R>(cleanup: (outcome: Outcome<unknown>) => R): Sender<void, ErrorOf<R>> {
-  checkFunction('onExit', cleanup);
+  checkAction('onExit', cleanup);
   return makeLeaf<Cleanup>(enterOnExit, cleanup);
 }

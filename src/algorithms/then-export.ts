@@ -8,7 +8,7 @@
  */
 export function answerAsThenable(module: unknown, resolve: unknown, reject: unknown): void {
   if (typeof resolve !== 'function' || typeof reject !== 'function' || typeof module !== 'object' || module === null) {
-    throw new TypeError('then: expected one callback, but got two. Handle errors with uponError or letError.');
+    throw new TypeError('then: expected one callback. Write sender.pipe(then(onValue), uponError(onError)).');
   }
   const { then, ...copy } = module as Record<string, unknown>;
   (resolve as (module: object) => void)(copy);

@@ -39,7 +39,9 @@ export function then(this: unknown, callback: (value: never) => unknown, second?
  */
 export function uponError<U>(
   callback: (error: unknown) => U,
-): <T>(source: Sender<T, unknown>) => Sender<T | Awaited<U>> {
+): <T>(source: Sender<T, unknown>) => Sender<T | Awaited<U>>;
+export function uponError(callback: (error: unknown) => unknown, second?: unknown): unknown {
+  if (second !== undefined) throw new TypeError('uponError: expected one callback. To match a class, use letError.');
   return callbackAdaptor(callback, UPON_ERROR);
 }
 

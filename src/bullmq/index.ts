@@ -5,5 +5,5 @@
  */
 export type { CloseOptions } from '../core/shutdown.js';
 export type { QueueOptions, QueueSchedulerOptions, QueueWorkerOptions } from './options.js';
-export { QueueScheduler, type QueueError } from './queue-scheduler.js';
+export { QueueScheduler, type QueueSchedulerError } from './queue-scheduler.js';
 export { QueueWorker } from './queue-worker.js';

@@ -11,10 +11,10 @@ import { checkQueueOptions, type QueueSchedulerOptions } from './options.js';
  *
  * @example
  * ```ts
- * const outcomeIsUnknown = (error: QueueError) => error instanceof WorkerLostError;
+ * const outcomeIsUnknown = (error: QueueSchedulerError) => error instanceof WorkerLostError;
  * ```
  */
-export type QueueError = ClosedError | NotPortableError | WorkerLostError;
+export type QueueSchedulerError = ClosedError | NotPortableError | WorkerLostError;
 
 /**
  * A scheduler that runs callbacks on a fleet of `QueueWorker`s. They have to be exports of its `modules`, and they run at
@@ -27,7 +27,7 @@ export type QueueError = ClosedError | NotPortableError | WorkerLostError;
  * const normalized = on(fleet, just('a/../b').pipe(then(path.normalize)));
  * ```
  */
-export class QueueScheduler implements Scheduler<QueueError> {
+export class QueueScheduler implements Scheduler<QueueSchedulerError> {
   private readonly caller: Caller;
   private readonly hop: Sender<never>;
 
@@ -45,7 +45,7 @@ export class QueueScheduler implements Scheduler<QueueError> {
   }
 
   /** A sender after which callbacks run on the workers. */
-  schedule(): Sender<void, QueueError> {
+  schedule(): Sender<void, QueueSchedulerError> {
     return this.hop;
   }
 

@@ -26,6 +26,15 @@ function refuseFunction(caller: string, value: unknown, what = 'a function'): ne
   throw wrongType(caller, what, value, 'Pass the function itself, not its result.');
 }
 
+/** For a callback that is called for its effect. A generator function's body would never run, and nothing would say so. */
+export function checkAction(caller: string, value: unknown, what?: string): void {
+  checkFunction(caller, value, what);
+  if (!(value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag]?.endsWith('GeneratorFunction')) return;
+  throw new TypeError(
+    `${caller}: a generator function would not run. Return a task: () => task(function* () { ... }).`,
+  );
+}
+
 export function checkOptions(caller: string, value: unknown, example: string): void {
   if (typeof value !== 'object' || value === null) throw wrongType(caller, `options, such as ${example}`, value);
 }

@@ -1,6 +1,6 @@
 import { setUserTimer } from '../driver/host-timer.js';
 import { setTimer, setTimerAt } from '../driver/timers.js';
-import { checkDelay, checkFunction } from './checks.js';
+import { checkFunction, wrongType } from './checks.js';
 import type { Fiber } from './fiber.js';
 import type { Clock } from './protocol.js';
 
@@ -11,7 +11,8 @@ export const publicClock: Clock = {
   now: () => Date.now(),
   setTimer(delay, callback) {
     // A deadline of NaN at the top of the heap would hold up every timer of the thread.
-    checkDelay('clock.setTimer', 'delay', delay);
+    if (typeof delay !== 'number' || Number.isNaN(delay))
+      throw wrongType('clock.setTimer', 'delay to be a number', delay);
     checkFunction('clock.setTimer', callback);
     return setUserTimer(Math.max(delay, 0), callback);
   },

@@ -174,13 +174,7 @@ export class Fiber implements Job, StopListener {
   }
 
   runJob(): void {
-    this.evaluate(this.takePendingStep());
-  }
-
-  private takePendingStep(): Next {
-    const step = this.pending as Step | undefined;
-    this.pending = undefined;
-    return step;
+    this.evaluate(undefined);
   }
 
   private evaluate(step: Next): void {
@@ -193,7 +187,8 @@ export class Fiber implements Job, StopListener {
         if (step !== undefined) {
           step = step.enter(this, step);
         } else if (this.pending !== undefined) {
-          step = this.takePendingStep();
+          step = this.pending as Step;
+          this.pending = undefined;
         } else if (frame !== undefined) {
           this.top = frame.below;
           step = frame.resume(this, frame);

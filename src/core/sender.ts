@@ -109,6 +109,12 @@ export function isSender(value: unknown): value is Sender<unknown, unknown> {
   return BRAND in value || ('connect' in value && 'pipe' in value && isConnectable(value) && isIterable(value));
 }
 
+/** For what a callback returned where a sender would not be run, but dropped or taken for `true`. */
+export function refuseSender(caller: string, returned: unknown, remedy: string): void {
+  if (isSender(returned))
+    throw new TypeError(`${caller}: the callback returned a sender, which would not run. ${remedy}`);
+}
+
 export function isConnectable(value: unknown): value is SenderLike<unknown, unknown> {
   return value instanceof BuiltInSender || typeof (value as SenderLike<unknown> | undefined)?.connect === 'function';
 }
@@ -129,7 +135,9 @@ function foreignToStep(caller: string, value: unknown, expected = 'a sender'): S
     ? 'Wrap the call that makes it: fromPromise(() => promise).'
     : typeof value === 'function'
       ? 'Call it if it makes a sender, or pass it to pipe if it is an adaptor.'
-      : 'Wrap a plain value: just(value).';
+      : Symbol.asyncIterator in Object(value)
+        ? 'End a sequence with a consumer, such as toArray().'
+        : 'Wrap a plain value: just(value).';
   throw wrongType(caller, expected, value, remedy);
 }
 

@@ -1,5 +1,5 @@
 import { setTimer } from '../driver/timers.js';
-import { checkDelay, checkOptions } from './checks.js';
+import { checkDelay, checkNames, checkOptions } from './checks.js';
 
 /**
  * Options of `close` on a pool or a queue.
@@ -30,6 +30,7 @@ export class Shutdown {
 
   begin(caller: string, options: CloseOptions = {}): Promise<void> {
     checkOptions(caller, options, '{ timeout: 5000 }');
+    checkNames(caller, options, 'timeout');
     const { timeout = Infinity } = options;
     checkDelay(caller, 'timeout', timeout);
     if (timeout !== Infinity) this.after(timeout, () => this.expire());

@@ -1,5 +1,3 @@
-import type { AsyncResource } from 'node:async_hooks';
-
 // Node's modules are looked up, not imported, so that the same files load in a browser.
 const asyncHooks = /* @__PURE__ */ (() => globalThis.process?.getBuiltinModule?.('node:async_hooks'))();
 
@@ -8,7 +6,9 @@ const realPerformance = /* @__PURE__ */ (() => performance)();
 const realSetImmediate = /* @__PURE__ */ (() => globalThis.setImmediate as typeof setImmediate | undefined)();
 
 /** A captured `AsyncLocalStorage` context. */
-export type AsyncContext = Pick<AsyncResource, 'runInAsyncScope'>;
+export interface AsyncContext {
+  runInAsyncScope<This, A extends unknown[], R>(callback: (this: This, ...args: A) => R, self?: This, ...args: A): R;
+}
 
 const noContext: AsyncContext = { runInAsyncScope: (callback, self, ...args) => callback.apply(self!, args) };
 

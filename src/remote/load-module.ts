@@ -55,8 +55,9 @@ function isCommonJs(url: string, defaultExport: unknown): boolean {
 
 /** Only a module's own exports count, never what an object inherits. */
 export function findExport({ namespace }: Exports, url: string, name: string): Callable {
-  // Node sees only some of a CommonJS module's exports by name; the rest are on its default export.
-  const isOnDefault = !Object.hasOwn(namespace, name) && isCommonJs(url, namespace.default);
+  // Node sees only some of a CommonJS module's exports by name; the rest, and a compiled `default`, are on its default export.
+  const isHidden = name === 'default' ? typeof namespace.default !== 'function' : !Object.hasOwn(namespace, name);
+  const isOnDefault = isHidden && isCommonJs(url, namespace.default);
   const holder = isOnDefault ? (Object(namespace.default) as Exports['namespace']) : namespace;
   const found = Object.hasOwn(holder, name) ? holder[name] : undefined;
   if (typeof found === 'function') return found as Callable;

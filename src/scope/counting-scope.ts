@@ -1,4 +1,4 @@
-import { checkFunction, checkOptions } from '../core/checks.js';
+import { checkFunction, checkNames, checkOptions } from '../core/checks.js';
 import { FiberEnv } from '../core/fiber-env.js';
 import { running, type Fiber } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
@@ -34,6 +34,7 @@ export class CountingScope implements Scope {
    */
   constructor(options: { readonly onError?: ((error: unknown) => void) | undefined } = {}) {
     checkOptions('CountingScope', options, '{ onError }');
+    checkNames('CountingScope', options, 'onError');
     const { onError } = options;
     if (onError !== undefined) checkFunction('CountingScope', onError, 'onError to be a function');
     const slice = new Slice();

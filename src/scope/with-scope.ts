@@ -1,5 +1,5 @@
 import { just } from '../algorithms/just.js';
-import { checkFunction } from '../core/checks.js';
+import { checkAction } from '../core/checks.js';
 import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { resumeAtHome } from '../core/hop.js';
@@ -118,6 +118,6 @@ function enterWithScope(fiber: Fiber, { first: body }: Step<(scope: Scope) => un
 export function withScope<R extends Continuation | void>(
   body: (scope: Scope) => R,
 ): Sender<R extends Continuation ? ValueOf<R> : void, ErrorOf<R>> {
-  checkFunction('withScope', body);
+  checkAction('withScope', body);
   return makeLeaf<(scope: Scope) => unknown>(enterWithScope, body);
 }

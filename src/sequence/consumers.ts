@@ -1,5 +1,5 @@
 import { mapValue } from '../algorithms/plumbing.js';
-import { checkFunction, isThenable } from '../core/checks.js';
+import { checkAction, checkFunction, isThenable } from '../core/checks.js';
 import type { Step } from '../core/fiber.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { isSender, makeLeaf } from '../core/sender.js';
@@ -26,7 +26,7 @@ export function consumer(caller: string, start: (source: BuiltInSequence) => Ste
 export function forEach<T, R>(
   callback: (item: T, index: number) => R,
 ): <E>(source: Sequence<T, E>) => Sender<void, E | ErrorOf<R>> {
-  checkFunction('forEach', callback);
+  checkAction('forEach', callback);
   return consumer('forEach', (source) => {
     let index = 0;
     const visiting = drive(source, (item: T) => {

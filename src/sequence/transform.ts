@@ -1,4 +1,5 @@
 import { checkFunction, isThenable } from '../core/checks.js';
+import { refuseSender } from '../core/sender.js';
 import { adaptor, drive, type Sequence } from './sequence.js';
 import { awaited, into, type Sink } from './sink.js';
 
@@ -55,6 +56,7 @@ export function filter(predicate: (item: unknown, index: number) => unknown): un
         keep ? sink(item) : undefined;
     return drive(source, (item) => {
       const keep = predicate(item, index++);
+      if (typeof keep === 'object') refuseSender('filter', keep, 'Run it in letEach, and filter what that gives.');
       if (isThenable(keep)) return into(awaited(keep), keepLater(item));
       return keep ? sink(item) : undefined;
     });

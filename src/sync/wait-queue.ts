@@ -1,4 +1,4 @@
-import { checkFunction, checkOptions } from '../core/checks.js';
+import { checkFunction, checkNames, checkOptions } from '../core/checks.js';
 import { fairly } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { LinkedList } from '../core/linked-list.js';
@@ -103,6 +103,7 @@ export class WaitQueue<D = undefined> {
   /** A sender that joins the end of the queue and completes when it is woken. A stop takes it out. */
   wait(options: WaitOptions<D> = {}): Sender<void> {
     checkOptions('WaitQueue.wait', options, '{ tryNow }');
+    checkNames('WaitQueue.wait', options, 'tryNow, giveBack, onLeave, data');
     checkHook(options.tryNow, 'tryNow to be a function');
     checkHook(options.giveBack, 'giveBack to be a function');
     checkHook(options.onLeave, 'onLeave to be a function');

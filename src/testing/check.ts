@@ -1,4 +1,4 @@
-import { checkFunction, checkOptions, checkRange } from '../core/checks.js';
+import { checkFunction, checkNames, checkOptions, checkRange } from '../core/checks.js';
 import { placeOf } from '../core/place.js';
 import type { Scheduler, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
@@ -38,6 +38,7 @@ class Examination {
     private readonly options: CheckOptions,
   ) {
     checkOptions(caller, options, '{ timeout: 5000 }');
+    checkNames(caller, options, 'timeout, endless, drive');
     checkRange(caller, 'timeout', (this.timeout = options.timeout ?? 2000), 0, Infinity);
     if (options.drive !== undefined) checkFunction(caller, options.drive, 'drive to be a function');
   }

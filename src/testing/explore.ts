@@ -1,5 +1,5 @@
 import { continuationOf } from '../algorithms/plumbing.js';
-import { checkCount, checkFunction, checkOptions } from '../core/checks.js';
+import { checkCount, checkFunction, checkNames, checkOptions } from '../core/checks.js';
 import type { Continuation, Scheduler } from '../core/protocol.js';
 import { seededChoice, Trial } from './trial.js';
 
@@ -50,6 +50,7 @@ export async function explore(
 ): Promise<void> {
   checkFunction('explore', test, 'a function that makes the test');
   checkOptions('explore', options, '{ runs: 100 }');
+  checkNames('explore', options, 'runs, seed, onSuppressed');
   const { seed: first = 1, runs = options.seed === undefined ? 100 : 1, onSuppressed } = options;
   checkCount('explore', 'seed', first, 0, 2 ** 32 - 1);
   checkCount('explore', 'runs', runs, 1);

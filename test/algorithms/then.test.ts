@@ -37,7 +37,7 @@ test('after a stop a promise is still awaited, and only an abort counts as the s
 
 test('bad arguments are named', () => {
   expect(() => then(1)).toThrow('then: expected a function, but got 1. Pass the function itself');
-  expect(() => then(fail, fail)).toThrow('Handle errors with uponError or letError');
+  expect(() => then(fail, fail)).toThrow('Write sender.pipe(then(onValue), uponError(onError))');
   expect(() => uponError()).toThrow('uponError: expected a function, but got undefined');
   expect(() => uponStopped('text')).toThrow('uponStopped: expected a function, but got a string');
   expect(() => then(fail)(1)).toThrow('then: expected a sender, but got 1. Wrap a plain value');

@@ -55,6 +55,13 @@ test('letError removes what it handles', () => {
   expectTypeOf(typesOf(count.pipe(letError(() => name)))).toEqualTypeOf<[number | string, Denied]>();
 });
 
+test('letError with a class that has no field of its own keeps the errors that have one', () => {
+  class Bare extends Error {}
+  const source: Sender<number, Bare | Missing> = count;
+  expectTypeOf(typesOf(count.pipe(letError(SyntaxError, () => just(1))))).toEqualTypeOf<[number, Missing]>();
+  expectTypeOf(typesOf(source.pipe(letError(Bare, () => just(1))))).toEqualTypeOf<[number, Missing]>();
+});
+
 test("placement adds the scheduler's errors", () => {
   expectTypeOf(typesOf(schedule(eventLoopScheduler))).toEqualTypeOf<[void, never]>();
   expectTypeOf(typesOf(on(eventLoopScheduler, count))).toEqualTypeOf<[number, Missing]>();

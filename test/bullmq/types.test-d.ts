@@ -1,5 +1,5 @@
 import { just, on, portableModule, then, type Sender } from 'senders';
-import { QueueScheduler, QueueWorker, type QueueError, type QueueOptions } from 'senders/bullmq';
+import { QueueScheduler, QueueWorker, type QueueSchedulerError, type QueueOptions } from 'senders/bullmq';
 import type { WorkerPool } from 'senders/pool';
 import { expectTypeOf, test } from 'vitest';
 
@@ -9,7 +9,7 @@ const path = portableModule<typeof import('node:path')>('node:path');
 
 test("a pipeline keeps its value and gains the queue's errors", () => {
   const fleet = new QueueScheduler('work', { connection, modules: { path }, jobOptions: { attempts: 3 } });
-  expectTypeOf(on(fleet, just('a').pipe(then(path.isAbsolute)))).toEqualTypeOf<Sender<boolean, QueueError>>();
+  expectTypeOf(on(fleet, just('a').pipe(then(path.isAbsolute)))).toEqualTypeOf<Sender<boolean, QueueSchedulerError>>();
   expectTypeOf(fleet.close({ timeout: 1 })).toEqualTypeOf<Promise<void>>();
 });
 

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { just, NotPortableError, portable, portableModule, run, syncWait, then } from 'senders';
+import { just, NotPortableError, on, portable, portableModule, run, syncWait, then } from 'senders';
+import { WorkerPool } from 'senders/pool';
 import { expect, test } from 'vitest';
 import { VERSION } from '../../src/core/version.js';
 
@@ -10,6 +11,13 @@ test('portable functions work on local schedulers, even under syncWait', () => {
   const work = portableModule<typeof import('../pool/fixtures/work.js')>(url);
   expect(syncWait(just(1).pipe(then(work.double), then(portable((x) => x + 1))))).toBe(3);
   expect(syncWait(just('a/b').pipe(then(portableModule<typeof import('node:path')>('path').basename)))).toBe('b');
+});
+
+test("a compiled CommonJS module's default export is the same on a pool", async () => {
+  const compiled = portableModule(new URL('../pool/fixtures/compiled.cjs', import.meta.url));
+  const work = just(2).pipe(then(compiled.default), then(compiled.named));
+  await using pool = new WorkerPool({ threads: 1 });
+  expect([await run(work), await run(on(pool, work))]).toEqual([7, 7]);
 });
 
 test('a URL and an absolute path name the same module', () => {
