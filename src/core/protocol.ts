@@ -10,8 +10,11 @@ import type { Pipeable } from './pipe.js';
  * ```
  */
 export interface Receiver<T> {
+  /** It ended with a value. */
   setValue(value: T): void;
+  /** It failed. */
   setError(error: unknown): void;
+  /** It ended stopped. */
   setStopped(): void;
   /** What the operation runs under. Whatever is left out has its default. */
   readonly env?: Partial<Env>;
@@ -27,6 +30,7 @@ export interface Receiver<T> {
  * ```
  */
 export interface Operation {
+  /** Begins the work. Call it once. */
   start(): void;
 }
 
@@ -40,6 +44,7 @@ export interface Operation {
  * ```
  */
 export interface SenderLike<T, E = never> {
+  /** Makes one run of the work, not yet started, that will tell `receiver` how it ends. */
   connect(receiver: Receiver<T>): Operation;
   /** Carries the types for inference. Never present at run time. */
   readonly '~types'?: { readonly value: T; readonly error: E };
@@ -103,8 +108,11 @@ export interface Clock {
  * ```
  */
 export interface Env {
+  /** Says whether the work should end early. */
   readonly stopToken: StopToken;
+  /** Where the work is now. */
   readonly scheduler: Scheduler;
+  /** The source of its timers. */
   readonly clock: Clock;
   /** Receives the errors that have nowhere else to go. */
   onSuppressed(errors: unknown[]): void;
@@ -121,7 +129,9 @@ export interface Env {
  * ```
  */
 export interface StopToken {
+  /** Once true, it stays true. */
   readonly stopRequested: boolean;
+  /** What was given to `requestStop`. */
   readonly reason: unknown;
   /** Calls back on a stop, or at once if there has been one. The returned function withdraws the callback. */
   onStop(callback: () => void): () => void;

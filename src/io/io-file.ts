@@ -27,11 +27,14 @@ export interface IoFile extends AsyncDisposable {
    * other operations, it writes all or fails.
    */
   write(data: string | ArrayBufferView, position?: number | bigint | null): IoOperation<number>;
+  /** The file's metadata. */
   stat(options?: { readonly bigint?: false | undefined }): IoOperation<Stats>;
   stat(options: { readonly bigint: true }): IoOperation<BigIntStats>;
   /** Cuts or extends the file to `length` bytes. Default: 0. */
   truncate(length?: number | bigint): IoOperation<void>;
+  /** Flushes the file's data and metadata to its device. */
   sync(): IoOperation<void>;
+  /** Flushes its data, and only the metadata that is needed to read that. */
   datasync(): IoOperation<void>;
   /** Waits for the file's pending operations, then closes it. It ignores a stop, and may be run again. */
   close(): IoOperation<void>;

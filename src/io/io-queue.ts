@@ -112,6 +112,7 @@ export class IoQueue implements Scheduler<ClosedError> {
     return this.writeWhole('IoQueue.appendFile', 'a', path, data, options);
   }
 
+  /** A file's metadata. It follows symbolic links. */
   stat(path: PathLike, options?: { readonly bigint?: false | undefined }): IoOperation<Stats>;
   stat(path: PathLike, options: { readonly bigint: true }): IoOperation<BigIntStats>;
   stat(path: PathLike, options?: { readonly bigint?: boolean | undefined }): IoOperation<never> {
@@ -125,6 +126,7 @@ export class IoQueue implements Scheduler<ClosedError> {
     return this.call('lstat', [toPath('IoQueue.lstat', path), toOptions('IoQueue.lstat', options).bigint]);
   }
 
+  /** A folder's entries: names, or `Dirent`s with `withFileTypes`. */
   readdir(
     path: PathLike,
     options: ReaddirOptions & { encoding: 'buffer'; withFileTypes: true },
@@ -149,10 +151,12 @@ export class IoQueue implements Scheduler<ClosedError> {
     return this.call('mkdir', [toPath('IoQueue.mkdir', path), mode, recursive]);
   }
 
+  /** Moves a file or a folder, replacing a file at `to`. */
   rename(from: PathLike, to: PathLike): IoOperation<void> {
     return this.call('rename', [toPath('IoQueue.rename', from), toPath('IoQueue.rename', to)]);
   }
 
+  /** Removes a file or a symbolic link. */
   unlink(path: PathLike): IoOperation<void> {
     return this.call('unlink', [toPath('IoQueue.unlink', path)]);
   }

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import type { Transferable } from 'node:worker_threads';
 import { Unreadable } from '../lockfree/mailbox.js';
 import { cannotCross, pack, unpack, type Parcel } from '../remote/parcel.js';
-import { takeTransferList } from '../remote/transfer.js';
+import { takeTransferList, transferListOf } from '../remote/transfer.js';
 import { viewLike } from '../remote/typed-members.js';
 
 /** Below this, moving a buffer costs more than the copy that it saves. */
@@ -18,9 +18,15 @@ function isWorthMoving(value: unknown): value is NodeJS.TypedArray {
 }
 
 export function makeBody(value: unknown): Body {
-  const transfer = takeTransferList(value);
-  if (transfer !== undefined || !isWorthMoving(value)) return [pack(value), transfer];
-  // A clone copies the bytes into the message and out again. A copy that is moved arrives the same, for half of that.
+  return [pack(value), takeTransferList(value)];
+}
+
+/**
+ * A clone copies the bytes into the message and out again. A copy that is moved arrives the same, for half of that. Done
+ * for results too it was twice as slow, because glibc then gave whole arenas back at each collection.
+ */
+export function makeInputBody(value: unknown): Body {
+  if (transferListOf(value) !== undefined || !isWorthMoving(value)) return makeBody(value);
   const copy = Buffer.allocUnsafeSlow(value.byteLength);
   copy.set(new Uint8Array(value.buffer));
   return [pack(viewLike(value, copy.buffer, 0)), [copy.buffer]];

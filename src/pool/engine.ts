@@ -10,7 +10,7 @@ import { Board } from '../lockfree/board.js';
 import { Dispatcher, OUTSIDE } from '../lockfree/dispatcher.js';
 import { cannotCross } from '../remote/parcel.js';
 import type { Program } from '../remote/program.js';
-import { makeBody, openBody } from './body.js';
+import { makeInputBody, openBody } from './body.js';
 import { Crew, type CrewListener, type Member } from './crew.js';
 import { IdleWatch } from './idle.js';
 import type { FromWorker } from './letters.js';
@@ -168,7 +168,7 @@ export class Engine implements Source, CrewListener {
 
   private sendInput(task: PoolTask, member: Member): boolean {
     try {
-      member.mailbox.send({ type: 'input', slot: task.slot }, ...makeBody(task.input));
+      member.mailbox.send({ type: 'input', slot: task.slot }, ...makeInputBody(task.input));
       return true;
     } catch (cause) {
       task.verdict ??= { channel: ERROR, result: cannotCross("WorkerPool: the task's input", cause) };

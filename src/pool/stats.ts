@@ -11,6 +11,7 @@ import { sharedNow } from './slots.js';
  */
 export interface TimeStats {
   readonly mean: number;
+  /** Percentiles are at most 1/64 too high, and in whole microseconds. */
   readonly p50: number;
   readonly p99: number;
   readonly max: number;
@@ -29,6 +30,7 @@ export interface PoolStats {
   readonly threads: number;
   /** Tasks that no worker has taken yet. */
   readonly queued: number;
+  /** Tasks that a worker has taken, and whose outcome has not been delivered. */
   readonly running: number;
   /** Tasks that a worker has finished, with whatever outcome. */
   readonly completed: number;
@@ -36,6 +38,7 @@ export interface PoolStats {
   readonly utilization: number;
   /** From a task's submission to its start. */
   readonly waitTime: TimeStats;
+  /** From a task's start to its end. */
   readonly runTime: TimeStats;
 }
 

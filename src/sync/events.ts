@@ -28,6 +28,7 @@ export class ManualResetEvent {
     this.queue.wakeAll();
   }
 
+  /** Makes later waits wait for the next `set`. */
   reset(): void {
     this.state = false;
   }
@@ -60,10 +61,12 @@ export class AutoResetEvent {
     return this.state;
   }
 
+  /** Lets the oldest waiter through, or else the next to come. */
   set(): void {
     if (!this.queue.wakeOne()) this.state = true;
   }
 
+  /** Forgets a `set` that no waiter has used. */
   reset(): void {
     this.state = false;
   }
