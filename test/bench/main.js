@@ -30,7 +30,7 @@ const NO_COLLECTION = ['--min-semi-space-size=512', '--max-semi-space-size=512']
 function measure(workload, contender, factor = 1, mode = 'time') {
   const flags = ['--expose-gc', ...(mode === 'allocation' ? NO_COLLECTION : [])];
   const args = [...flags, contenderScript, workload.name, contender, String(factor), mode];
-  const options = { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'], env: { ...process.env, ...workload.env } };
+  const options = { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] };
   return JSON.parse(execFileSync(process.execPath, args, options));
 }
 

@@ -50,23 +50,6 @@ function fillAll(size) {
   return sum(cells);
 }
 
-function largePayloads(name, env) {
-  return onPools({
-    name,
-    env,
-    task: 'invert',
-    width: 8,
-    size: 40,
-    use(call) {
-      const bytes = new Uint8Array(MIB).fill(1);
-      return () => call(bytes).then((result) => result[0] + result.length);
-    },
-    expected: (size) => size * (0xfe + MIB),
-    times: 1,
-    peers: { Piscina: piscina(1), 'Piscina, sending ahead': piscina(4) },
-  });
-}
-
 export const poolWorkloads = [
   onPools({
     name: 'Pool, 256 in flight: numbers',
@@ -126,12 +109,18 @@ export const poolWorkloads = [
     times: 1,
     peers: { Piscina: piscina(1), 'Piscina, sending ahead': piscina(2) },
   }),
-  largePayloads('Pool, 1 MiB there and back'),
-  // By default glibc gives freed memory back at each collection, and faulting it in again can outweigh all else.
-  largePayloads('Pool, 1 MiB, malloc keeping its memory', {
-    MALLOC_TRIM_THRESHOLD_: String(1024 * MIB),
-    MALLOC_TOP_PAD_: String(64 * MIB),
-    MALLOC_MMAP_THRESHOLD_: String(16 * MIB),
+  onPools({
+    name: 'Pool, 1 MiB there and back',
+    task: 'invert',
+    width: 8,
+    size: 40,
+    use(call) {
+      const bytes = new Uint8Array(MIB).fill(1);
+      return () => call(bytes).then((result) => result[0] + result.length);
+    },
+    expected: (size) => size * (0xfe + MIB),
+    times: 1,
+    peers: { Piscina: piscina(1), 'Piscina, sending ahead': piscina(4) },
   }),
   {
     name: 'Pool, bulk',
