@@ -12,11 +12,12 @@ export function summarise(samples) {
   );
 }
 
-/** A target says that the best of `peers`, or else a fixed `limit`, is at least `times` our figure. */
+/** A target says that the best of `peers`, or else a fixed `limit`, is at least `times` the best of `ours`. */
 export function judge({ targets }, figures) {
-  return targets.map(({ peers, limit, times = 1 }) => {
-    const best = peers?.toSorted((a, b) => figures[a].value.median - figures[b].value.median)[0];
-    const ratio = (limit ?? figures[best].value.median) / figures.senders.value.median;
+  const median = (name) => figures[name].value.median;
+  return targets.map(({ peers, limit, times = 1, ours = ['senders'] }) => {
+    const best = peers?.toSorted((a, b) => median(a) - median(b))[0];
+    const ratio = (limit ?? median(best)) / Math.min(...ours.map(median));
     return { peer: best ?? 'the limit', ratio, times, holds: ratio >= times };
   });
 }

@@ -51,13 +51,13 @@ async function queue() {
   return { run, mapped: then, io: new IoQueue() };
 }
 
-function blockReads(name, width, size, targets) {
+function blockReads(name, width, usualSize, targets) {
   const setUp = (allocate = Buffer.alloc) => ({
     path: makeFiles([BLOCK * BLOCKS])[0],
     buffers: Array.from({ length: width }, () => allocate(BLOCK)),
   });
   const position = (n) => (n % BLOCKS) * BLOCK;
-  const throughQueue = (registered) => async () => {
+  const throughQueue = (registered) => async (size) => {
     const { run, mapped, io } = await queue();
     const { path, buffers } = setUp(registered ? (bytes) => io.allocate(bytes) : undefined);
     const file = await run(io.open(path));
@@ -67,20 +67,20 @@ function blockReads(name, width, size, targets) {
   const contenders = {
     senders: throughQueue(true),
     'senders, copying': throughQueue(false),
-    async 'fs.promises'() {
+    async 'fs.promises'(size) {
       const { path, buffers } = setUp();
       const file = await fs.promises.open(path);
       const mark = ({ buffer, bytesRead }) => buffer[bytesRead - 1];
       return inFlight(width, size, (n, lane) => file.read(buffers[lane], 0, BLOCK, position(n)).then(mark));
     },
-    callbacks() {
+    callbacks(size) {
       const { path, buffers } = setUp();
       const fd = fs.openSync(path);
       return callbacksInFlight(width, size, (n, lane, done) =>
         fs.read(fd, buffers[lane], 0, BLOCK, position(n), (error, count, buffer) => done(error, buffer[count - 1])),
       );
     },
-    [FLOOR]() {
+    [FLOOR](size) {
       const { path, buffers } = setUp();
       const fd = fs.openSync(path);
       return blockingLoop(size, (n) => {
@@ -89,34 +89,34 @@ function blockReads(name, width, size, targets) {
       });
     },
   };
-  return { name, per: 'read', size, expected: () => sumOfMarks(size, BLOCKS), targets, contenders };
+  return { name, per: 'read', size: usualSize, expected: (size) => sumOfMarks(size, BLOCKS), targets, contenders };
 }
 
-function wholeReads(name, width, size, sizes, targets) {
+function wholeReads(name, width, usualSize, sizes, targets) {
   const mark = (contents) => contents[0] + contents.length;
   const contenders = {
-    async senders() {
+    async senders(size) {
       const { run, mapped, io } = await queue();
       const paths = makeFiles(sizes);
       return inFlight(width, size, (n) => run(io.readFile(paths[n % paths.length]).pipe(mapped(mark))));
     },
-    'fs.promises'() {
+    'fs.promises'(size) {
       const paths = makeFiles(sizes);
       return inFlight(width, size, (n) => fs.promises.readFile(paths[n % paths.length]).then(mark));
     },
-    callbacks() {
+    callbacks(size) {
       const paths = makeFiles(sizes);
       return callbacksInFlight(width, size, (n, _, done) =>
         fs.readFile(paths[n % paths.length], (error, contents) => done(error, contents && mark(contents))),
       );
     },
-    [FLOOR]() {
+    [FLOOR](size) {
       const paths = makeFiles(sizes);
       return blockingLoop(size, (n) => mark(fs.readFileSync(paths[n % paths.length])));
     },
   };
-  const expected = () => sumOfMarks(size, sizes.length) + size * sizes[0];
-  return { name, per: 'file', size, expected, targets, contenders };
+  const expected = (size) => sumOfMarks(size, sizes.length) + size * sizes[0];
+  return { name, per: 'file', size: usualSize, expected, targets, contenders };
 }
 
 function largeWrite(write) {

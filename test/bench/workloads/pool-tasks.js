@@ -15,5 +15,5 @@ export function invert(bytes) {
 }
 
 export function fillCell(index, cells) {
-  cells[index] = churn(20_000 + index);
+  cells[index] = churn(20_000 + (index % 2000));
 }

@@ -7,7 +7,7 @@ const cores = availableParallelism();
 const TEN_MS = 6_400_000;
 const MIB = 1024 * 1024;
 
-/** Short tasks can go faster with a core left to the caller, so each peer is tried both ways. */
+/** Short tasks can go faster with a core left to the caller, so each pool is tried both ways. */
 function atEachSize(pools) {
   const spare = Object.entries(pools).map(([name, open]) => [
     `${name}, spare core`,
@@ -17,10 +17,10 @@ function atEachSize(pools) {
 }
 
 /** `use` makes the call that is measured of the function that runs the task. */
-function onPools({ task, width, times, peers, use = (call) => call, ...workload }) {
+function onPools({ task, width, times, peers, ours = { senders }, use = (call) => call, ...workload }) {
   const contender = (open) => async (size) => inFlight(width, size, use(await open(task, cores)));
-  const contenders = Object.entries({ senders, ...peers }).map(([name, open]) => [name, contender(open)]);
-  const targets = [beats(times, ...Object.keys(peers))];
+  const contenders = Object.entries({ ...ours, ...peers }).map(([name, open]) => [name, contender(open)]);
+  const targets = [{ ...beats(times, ...Object.keys(peers)), ours: Object.keys(ours) }];
   return {
     per: 'task',
     watchesEventLoop: true,
@@ -58,6 +58,7 @@ export const poolWorkloads = [
     size: 5000,
     expected: doubled,
     times: 10,
+    ours: atEachSize({ senders }),
     peers: sendingAhead,
   }),
   onPools({
@@ -69,6 +70,7 @@ export const poolWorkloads = [
       call({ id: n, name: 'widget', quantity: n, tags: ['new', 'sale'] }).then(({ total }) => total),
     expected: doubled,
     times: 4,
+    ours: atEachSize({ senders }),
     peers: sendingAhead,
   }),
   onPools({
