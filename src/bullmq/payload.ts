@@ -4,7 +4,7 @@ import { Buffer } from 'node:buffer';
 import { DefaultDeserializer, serialize } from 'node:v8';
 import { NotPortableError } from '../core/errors.js';
 import type { ErrorForm } from '../remote/error-form.js';
-import { cannotCross, pack, unpack } from '../remote/parcel.js';
+import { cannotCross, pack, unpack, type Parcel } from '../remote/parcel.js';
 import { isSmallJson } from './json-value.js';
 
 /** Base64 has no colon. */
@@ -33,12 +33,24 @@ function checkSize(what: string, bytes: number): void {
   );
 }
 
+/**
+ * V8 writes an error's cause in a way that differs between Node 20 and 22, and neither reads the other's. The cause is
+ * among the error's fields anyway, so it is taken off a copy.
+ */
+function withoutNativeCauses(parcel: Parcel): Parcel {
+  if (!parcel.errors.some(({ shell }) => Object.hasOwn(shell, 'cause'))) return parcel;
+  const copy = structuredClone(parcel);
+  unpack({ ...copy, errors: [] });
+  for (const { shell } of copy.errors) Reflect.deleteProperty(shell, 'cause');
+  return copy;
+}
+
 export function encodePayload(what: string, value: unknown): string {
   let bytes: Buffer;
   try {
     if (isSmallJson(value)) return JSON_PREFIX + JSON.stringify(value);
     // This serializer keeps a Buffer a Buffer, and writes only a view's own bytes, not the memory around them.
-    const parcel = pack(value);
+    const parcel = withoutNativeCauses(pack(value));
     bytes = serialize({ value: parcel.value, errors: parcel.errors });
   } catch (cause) {
     throw cannotCross(what, cause);

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { deserialize } from 'node:v8';
 import fc from 'fast-check';
 import type { Redis } from 'ioredis';
 import { just, justError, letValue, NotPortableError, on, run, then, TimeoutError, uponError } from 'senders';
@@ -26,6 +27,16 @@ const anything = fc.anything({
 it("an error's payload holds no stack but its own", () => {
   const payload = encodePayload('error', Object.assign(new Error(), { stack: 'its own' }));
   expect(Buffer.from(payload, 'base64').toString('latin1')).not.toContain('    at ');
+});
+
+it('a cause inside a value is left out of what V8 writes, which other versions of Node could not read', () => {
+  const error = new Error('outer', { cause: new RangeError('inner', { cause: Buffer.from('bytes') }) });
+  const payload = encodePayload('value', new Map([['key', [error]]]));
+  const { errors } = deserialize(Buffer.from(payload, 'base64'));
+  expect(errors.map(({ shell }) => 'cause' in shell)).toEqual([false, false]);
+  const [copy] = (decodePayload('value', payload) as Map<string, Error[]>).get('key');
+  expect([copy.cause, (copy.cause as Error).cause]).toEqual([expect.any(RangeError), Buffer.from('bytes')]);
+  expect(error.cause).toBeInstanceOf(RangeError);
 });
 
 const recode = (value) => decodePayload('value', encodePayload('value', value));
