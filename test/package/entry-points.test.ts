@@ -14,25 +14,35 @@ const loaders = {
   'await import()': (specifier) => `const api = await import('${specifier}');`,
   'require()': (specifier) =>
     `import { createRequire } from 'node:module'; const api = createRequire(import.meta.url)('${specifier}');`,
-  "await import() of a user's export *": () => `const api = await import('./barrel.js');`,
+  "await import() of a user's export *": (_, barrel = './barrel.js') => `const api = await import('${barrel}');`,
 };
 
 const namesOf = (api) => Object.keys(api).sort();
+
+// One process for each way, with a module for each entry point. Each of those also loads alone, in the docs' programs.
+it.each(Object.keys(loaders))('every entry point loads in Node by %s, with every export of its source', async (way) => {
+  const files = {};
+  const expected = {};
+  for (const [index, { specifier, source }] of entryPoints.entries()) {
+    expected[specifier] = namesOf(await import(source));
+    expect(expected[specifier]).not.toEqual([]);
+    files[`barrel-${index}.js`] = `export * from '${specifier}';`;
+    const load = loaders[way](specifier, `./barrel-${index}.js`);
+    files[`load-${index}.js`] = `${load} export const names = ['${specifier}', Object.keys(api).sort()];`;
+  }
+  const script = `const all = [];
+    for (let index = 0; index < ${entryPoints.length}; index++) all.push((await import(\`./load-\${index}.js\`)).names);
+    console.log(JSON.stringify(Object.fromEntries(all)));`;
+  const { stdout, stderr, code } = await runSource(script, { files });
+  expect(code, stderr).toBe(0);
+  expect(JSON.parse(stdout)).toEqual(expected);
+});
 
 describe.each(entryPoints)('$specifier', ({ specifier, source, types }) => {
   const barrel = `export * from '${specifier}';`;
 
   it('has declarations', () => {
     expect(existsSync(types)).toBe(true);
-  });
-
-  it.each(Object.keys(loaders))('loads in Node by %s, with every export of its source', async (way) => {
-    const expected = namesOf(await import(source));
-    expect(expected).not.toEqual([]);
-    const script = `${loaders[way](specifier)} console.log(JSON.stringify(Object.keys(api).sort()));`;
-    const { stdout, stderr, code } = await runSource(script, { files: { 'barrel.js': barrel } });
-    expect(code, stderr).toBe(0);
-    expect(JSON.parse(stdout)).toEqual(expected);
   });
 
   it("loads under Vitest, also through a user's export *", async () => {
