@@ -1,7 +1,7 @@
 // The conformance questions for the sources, and for tasks, scopes and locks. The rest are asked beside each algorithm's
 // own tests.
 import { CountingScope, defer, just, justError, justStopped, letError, letStopped, letValue, Mutex } from 'senders';
-import { named, never, onExit, RwLock, Semaphore, stopWhen, task, withScope } from 'senders';
+import { named, never, onExit, RwLock, Semaphore, stopWhen, task, unstoppable, withScope } from 'senders';
 import { conformance } from '../support/conformance.js';
 
 conformance('just', { make: letValue(just) });
@@ -30,6 +30,8 @@ conformance('onExit', {
 
 conformance('withScope', { make: (source) => withScope(() => source) });
 conformance('associate', { make: (source) => defer(() => new CountingScope().associate(source)) });
+// The consumer stays, so that it hears what the work answers to the scope's stop.
+conformance('spawnFuture', { make: (source) => withScope((scope) => scope.spawnFuture(source).pipe(unstoppable())) });
 
 // Each sender runs twice on one lock, which shows that every ending releases it.
 conformance('withLock', { make: (source) => new Mutex().withLock(source), checksFirst: true });

@@ -8,7 +8,7 @@ const NOT_ALGORITHMS = [
   ...['createQuery', 'currentStopToken', 'getScheduler', 'getStopToken', 'printWaiting', 'traceOf'],
   ...['portable', 'portableModule'],
 ];
-const METHODS = ['associate', 'withLock', 'withPermit', 'withRead', 'withWrite'];
+const METHODS = ['associate', 'spawnFuture', 'withLock', 'withPermit', 'withRead', 'withWrite'];
 
 const algorithms = Object.keys(senders)
   .filter((name) => typeof senders[name] === 'function' && /^[a-z]/.test(name) && !NOT_ALGORITHMS.includes(name))

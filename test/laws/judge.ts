@@ -108,12 +108,12 @@ export class Judge {
     return goesOn;
   }
 
-  /** The next call that `note` recorded. */
+  /** The next call that `note` recorded. Returns when it came. */
   noted(input?) {
     const call = this.verdict.take(this.verdict.calls, this.node.id);
     this.check(call?.at > this.sequenceAt && call.at < this.span.end, 'its callback was not called in its turn');
     assert.deepEqual(call.input, input);
-    this.sequenceAt = call.at;
+    return (this.sequenceAt = call.at);
   }
 
   /** The outcome of the node's `callback`, where `proceed` says what comes of its result. */

@@ -103,6 +103,23 @@ export const structureRules = {
       return cutShort ? stopped : body.outcome;
     },
   },
+  spawnFuture: {
+    children: [1, 1],
+    weight: 2,
+    build: ({ children, note }) =>
+      s.withScope((scope) => {
+        const future = scope.spawnFuture(children[0]);
+        note();
+        return future;
+      }),
+    model(judge) {
+      const consumedAt = judge.noted();
+      const [{ outcome, end }] = everyChild(judge);
+      // A consumer that has to wait leaves at a stop. The value is then dropped, but an error goes to the scope.
+      const hasLeft = consumedAt < end && judge.stopAt < end;
+      return hasLeft && outcome.kind === 'value' ? stopped : outcome;
+    },
+  },
 
   withLock: contending(
     1,
