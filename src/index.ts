@@ -30,7 +30,7 @@ export { split } from './algorithms/split.js';
 export { stopWhen } from './algorithms/stop-when.js';
 export { syncWait } from './algorithms/sync-wait.js';
 export { tap } from './algorithms/tap.js';
-export { onExit, task } from './algorithms/task.js';
+export { onExit, task, taskFn } from './algorithms/task.js';
 export { then, uponError, uponStopped } from './algorithms/then.js';
 export { timeout } from './algorithms/timeout.js';
 export { unstoppable } from './algorithms/unstoppable.js';

@@ -9,7 +9,7 @@ const LAYERS = [
   ['driver'],
   ['core'],
   ['schedulers'],
-  ['algorithms'],
+  ['algorithms', 'wire'],
   ['scope', 'sync', 'remote', 'lockfree'],
   ['.'],
   ['sequence'],

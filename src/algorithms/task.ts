@@ -4,11 +4,11 @@ import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import { checkAction, checkFunction, isThenable, wrongType } from '../core/checks.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { carryTo, isAt } from '../core/hop.js';
-import { isImmediateValue } from '../core/immediate.js';
+import { isImmediateValue, justOutcome } from '../core/immediate.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { awaitPromise, completeWith } from '../core/promise.js';
 import type { ErrorOf, Outcome, Sender } from '../core/protocol.js';
-import { makeLeaf, toStep } from '../core/sender.js';
+import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import { shield } from '../core/shield.js';
 import { resumeCleanup, type Cleanup } from './ensure.js';
 
@@ -74,15 +74,24 @@ function beginOnceLoaded(fiber: Fiber): Next {
   if (fiber.channel === VALUE) return begin(fiber, fiber.result);
 }
 
-export function applyTask(fiber: Fiber, start: Callback): Next {
-  const body = (start as () => unknown)();
+function beginWith(fiber: Fiber, body: unknown): Next {
   if (!isThenable(body)) return begin(fiber, body);
   // The export of a portable module that is still loading.
   fiber.push<unknown, unknown>(beginOnceLoaded, undefined, undefined);
   return awaitPromise(fiber, body);
 }
 
+export function applyTask(fiber: Fiber, start: Callback): Next {
+  return beginWith(fiber, (start as () => unknown)());
+}
+
+/** The fiber's value is the list of arguments. */
+export function applyTaskFn(fiber: Fiber, start: Callback): Next {
+  return beginWith(fiber, Reflect.apply(start, undefined, fiber.result as unknown[]));
+}
+
 const TASK = /* @__PURE__ */ callbackKind('task', VALUE, 'task', applyTask);
+const TASK_FN = /* @__PURE__ */ callbackKind('taskFn', VALUE, 'taskFn', applyTaskFn);
 
 /**
  * Makes a sender of a generator function, which is called at each start. `yield* sender` gives the sender's value or
@@ -107,6 +116,41 @@ export function task<Y extends Sender<unknown, unknown>, T>(
 ): Sender<Awaited<T>, ErrorOf<Y>> {
   checkFunction('task', body, 'a generator function');
   return callbackStep(undefined, body, TASK);
+}
+
+interface Invocation {
+  readonly self: unknown;
+  readonly args: unknown[];
+}
+
+function enterTaskFn(fiber: Fiber, { first: body, second: { self, args } }: Step<Callback, Invocation>): Next {
+  if (fiber.place.remote === undefined) return beginWith(fiber, Reflect.apply(body, self, args));
+  return callbackStep(justOutcome(VALUE, args), body, TASK_FN);
+}
+
+/**
+ * Makes a function that returns a {@link task}, of a generator function that takes arguments. The task is lazy and
+ * reusable: each start calls `body` afresh, with the same `this` and arguments. It answers a stop as any task does.
+ *
+ * Prefer it to calling `task` inside a function, which makes a new generator function each time: V8 runs those far more
+ * slowly. On a pool, a portable `body` gets copies of the arguments, and no `this`.
+ *
+ * @example
+ * ```ts
+ * const slowSum = taskFn(function* (a: number, b: number) {
+ *   yield* sleep(1);
+ *   return a + b;
+ * });
+ * await run(slowSum(20, 22)); // 42
+ * ```
+ */
+export function taskFn<This, A extends unknown[], Y extends Sender<unknown, unknown>, T>(
+  body: (this: This, ...args: A) => Generator<Y, T, unknown>,
+): (this: This, ...args: A) => Sender<Awaited<T>, ErrorOf<Y>> {
+  checkFunction('taskFn', body, 'a generator function');
+  return function (...args) {
+    return makeSender(enterTaskFn, undefined, body as unknown as Callback, { self: this, args });
+  };
 }
 
 /**

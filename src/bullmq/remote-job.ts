@@ -10,6 +10,11 @@ import { channelOf, CHANNELS, FORMAT, type JobData, type JobStep, type Reply } f
 import { decodePayload, encodePayload } from './payload.js';
 
 function toJobStep({ target, channel, treatment }: Instruction, keysByUrl: ReadonlyMap<string, string>): JobStep {
+  if (treatment === 'taskFn') {
+    throw new NotPortableError(
+      `QueueScheduler: a job cannot carry the arguments of taskFn(${target.name}). Export the taskFn from one of the scheduler's modules, and pass that to letValue.`,
+    );
+  }
   const module = target.url === undefined ? undefined : keysByUrl.get(target.url);
   if (module !== undefined) return { module, export: target.name, on: CHANNELS[channel], as: treatment };
   throw new NotPortableError(
@@ -55,7 +60,7 @@ export class RemoteJob extends RoundTrip {
   describe(keysByUrl: ReadonlyMap<string, string>, collects: boolean): JobData {
     return {
       senders: FORMAT,
-      steps: this.program.instructions().map((instruction) => toJobStep(instruction, keysByUrl)),
+      steps: this.program.map((instruction) => toJobStep(instruction, keysByUrl)),
       kind: CHANNELS[this.channel],
       input: encodePayload("QueueScheduler: the job's input", this.input),
       ...(this.arrays !== undefined && { count: this.count }),

@@ -11,7 +11,7 @@ import { makeSender, toStep } from './sender.js';
 export type Callback = (input: unknown) => unknown;
 
 /** What is done with a callback. A worker rebuilds the step from this. */
-export type Treatment = 'then' | 'let' | 'tap' | 'task' | 'bulk' | 'bulkChunked';
+export type Treatment = 'then' | 'let' | 'tap' | 'task' | 'taskFn' | 'call' | 'bulk' | 'bulkChunked';
 
 export interface CallbackKind {
   /** The algorithm's name, for messages. */

@@ -2,9 +2,10 @@
 //
 // Layout: two rings, `offered` (tickets) and `finished` (slot numbers); a cache line for each seat, with its doorbell
 // and whether it can take a task; and a slab of slots. A slot opens with its state word. The rest is its user's, and
-// belongs to the caller while the slot is FREE or has been reaped, and to the claiming thread in between.
+// belongs to the caller while the slot is FREE or has been reaped, and to the claiming thread in between. The rings have
+// room for each ordinary slot. Spare slots come after those, for tasks that must not wait for one or use one up.
 //
-//   state word = generation << 15 | seat << 3 | status          ticket = generation << 15 | slot
+//   state word = generation << 16 | seat << 3 | status          ticket = generation << 16 | slot
 //
 //   FREE --offer--> QUEUED --claim--> RUNNING --requestStop--> STOPPING --condemn--> CONDEMNED
 //     ^----withdraw---'                  '-------finish--> DONE <--finish--'
@@ -27,10 +28,11 @@ const DONE = 5;
 
 const STATUS = 7;
 const SEAT_SHIFT = 3;
-const GENERATION_STEP = 1 << 15;
+const GENERATION_STEP = 1 << 16;
 const GENERATION = -GENERATION_STEP;
 
-export const MAX_SLOTS = GENERATION_STEP;
+/** The most ordinary slots, and the most spare ones. */
+export const MAX_SLOTS = GENERATION_STEP / 2;
 export const MAX_SEATS = 1024;
 /** The bytes at the start of each slot that are the board's own. */
 export const STATE_BYTES = 4;
@@ -49,7 +51,9 @@ export interface BoardMemory {
 }
 
 export class Board {
+  /** The ordinary ones, which are numbered below this. */
   readonly slots: number;
+  readonly spareSlots: number;
   readonly callerBell: Doorbell;
   readonly bells: readonly Doorbell[];
   private readonly offered: RingQueue;
@@ -62,6 +66,7 @@ export class Board {
     this.offered = RingQueue.from(memory.offered);
     this.finished = RingQueue.from(memory.finished);
     this.slots = this.offered.capacity;
+    this.spareSlots = memory.slab.byteLength / memory.slotBytes - this.slots;
     this.seats = new Int32Array(memory.seats);
     this.states = new Int32Array(memory.slab);
     this.stride = memory.slotBytes / 4;
@@ -72,16 +77,16 @@ export class Board {
     );
   }
 
-  static create(slots: number, slotBytes: number, seats: number, callerBell: Doorbell): Board {
+  static create(slots: number, slotBytes: number, seats: number, callerBell: Doorbell, spareSlots = 0): Board {
     const board = new Board({
       offered: new RingQueue(slots).buffer,
       finished: new RingQueue(slots).buffer,
       seats: new SharedArrayBuffer(seats * LINE),
-      slab: new SharedArrayBuffer(slots * slotBytes),
+      slab: new SharedArrayBuffer((slots + spareSlots) * slotBytes),
       slotBytes,
       callerBell: callerBell.words,
     });
-    // Generations start just below their wrap, as the rings' positions do.
+    // Generations start just below their wrap, as the rings' positions do. Spare slots stay untouched, and cost no memory.
     for (let slot = 0; slot < slots; slot++) board.states[slot * board.stride] = -2 * GENERATION_STEP;
     return board;
   }
@@ -132,6 +137,10 @@ export class Board {
   }
 
   // Both sides.
+
+  isSpare(slot: number): boolean {
+    return slot >= this.slots;
+  }
 
   hasOffers(): boolean {
     return !this.offered.isSurelyEmpty();
@@ -198,7 +207,7 @@ export class Board {
     return this.move(slot, RUNNING, DONE) || this.move(slot, STOPPING, DONE);
   }
 
-  /** A slot is in this ring at most once, so there is always room. */
+  /** Only for an ordinary slot. Each is in this ring at most once, so there is always room. */
   publish(slot: number): void {
     this.finished.tryPush(slot);
     this.callerBell.ring();

@@ -10,6 +10,20 @@ export interface Entry<T> extends Linked<T> {
   slot: number;
   /** Its place in the order of submission. */
   order: number;
+  /** Set if it may hold its slot for long, and so takes a spare one while there are any. */
+  readonly isLongLived?: boolean;
+}
+
+/** How a dispatcher's user fills and empties slots. None of these throws. */
+export interface Placer<T> {
+  /**
+   * Writes an entry into its slot and offers or reserves it, or else removes it. Returns false, having done none of that,
+   * if the entry has to wait until `isStalled` is false again.
+   */
+  place(entry: T, slot: number): boolean;
+  isStalled?(): boolean;
+  /** The entry is leaving its slot, which no other thread will touch any more. */
+  vacate?(entry: T, slot: number): void;
 }
 
 /**
@@ -25,11 +39,12 @@ export class Dispatcher<T extends Entry<T>> {
   private readonly seated: (T | undefined)[];
   /** A stack, so that a light load keeps using the same few cache lines. */
   private readonly free: number[];
+  /** Spare slots that have been used before. The others are those past the end of `seated`. */
+  private readonly freeSpares: number[] = [];
 
-  /** @param place - Writes an entry into its slot and offers or reserves it, or else removes it. Never throws. */
   constructor(
     private readonly board: Board,
-    private readonly place: (entry: T, slot: number) => void,
+    private readonly placer: Placer<T>,
   ) {
     this.seated = new Array<T | undefined>(board.slots).fill(undefined);
     this.free = this.seated.map((_, index) => board.slots - 1 - index);
@@ -42,9 +57,18 @@ export class Dispatcher<T extends Entry<T>> {
   add(entry: T): void {
     this.size++;
     entry.order = this.submitted++;
-    if (this.backlog.size === 0 && this.hasRoom()) return this.seat(entry);
+    if (this.backlog.size === 0 && this.hasRoom()) return this.seatInTurn(entry);
     entry.slot = IN_BACKLOG;
     this.backlog.append(entry);
+  }
+
+  /** For an entry that is reserved, not offered. It passes the backlog, as long as there is a spare slot. */
+  addAhead(entry: T): void {
+    const slot = this.takeSpare();
+    if (slot === undefined) return this.add(entry);
+    this.size++;
+    entry.order = this.submitted++;
+    this.seat(entry, slot);
   }
 
   canAdvance(): boolean {
@@ -54,7 +78,7 @@ export class Dispatcher<T extends Entry<T>> {
   /** Moves entries from the backlog to the board. Returns whether there were any. */
   advance(): boolean {
     if (!this.canAdvance()) return false;
-    do this.seat(this.backlog.shift()!);
+    do this.seatInTurn(this.backlog.shift()!);
     while (this.canAdvance());
     return true;
   }
@@ -73,7 +97,7 @@ export class Dispatcher<T extends Entry<T>> {
   /** No thread may touch the entry's slot after this. */
   remove(entry: T): void {
     if (entry.slot === IN_BACKLOG) this.backlog.remove(entry);
-    else this.vacate(entry.slot);
+    else this.vacate(entry);
     entry.slot = OUTSIDE;
     this.size--;
   }
@@ -92,28 +116,44 @@ export class Dispatcher<T extends Entry<T>> {
   /**
    * Takes back all that is unclaimed, to be offered afresh: a thread that died may have taken a ticket with it. Newest
    * first, so that no live thread can start a task ahead of an older one.
+   *
+   * @param isSafe - Picks out entries to leave, because their tickets are known not to be lost.
    */
-  recall(): void {
+  recall(isSafe?: (entry: T) => boolean): void {
     for (const entry of this.onBoard().reverse()) {
-      if (!this.board.withdraw(entry.slot)) continue;
-      this.vacate(entry.slot);
-      entry.slot = IN_BACKLOG;
-      this.backlog.prepend(entry);
+      if (!isSafe?.(entry) && this.board.withdraw(entry.slot)) this.putBack(entry);
     }
   }
 
   private hasRoom(): boolean {
-    return this.free.length > 0 && this.board.canOffer();
+    return this.free.length > 0 && this.board.canOffer() && !this.placer.isStalled?.();
   }
 
-  private seat(entry: T): void {
-    const slot = (entry.slot = this.free.pop()!);
+  private takeSpare(): number | undefined {
+    const { slots, spareSlots } = this.board;
+    return this.freeSpares.pop() ?? (this.seated.length < slots + spareSlots ? this.seated.length : undefined);
+  }
+
+  private seatInTurn(entry: T): void {
+    this.seat(entry, (entry.isLongLived ? this.takeSpare() : undefined) ?? this.free.pop()!);
+  }
+
+  private seat(entry: T, slot: number): void {
+    entry.slot = slot;
     this.seated[slot] = entry;
-    this.place(entry, slot);
+    if (!this.placer.place(entry, slot)) this.putBack(entry);
   }
 
-  private vacate(slot: number): void {
+  private putBack(entry: T): void {
+    this.vacate(entry);
+    entry.slot = IN_BACKLOG;
+    this.backlog.prepend(entry);
+  }
+
+  private vacate(entry: T): void {
+    const { slot } = entry;
+    this.placer.vacate?.(entry, slot);
     this.seated[slot] = undefined;
-    this.free.push(slot);
+    (this.board.isSpare(slot) ? this.freeSpares : this.free).push(slot);
   }
 }

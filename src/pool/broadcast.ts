@@ -4,7 +4,7 @@ import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { requireTarget } from '../remote/portable.js';
-import { Program } from '../remote/program.js';
+import { programOf } from '../remote/program.js';
 import { takeTransferList } from '../remote/transfer.js';
 import type { Member } from './crew.js';
 import type { Engine } from './engine.js';
@@ -12,7 +12,7 @@ import type { Engine } from './engine.js';
 export function broadcast(engine: Engine, callback: unknown, value: unknown): Sender<never> {
   return makeLeaf((fiber: Fiber): Next => {
     if (fiber.honourStop()) return;
-    const program = Program.of(requireTarget('WorkerPool.broadcast', callback), VALUE, 'then');
+    const program = programOf(requireTarget('WorkerPool.broadcast', callback), VALUE, 'then');
     const refusal = engine.refusal();
     if (refusal !== undefined) throw refusal;
     // Moving the value to the first worker would leave nothing for the others.

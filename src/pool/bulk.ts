@@ -4,8 +4,8 @@ import { ERROR, VALUE } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
 import type { BulkPart } from '../remote/bulk-part.js';
 import type { Program } from '../remote/program.js';
-import { SharedCopy } from '../remote/typed-members.js';
 import type { Engine } from './engine.js';
+import { SharedCopy } from './shared-copy.js';
 import type { PoolTask } from './task.js';
 
 /** Enough that the last chunk, which one thread runs alone, is a small share of the whole. */

@@ -1,8 +1,8 @@
-import { SHARE_ENV, Worker } from 'node:worker_threads';
+import { SHARE_ENV, Worker, type Transferable } from 'node:worker_threads';
 import { hold, release } from '../driver/trampoline.js';
+import type { ArenaMemory } from '../lockfree/arena.js';
 import type { Board } from '../lockfree/board.js';
 import { connectMailboxes, Mailbox, MailFlag, newAddress } from '../lockfree/mailbox.js';
-import type { Program } from '../remote/program.js';
 import { openBody } from './body.js';
 import type { ExitNotice, FromWorker, ToSupervisor, ToWorker } from './letters.js';
 import type { Settings } from './options.js';
@@ -23,7 +23,7 @@ export interface Member {
 }
 
 export interface CrewListener {
-  onSpawn(): void;
+  onSpawn(member: Member): void;
   onLetter(member: Member, letter: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void;
   /** The thread has gone, and all its letters have been read. */
   onExit(member: Member, exitCode: number, error: unknown): void;
@@ -35,12 +35,12 @@ export interface CrewListener {
 export class Crew {
   readonly members = new Map<number, Member>();
   readonly mail: MailFlag;
-  private readonly programs = new Map<Program, number>();
   private supervisor: { thread: Worker; mailbox: Mailbox<never, ExitNotice> } | undefined;
 
   constructor(
     private readonly settings: Settings,
     private readonly board: Board,
+    private readonly arena: ArenaMemory,
     private readonly listener: CrewListener,
   ) {
     this.mail = new MailFlag(newAddress(board.callerBell));
@@ -62,15 +62,15 @@ export class Crew {
     }
   }
 
-  /** The number by which the workers know a program. */
-  numberOf(program: Program): number {
-    let number = this.programs.get(program);
-    if (number === undefined) {
-      this.programs.set(program, (number = this.programs.size));
-      const letter: ToWorker = { type: 'define', program: number, instructions: program.instructions() };
-      for (const { mailbox } of this.members.values()) mailbox.send(letter);
-    }
-    return number;
+  tellAll(letter: ToWorker): void {
+    for (const { mailbox } of this.members.values()) mailbox.send(letter);
+  }
+
+  /** Throws, having sent nothing, if the order cannot be cloned. */
+  order(order: ToSupervisor, transfer?: readonly Transferable[]): void {
+    // A supervisor that has gone took all that it held with it.
+    if (order.type !== 'drop') this.supervisor ??= this.startSupervisor();
+    this.supervisor?.thread.postMessage(order, transfer);
   }
 
   /** The worker finishes what it holds, runs its teardown and exits. */
@@ -125,18 +125,13 @@ export class Crew {
     const address = newAddress(this.board.bells[seat]);
     const [near, far] = connectMailboxes(this.mail.address, address);
     const mailbox = new Mailbox<ToWorker, FromWorker>(near);
-    this.members.set(seat, { seat, mailbox, ready: false, leaving: false, lastActive: sharedNow() });
-    for (const [program, number] of this.programs) {
-      mailbox.send({ type: 'define', program: number, instructions: program.instructions() });
-    }
-    const brief = { board: this.board.memory, seat, address, mailbox: far, concurrency, setup, teardown };
-    this.order({ type: 'spawn', source: workerSource, brief, options: { resourceLimits, execArgv }, env, workerData });
-    this.listener.onSpawn();
-  }
-
-  private order(order: ToSupervisor): void {
-    this.supervisor ??= this.startSupervisor();
-    this.supervisor.thread.postMessage(order, order.type === 'spawn' ? [order.brief.mailbox.port] : []);
+    const member: Member = { seat, mailbox, ready: false, leaving: false, lastActive: sharedNow() };
+    this.members.set(seat, member);
+    const { arena } = this;
+    const brief = { board: this.board.memory, arena, seat, address, mailbox: far, concurrency, setup, teardown };
+    const options = { resourceLimits, execArgv };
+    this.order({ type: 'spawn', source: workerSource, brief, options, env, workerData }, [far.port]);
+    this.listener.onSpawn(member);
   }
 
   private startSupervisor(): NonNullable<Crew['supervisor']> {

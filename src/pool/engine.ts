@@ -4,29 +4,36 @@ import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { Shutdown } from '../core/shutdown.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../driver/sources.js';
-import { setTimer } from '../driver/timers.js';
 import { hold, release } from '../driver/trampoline.js';
+import { Arena } from '../lockfree/arena.js';
 import { Board } from '../lockfree/board.js';
-import { Dispatcher, OUTSIDE } from '../lockfree/dispatcher.js';
+import { Dispatcher, OUTSIDE, type Placer } from '../lockfree/dispatcher.js';
 import { cannotCross } from '../remote/parcel.js';
 import type { Program } from '../remote/program.js';
-import { makeInputBody, openBody } from './body.js';
+import { openBody } from './body.js';
 import { Crew, type CrewListener, type Member } from './crew.js';
 import { IdleWatch } from './idle.js';
+import { Inputs } from './inputs.js';
+import { KillTimers } from './kill-timers.js';
 import type { FromWorker } from './letters.js';
 import type { Settings } from './options.js';
-import { SLOT_BYTES, Slots } from './slots.js';
+import { ProgramTable } from './program-table.js';
+import { allocateArena, SLOT_BYTES, Slots } from './slots.js';
 import { Recorder } from './stats.js';
-import { PoolTask } from './task.js';
+import { PoolTask, type TaskOwner } from './task.js';
 
 /** How long past its deadline `close` waits for killed workers, which a system call can hold up for ever. */
 const KILL_GRACE_MS = 50;
+/** For open streams and pending broadcasts. */
+const SPARE_SLOTS = 16_384;
+/** The rest of the arena is left for results, which a long queue would otherwise crowd out. */
+const ARENA_SHARE_OF_INPUTS = 0.75;
 
 /**
  * The caller's half of a pool. No user code runs inside its methods, apart from getters: fibers that it resumes wait on
  * the trampoline until its books are straight.
  */
-export class Engine implements Source, CrewListener {
+export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner {
   readonly board: Board;
   readonly crew: Crew;
   readonly tasks: Dispatcher<PoolTask>;
@@ -35,7 +42,13 @@ export class Engine implements Source, CrewListener {
     () => this.poll(),
     () => this.abort(),
   );
-  private readonly slots: Slots;
+  readonly slots: Slots;
+  private readonly inputs: Inputs;
+  private readonly killTimers: KillTimers;
+  private readonly programs = new ProgramTable(
+    (letter) => this.crew.tellAll(letter),
+    () => this.tasks.onBoard().map(({ slot }) => this.slots.program(slot)),
+  );
   private readonly idle = new IdleWatch(this);
   private watched = false;
   private aborted = false;
@@ -43,10 +56,17 @@ export class Engine implements Source, CrewListener {
   private fruitlessExits = 0;
 
   constructor(readonly settings: Settings) {
-    this.board = Board.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell());
-    this.slots = new Slots(this.board.memory.slab);
-    this.tasks = new Dispatcher(this.board, (task, slot) => this.place(task, slot));
-    this.crew = new Crew(settings, this.board, this);
+    const arena = allocateArena(settings.threads);
+    this.board = Board.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell(), SPARE_SLOTS);
+    this.slots = new Slots(this.board.memory.slab, new Arena(arena, ARENA_SHARE_OF_INPUTS));
+    this.tasks = new Dispatcher(this.board, this);
+    this.crew = new Crew(settings, this.board, arena, this);
+    this.inputs = new Inputs(this.board, this.slots, this.crew, settings.threads);
+    this.killTimers = new KillTimers(
+      settings.killAfter,
+      () => this.poll(),
+      (task) => this.kill(task),
+    );
     this.crew.growTo(settings.minThreads);
   }
 
@@ -54,7 +74,7 @@ export class Engine implements Source, CrewListener {
   refusal(): Error | undefined {
     if (this.shutdown.begun) return new ClosedError('WorkerPool: the pool is closed. Start this work before close().');
     const { threads, concurrency, maxQueue } = this.settings;
-    if (this.tasks.size < threads * concurrency + maxQueue) return undefined;
+    if (this.tasks.size - this.killTimers.paused.size < threads * concurrency + maxQueue) return undefined;
     return new QueueFullError(
       `WorkerPool: all workers are busy and the queue is at maxQueue (${maxQueue}). Try again later.`,
     );
@@ -62,15 +82,18 @@ export class Engine implements Source, CrewListener {
 
   /** Parks the fiber while a worker runs the program on the outcome that it holds. */
   submit(fiber: Fiber, program: Program, frames?: Frame, member?: Member, onItem?: PoolTask['onItem']): PoolTask {
-    const task = new PoolTask(fiber, program, frames, this.stop, member, onItem);
+    const task = new PoolTask(fiber, program, frames, this, member, onItem);
     if (this.crew.members.size < this.settings.threads) this.crew.growTo(this.workersFor(this.tasks.size + 1));
     fiber.park();
-    this.tasks.add(task);
+    if (member === undefined) this.tasks.add(task);
+    else this.tasks.addAhead(task);
+    // It has failed already, because its input cannot be cloned for one.
+    if (task.slot === OUTSIDE) return task;
     this.board.wakeOne();
     if (!this.watched) this.watch(true);
     requestPump();
     // A handler of an error or a stop is not withdrawn, for that would lose the error or skip the handler.
-    if (task.channel === VALUE && task.slot !== OUTSIDE) fiber.cancelOnStop(task);
+    if (task.channel === VALUE) fiber.cancelOnStop(task);
     return task;
   }
 
@@ -99,7 +122,8 @@ export class Engine implements Source, CrewListener {
     this.board.wakeAll();
   }
 
-  onSpawn(): void {
+  onSpawn({ mailbox }: Member): void {
+    for (const letter of this.programs.definitions()) mailbox.send(letter);
     this.idle.begin();
   }
 
@@ -109,10 +133,10 @@ export class Engine implements Source, CrewListener {
 
   onLetter(member: Member, letter: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void {
     const task = this.tasks.at(letter.slot)!;
-    if (letter.type === 'item') return task.onItem!(member, letter.slot, body);
-    if (letter.type === 'fetch') {
-      if (!this.sendInput(task, member)) member.mailbox.send({ type: 'skip', slot: task.slot });
-      return;
+    if (letter.type === 'resumed') return this.killTimers.onResume(task);
+    if (letter.type === 'item') {
+      if (letter.pauses) this.killTimers.onPause(task);
+      return task.onItem!(member, letter.slot, body);
     }
     let value: unknown;
     try {
@@ -133,8 +157,11 @@ export class Engine implements Source, CrewListener {
       });
     };
     const held = this.tasks.onBoard().filter((task) => this.board.holder(task.slot) === member.seat);
-    for (const task of held) this.evict(task, lost('the worker ended in the middle of this task'));
-    this.tasks.recall();
+    for (const task of held) {
+      this.slots.arena.releaseAll(task.slot);
+      this.evict(task, lost('the worker ended in the middle of this task'));
+    }
+    this.tasks.recall((task) => task.member !== undefined && task.member !== member);
     // The others may be asleep, because this one was counted on, and the recalled tickets may fill the ring.
     this.board.wakeAll();
     if (held.length > 0 || this.tasks.size === 0) this.fruitlessExits = 0;
@@ -151,35 +178,73 @@ export class Engine implements Source, CrewListener {
     if (started && !this.aborted) this.crew.growTo(Math.max(floor, this.workersFor(this.tasks.size)));
   }
 
+  place(task: PoolTask, slot: number): boolean {
+    try {
+      return this.write(task, slot);
+    } catch (error) {
+      this.evict(task, error);
+      return true;
+    }
+  }
+
+  isStalled(): boolean {
+    return this.inputs.isStalled();
+  }
+
+  vacate(task: PoolTask, slot: number): void {
+    this.inputs.vacate(task, slot);
+  }
+
+  onStop(task: PoolTask): void {
+    if (this.tasks.withdraw(task)) {
+      task.completeUnstarted();
+      return this.review();
+    }
+    const { slot } = task;
+    const member = this.crew.members.get(this.board.holder(slot));
+    if (member === undefined || !this.board.requestStop(slot)) return;
+    member.mailbox.send({ type: 'stop', slot });
+    this.killTimers.onStop(task);
+  }
+
+  onComplete(task: PoolTask): void {
+    this.killTimers.onEnd(task);
+    this.inputs.discard(task);
+  }
+
   private workersFor(tasks: number): number {
     const { concurrency, minThreads } = this.settings;
     return tasks === 0 ? 0 : Math.max(Math.ceil(tasks / concurrency), this.shutdown.begun ? 0 : minThreads);
   }
 
-  private place(task: PoolTask, slot: number): void {
-    const { member } = task;
-    this.slots.writeProgram(slot, this.crew.numberOf(task.program), task.onItem !== undefined);
-    this.slots.writeOutcome(slot, task.channel, task.input);
+  private write(task: PoolTask, slot: number): boolean {
+    const { member, isLongLived } = task;
+    if (member !== undefined && this.crew.members.get(member.seat) !== member)
+      throw new WorkerLostError('WorkerPool: the worker ended before this task reached it.');
+    if (isLongLived && !this.board.isSpare(slot))
+      throw new QueueFullError(
+        `WorkerPool.stream: ${SPARE_SLOTS} streams are open already. Finish or leave some first.`,
+      );
+    if (!this.inputs.write(task, slot)) return false;
+    this.slots.writeChannel(slot, task.channel);
+    this.slots.writeProgram(slot, this.programs.numberOf(task.program), isLongLived);
     if (member === undefined) this.board.offer(slot);
-    else if (this.crew.members.get(member.seat) === member)
-      member.mailbox.send({ type: 'assign', ticket: this.board.reserve(slot) });
-    else this.evict(task, new WorkerLostError('WorkerPool: the worker ended before this task reached it.'));
-  }
-
-  private sendInput(task: PoolTask, member: Member): boolean {
-    try {
-      member.mailbox.send({ type: 'input', slot: task.slot }, ...makeInputBody(task.input));
-      return true;
-    } catch (cause) {
-      task.verdict ??= { channel: ERROR, result: cannotCross("WorkerPool: the task's input", cause) };
-      return false;
-    }
+    else member.mailbox.send({ type: 'assign', ticket: this.board.reserve(slot) });
+    return true;
   }
 
   private reap(): void {
     // It ends, because no slot is handed out meanwhile.
     for (let slot; (slot = this.board.reap()) !== undefined;) {
-      this.deliver(this.tasks.at(slot)!, this.slots.channel(slot), this.slots.value(slot));
+      const task = this.tasks.at(slot)!;
+      let channel = this.slots.channel(slot);
+      let result: unknown;
+      try {
+        result = this.slots.value(slot);
+      } catch (cause) {
+        [channel, result] = [ERROR, cannotCross("WorkerPool: the task's result", cause)];
+      }
+      this.deliver(task, channel, result);
     }
   }
 
@@ -195,6 +260,7 @@ export class Engine implements Source, CrewListener {
     }
     if (task.verdict !== undefined) return this.evict(task, undefined);
     this.tasks.remove(task);
+    task.relayedBytes = undefined;
     task.complete(channel, result);
   }
 
@@ -205,22 +271,11 @@ export class Engine implements Source, CrewListener {
     else task.fail(task.verdict?.result ?? error);
   }
 
-  private readonly stop = (task: PoolTask): void => {
-    if (this.tasks.withdraw(task)) {
-      task.completeUnstarted();
-      return this.review();
-    }
-    const { slot } = task;
-    const member = this.crew.members.get(this.board.holder(slot));
-    if (member === undefined || !this.board.requestStop(slot)) return;
-    member.mailbox.send({ type: 'stop', slot });
-    if (this.settings.killAfter === Infinity) return;
-    task.clearKillTimer = setTimer(this.settings.killAfter, () => {
-      if (!this.board.condemn(slot)) return;
-      task.verdict ??= { channel: STOPPED, result: undefined };
-      this.crew.kill(member);
-    });
-  };
+  private kill(task: PoolTask): void {
+    if (!this.board.condemn(task.slot)) return;
+    task.verdict ??= { channel: STOPPED, result: undefined };
+    this.crew.kill(this.crew.members.get(this.board.holder(task.slot))!);
+  }
 
   /** Keeps the process alive exactly while there is something to wait for, and moves a shutdown along. */
   private review(): void {
@@ -261,6 +316,7 @@ export class Engine implements Source, CrewListener {
     this.crew.disband();
     this.watch(false);
     for (const task of this.tasks.entries()) this.evict(task, undefined);
+    this.programs.sweep();
     release();
   }
 }

@@ -1,11 +1,14 @@
 // What the caller, the supervisor and the workers say to each other outside shared memory.
 import type { WorkerOptions } from 'node:worker_threads';
 import type { Completion } from '../core/outcome.js';
+import type { ArenaMemory } from '../lockfree/arena.js';
 import type { BoardMemory } from '../lockfree/board.js';
 import type { Address, MailboxEnd } from '../lockfree/mailbox.js';
 import type { Parcel } from '../remote/parcel.js';
 import type { Target } from '../remote/portable.js';
-import type { Instruction } from '../remote/program.js';
+import type { Program } from '../remote/program.js';
+import type { PortInput } from './body.js';
+import type { RelayLine } from './relay.js';
 
 /**
  * The key of the environment data that holds the parcel of `workerData`. Node sends both to a new worker in one message,
@@ -16,9 +19,10 @@ export const WORKER_DATA = 'senders.workerData';
 /** A stream starts with twice this credit, so it is at most 16 items ahead of its consumer. */
 export const STREAM_CREDIT = 8;
 
-/** A worker's first message. */
+/** What the caller tells a new worker. */
 export interface WorkerBrief {
   readonly board: BoardMemory;
+  readonly arena: ArenaMemory;
   readonly seat: number;
   readonly address: Address;
   readonly mailbox: MailboxEnd;
@@ -27,14 +31,18 @@ export interface WorkerBrief {
   readonly teardown: Target | undefined;
 }
 
+/** A worker's first message, from the supervisor. */
+export interface WorkerStart {
+  readonly brief: WorkerBrief;
+  readonly relay: RelayLine;
+}
+
 export type ToWorker =
-  | { readonly type: 'define'; readonly program: number; readonly instructions: readonly Instruction[] }
+  | { readonly type: 'define'; readonly number: number; readonly program: Program }
+  /** Of the programs defined so far, only these are still needed. */
+  | { readonly type: 'keep'; readonly numbers: readonly number[] }
   /** A task for this worker alone. */
   | { readonly type: 'assign'; readonly ticket: number }
-  /** The body is the input of the task that the worker has claimed and asked about. */
-  | { readonly type: 'input'; readonly slot: number }
-  /** The input could not be sent: end the task without running it. */
-  | { readonly type: 'skip'; readonly slot: number }
   | { readonly type: 'stop'; readonly slot: number }
   /** The consumer of a stream is ready for `STREAM_CREDIT` more items. */
   | { readonly type: 'credit'; readonly slot: number }
@@ -42,9 +50,9 @@ export type ToWorker =
 
 export type FromWorker =
   | { readonly type: 'ready' }
-  | { readonly type: 'fetch'; readonly slot: number }
-  /** The body is one item of a stream. */
-  | { readonly type: 'item'; readonly slot: number }
+  /** The body is one item of a stream. If it used the last credit, the stream pauses until it is `resumed`. */
+  | { readonly type: 'item'; readonly slot: number; readonly pauses: boolean }
+  | { readonly type: 'resumed'; readonly slot: number }
   /** The body is a list of errors. */
   | { readonly type: 'suppressed'; readonly slot: number }
   | { readonly type: 'result'; readonly slot: number; readonly channel: Completion };
@@ -59,7 +67,11 @@ export type ToSupervisor =
       readonly env: NodeJS.Dict<string> | true | undefined;
       readonly workerData: Parcel;
     }
-  | { readonly type: 'kill'; readonly seat: number };
+  | { readonly type: 'kill'; readonly seat: number }
+  /** Keep this for whichever worker claims its task. */
+  | { readonly type: 'hold'; readonly key: number; readonly input: PortInput }
+  /** That task has ended without asking. */
+  | { readonly type: 'drop'; readonly key: number };
 
 /** The body is the error that ended the worker, if there was one. */
 export interface ExitNotice {

@@ -1,27 +1,31 @@
 import type { Step } from '../core/fiber.js';
 import { loadFunction } from '../remote/load-function.js';
 import { buildPipeline, type LoadedInstruction } from '../remote/pipeline.js';
-import type { Instruction } from '../remote/program.js';
+import type { Program } from '../remote/program.js';
 
 /** A worker's programs. Each is loaded on its first use there, so one that fails to load fails only its own tasks. */
 export class ProgramCache {
-  private readonly definitions: (readonly Instruction[])[] = [];
-  private readonly pipelines: (Step | undefined)[] = [];
+  private readonly known = new Map<number, { readonly program: Program; pipeline: Step | undefined }>();
 
-  define(program: number, instructions: readonly Instruction[]): void {
-    this.definitions[program] = instructions;
-    this.pipelines[program] = undefined;
+  define(number: number, program: Program): void {
+    this.known.set(number, { program, pipeline: undefined });
   }
 
-  get(program: number): Step | undefined {
-    return this.pipelines[program];
+  keepOnly(numbers: readonly number[]): void {
+    const needed = new Set(numbers);
+    for (const number of this.known.keys()) if (!needed.has(number)) this.known.delete(number);
   }
 
-  async load(program: number): Promise<Step> {
+  get(number: number): Step | undefined {
+    return this.known.get(number)?.pipeline;
+  }
+
+  async load(number: number): Promise<Step> {
+    const entry = this.known.get(number)!;
     const loaded: LoadedInstruction[] = [];
-    for (const { target, channel, treatment } of this.definitions[program]) {
+    for (const { target, channel, treatment } of entry.program) {
       loaded.push({ callback: await loadFunction(target), channel, treatment });
     }
-    return (this.pipelines[program] = buildPipeline(loaded));
+    return (entry.pipeline = buildPipeline(loaded));
   }
 }

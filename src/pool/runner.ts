@@ -5,12 +5,15 @@ import { defaultPlace } from '../core/sender.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import { Token } from '../core/token.js';
 import { addSource, adoptDoorbell, pumpAfterTurn, removeSource, requestPump, type Source } from '../driver/sources.js';
+import { Arena } from '../lockfree/arena.js';
 import { Board } from '../lockfree/board.js';
 import { Mailbox, MailFlag } from '../lockfree/mailbox.js';
 import { cannotCross, pack } from '../remote/parcel.js';
-import { makeBody, openBody } from './body.js';
+import { transferListOf } from '../remote/transfer.js';
+import { makeBody, openInput } from './body.js';
 import type { FromWorker, ToWorker, WorkerBrief } from './letters.js';
 import { ProgramCache } from './program-cache.js';
+import { takeRelayed, type RelayLine } from './relay.js';
 import { sharedNow, Slots } from './slots.js';
 import { StreamFeed } from './stream-feed.js';
 
@@ -21,8 +24,8 @@ const SLICE_MS = 4;
 class Held {
   readonly stop: Token;
   began = 0;
-  /** Set once something has gone by mail, so that the result does too and cannot overtake it. */
-  mailed = false;
+  /** Set if the result has to go by mail: the slot is a spare one, or it must not overtake an earlier letter. */
+  mailed: boolean;
   finished = false;
   feed: StreamFeed | undefined = undefined;
 
@@ -30,6 +33,7 @@ class Held {
     readonly slot: number,
     board: Board,
   ) {
+    this.mailed = board.isSpare(slot);
     this.stop = new Token(() => !this.finished && board.isStopRequested(slot) && this.stop.request(undefined));
   }
 }
@@ -49,9 +53,7 @@ export class Runner implements Source, Owner {
   private readonly resumable: StreamFeed[] = [];
   /** Tickets of tasks for this worker alone. They go ahead of the ring. */
   private readonly assigned: number[] = [];
-  /** A task whose input has just come. It does not start while the mail is read, for the letters behind would wait. */
-  private fetched: [task: Held, body: unknown] | undefined;
-  /** Set while a task waits for its input or its code. No other is claimed meanwhile, so that they start in order. */
+  /** Set while a task waits for its code. No other is claimed meanwhile, so that they start in order. */
   private preparing = false;
   private retiring = false;
   private condemned = false;
@@ -61,10 +63,11 @@ export class Runner implements Source, Owner {
 
   constructor(
     private readonly brief: WorkerBrief,
+    private readonly relay: RelayLine,
     private readonly onRetired: () => void,
   ) {
     this.board = new Board(brief.board);
-    this.slots = new Slots(brief.board.slab);
+    this.slots = new Slots(brief.board.slab, new Arena(brief.arena));
     this.mailbox = new Mailbox(brief.mailbox);
     this.mail = new MailFlag(brief.address);
     this.held = new Array<Held | undefined>(this.board.slots).fill(undefined);
@@ -80,7 +83,6 @@ export class Runner implements Source, Owner {
   isReady(): boolean {
     return (
       this.mail.isUp ||
-      this.fetched !== undefined ||
       (this.hasRoom() &&
         (this.assigned.length + this.resumable.length > 0 || (!this.retiring && this.board.hasOffers())))
     );
@@ -119,32 +121,28 @@ export class Runner implements Source, Owner {
   }
 
   private readMail(): void {
-    if (this.mail.lower()) this.mailbox.drain((letter, body) => this.read(letter, body));
+    if (this.mail.lower()) this.mailbox.drain((letter) => this.read(letter));
   }
 
-  private read(letter: ToWorker, body: unknown): void {
-    if (letter.type === 'define') return this.programs.define(letter.program, letter.instructions);
+  private read(letter: ToWorker): void {
+    if (letter.type === 'define') return this.programs.define(letter.number, letter.program);
+    if (letter.type === 'keep') return this.programs.keepOnly(letter.numbers);
     if (letter.type === 'retire') return void (this.retiring = true);
     if (letter.type === 'assign') return void this.assigned.push(letter.ticket);
     const task = this.held[letter.slot];
     // Reading the token polls the slot, which by now may hold a later task that nobody has stopped.
     if (letter.type === 'stop') return void task?.stop.stopRequested;
-    if (letter.type === 'credit') return void (task?.feed?.addCredit() && this.resumable.push(task.feed));
-    if (letter.type === 'input') return void (this.fetched = [task!, body]);
-    this.preparing = false;
-    this.finish(task!, STOPPED, undefined);
+    if (task?.feed?.addCredit()) this.resumable.push(task.feed);
   }
 
   /** Returns false if there was nothing to start. */
   private takeTask(first: boolean): boolean {
     this.readMail();
-    const { fetched } = this;
     if (this.resumable.length > 0 && this.hasRoom()) return this.resumeStream();
     const slot = this.hasRoom() ? this.claim() : undefined;
-    if (fetched === undefined && slot === undefined) return false;
+    if (slot === undefined) return false;
     if (first) this.board.passOn();
-    if (fetched !== undefined) this.open(...fetched);
-    else this.begin(slot!);
+    this.begin(slot);
     return true;
   }
 
@@ -168,25 +166,25 @@ export class Runner implements Source, Owner {
     const task = (this.held[slot] = new Held(slot, this.board));
     this.heldCount++;
     task.began = sharedNow();
-    if (this.slots.isInline(slot)) this.prepare(task, this.slots.value(slot));
-    else this.fetch(slot);
-  }
-
-  private fetch(slot: number): void {
-    this.preparing = true;
-    this.mailbox.send({ type: 'fetch', slot });
-  }
-
-  private open(task: Held, body: unknown): void {
-    this.fetched = undefined;
-    this.preparing = false;
     let input: unknown;
     try {
-      input = openBody("WorkerPool: the task's input", body);
-    } catch (error) {
-      return this.finish(task, ERROR, error);
+      input = this.takeInput(slot);
+    } catch (cause) {
+      return this.finish(task, ERROR, cannotCross("WorkerPool: the task's input", cause));
     }
     this.prepare(task, input);
+  }
+
+  private takeInput(slot: number): unknown {
+    try {
+      const key = this.slots.relayKey(slot);
+      if (key === undefined) return this.slots.value(slot);
+      // The caller may be holding further tasks back until this one has started.
+      this.board.callerBell.ring();
+      return openInput(takeRelayed(this.relay, key));
+    } finally {
+      this.slots.clear(slot);
+    }
   }
 
   private prepare(task: Held, input: unknown): void {
@@ -222,15 +220,15 @@ export class Runner implements Source, Owner {
   }
 
   private feedOf(task: Held): StreamFeed {
-    task.mailed = true;
     return (task.feed = new StreamFeed({
-      send: (item) => this.mailbox.send({ type: 'item', slot: task.slot }, ...item),
+      send: (item, pauses) => this.mailbox.send({ type: 'item', slot: task.slot, pauses }, ...item),
       pause: () => {
         this.pausedCount++;
         this.review();
       },
       unpause: () => {
         this.pausedCount--;
+        this.mailbox.send({ type: 'resumed', slot: task.slot });
         if (this.brief.concurrency === 1) running.soleTask = task.stop;
         this.review();
       },
@@ -252,9 +250,17 @@ export class Runner implements Source, Owner {
     this.slots.writeTimes(slot, task.began, (this.lastEnd = sharedNow()));
     const value = channel === STOPPED ? undefined : result;
     if (!this.board.finish(slot)) this.condemned = true;
-    else if (!task.mailed && this.slots.writeOutcome(slot, channel, value)) this.board.publish(slot);
+    else if (!task.mailed && this.storeResult(slot, channel, value)) this.board.publish(slot);
     else this.mailResult(slot, channel, value);
     this.review();
+  }
+
+  /** Returns false if the result has to go by mail. */
+  private storeResult(slot: number, channel: Completion, value: unknown): boolean {
+    if (transferListOf(value) !== undefined) return false;
+    const encoding = this.slots.encode(slot, value, this.slots.arena.largestBlock);
+    this.slots.writeChannel(slot, channel);
+    return encoding !== undefined && this.slots.store(slot, encoding);
   }
 
   private mailResult(slot: number, channel: Completion, value: unknown): void {

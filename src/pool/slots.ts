@@ -2,15 +2,17 @@
 //
 //    0  the board's state word          16  when the task ended, a double
 //    4  program << 1 | is a stream      24  the channel of the input, then of the result
-//    8  when the task began, a double   25  whether that value is here or takes the side path
-//   26  the value, in at most 1,062 bytes
+//    8  when the task began, a double   25  where that value is
+//   26  the value, in at most 1,062 bytes; or its block in the arena; or its key at the relay
 //
 // These are plain reads and writes. The board's atomic steps hand the slot from one thread to the other, and order them.
 import type { Completion } from '../core/outcome.js';
 import { now } from '../driver/host.js';
+import { Arena, NO_BLOCK, type ArenaMemory } from '../lockfree/arena.js';
 import { STATE_BYTES } from '../lockfree/board.js';
-import { InlineCodec } from '../remote/inline-codec.js';
-import { transferListOf } from '../remote/transfer.js';
+import { decode } from '../wire/decoder.js';
+import { Encoding } from '../wire/encoder.js';
+import { Memory } from '../wire/format.js';
 
 /** Not a power of two, or the heads of all slots would compete for the same few cache sets. */
 export const SLOT_BYTES = 1088;
@@ -19,8 +21,32 @@ const PROGRAM = STATE_BYTES;
 const BEGAN = 8;
 const ENDED = 16;
 const CHANNEL = 24;
-const IS_INLINE = 25;
+const WHERE = 25;
 const PAYLOAD = 26;
+
+const IN_SLOT = 0;
+const IN_ARENA = 1;
+const AT_RELAY = 2;
+
+/** For each size of block in KiB, how many there are for each `THREADS_PER_SHARE` threads. That is 56 MiB. */
+const BLOCKS = [
+  [4, 1024],
+  [16, 256],
+  [64, 128],
+  [256, 32],
+  [1024, 16],
+  [4096, 4],
+];
+const THREADS_PER_SHARE = 8;
+const MOST_SHARES = 8;
+/** So that a buffer of a round size still fits its block, with its tags and a few small members beside it. */
+const BLOCK_SLACK = 256;
+
+/** Only the pages that get used take up memory. */
+export function allocateArena(threads: number): ArenaMemory {
+  const shares = Math.min(Math.ceil(threads / THREADS_PER_SHARE), MOST_SHARES);
+  return Arena.allocate(BLOCKS.map(([kib, count]) => ({ bytes: kib * 1024 + BLOCK_SLACK, count: count * shares })));
+}
 
 const clockOffset = Number(process.hrtime.bigint()) / 1e6 - now();
 
@@ -30,33 +56,68 @@ export function sharedNow(): number {
 }
 
 export class Slots {
+  private readonly slab: Memory;
   private readonly view: DataView;
-  private readonly codec: InlineCodec;
+  private readonly blocks: Memory;
 
-  constructor(slab: SharedArrayBuffer) {
-    this.view = new DataView(slab);
-    this.codec = new InlineCodec(slab);
+  constructor(
+    slab: SharedArrayBuffer,
+    readonly arena: Arena,
+  ) {
+    this.slab = new Memory(slab);
+    this.view = this.slab.view;
+    this.blocks = new Memory(arena.memory.blocks);
   }
 
-  /** Returns false if the value has to take the side path. */
-  writeOutcome(slot: number, channel: Completion, value: unknown): boolean {
+  /** Begins to write a value to a slot that holds none. Follow it with `store`, or send the value some other way. */
+  encode(slot: number, value: unknown, limit?: number, moved?: ReadonlySet<object>): Encoding | undefined {
     const base = slot * SLOT_BYTES;
-    const isInline = transferListOf(value) === undefined && this.codec.write(value, base + PAYLOAD, base + SLOT_BYTES);
-    this.view.setUint8(base + CHANNEL, channel);
-    this.view.setUint8(base + IS_INLINE, isInline ? 1 : 0);
-    return isInline;
+    return Encoding.of(value, this.slab, base + PAYLOAD, base + SLOT_BYTES, limit, moved);
+  }
+
+  /** Whether shared memory can hold the value when it has room. */
+  couldStore(encoding: Encoding): boolean {
+    return encoding.attachments === undefined && encoding.size <= this.arena.largestBlock;
+  }
+
+  /** Returns false if shared memory cannot hold the value, or has no room for it now. */
+  store(slot: number, encoding: Encoding): boolean {
+    if (!this.couldStore(encoding)) return false;
+    if (encoding.isInPlace) return true;
+    const block = this.arena.take(encoding.size, slot);
+    if (block === NO_BLOCK) return false;
+    encoding.moveTo(this.blocks, this.arena.offsetOf(block));
+    this.point(slot, IN_ARENA, block);
+    return true;
+  }
+
+  writeRelayKey(slot: number, key: number): void {
+    this.point(slot, AT_RELAY, key);
+  }
+
+  /** `undefined` if the value is in shared memory. */
+  relayKey(slot: number): number | undefined {
+    return this.where(slot) === AT_RELAY ? this.pointer(slot) : undefined;
+  }
+
+  /** Reads a value that is in shared memory. */
+  value(slot: number): unknown {
+    if (this.where(slot) === IN_SLOT) return decode(this.slab, slot * SLOT_BYTES + PAYLOAD);
+    return decode(this.blocks, this.arena.offsetOf(this.pointer(slot)));
+  }
+
+  /** Leaves the slot with no value, and gives back its block if it had one. */
+  clear(slot: number): void {
+    if (this.where(slot) === IN_ARENA) this.arena.release(this.pointer(slot), slot);
+    this.view.setUint8(slot * SLOT_BYTES + WHERE, IN_SLOT);
+  }
+
+  writeChannel(slot: number, channel: Completion): void {
+    this.view.setUint8(slot * SLOT_BYTES + CHANNEL, channel);
   }
 
   channel(slot: number): Completion {
     return this.view.getUint8(slot * SLOT_BYTES + CHANNEL) as Completion;
-  }
-
-  isInline(slot: number): boolean {
-    return this.view.getUint8(slot * SLOT_BYTES + IS_INLINE) === 1;
-  }
-
-  value(slot: number): unknown {
-    return this.codec.read(slot * SLOT_BYTES + PAYLOAD);
   }
 
   writeProgram(slot: number, program: number, isStream: boolean): void {
@@ -82,5 +143,19 @@ export class Slots {
 
   ended(slot: number): number {
     return this.view.getFloat64(slot * SLOT_BYTES + ENDED, true);
+  }
+
+  private where(slot: number): number {
+    return this.view.getUint8(slot * SLOT_BYTES + WHERE);
+  }
+
+  private pointer(slot: number): number {
+    return this.view.getFloat64(slot * SLOT_BYTES + PAYLOAD, true);
+  }
+
+  /** The pointer comes first, so that a thread that is killed in between leaves no mark without one. */
+  private point(slot: number, where: number, pointer: number): void {
+    this.view.setFloat64(slot * SLOT_BYTES + PAYLOAD, pointer, true);
+    this.view.setUint8(slot * SLOT_BYTES + WHERE, where);
   }
 }

@@ -10,7 +10,8 @@ import { makeBody, type Body } from './body.js';
 import { STREAM_CREDIT } from './letters.js';
 
 export interface FeedHost {
-  send(item: Body): void;
+  /** `pauses` says that `pause` follows. */
+  send(item: Body, pauses: boolean): void;
   /** Between these two the task only waits for its consumer, which may itself be waiting for this worker. */
   pause(): void;
   unpause(): void;
@@ -46,7 +47,7 @@ export class StreamFeed {
 
   private send(item: unknown): Step | undefined {
     try {
-      this.host.send(makeBody(item));
+      this.host.send(makeBody(item), this.credit === 1);
     } catch (cause) {
       throw cannotCross("WorkerPool: the stream's item", cause);
     }

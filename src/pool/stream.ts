@@ -7,7 +7,7 @@ import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { explainCapture } from '../remote/load-function.js';
 import { requireTarget } from '../remote/portable.js';
-import { Program } from '../remote/program.js';
+import { programOf } from '../remote/program.js';
 import { makeSequence, type Sequence } from '../sequence/sequence.js';
 import { DONE, into, loop, type Sink } from '../sequence/sink.js';
 import { WaitQueue } from '../sync/wait-queue.js';
@@ -35,7 +35,7 @@ function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fib
   };
   const submit = makeLeaf((child) => {
     child.complete(VALUE, value);
-    engine.submit(child, Program.of(target, VALUE, 'then'), undefined, undefined, onItem);
+    engine.submit(child, programOf(target, VALUE, 'then'), undefined, undefined, onItem);
   }, undefined);
   // The task's outcome waits behind its items.
   const holdEnding = (child: Fiber): Next => {

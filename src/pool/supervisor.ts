@@ -1,12 +1,21 @@
 // The main file of the thread that owns a pool's workers. Only a worker's parent hears that it has died, and only through
-// its event loop, which the caller's thread does not run under syncWait.
-import { parentPort, setEnvironmentData, SHARE_ENV, Worker, workerData } from 'node:worker_threads';
+// its event loop, which the caller's thread does not run under syncWait. As it is never busy, it also runs the relay.
+import {
+  parentPort,
+  receiveMessageOnPort,
+  setEnvironmentData,
+  SHARE_ENV,
+  Worker,
+  workerData,
+} from 'node:worker_threads';
 import { Mailbox, type MailboxEnd } from '../lockfree/mailbox.js';
 import { pack } from '../remote/parcel.js';
-import { WORKER_DATA, type ExitNotice, type ToSupervisor } from './letters.js';
+import { WORKER_DATA, type ExitNotice, type ToSupervisor, type WorkerStart } from './letters.js';
+import { Relay } from './relay.js';
 
 const caller = new Mailbox<ExitNotice, never>(workerData as MailboxEnd);
 const workers = new Map<number, Worker>();
+const relay = new Relay(obeyNextOrder);
 
 function reportExit(seat: number, exitCode: number, error: unknown): void {
   workers.delete(seat);
@@ -28,13 +37,30 @@ function spawn({ source, brief, options, env, workerData }: Extract<ToSupervisor
     workers.set(brief.seat, worker);
     worker.on('error', (error) => (failure ??= error));
     worker.on('exit', (exitCode) => reportExit(brief.seat, exitCode, failure));
-    worker.postMessage(brief, [brief.mailbox.port]);
+    const start: WorkerStart = { brief, relay: relay.connect() };
+    worker.postMessage(start, [brief.mailbox.port, start.relay.port]);
   } catch (error) {
     reportExit(brief.seat, 1, error);
   }
 }
 
-parentPort!.on('message', (order: ToSupervisor) => {
+function obey(order: ToSupervisor): void {
   if (order.type === 'spawn') spawn(order);
+  else if (order.type === 'hold') relay.hold(order.key, order.input);
+  else if (order.type === 'drop') relay.drop(order.key);
   else void workers.get(order.seat)?.terminate();
-});
+}
+
+/** Returns false if none is waiting. */
+function obeyNextOrder(): boolean {
+  try {
+    const received = receiveMessageOnPort(parentPort!);
+    if (received === undefined) return false;
+    obey(received.message as ToSupervisor);
+  } catch {
+    // An input could not be rebuilt on this thread. The worker that asks for it is told so.
+  }
+  return true;
+}
+
+parentPort!.on('message', obey);

@@ -6,6 +6,12 @@ import { RoundTrip } from '../remote/round-trip.js';
 import type { Member } from './crew.js';
 import { sharedNow } from './slots.js';
 
+export interface TaskOwner {
+  onStop(task: PoolTask): void;
+  /** The task is about to resume its fiber. */
+  onComplete(task: PoolTask): void;
+}
+
 /** One round trip to a thread, as the caller sees it. */
 export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   previous: PoolTask | undefined = undefined;
@@ -15,13 +21,14 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   readonly submitted = sharedNow();
   /** Set when the caller has settled how the task ends, and only waits for the worker to let go of it. */
   verdict: { channel: Completion; result: unknown } | undefined = undefined;
-  clearKillTimer: (() => void) | undefined = undefined;
+  /** The size of its input, from when that is sent to the relay until a worker is known to have taken it. */
+  relayedBytes: number | undefined = undefined;
 
   constructor(
     fiber: Fiber,
     program: Program,
     frames: Frame | undefined,
-    private readonly onStop: (task: PoolTask) => void,
+    private readonly owner: TaskOwner,
     /** The only worker that may run it, if there is such. */
     readonly member?: Member,
     /** Set for a stream. */
@@ -30,12 +37,17 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
     super(fiber, program, frames);
   }
 
+  /** A stream keeps its slot for as long as its consumer likes. */
+  get isLongLived(): boolean {
+    return this.onItem !== undefined;
+  }
+
   cancel(): void {
-    this.onStop(this);
+    this.owner.onStop(this);
   }
 
   override complete(channel: Completion, result: unknown): void {
-    this.clearKillTimer?.();
+    this.owner.onComplete(this);
     super.complete(channel, result);
   }
 }

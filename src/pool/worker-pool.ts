@@ -1,9 +1,11 @@
+import { on } from '../algorithms/on.js';
 import type { CallbackKind } from '../core/callback.js';
 import { checkFunction } from '../core/checks.js';
 import type { ClosedError, NotPortableError, QueueFullError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
-import type { Scheduler, Sender } from '../core/protocol.js';
+import type { ErrorOf, Scheduler, Sender, ValueOf } from '../core/protocol.js';
 import type { CloseOptions } from '../core/shutdown.js';
+import { callOf } from '../remote/call.js';
 import { isBulk, type Program } from '../remote/program.js';
 import { remoteHop } from '../remote/remote-hop.js';
 import type { Sequence } from '../sequence/sequence.js';
@@ -37,7 +39,7 @@ function send(engine: Engine, fiber: Fiber, program: Program, frame: Frame): voi
  * @example
  * ```ts
  * const pool = new WorkerPool({ threads: 2 });
- * await run(on(pool, just(21).pipe(then(portable((x) => x * 2))))); // 42
+ * await run(pool.call(portable((x: number) => x * 2), 21)); // 42
  * await pool.close();
  * ```
  */
@@ -57,6 +59,25 @@ export class WorkerPool implements Scheduler<PoolError> {
   /** A sender after which callbacks run on this pool. */
   schedule(): Sender<void, PoolError> {
     return this.hop;
+  }
+
+  /**
+   * A sender that runs a portable function on a worker, with copies of `args`, and comes back with its result. A promise
+   * or a sender that the function returns is waited for there. A stop withdraws the task if it is still queued, and
+   * otherwise sets its token and waits.
+   *
+   * @example
+   * ```ts
+   * const pool = new WorkerPool({ threads: 1 });
+   * await run(pool.call(portable((text: string, times: number) => text.repeat(times)), 'ab', 2)); // 'abab'
+   * ```
+   */
+  call<A extends unknown[], R>(
+    callback: (...args: A) => R,
+    ...args: A
+  ): Sender<R extends PromiseLike<unknown> | Sender<unknown, unknown> ? ValueOf<R> : R, ErrorOf<R> | PoolError>;
+  call(callback: (...args: unknown[]) => unknown, ...args: unknown[]): Sender<unknown, unknown> {
+    return on(this, callOf(callback, args));
   }
 
   /**

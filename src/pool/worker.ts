@@ -4,17 +4,17 @@ import { loadFunction } from '../remote/load-function.js';
 import { unpack, type Parcel } from '../remote/parcel.js';
 import type { Target } from '../remote/portable.js';
 import { writeDirectly } from './direct-output.js';
-import { WORKER_DATA, type WorkerBrief } from './letters.js';
+import { WORKER_DATA, type WorkerStart } from './letters.js';
 import { Runner } from './runner.js';
 
 async function runHook(hook: Target | undefined): Promise<void> {
   if (hook !== undefined) await (await loadFunction(hook))(workerData);
 }
 
-async function serve(brief: WorkerBrief): Promise<void> {
+async function serve({ brief, relay }: WorkerStart): Promise<void> {
   unpack(getEnvironmentData(WORKER_DATA) as Parcel);
   await runHook(brief.setup);
-  await new Promise<void>((onRetired) => new Runner(brief, onRetired).start());
+  await new Promise<void>((onRetired) => new Runner(brief, relay, onRetired).start());
   await runHook(brief.teardown);
   process.exit(0);
 }
@@ -30,9 +30,9 @@ function crash(error: unknown): void {
 writeDirectly(process.stdout, 1);
 writeDirectly(process.stderr, 2);
 
-parentPort!.once('message', (brief: WorkerBrief) => {
+parentPort!.once('message', (start: WorkerStart) => {
   // A worker started from source text has these as globals, which would make ES modules take it for CommonJS.
   for (const name of ['module', 'exports', 'require', '__dirname', '__filename'])
     Reflect.deleteProperty(globalThis, name);
-  serve(brief).catch(crash);
+  serve(start).catch(crash);
 });

@@ -3,6 +3,7 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import { NotPortableError } from '../core/errors.js';
+import { CloneCheck, membersOf } from './clone-check.js';
 import { classNameOf, describeField, fieldsOf, isError, restoreError, type ErrorForm } from './error-form.js';
 
 export interface Parcel {
@@ -11,15 +12,13 @@ export interface Parcel {
   readonly errors: ErrorForm[];
 }
 
-function canClone(value: unknown): boolean {
-  if (typeof value !== 'object') return typeof value !== 'function' && typeof value !== 'symbol';
-  try {
-    structuredClone(value);
-    return true;
-  } catch {
-    return false;
-  }
-}
+/**
+ * Errors that lead to further errors through getters may never run out. Past this depth, the fields that are left cross as
+ * text. A step from an error straight to one that it stores does not count, so a chain of causes can be of any length.
+ */
+const DEEPEST_ERROR = 500;
+/** For an estimate of a clone's size. */
+const BYTES_PER_VALUE = 8;
 
 /** For an error that only carries others: its own stack would be hundreds of useless bytes in each message. */
 export function withoutStack<E extends Error>(error: E): E {
@@ -29,25 +28,29 @@ export function withoutStack<E extends Error>(error: E): E {
 
 class Packer {
   readonly parcel: Parcel = { value: undefined, buffers: [], errors: [] };
-  private readonly seen = new Set<object>();
+  /** Roughly how many bytes the clone takes. */
+  size = 0;
+  private readonly seen: Set<object>;
   private readonly shells = new Map<Error, object>();
-  /** Work still to do, in place of recursion: a chain of causes or a linked list can be of any length. */
-  private readonly unsearched: object[] = [];
-  private readonly unfilled: [Error, ErrorForm][] = [];
+  /** Errors whose fields are still to be read. They wait here, not on the stack, for a chain of them can be long. */
+  private readonly unfilled: [error: Error, form: ErrorForm, depth: number][] = [];
+  /** What is sent for each object that is an error's field, so that one which many errors share is dealt with once. */
+  private readonly fields = new Map<object, unknown>();
+  private check: CloneCheck | undefined = undefined;
+  /** That of the errors which are found next. */
+  private depth = 0;
+  private isTooDeep = false;
 
-  constructor(value: unknown) {
+  constructor(value: unknown, moved: readonly object[] | undefined) {
+    this.seen = new Set(moved);
     this.parcel.value = this.standIn(value);
-    while (this.unfilled.length + this.unsearched.length > 0) {
-      // Searching comes first, so that an error which is both a member and another's cause stays one object.
-      if (this.unsearched.length > 0) this.search(this.unsearched.pop()!);
-      else this.fillForm(...this.unfilled.pop()!);
-    }
+    while (this.unfilled.length > 0) this.fillForm(...this.unfilled.pop()!);
   }
 
   /** Where we hold the reference, an error travels as a blank one, so that nothing in it can make the clone fail. */
   private standIn(value: unknown): unknown {
     if (isError(value)) return this.shells.get(value) ?? this.addForm(value, withoutStack(new Error()));
-    this.note(value);
+    this.search(value);
     return value;
   }
 
@@ -55,44 +58,57 @@ class Packer {
     const form: ErrorForm = { shell, className: classNameOf(error), fields: [] };
     if (!this.shells.has(error)) this.shells.set(error, shell);
     this.parcel.errors.push(form);
-    this.unfilled.push([error, form]);
+    this.unfilled.push([error, form, this.depth]);
     return shell;
   }
 
-  private fillForm(error: Error, form: ErrorForm): void {
+  private fillForm(error: Error, form: ErrorForm, depth: number): void {
+    this.isTooDeep ||= depth > DEEPEST_ERROR;
     for (const [key, value, enumerable] of fieldsOf(error)) {
-      const sent =
-        Array.isArray(value) && value.some(isError) ? value.map((item) => this.field(item)) : this.field(value);
-      form.fields.push([key, sent, enumerable]);
+      const isStoredError = isError(value) && Object.getOwnPropertyDescriptor(error, key)?.value === value;
+      this.depth = isStoredError ? depth : depth + 1;
+      form.fields.push([key, this.field(value, true), enumerable]);
     }
   }
 
-  private field(value: unknown): unknown {
-    return isError(value) || canClone(value) ? this.standIn(value) : describeField(value);
+  private field(value: unknown, mayListErrors: boolean): unknown {
+    if (typeof value === 'function' || typeof value === 'symbol') return describeField(value);
+    // What has been searched is in the message already.
+    if (typeof value !== 'object' || value === null || this.seen.has(value)) return this.standIn(value);
+    if (!this.fields.has(value)) this.fields.set(value, this.newField(value, mayListErrors));
+    return this.fields.get(value);
   }
 
-  private readonly note = (value: unknown): void => {
+  private newField(value: object, mayListErrors: boolean): unknown {
+    if (this.isTooDeep) return this.shells.get(value as Error) ?? describeField(value);
+    if (isError(value)) return this.standIn(value);
+    if (mayListErrors && Array.isArray(value) && value.some(isError))
+      return value.map((item) => this.field(item, false));
+    return (this.check ??= new CloneCheck()).canClone(value) ? this.standIn(value) : describeField(value);
+  }
+
+  /** It recurses as the clone does, so a value without end overflows the stack here as promptly as it would there. */
+  private search(value: unknown): void {
+    this.size += BYTES_PER_VALUE + (typeof value === 'string' ? value.length : 0);
     if (typeof value !== 'object' || value === null || this.seen.has(value)) return;
     this.seen.add(value);
-    this.unsearched.push(value);
-  };
-
-  private search(object: object): void {
-    if (ArrayBuffer.isView(object)) {
-      if (Buffer.isBuffer(object)) this.parcel.buffers.push(object);
-    } else if (isError(object)) {
-      this.addForm(object, object);
-    } else if (object instanceof Map || object instanceof Set) {
-      for (const entry of object.entries()) entry.forEach(this.note);
-    } else if (!types.isProxy(object)) {
-      // Arrays too: their own forEach would miss named members, and visit every hole of a sparse one.
-      Object.values(object).forEach(this.note);
-    }
+    if (types.isProxy(value)) return;
+    if (isError(value)) return void this.addForm(value, value);
+    if (Buffer.isBuffer(value)) this.parcel.buffers.push(value);
+    else if (value instanceof ArrayBuffer) this.size += value.byteLength;
+    const members = membersOf(value);
+    for (let index = 0; index < members.length; index++) this.search(members[index]);
   }
 }
 
 export function pack(value: unknown): Parcel {
-  return new Packer(value).parcel;
+  return new Packer(value, undefined).parcel;
+}
+
+/** Also gives roughly how many bytes cloning it will take, in which those that are `moved` do not count. */
+export function packAndMeasure(value: unknown, moved: readonly object[] | undefined): [parcel: Parcel, size: number] {
+  const { parcel, size } = new Packer(value, moved);
+  return [parcel, size];
 }
 
 export function unpack({ value, buffers, errors }: Parcel): unknown {

@@ -1,5 +1,5 @@
 import { applyTap } from '../algorithms/tap.js';
-import { applyTask } from '../algorithms/task.js';
+import { applyTask, applyTaskFn } from '../algorithms/task.js';
 import {
   applyLet,
   applyThen,
@@ -12,6 +12,7 @@ import type { Step } from '../core/fiber.js';
 import type { Completion } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
 import { applyBulkPart } from './bulk-part.js';
+import { applyCall } from './call.js';
 import type { Callable } from './load-module.js';
 
 export interface LoadedInstruction {
@@ -25,6 +26,8 @@ const APPLY: Record<Treatment, CallbackKind['apply']> = {
   let: applyLet,
   tap: applyTap,
   task: applyTask,
+  taskFn: applyTaskFn,
+  call: applyCall,
   bulk: applyBulkPart,
   bulkChunked: applyBulkPart,
 };

@@ -8,9 +8,6 @@ export type Target =
 
 const TARGET = /* @__PURE__ */ Symbol.for('senders.portable');
 
-// One target for each text, so that `portable` inside a loop still sends its function once.
-const bySource = /* @__PURE__ */ new Map<string, Target>();
-
 export function targetOf(callback: unknown): Target | undefined {
   return (callback as { [TARGET]?: Target })[TARGET];
 }
@@ -33,9 +30,9 @@ export function requireTarget(caller: string, callback: unknown, options?: Error
   );
 }
 
-function nameOf(callback: (...args: never[]) => unknown): string {
+function nameOf(callback: (...args: never[]) => unknown, source?: string): string {
   if (callback.name) return `the function ${callback.name}`;
-  const text = String(callback).replace(/\s+/g, ' ');
+  const text = (source ?? String(callback)).slice(0, 200).replace(/\s+/g, ' ');
   return `the function \`${text.length > 60 ? `${text.slice(0, 60)}...` : text}\``;
 }
 
@@ -56,14 +53,11 @@ export function portable<F extends (...args: never[]) => unknown>(callback: F): 
   checkFunction('portable', callback);
   if (targetOf(callback) !== undefined) return callback;
   const source = Function.prototype.toString.call(callback);
-  let target = bySource.get(source);
-  if (target === undefined) {
-    if (/\{\s*\[native code\]\s*\}$/.test(source)) {
-      throw new NotPortableError(
-        `portable: ${nameOf(callback)} is built in or bound, so it has no source text to send. Wrap the call: portable((x) => Math.sqrt(x)).`,
-      );
-    }
-    bySource.set(source, (target = { name: nameOf(callback), source }));
+  const target = { name: nameOf(callback, source), source };
+  if (/\{\s*\[native code\]\s*\}$/.test(source.slice(-40))) {
+    throw new NotPortableError(
+      `portable: ${target.name} is built in or bound, so it has no source text to send. Wrap the call: portable((x) => Math.sqrt(x)).`,
+    );
   }
   return markPortable(Object.isExtensible(callback) ? callback : (callback.bind(undefined) as F), target);
 }

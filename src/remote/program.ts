@@ -12,38 +12,11 @@ export interface Instruction {
   readonly treatment: Treatment;
 }
 
-/** A run of callback steps that makes one round trip. Equal runs are one object, so a worker is sent each only once. */
-export class Program {
-  private static readonly empty = new Program(undefined, undefined, 0);
-  private readonly longer = new Map<Target, Program[]>();
+/** A run of callback steps that makes one round trip. It has at least one. */
+export type Program = readonly Instruction[];
 
-  private constructor(
-    private readonly shorter: Program | undefined,
-    private readonly last: Instruction | undefined,
-    readonly length: number,
-  ) {}
-
-  static of(target: Target, channel: Completion, treatment: Treatment): Program {
-    return Program.empty.plus(target, channel, treatment);
-  }
-
-  plus(target: Target, channel: Completion, treatment: Treatment): Program {
-    let known = this.longer.get(target);
-    if (known === undefined) this.longer.set(target, (known = []));
-    for (let index = 0; index < known.length; index++) {
-      const last = known[index].last!;
-      if (last.channel === channel && last.treatment === treatment) return known[index];
-    }
-    const program = new Program(this, { target, channel, treatment }, this.length + 1);
-    known.push(program);
-    return program;
-  }
-
-  instructions(): Instruction[] {
-    const instructions = [this.last!];
-    for (let part = this.shorter; part?.last !== undefined; part = part.shorter) instructions.push(part.last);
-    return instructions.reverse();
-  }
+export function programOf(target: Target, channel: Completion, treatment: Treatment): Instruction[] {
+  return [{ target, channel, treatment }];
 }
 
 export function isBulk(treatment: Treatment): boolean {
@@ -59,13 +32,13 @@ export function takeProgram(fiber: Fiber, frame: Frame): Program {
   const target =
     targetOf(frame.first) ??
     requireTarget(kind.name, frame.first, fiber.channel === ERROR ? { cause: fiber.result } : undefined);
-  let program = Program.of(target, kind.channel, kind.treatment);
+  const program = programOf(target, kind.channel, kind.treatment);
   if (isBulk(kind.treatment)) return program;
   while (fiber.top?.resume === frame.resume && program.length < MOST_STEPS) {
     const { first: callback, second: next, below } = fiber.top as Frame<Callback, CallbackKind>;
     const nextTarget = targetOf(callback);
     if (nextTarget === undefined || next.local || isBulk(next.treatment)) break;
-    program = program.plus(nextTarget, next.channel, next.treatment);
+    program.push({ target: nextTarget, channel: next.channel, treatment: next.treatment });
     fiber.top = below;
   }
   return program;

@@ -6,6 +6,7 @@ import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
 import { isErrand } from '../core/shield.js';
 import { takeProgram, type Program } from './program.js';
+import { gatherTransferLists } from './transfer.js';
 
 /** The caller's half of a scheduler whose callbacks run elsewhere. */
 export interface Remote {
@@ -20,6 +21,8 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
   // The frames stay, so that a step further on can still answer the stop.
   if (fiber.channel === VALUE && fiber.honourStop()) return;
   const program = takeProgram(fiber, frame);
+  const { treatment } = program[0];
+  if (treatment === 'call' || treatment === 'taskFn') gatherTransferLists(fiber.result as unknown[]);
   try {
     const refusal = remote.refusal();
     if (refusal !== undefined) throw refusal;

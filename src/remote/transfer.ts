@@ -7,8 +7,8 @@ const holder = globalThis as { [LISTS]?: WeakMap<object, readonly Transferable[]
 
 /**
  * Marks `value` so that, when it next crosses to or from a worker, the buffers and ports in `list` are moved instead of
- * copied. It returns `value` itself, so on a local scheduler it changes nothing. Mark the whole input or result, not a
- * part of it.
+ * copied. It returns `value` itself, so on a local scheduler it changes nothing. Mark a whole input, argument or result,
+ * not a part of it. An input is moved when its task is queued, even if a stop then withdraws the task.
  *
  * @example
  * ```ts
@@ -34,4 +34,11 @@ export function takeTransferList(value: unknown): readonly Transferable[] | unde
   const list = transferListOf(value);
   if (list !== undefined) holder[LISTS]!.delete(value as object);
   return list;
+}
+
+/** Marks `list` with all the marks of its items, which cross as part of it. */
+export function gatherTransferLists(list: readonly unknown[]): void {
+  if (holder[LISTS] === undefined) return;
+  const moved = list.flatMap((item) => takeTransferList(item) ?? []);
+  if (moved.length > 0) holder[LISTS].set(list, [...new Set(moved)]);
 }

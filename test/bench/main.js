@@ -26,12 +26,14 @@ if (chosen.length === 0) {
 
 const contenderScript = fileURLToPath(new URL('./contender.js', import.meta.url));
 const NO_COLLECTION = ['--min-semi-space-size=512', '--max-semi-space-size=512'];
+const ON_ONE_CORE = ['taskset', '--cpu-list', '0'];
 
 function measure(workload, contender, factor = 1, mode = 'time') {
   const flags = ['--expose-gc', ...(mode === 'allocation' ? NO_COLLECTION : [])];
   const args = [...flags, contenderScript, workload.name, contender, String(factor), mode];
   const options = { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] };
-  return JSON.parse(execFileSync(process.execPath, args, options));
+  const [command, ...rest] = [...(workload.isPinned ? ON_ONE_CORE : []), process.execPath, ...args];
+  return JSON.parse(execFileSync(command, rest, options));
 }
 
 /** `takers` maps a name to a function that gives samples. */
@@ -43,8 +45,8 @@ function takeTurns(takers, rounds = Number(values.rounds)) {
 
 function compare(workload) {
   const figures = takeTurns(Object.keys(workload.contenders).map((name) => [name, () => measure(workload, name)]));
-  const { name, per, unit } = workload;
-  const result = { name, per, unit, figures, verdicts: judge(workload, figures) };
+  const { name, per, unit, bytes } = workload;
+  const result = { name, per, unit, bytes, figures, verdicts: judge(workload, figures) };
   printWorkload(result);
   return result;
 }

@@ -12,12 +12,12 @@ export function summarise(samples) {
   );
 }
 
-/** A target says that the best of `peers`, or else a fixed `limit`, is at least `times` the best of `ours`. */
+/** A target says that the best of `peers`, or else a fixed `limit`, is at least `times` our figure. */
 export function judge({ targets }, figures) {
   const median = (name) => figures[name].value.median;
-  return targets.map(({ peers, limit, times = 1, ours = ['senders'] }) => {
+  return targets.map(({ peers, limit, times = 1 }) => {
     const best = peers?.toSorted((a, b) => median(a) - median(b))[0];
-    const ratio = (limit ?? median(best)) / Math.min(...ours.map(median));
+    const ratio = (limit ?? median(best)) / median('senders');
     return { peer: best ?? 'the limit', ratio, times, holds: ratio >= times };
   });
 }

@@ -6,7 +6,9 @@
 //   12  the region
 //
 // These are plain reads and writes. The board's atomic steps hand the slot from one thread to the other, and order them.
-import { InlineCodec } from '../../remote/inline-codec.js';
+import { decode } from '../../wire/decoder.js';
+import { Encoding } from '../../wire/encoder.js';
+import { Memory } from '../../wire/format.js';
 
 /** A lone read or write, which is all in the first line of the slot. */
 export const READ = 0;
@@ -33,15 +35,15 @@ export function slotBytesFor(entries: number): number {
 export class Slots {
   readonly dataBytes: number;
   private readonly view: DataView;
-  private readonly codec: InlineCodec;
+  private readonly memory: Memory;
 
   constructor(
     slab: SharedArrayBuffer,
     private readonly slotBytes: number,
   ) {
     this.dataBytes = slotBytes - DATA;
-    this.view = new DataView(slab);
-    this.codec = new InlineCodec(slab);
+    this.memory = new Memory(slab);
+    this.view = this.memory.view;
   }
 
   dataOffset(slot: number): number {
@@ -70,13 +72,14 @@ export class Slots {
   /** Returns false if the list does not fit, or is not plain. */
   writeList(slot: number, list: readonly unknown[]): boolean {
     const base = slot * this.slotBytes;
-    const fits = this.codec.write(list, base + LIST, base + DATA);
+    const encoding = Encoding.of(list, this.memory, base + LIST, base + DATA, DATA - LIST);
+    const fits = encoding !== undefined && encoding.isInPlace && encoding.attachments === undefined;
     this.view.setInt32(base + FORM, fits ? LISTED : UNLISTED, true);
     return fits;
   }
 
   list(slot: number): unknown[] {
-    return this.codec.read(slot * this.slotBytes + LIST) as unknown[];
+    return decode(this.memory, slot * this.slotBytes + LIST) as unknown[];
   }
 
   writeCount(slot: number, count: number): void {

@@ -30,10 +30,13 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
     this.board = Board.create(entries, slotBytesFor(entries), threads, threadDoorbell());
     this.crew = new ThreadCrew(this.board, this);
     this.stager = new Stager(this.board.memory, this.crew.regions);
-    this.entries = new Dispatcher(this.board, (submission, slot) => {
-      this.stager.stage(submission, slot);
-      this.board.offer(slot);
-      this.unpublished = true;
+    this.entries = new Dispatcher(this.board, {
+      place: (submission, slot) => {
+        this.stager.stage(submission, slot);
+        this.board.offer(slot);
+        this.unpublished = true;
+        return true;
+      },
     });
     this.crew.grow();
   }

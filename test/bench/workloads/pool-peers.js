@@ -1,24 +1,28 @@
 // Each pool as `open(task name, threads)`, which gives a function that runs that task.
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
+import { beats, inFlight } from './drive.js';
 
+export const cores = availableParallelism();
 export const tasks = new URL('./pool-tasks.js', import.meta.url);
 export const workerFile = fileURLToPath(new URL('./pool-workers.js', import.meta.url));
 
-export async function senders(name, threads) {
+/** Always at its defaults. */
+async function senders(name) {
   const [{ just, on, portableModule, run, then }, { WorkerPool }] = [
     await import('senders'),
     await import('senders/pool'),
   ];
-  const pool = new WorkerPool({ threads });
+  const pool = new WorkerPool();
   const callback = portableModule(tasks)[name];
   return (input) => run(on(pool, just(input).pipe(then(callback))));
 }
 
 /** `depth` is how many tasks a worker is sent ahead, which makes short ones much cheaper. */
-export const piscina = (depth) => async (name, threads) => {
+export const piscina = (depth, settings) => async (name, threads) => {
   const { Piscina } = await import('piscina');
   const options = { minThreads: threads, maxThreads: threads, concurrentTasksPerWorker: depth, recordTiming: false };
-  const pool = new Piscina({ filename: tasks.href, name, ...options });
+  const pool = new Piscina({ filename: tasks.href, name, ...options, ...settings });
   return (input) => pool.run(input);
 };
 
@@ -40,4 +44,27 @@ export async function poolifier(name, threads) {
   const pool = new FixedThreadPool(threads, workerFile, { enableEvents: false, enableTasksQueue: false });
   while (!pool.info.ready) await new Promise((resolve) => setTimeout(resolve, 10));
   return (input) => pool.execute(input, name);
+}
+
+/** Short tasks can go faster with a core left to the caller, so each peer is tried both ways. */
+export function atEachSize(pools) {
+  const spare = Object.entries(pools).map(([name, open]) => [
+    `${name}, spare core`,
+    (task) => open(task, Math.max(cores - 1, 1)),
+  ]);
+  return { ...pools, ...Object.fromEntries(spare) };
+}
+
+/** A workload for our pool and its peers. `use` makes the call that is measured of the function that runs the task. */
+export function onPools({ task, width, times, peers, use = (call) => call, ...workload }) {
+  const contender = (open) => async (size) => inFlight(width, size, use(await open(task, cores)));
+  const contenders = Object.entries({ senders, ...peers }).map(([name, open]) => [name, contender(open)]);
+  return {
+    per: 'task',
+    watchesEventLoop: true,
+    warmMs: 1000,
+    targets: [beats(times, ...Object.keys(peers))],
+    contenders: Object.fromEntries(contenders),
+    ...workload,
+  };
 }

@@ -9,10 +9,7 @@ export function churn(rounds) {
   return state;
 }
 
-export function invert(bytes) {
-  bytes[0] ^= 0xff;
-  return bytes;
-}
+export const echo = (value) => value;
 
 export function fillCell(index, cells) {
   cells[index] = churn(20_000 + (index % 2000));

@@ -1,35 +1,8 @@
-import { availableParallelism } from 'node:os';
-import { beats, blockingLoop, inFlight, sum, sumBelow } from './drive.js';
-import { piscina, poolifier, senders, tasks, tinypool, workerFile } from './pool-peers.js';
+import { beats, blockingLoop, sum, sumBelow } from './drive.js';
+import { atEachSize, cores, onPools, piscina, poolifier, tasks, tinypool, workerFile } from './pool-peers.js';
 import { churn, fillCell } from './pool-tasks.js';
 
-const cores = availableParallelism();
 const TEN_MS = 6_400_000;
-const MIB = 1024 * 1024;
-
-/** Short tasks can go faster with a core left to the caller, so each pool is tried both ways. */
-function atEachSize(pools) {
-  const spare = Object.entries(pools).map(([name, open]) => [
-    `${name}, spare core`,
-    (task) => open(task, Math.max(cores - 1, 1)),
-  ]);
-  return { ...pools, ...Object.fromEntries(spare) };
-}
-
-/** `use` makes the call that is measured of the function that runs the task. */
-function onPools({ task, width, times, peers, ours = { senders }, use = (call) => call, ...workload }) {
-  const contender = (open) => async (size) => inFlight(width, size, use(await open(task, cores)));
-  const contenders = Object.entries({ ...ours, ...peers }).map(([name, open]) => [name, contender(open)]);
-  const targets = [{ ...beats(times, ...Object.keys(peers)), ours: Object.keys(ours) }];
-  return {
-    per: 'task',
-    watchesEventLoop: true,
-    warmMs: 1000,
-    targets,
-    contenders: Object.fromEntries(contenders),
-    ...workload,
-  };
-}
 
 const sendingAhead = atEachSize({ Piscina: piscina(256), Tinypool: tinypool(256), Poolifier: poolifier });
 const doubled = (size) => 2 * sumBelow(size);
@@ -58,7 +31,6 @@ export const poolWorkloads = [
     size: 5000,
     expected: doubled,
     times: 10,
-    ours: atEachSize({ senders }),
     peers: sendingAhead,
   }),
   onPools({
@@ -70,7 +42,6 @@ export const poolWorkloads = [
       call({ id: n, name: 'widget', quantity: n, tags: ['new', 'sale'] }).then(({ total }) => total),
     expected: doubled,
     times: 4,
-    ours: atEachSize({ senders }),
     peers: sendingAhead,
   }),
   onPools({
@@ -81,6 +52,16 @@ export const poolWorkloads = [
     expected: doubled,
     times: 5,
     peers: atEachSize({ Piscina: piscina(1), Tinypool: tinypool(1), Poolifier: poolifier }),
+  }),
+  onPools({
+    name: 'Pool, one task at a time, on one core',
+    isPinned: true,
+    task: 'double',
+    width: 1,
+    size: 500,
+    expected: doubled,
+    times: 1,
+    peers: { Piscina: piscina(1), 'Piscina, no Atomics': piscina(1, { atomics: 'disabled' }) },
   }),
   {
     name: 'Pool, one task at a time, blocking',
@@ -110,19 +91,6 @@ export const poolWorkloads = [
     expected: (size) => size * churn(TEN_MS),
     times: 1,
     peers: { Piscina: piscina(1), 'Piscina, sending ahead': piscina(2) },
-  }),
-  onPools({
-    name: 'Pool, 1 MiB there and back',
-    task: 'invert',
-    width: 8,
-    size: 40,
-    use(call) {
-      const bytes = new Uint8Array(MIB).fill(1);
-      return () => call(bytes).then((result) => result[0] + result.length);
-    },
-    expected: (size) => size * (0xfe + MIB),
-    times: 1,
-    peers: { Piscina: piscina(1), 'Piscina, sending ahead': piscina(4) },
   }),
   {
     name: 'Pool, bulk',

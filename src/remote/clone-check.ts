@@ -1,0 +1,73 @@
+import { types } from 'node:util';
+import { isRecord } from '../wire/plain.js';
+
+/** A little less than V8 can clone on the main thread's stack. */
+const DEEPEST = 1500;
+
+/** What structured cloning goes on to from `object`, which is no proxy. */
+export function membersOf(object: object): unknown[] {
+  if (ArrayBuffer.isView(object)) return [object.buffer];
+  if (types.isMap(object)) return [...object].flat();
+  if (types.isSet(object)) return [...object];
+  if (types.isNativeError(object)) return [Object.getOwnPropertyDescriptor(object, 'cause')?.value];
+  // Arrays too: their own iterator would miss named members, and visit every hole of a sparse one.
+  return Object.values(object);
+}
+
+/**
+ * Says which of many values can be cloned. It looks at each object once, however many of the values share it, where a
+ * trial clone of each value would copy it again and again.
+ */
+export class CloneCheck {
+  /** An object counts as fine while it is being looked at, so a verdict in a cycle may have to be taken back. */
+  private readonly verdicts = new Map<object, { isFine: boolean; readonly holders: object[] }>();
+  private readonly classVerdicts = new Map<unknown, boolean>();
+
+  canClone(value: unknown): boolean {
+    return this.check(value, undefined, 0);
+  }
+
+  private check(value: unknown, holder: object | undefined, depth: number): boolean {
+    if (typeof value !== 'object' || value === null) return typeof value !== 'function' && typeof value !== 'symbol';
+    let verdict = this.verdicts.get(value);
+    if (verdict === undefined) {
+      this.verdicts.set(value, (verdict = { isFine: true, holders: [] }));
+      if (depth > DEEPEST || !this.inspect(value, depth)) this.reject(value);
+    }
+    if (holder !== undefined) verdict.holders.push(holder);
+    return verdict.isFine;
+  }
+
+  private inspect(object: object, depth: number): boolean {
+    try {
+      if (types.isProxy(object)) return false;
+      // This throws if it has been moved away.
+      if (types.isArrayBuffer(object)) new Uint8Array(object);
+      for (const member of membersOf(object)) if (!this.check(member, object, depth + 1)) return false;
+      return this.isOfClonableClass(object);
+    } catch {
+      return false;
+    }
+  }
+
+  /** Only a trial can tell for Node's own classes. The members are known to be fine, so one trial speaks for the class. */
+  private isOfClonableClass(object: object): boolean {
+    const prototype = Object.getPrototypeOf(object) as object | null;
+    if (Array.isArray(object) || isRecord(object, prototype)) return true;
+    const kind = prototype === null || prototype === Object.prototype ? object : prototype;
+    if (!this.classVerdicts.has(kind)) {
+      this.classVerdicts.set(kind, false);
+      structuredClone(object);
+      this.classVerdicts.set(kind, true);
+    }
+    return this.classVerdicts.get(kind)!;
+  }
+
+  private reject(object: object): void {
+    for (const rejected = [object]; rejected.length > 0;) {
+      const verdict = this.verdicts.get(rejected.pop()!)!;
+      verdict.isFine = false;
+      for (const holder of verdict.holders.splice(0)) rejected.push(holder);
+    }
+  }
+}

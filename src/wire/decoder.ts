@@ -1,0 +1,145 @@
+// Rebuilds a value from the form of format.ts. The result shares no memory with the bytes, which may be reused at once.
+import { Buffer } from 'node:buffer';
+import * as format from './format.js';
+
+const KEY_CACHE_SIZE = 256;
+
+/** A key that has been used once is already interned, which is most of the cost of building an object. */
+const knownKeys = new Array<string>(KEY_CACHE_SIZE).fill('');
+/** For each length of a short string, a list to gather its units in. Joining them one by one would give a rope. */
+const unitLists = Array.from({ length: format.SHORT_STRING + 1 }, (_, length) => new Array<number>(length).fill(0));
+
+class Decoder {
+  private readonly objects: unknown[] = [];
+  private readonly shapes: string[][] = [];
+  private shapesRead = 0;
+
+  constructor(
+    private readonly memory: format.Memory,
+    private position: number,
+    private readonly attachments: readonly object[] | undefined,
+  ) {}
+
+  readValue(): unknown {
+    const { view } = this.memory;
+    const tag = view.getUint8(this.position++);
+    if (tag <= format.TRUE)
+      return tag === format.UNDEFINED ? undefined : tag === format.NULL ? null : tag === format.TRUE;
+    if (tag === format.DOUBLE) return view.getFloat64(this.skip(8), true);
+    if (tag === format.DATE) return this.number(new Date(view.getFloat64(this.skip(8), true)));
+    if (tag === format.BIGINT) return BigInt(this.readValue() as string);
+    const word = view.getInt32(this.skip(4), true);
+    switch (tag) {
+      case format.INT32:
+        return word;
+      case format.LATIN1:
+        return this.readLatin1(this.skip(word), word);
+      case format.UTF16:
+        return this.memory.bytes.toString('utf16le', this.skip(2 * word), this.position);
+      case format.REFERENCE:
+        return this.objects[word];
+      case format.ARRAY:
+        return this.readArray(word);
+      case format.RECORD:
+        return this.readRecord(this.readKeys(word));
+      case format.RECORD_AGAIN:
+        return this.readRecord(this.shapes[word]);
+      case format.MAP:
+        return this.readMap(word);
+      case format.SET:
+        return this.readSet(word);
+      case format.ARRAY_BUFFER:
+        return this.number(this.readBytes(word).buffer);
+      case format.LONE_BUFFER:
+        return this.number(this.readBytes(word));
+      case format.VIEW:
+        return this.readView(word);
+      default:
+        return this.number(this.attachments![word]);
+    }
+  }
+
+  private skip(size: number): number {
+    return (this.position += size) - size;
+  }
+
+  /** Gives an object the next number. That comes before its members are read, for they may refer to it. */
+  private number<T>(object: T): T {
+    this.objects.push(object);
+    return object;
+  }
+
+  private readLatin1(at: number, length: number): string {
+    const { view, bytes } = this.memory;
+    if (length > format.SHORT_STRING) return bytes.toString('latin1', at, at + length);
+    const units = unitLists[length];
+    for (let index = 0; index < length; index++) units[index] = view.getUint8(at + index);
+    return String.fromCharCode.apply(undefined, units);
+  }
+
+  private readArray(length: number): unknown[] {
+    const array = this.number(new Array<unknown>(length));
+    for (let index = 0; index < length; index++) array[index] = this.readValue();
+    return array;
+  }
+
+  private readKeys(count: number): string[] {
+    const keys = new Array<string>(count);
+    for (let index = 0; index < count; index++) keys[index] = this.readKey();
+    return (this.shapes[this.shapesRead++ % format.SHAPES] = keys);
+  }
+
+  private readKey(): string {
+    const { view } = this.memory;
+    const length = view.getInt32(this.position + 1, true);
+    if (view.getUint8(this.position) !== format.LATIN1 || length > format.SHORT_STRING)
+      return this.readValue() as string;
+    const at = this.skip(5 + length) + 5;
+    let hash = length;
+    for (let index = 0; index < length; index++) hash = (hash * 31 + view.getUint8(at + index)) % KEY_CACHE_SIZE;
+    const known = knownKeys[hash];
+    let same = known.length === length;
+    for (let index = 0; same && index < length; index++) same = known.charCodeAt(index) === view.getUint8(at + index);
+    return same ? known : (knownKeys[hash] = this.readLatin1(at, length));
+  }
+
+  private readRecord(keys: readonly string[]): object {
+    const record = this.number<Record<string, unknown>>({});
+    for (let index = 0; index < keys.length; index++) record[keys[index]] = this.readValue();
+    return record;
+  }
+
+  private readMap(size: number): Map<unknown, unknown> {
+    const map = this.number(new Map<unknown, unknown>());
+    for (let index = 0; index < size; index++) map.set(this.readValue(), this.readValue());
+    return map;
+  }
+
+  private readSet(size: number): Set<unknown> {
+    const set = this.number(new Set<unknown>());
+    for (let index = 0; index < size; index++) set.add(this.readValue());
+    return set;
+  }
+
+  private readBytes(length: number): Buffer {
+    const copy = Buffer.allocUnsafeSlow(length);
+    format.copyBytes(this.memory.range(this.skip(length), length), copy, 0);
+    return copy;
+  }
+
+  private readView(byteOffset: number): ArrayBufferView {
+    const { view } = this.memory;
+    const kind = view.getUint8(this.skip(1));
+    const length = view.getInt32(this.skip(4), true);
+    // The view was numbered before its buffer, but can only be made after it.
+    const number = this.objects.push(undefined) - 1;
+    const buffer = this.readValue() as ArrayBufferLike;
+    const made =
+      kind === 0 ? Buffer.from(buffer, byteOffset, length) : new format.VIEWS[kind](buffer, byteOffset, length);
+    return (this.objects[number] = made);
+  }
+}
+
+export function decode(memory: format.Memory, start: number, attachments?: readonly object[]): unknown {
+  return new Decoder(memory, start, attachments).readValue();
+}

@@ -1,0 +1,214 @@
+// Writes a value in the form of format.ts. It takes only what can be rebuilt exactly as structured cloning would, and
+// leaves the rest, such as errors, sparse arrays and Node's own objects, to the real clone.
+import { Buffer } from 'node:buffer';
+import { types } from 'node:util';
+import * as format from './format.js';
+import { isDense, isRecord, isSameList } from './plain.js';
+import { Writer } from './writer.js';
+
+/** Well within any thread's stack, for the writer and the reader alike. */
+const DEEPEST = 400;
+/** Keeps every count and offset within 31 bits. */
+const MOST_BYTES = 2 ** 30;
+/** Up to this many objects, searching a list beats making a Map. */
+const FEW_OBJECTS = 8;
+
+const VIEW_BY_PROTOTYPE = new Map(format.VIEWS.map((View, index): [unknown, number] => [View.prototype, index]));
+const BUFFER = VIEW_BY_PROTOTYPE.get(Buffer.prototype);
+
+/** Thrown for a value that has to be cloned. It is no Error, which would cost a stack trace. */
+const REFUSED = Symbol('refused');
+
+function overlap(views: Uint8Array[]): boolean {
+  views.sort((a, b) => a.byteOffset - b.byteOffset);
+  return views.some((view, at) => at > 0 && view.byteOffset < views[at - 1].byteOffset + views[at - 1].length);
+}
+
+/** One value, written. */
+export class Encoding extends Writer {
+  /** Shared and moved objects, which the reader needs beside the bytes. */
+  attachments: object[] | undefined = undefined;
+  /** The objects seen so far, in the order of their numbers. */
+  private seen: object[] | Map<object, number> | undefined = undefined;
+  private shapes: string[][] | undefined = undefined;
+  private shapesWritten = 0;
+  /** The Buffers that took only their own bytes along, by the memory that they were cut from. */
+  private loneBuffers: Map<ArrayBufferLike, Uint8Array[]> | undefined = undefined;
+
+  private constructor(
+    memory: format.Memory,
+    start: number,
+    end: number,
+    limit: number,
+    private readonly moved: ReadonlySet<object> | undefined,
+    /** Memory of which no Buffer may take only its own bytes. */
+    private readonly whole: ReadonlySet<ArrayBufferLike> | undefined,
+  ) {
+    super(memory, start, end, limit);
+  }
+
+  /**
+   * Starts writing in the given range. Returns `undefined` if the value has to be cloned instead.
+   *
+   * @param limit - A value of more bytes may be refused, so that the work on it ends early.
+   * @param moved - Objects that a port will move, and that are attached instead of copied.
+   */
+  static of(
+    value: unknown,
+    memory: format.Memory,
+    start: number,
+    end: number,
+    limit = MOST_BYTES,
+    moved?: ReadonlySet<object>,
+  ): Encoding | undefined {
+    try {
+      const first = new Encoding(memory, start, end, limit, moved, undefined);
+      first.writeValue(value, 0);
+      const aliased = first.loneBuffers && first.findAliasedMemory(first.loneBuffers);
+      if (aliased === undefined || aliased.size === 0) return first;
+      const second = new Encoding(memory, start, end, limit, moved, aliased);
+      second.writeValue(value, 0);
+      return second;
+    } catch {
+      // If a getter threw, the clone will meet that too, and report it.
+      return undefined;
+    }
+  }
+
+  private writeValue(value: unknown, depth: number): void {
+    if (typeof value === 'number') {
+      if (Object.is(value | 0, value)) this.writeWord(format.INT32, value);
+      else this.writeDouble(format.DOUBLE, value);
+    } else if (typeof value === 'string') this.writeString(value);
+    else if (typeof value === 'boolean') this.writeByte(value ? format.TRUE : format.FALSE);
+    else if (value === undefined) this.writeByte(format.UNDEFINED);
+    else if (value === null) this.writeByte(format.NULL);
+    else if (typeof value === 'object') this.writeObject(value, depth + 1);
+    else if (typeof value === 'bigint') this.writeBigInt(value);
+    else throw REFUSED;
+  }
+
+  private writeBigInt(value: bigint): void {
+    this.writeByte(format.BIGINT);
+    this.writeString(value.toString());
+  }
+
+  private writeObject(object: object, depth: number): void {
+    const number = this.numberOf(object);
+    if (number >= 0) return this.writeWord(format.REFERENCE, number);
+    this.giveNumber(object);
+    if (this.moved?.has(object)) return this.attach(object);
+    if (depth > DEEPEST || types.isProxy(object)) throw REFUSED;
+    const prototype = Object.getPrototypeOf(object) as object | null;
+    if (prototype === Array.prototype && Array.isArray(object)) return this.writeArray(object, depth);
+    const view = prototype === Object.prototype ? undefined : VIEW_BY_PROTOTYPE.get(prototype);
+    if (view !== undefined) this.writeView(object as Uint8Array, view, depth);
+    else if (isRecord(object, prototype)) this.writeRecord(object, depth);
+    else this.writeBuiltIn(object, prototype, depth);
+  }
+
+  private writeArray(array: unknown[], depth: number): void {
+    const { length } = array;
+    if (!isDense(array)) throw REFUSED;
+    this.writeWord(format.ARRAY, length);
+    for (let index = 0; index < length; index++) this.writeValue(array[index], depth);
+  }
+
+  private writeRecord(record: object, depth: number): void {
+    const keys = Object.keys(record);
+    const values = Object.values(record);
+    // A getter has deleted a member.
+    if (values.length !== keys.length) throw REFUSED;
+    this.writeKeys(keys);
+    for (let index = 0; index < values.length; index++) this.writeValue(values[index], depth);
+  }
+
+  private writeKeys(keys: string[]): void {
+    const shapes = (this.shapes ??= []);
+    for (let place = 0; place < shapes.length; place++) {
+      if (isSameList(shapes[place], keys)) return this.writeWord(format.RECORD_AGAIN, place);
+    }
+    shapes[this.shapesWritten++ % format.SHAPES] = keys;
+    this.writeWord(format.RECORD, keys.length);
+    for (let index = 0; index < keys.length; index++) {
+      // Assigning that key would set the copy's prototype.
+      if (keys[index] === '__proto__') throw REFUSED;
+      this.writeString(keys[index]);
+    }
+  }
+
+  /** Each getter or method that is used here throws for an object that only borrows the prototype. */
+  private writeBuiltIn(object: object, prototype: object | null, depth: number): void {
+    if (prototype === Date.prototype) this.writeDouble(format.DATE, Date.prototype.getTime.call(object));
+    else if (prototype === Map.prototype) this.writeCollection(format.MAP, object as Map<unknown, unknown>, depth);
+    else if (prototype === Set.prototype) this.writeCollection(format.SET, object as Set<unknown>, depth);
+    else if (prototype === ArrayBuffer.prototype && !(object as ArrayBuffer).resizable)
+      this.writeBytes(
+        format.ARRAY_BUFFER,
+        new Uint8Array(object as ArrayBuffer, 0, (object as ArrayBuffer).byteLength),
+      );
+    else if (types.isSharedArrayBuffer(object)) this.attach(object);
+    else throw REFUSED;
+  }
+
+  private writeCollection(tag: number, collection: Map<unknown, unknown> | Set<unknown>, depth: number): void {
+    let left = collection.size;
+    this.writeWord(tag, left);
+    collection.forEach((value: unknown, key: unknown) => {
+      // A getter has added to it.
+      if (left-- === 0) throw REFUSED;
+      if (tag === format.MAP) this.writeValue(key, depth);
+      this.writeValue(value, depth);
+    });
+    if (left !== 0) throw REFUSED;
+  }
+
+  private writeView(view: Uint8Array, kind: number, depth: number): void {
+    const { buffer, byteOffset, byteLength } = view;
+    // Nothing tells whether a view of such memory follows its length.
+    const canGrow = (buffer as ArrayBuffer).resizable || (buffer as SharedArrayBuffer).growable;
+    if (canGrow || byteOffset + byteLength > MOST_BYTES) throw REFUSED;
+    if (kind === BUFFER && this.mayGoAlone(view, buffer)) return this.writeLoneBuffer(view, buffer);
+    this.writeWord(format.VIEW, byteOffset);
+    this.writeWord(kind, view instanceof DataView ? byteLength : view.length);
+    this.writeObject(buffer, depth);
+  }
+
+  /** Node cuts small Buffers from one block. The rest of that is other people's, and each copy would keep it alive. */
+  private mayGoAlone(view: Uint8Array, buffer: ArrayBufferLike): boolean {
+    if (view.length >= Buffer.poolSize / 2 || buffer.byteLength < Buffer.poolSize) return false;
+    return buffer instanceof ArrayBuffer && !this.moved?.has(buffer) && !this.whole?.has(buffer);
+  }
+
+  private writeLoneBuffer(view: Uint8Array, buffer: ArrayBufferLike): void {
+    const loneBuffers = (this.loneBuffers ??= new Map<ArrayBufferLike, Uint8Array[]>());
+    if (!loneBuffers.get(buffer)?.push(view)) loneBuffers.set(buffer, [view]);
+    this.writeBytes(format.LONE_BUFFER, view);
+  }
+
+  /** The memory in which a Buffer that went alone shares bytes with another part of the value. */
+  private findAliasedMemory(loneBuffers: Map<ArrayBufferLike, Uint8Array[]>): Set<ArrayBufferLike> {
+    const aliased = new Set<ArrayBufferLike>();
+    for (const [buffer, views] of loneBuffers) {
+      if (this.numberOf(buffer) >= 0 || overlap(views)) aliased.add(buffer);
+    }
+    return aliased;
+  }
+
+  private attach(object: object): void {
+    this.writeWord(format.ATTACHMENT, (this.attachments ??= []).push(object) - 1);
+  }
+
+  /** -1 for an object that has not appeared yet. */
+  private numberOf(object: object): number {
+    const { seen } = this;
+    return seen === undefined ? -1 : Array.isArray(seen) ? seen.indexOf(object) : (seen.get(object) ?? -1);
+  }
+
+  private giveNumber(object: object): void {
+    const { seen } = this;
+    if (seen === undefined) this.seen = [object];
+    else if (!Array.isArray(seen)) seen.set(object, seen.size);
+    else if (seen.push(object) > FEW_OBJECTS) this.seen = new Map(seen.map((each, number) => [each, number]));
+  }
+}

@@ -1,0 +1,61 @@
+// Tells the objects that structured cloning copies member by member from those that it treats in some other way.
+import { inspect, types } from 'node:util';
+
+/** Up to this length, listing an array's members is the quickest way to count them. */
+const SHORT_ARRAY = 128;
+const NAMES_ONLY = { maxArrayLength: 0, depth: 0, customInspect: false, showHidden: false, getters: false };
+
+/** Node marks the classes that it clones in a way of their own with symbols, but with none of these. */
+const HARMLESS_SYMBOLS: readonly unknown[] = [
+  Symbol.iterator,
+  Symbol.asyncIterator,
+  Symbol.toPrimitive,
+  Symbol.dispose,
+  Symbol.asyncDispose,
+  inspect.custom,
+];
+
+const verdicts = new WeakMap<object, boolean>();
+
+function isBuiltIn(prototype: object): boolean {
+  const constructor: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
+  if (typeof constructor === 'function' && /\[native code\]\s*\}$/.test(Function.prototype.toString.call(constructor)))
+    return true;
+  return Object.getOwnPropertySymbols(prototype).some((symbol) => !HARMLESS_SYMBOLS.includes(symbol));
+}
+
+function isOrdinaryClass(prototype: object | null): boolean {
+  if (prototype === Object.prototype || prototype === null) return true;
+  let verdict = verdicts.get(prototype);
+  if (verdict === undefined) {
+    verdict =
+      !types.isProxy(prototype) && !isBuiltIn(prototype) && isOrdinaryClass(Object.getPrototypeOf(prototype) as object);
+    verdicts.set(prototype, verdict);
+  }
+  return verdict;
+}
+
+/**
+ * Whether the clone of `object`, which is no proxy, is a plain object with the same enumerable members. That holds for
+ * an instance of a user's class too. In doubt the answer is no, which leaves the object to the real clone.
+ */
+export function isRecord(object: object, prototype: object | null): boolean {
+  if (!isOrdinaryClass(prototype) || (prototype === null && types.isExternal(object))) return false;
+  // An `arguments` object and a module's namespace have ordinary prototypes, but cannot be cloned.
+  return Object.prototype.toString.call(object) === '[object Object]';
+}
+
+/** Whether an array has an item at every index, and no other members. In doubt the answer is no. */
+export function isDense(array: readonly unknown[]): boolean {
+  const { length } = array;
+  for (let index = 0; index < length; index++) if (!(index in array)) return false;
+  if (length <= SHORT_ARRAY) return Object.keys(array).length === length;
+  // Nothing in the language lists the names without making a string of every index as well.
+  return !inspect(array, NAMES_ONLY).includes(':');
+}
+
+export function isSameList(first: readonly unknown[], second: readonly unknown[]): boolean {
+  if (first.length !== second.length) return false;
+  for (let index = 0; index < first.length; index++) if (!Object.is(first[index], second[index])) return false;
+  return true;
+}
