@@ -21,6 +21,13 @@ export function now(): number {
   return realPerformance.now();
 }
 
+let cores: number | undefined;
+
+/** The cores that this process may use. A browser counts as having plenty, for its main thread may not block. */
+export function countCores(): number {
+  return (cores ??= globalThis.process?.getBuiltinModule?.('node:os').availableParallelism() ?? Infinity);
+}
+
 /** Calls back once the event loop has had a turn. */
 export function afterTurn(callback: () => void): void {
   if (realSetImmediate) return void realSetImmediate(callback);

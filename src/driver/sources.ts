@@ -2,9 +2,9 @@
 // sources from here; a blocked thread does it through `waitForSources`.
 import { Doorbell } from './doorbell.js';
 import { LONGEST_HOST_DELAY } from './host-timer.js';
-import { afterTurn } from './host.js';
+import { afterTurn, countCores } from './host.js';
+import { Linger } from './linger.js';
 import { Slice } from './slice.js';
-import { Spinner } from './spinner.js';
 
 export interface Source {
   /** Whether `poll` has something to do. Cheap enough to spin on. */
@@ -15,6 +15,8 @@ export interface Source {
   readonly silent?: boolean;
   /** Called every so often while this thread has nothing to do but wait. */
   heartbeat?(): void;
+  /** How many other threads of its kind are awake. Without it: one, the thread that is to answer. */
+  threadsAwake?(): number;
 }
 
 const SILENT_POLL_MS = 1;
@@ -28,7 +30,7 @@ let beating = false;
 let pumpRequested = false;
 let listening = false;
 const real = /* @__PURE__ */ (() => ({ setInterval, clearInterval }))();
-const spinner = /* @__PURE__ */ new Spinner();
+const linger = /* @__PURE__ */ new Linger();
 const slice = /* @__PURE__ */ new Slice();
 const resolved = /* @__PURE__ */ Promise.resolve();
 
@@ -96,7 +98,7 @@ export function pollSources(): boolean {
 
 /** Blocks until a source may be ready, or for `timeout` ms. */
 export function waitForSources(timeout: number): void {
-  if (sources.length > 0 && spinner.spin(anyIsReady)) return;
+  if (sources.length > 0 && hasFreeCore() && linger.spin(anyIsReady)) return;
   const doorbell = threadDoorbell();
   doorbell.prepare();
   const longest = sources.some((source) => source.silent) ? SILENT_POLL_MS : HEARTBEAT_MS;
@@ -104,6 +106,16 @@ export function waitForSources(timeout: number): void {
   doorbell.markAwake();
   // The event loop's own wait counted on the word that was just overwritten.
   if (listening) requestPump();
+}
+
+function hasFreeCore(): boolean {
+  let awake = 1;
+  for (const source of sources) awake = Math.max(awake, source.threadsAwake?.() ?? 1);
+  return awake < countCores();
+}
+
+function lingers(doorbell: Doorbell): boolean {
+  return hasFreeCore() ? linger.spin(anyIsReady) : linger.doze(anyIsReady, doorbell);
 }
 
 function beat(): void {
@@ -125,7 +137,7 @@ function pump(): void {
   if (sources.length === 0) return;
   const doorbell = threadDoorbell();
   doorbell.markAwake();
-  if (pollSources() || (spinner.spin(anyIsReady) && pollSources())) {
+  if (pollSources() || (lingers(doorbell) && pollSources())) {
     if (sources.length > 0) requestPump();
     return;
   }

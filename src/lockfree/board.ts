@@ -128,6 +128,12 @@ export class Board {
     return (state & STATUS) <= QUEUED ? -1 : (state & ~GENERATION) >> SEAT_SHIFT;
   }
 
+  /** For a seat that has no thread, which must count neither as available nor as awake. */
+  markEmpty(seat: number): void {
+    this.setAvailable(seat, false);
+    this.bells[seat].prepare();
+  }
+
   hasFinished(): boolean {
     return !this.finished.isSurelyEmpty();
   }
@@ -172,6 +178,13 @@ export class Board {
   }
 
   // A seated thread's side.
+
+  /** How many of the other seats have a thread that wants a core. It is only a hint. */
+  countAwake(except: number): number {
+    let awake = 0;
+    for (let seat = 0; seat < this.bells.length; seat++) if (seat !== except && !this.bells[seat].isUnanswered) awake++;
+    return awake;
+  }
 
   /** The caller may have counted on this thread for more offers than it took: finds them another. */
   passOn(): void {

@@ -44,6 +44,7 @@ export class Crew {
     private readonly listener: CrewListener,
   ) {
     this.mail = new MailFlag(newAddress(board.callerBell));
+    board.bells.forEach((_, seat) => board.markEmpty(seat));
   }
 
   /** The workers that are not leaving. */
@@ -113,7 +114,7 @@ export class Crew {
   }
 
   private bury(member: Member, exitCode: number, error: unknown): void {
-    this.board.setAvailable(member.seat, false);
+    this.board.markEmpty(member.seat);
     this.readMailOf(member);
     member.mailbox.close();
     this.members.delete(member.seat);

@@ -88,6 +88,11 @@ export class Runner implements Source, Owner {
     );
   }
 
+  /** The caller always counts, for it is the one that will bring more work. */
+  threadsAwake(): number {
+    return 1 + this.board.countAwake(this.brief.seat);
+  }
+
   poll(): void {
     this.polling = true;
     this.board.setAvailable(this.brief.seat, false);

@@ -54,14 +54,14 @@ export function startDriver(source, thread, doorbell, standIns = {}) {
   const jobs = [];
   const later = (job) => void jobs.push(job);
   const modules = {
-    'driver/host': { afterTurn: later },
+    'driver/host': { afterTurn: later, countCores: () => Infinity },
     'driver/slice': {
       Slice: class {
         isSpent = () => true;
       },
     },
-    'driver/spinner': {
-      Spinner: class {
+    'driver/linger': {
+      Linger: class {
         spin = () => false;
       },
     },

@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
 import type { Transferable } from 'node:worker_threads';
 import type { Doorbell } from '../../driver/doorbell.js';
-import { Spinner } from '../../driver/spinner.js';
+import { Linger } from '../../driver/linger.js';
 import { Mailbox, MailFlag } from '../../lockfree/mailbox.js';
 import { pack } from '../../remote/parcel.js';
 import { SLAB, type FromThread, type ThreadBrief, type ToThread } from './letters.js';
@@ -12,7 +12,7 @@ export class Line {
   retired = false;
   private readonly mailbox: Mailbox<FromThread, ToThread>;
   private readonly mail: MailFlag;
-  private readonly spinner = new Spinner();
+  private readonly linger = new Linger();
   private readonly slab: Buffer;
   private readonly regions = new Map<number, Buffer>();
   private readonly answers: unknown[] = [];
@@ -52,7 +52,7 @@ export class Line {
 
   /** It may return early. */
   waitUntil(isReady: () => boolean): void {
-    if (this.spinner.spin(isReady)) return;
+    if (this.linger.spin(isReady)) return;
     this.bell.prepare();
     if (!isReady()) this.bell.wait(Infinity);
     this.bell.markAwake();
