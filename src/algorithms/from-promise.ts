@@ -1,28 +1,37 @@
 import { checkFunction, checkNames, checkOptions, isThenable, wrongType } from '../core/checks.js';
-import type { Fiber, Step } from '../core/fiber.js';
+import type { Fiber, Step, Wait } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
 import { captureContext } from '../driver/host.js';
+import { ignoresArguments } from './ignores-arguments.js';
 
-type Start = (signal: AbortSignal) => unknown;
+type Start = (signal?: AbortSignal) => unknown;
+
+/** Turns a stop into the abort of one call's signal. */
+class Abort implements Wait {
+  // Not the token's own signal: listeners that an API forgets to remove must go when this operation does (law 9).
+  readonly controller = new AbortController();
+  // Not the fiber's own context: a sibling's callback may be in the middle of a `storage.run`, which overwrites that.
+  private readonly context = captureContext();
+
+  cancel({ stop }: Fiber): void {
+    this.context.runInAsyncScope(() => this.controller.abort(stop.reason));
+  }
+}
 
 function enterFromPromise(fiber: Fiber, { first: start, second: abandon }: Step<Start, boolean>): void {
   if (fiber.honourStop()) return;
-  // Not the token's own signal: listeners that an API forgets to remove must go when this operation does (law 9).
-  const controller = new AbortController();
-  const { stop } = fiber;
-  // Not the fiber's own context: a sibling's callback may be in the middle of a `storage.run`, which overwrites that.
-  const context = captureContext();
-  const abort = (): void => context.runInAsyncScope(() => controller.abort(stop.reason));
-  const returned = start(controller.signal);
+  // On Node 20 a signal costs many times as much as all the rest.
+  const abort = ignoresArguments(start) ? undefined : new Abort();
+  const returned = start(abort?.controller.signal);
   if (!isThenable(returned)) fiber.complete(VALUE, returned);
   else if (abandon) awaitOrAbandon(fiber, returned, abort);
-  else awaitPromise(fiber, returned, { cancel: abort });
+  else awaitPromise(fiber, returned, abort);
 }
 
-function awaitOrAbandon(fiber: Fiber, promise: PromiseLike<unknown>, abort: () => void): void {
+function awaitOrAbandon(fiber: Fiber, promise: PromiseLike<unknown>, abort: Abort | undefined): void {
   const { env, stop } = fiber;
   let waiting = true;
   const finish = (channel: Completion, result: unknown): void => {
@@ -41,7 +50,7 @@ function awaitOrAbandon(fiber: Fiber, promise: PromiseLike<unknown>, abort: () =
   if (env.undrivable) env.undrivable.promises++;
   fiber.park({
     cancel() {
-      abort();
+      abort?.cancel(fiber);
       finish(STOPPED, undefined);
     },
   });
@@ -50,6 +59,8 @@ function awaitOrAbandon(fiber: Fiber, promise: PromiseLike<unknown>, abort: () =
 /**
  * Wraps a promise API. `start` is called at each start, unless a stop has been requested by then. A stop aborts the
  * signal and waits for the promise; a rejection that the abort caused counts as the stop.
+ *
+ * A signal is made only for a callback that can see it, so `() => query()` is much cheaper than `(signal) => query()`.
  *
  * With `abandon: true` a stop ends the operation at once, for APIs that ignore signals. If the abandoned promise fails
  * later, its error goes to `onSuppressed`.
@@ -63,13 +74,15 @@ function awaitOrAbandon(fiber: Fiber, promise: PromiseLike<unknown>, abort: () =
  */
 export function fromPromise<T>(
   start: (signal: AbortSignal) => PromiseLike<T>,
-  options: { readonly abandon?: boolean | undefined } = {},
+  options?: { readonly abandon?: boolean | undefined },
 ): Sender<T> {
   if (isThenable(start)) {
     throw wrongType('fromPromise', 'a function', start, 'A promise has already started: pass () => makePromise().');
   }
   checkFunction('fromPromise', start);
-  checkOptions('fromPromise', options, '{ abandon: true }');
-  checkNames('fromPromise', options, 'abandon');
-  return makeSender<Start, boolean>(enterFromPromise, undefined, start, options.abandon === true);
+  if (options !== undefined) {
+    checkOptions('fromPromise', options, '{ abandon: true }');
+    checkNames('fromPromise', options, 'abandon');
+  }
+  return makeSender(enterFromPromise, undefined, start as Start, options?.abandon === true);
 }

@@ -8,16 +8,24 @@ import { failureOf, rootFiber, type RunOptions } from './root.js';
 
 const NOBODY: Owner = { fiberEnded() {} };
 
-function promiseOf<T>(fiber: Fiber, link: SignalLink | undefined): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const fiberEnded = (): void => {
-      link?.release();
-      if (fiber.channel === VALUE) resolve(fiber.result as T);
-      else reject(failureOf(fiber));
-    };
-    if (fiber.hasEnded) fiberEnded();
-    else fiber.owner = { fiberEnded };
-  });
+/** Settles the promise of one `run`. */
+class Settler implements Owner {
+  private resolve!: (value: unknown) => void;
+  private reject!: (error: unknown) => void;
+  readonly promise = new Promise(this.keep.bind(this));
+
+  constructor(private readonly link: SignalLink | undefined) {}
+
+  fiberEnded(fiber: Fiber): void {
+    this.link?.release();
+    if (fiber.channel === VALUE) this.resolve(fiber.result);
+    else this.reject(failureOf(fiber));
+  }
+
+  private keep(resolve: (value: unknown) => void, reject: (error: unknown) => void): void {
+    this.resolve = resolve;
+    this.reject = reject;
+  }
 }
 
 /**
@@ -38,7 +46,10 @@ export function run<T>(sender: SenderLike<T, unknown>, options?: RunOptions): Pr
     fiber.start(step);
     // A promise that is made settled needs no resolving functions, which cost as much as a short pipeline.
     if (fiber.hasEnded && fiber.channel === VALUE && link === undefined) return Promise.resolve(fiber.result as T);
-    return promiseOf(fiber, link);
+    const settler = new Settler(link);
+    if (fiber.hasEnded) settler.fiberEnded(fiber);
+    else fiber.owner = settler;
+    return settler.promise as Promise<T>;
   } catch (error) {
     return Promise.reject(error);
   }

@@ -39,16 +39,22 @@ export function checkOptions(caller: string, value: unknown, example: string): v
   if (typeof value !== 'object' || value === null) throw wrongType(caller, `options, such as ${example}`, value);
 }
 
+/** The lists are constants, and some are checked for every request that a service handles. */
+const splitLists = /* @__PURE__ */ new Map<string, string[]>();
+
 /** A misspelt name would otherwise be ignored in silence. `known` is a list with commas and spaces. */
 export function checkNames(caller: string, given: object, known: string, what = 'option'): void {
-  const unknown = Object.keys(given).find((name) => !known.split(', ').includes(name));
-  if (unknown === undefined) return;
-  throw new TypeError(`${caller}: there is no ${what} ${JSON.stringify(unknown)}. The ${what}s are: ${known}.`);
+  let names = splitLists.get(known);
+  if (names === undefined) splitLists.set(known, (names = known.split(', ')));
+  for (const name of Object.keys(given)) {
+    if (names.includes(name)) continue;
+    throw new TypeError(`${caller}: there is no ${what} ${JSON.stringify(name)}. The ${what}s are: ${known}.`);
+  }
 }
 
-function checkNumber(caller: string, expected: string, value: unknown, isValid: boolean): void {
+function refuseNumber(caller: string, expected: string, value: unknown): never {
   if (typeof value !== 'number') throw wrongType(caller, expected, value);
-  if (!isValid) throw new RangeError(`${caller}: expected ${expected}, but got ${value}.`);
+  throw new RangeError(`${caller}: expected ${expected}, but got ${value}.`);
 }
 
 /** A whole number from `least` to `most`. It may be `Infinity` only if `most` is. */
@@ -56,15 +62,16 @@ export function checkCount(caller: string, name: string, value: number, least: n
   const isWhole = Number.isInteger(value) || value === Infinity;
   if (isWhole && value >= least && value <= most) return;
   const range = most < 2 ** 53 ? `from ${least} to ${most}` : `of at least ${least}`;
-  checkNumber(caller, `${name} to be a whole number ${range}${most === Infinity ? ', or Infinity' : ''}`, value, false);
+  refuseNumber(caller, `${name} to be a whole number ${range}${most === Infinity ? ', or Infinity' : ''}`, value);
 }
 
 /** Milliseconds. A negative delay is a deadline already passed, so it is accepted and means no delay. */
 export function checkDelay(caller: string, name: string, value: number): void {
   if (typeof value === 'number' && !Number.isNaN(value)) return;
-  checkNumber(caller, `${name} to be a number of milliseconds, or Infinity`, value, false);
+  refuseNumber(caller, `${name} to be a number of milliseconds, or Infinity`, value);
 }
 
 export function checkRange(caller: string, name: string, value: number, least: number, most: number): void {
-  checkNumber(caller, `${name} to be a number from ${least} to ${most}`, value, value >= least && value <= most);
+  if (typeof value === 'number' && value >= least && value <= most) return;
+  refuseNumber(caller, `${name} to be a number from ${least} to ${most}`, value);
 }

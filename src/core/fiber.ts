@@ -32,6 +32,8 @@ export interface Place {
   readonly scheduler: Scheduler;
   /** A ready-made hop that sets the fiber's place itself. Only built-in schedulers have one. */
   readonly hop: Step | undefined;
+  /** The driver's queue that it stands for, if it is one. A hop through that cannot fail. */
+  readonly queue?: (job: Job) => void;
   /** Whether all code on this thread counts as being here, so that a timer or a promise takes nothing away from it. */
   readonly ambient: boolean;
   /** Takes over the callback in `frame`, if callbacks run on another thread or machine. */

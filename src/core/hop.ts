@@ -18,8 +18,13 @@ export function hopTo(fiber: Fiber, place: Place): Next {
 
 /** Takes the fiber's outcome to `place`. No stop can end this hop, for that would lose the outcome (law 4). */
 export function carryTo(fiber: Fiber, place: Place): Next {
-  beginErrand(fiber);
-  return hopTo(fiber, place);
+  if (place.queue === undefined) {
+    beginErrand(fiber);
+    return hopTo(fiber, place);
+  }
+  fiber.place = place;
+  fiber.away = false;
+  return fiber.enqueue(place.queue);
 }
 
 export function isAt(fiber: Fiber, { scheduler, ambient }: Place): boolean {

@@ -4,21 +4,33 @@ import { interleaverOf } from './interleaver.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
 import { isSender, toStep } from './sender.js';
 
+function settle(fiber: Fiber, channel: Completion, result: unknown): void {
+  const { undrivable } = fiber.env;
+  if (undrivable) undrivable.promises--;
+  if (channel === ERROR && fiber.stop.caused(result)) fiber.resume(STOPPED, undefined);
+  else fiber.resume(channel, result);
+}
+
+function settleInTurn(fiber: Fiber, channel: Completion, result: unknown): void {
+  const interleave = interleaverOf(fiber.env);
+  if (interleave === undefined) settle(fiber, channel, result);
+  else interleave(settle.bind(undefined, fiber, channel, result));
+}
+
+// These two are bound to the fiber. That is half the size of a pair of closures, and quicker at the first call.
+function onFulfilled(this: Fiber, value: unknown): void {
+  settleInTurn(this, VALUE, value);
+}
+
+function onRejected(this: Fiber, error: unknown): void {
+  settleInTurn(this, ERROR, error);
+}
+
 /** Parks the fiber until the promise settles. A stop alone does not end the wait (law 3). */
 export function awaitPromise(fiber: Fiber, promise: PromiseLike<unknown>, wait?: Wait): undefined {
-  const { undrivable } = fiber.env;
-  const interleave = interleaverOf(fiber.env);
-  const resume = (channel: Completion, result: unknown): void => {
-    if (undrivable) undrivable.promises--;
-    if (channel === ERROR && fiber.stop.caused(result)) fiber.resume(STOPPED, undefined);
-    else fiber.resume(channel, result);
-  };
-  const settle: typeof resume = interleave ? (channel, result) => interleave(() => resume(channel, result)) : resume;
   // A native promise in between makes a badly behaved thenable settle once, and later.
-  Promise.resolve(promise).then(
-    (value) => settle(VALUE, value),
-    (error) => settle(ERROR, error),
-  );
+  Promise.resolve(promise).then(onFulfilled.bind(fiber), onRejected.bind(fiber));
+  const { undrivable } = fiber.env;
   if (undrivable) undrivable.promises++;
   fiber.park(wait);
 }

@@ -30,7 +30,7 @@ export function queuedPlace(
 ): Place & { readonly hop: Sender<never> } {
   const route = { queue } as Route;
   const hop = makeLeaf(enterQueue, route);
-  const place = { scheduler: own ?? { schedule: () => hop }, hop, ambient: true, remote: undefined };
+  const place = { scheduler: own ?? { schedule: () => hop }, hop, ambient: true, remote: undefined, queue };
   route.arrival = makeLeaf(leaveQueue, definePlace(place));
   return place;
 }

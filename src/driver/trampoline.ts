@@ -6,8 +6,14 @@ const woken = /* @__PURE__ */ new JobQueue();
 let depth = 0;
 
 export function wake(job: Job): void {
-  woken.push(job);
-  if (depth === 0) runWoken();
+  if (depth > 0) return woken.push(job);
+  // Every settled promise comes this way, and the queue would be a fifth of its cost.
+  depth++;
+  try {
+    job.context.async.runInAsyncScope(job.runJob, job);
+  } finally {
+    release();
+  }
 }
 
 /** Holds back woken jobs until the matching {@link release}. Returns the number of holds now open. */
