@@ -26,7 +26,8 @@ function enterFromPromise(fiber: Fiber, { first: start, second: abandon }: Step<
   // On Node 20 a signal costs many times as much as all the rest.
   const abort = ignoresArguments(start) ? undefined : new Abort();
   const returned = start(abort?.controller.signal);
-  if (!isThenable(returned)) fiber.complete(VALUE, returned);
+  // The first test is only quicker: the second meets objects of every shape.
+  if (!(returned instanceof Promise) && !isThenable(returned)) fiber.complete(VALUE, returned);
   else if (abandon) awaitOrAbandon(fiber, returned, abort);
   else awaitPromise(fiber, returned, abort);
 }

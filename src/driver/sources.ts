@@ -15,8 +15,8 @@ export interface Source {
   readonly silent?: boolean;
   /** Called every so often while this thread has nothing to do but wait. */
   heartbeat?(): void;
-  /** How many other threads of its kind are awake. Without it: one, the thread that is to answer. */
-  threadsAwake?(): number;
+  /** How many threads need a core more than this one does while it only waits. Default: the one that is to answer. */
+  rivalsForCore?(): number;
 }
 
 const SILENT_POLL_MS = 1;
@@ -110,7 +110,7 @@ export function waitForSources(timeout: number): void {
 
 function hasFreeCore(): boolean {
   let awake = 1;
-  for (const source of sources) awake = Math.max(awake, source.threadsAwake?.() ?? 1);
+  for (const source of sources) awake = Math.max(awake, source.rivalsForCore?.() ?? 1);
   return awake < countCores();
 }
 

@@ -179,10 +179,10 @@ export class Board {
 
   // A seated thread's side.
 
-  /** How many of the other seats have a thread that wants a core. It is only a hint. */
-  countAwake(except: number): number {
+  /** How many of the seats before this one have a thread that wants a core. It is only a hint. */
+  countAwakeBefore(seat: number): number {
     let awake = 0;
-    for (let seat = 0; seat < this.bells.length; seat++) if (seat !== except && !this.bells[seat].isUnanswered) awake++;
+    for (let other = 0; other < seat; other++) if (!this.bells[other].isUnanswered) awake++;
     return awake;
   }
 

@@ -35,6 +35,7 @@ export class Inputs {
 
   /** Returns false if the task has to wait while {@link isStalled}. Throws if the input cannot be cloned. */
   write(task: PoolTask, slot: number): boolean {
+    if (this.slots.storeIfNumber(slot, task.input)) return true;
     // A task that was recalled has left its input at the relay, which may be the only copy.
     if (task.relayedBytes === undefined) {
       const list = transferListOf(task.input);

@@ -88,9 +88,9 @@ export class Runner implements Source, Owner {
     );
   }
 
-  /** The caller always counts, for it is the one that will bring more work. */
-  threadsAwake(): number {
-    return 1 + this.board.countAwake(this.brief.seat);
+  /** The caller has first call on a core, and then the workers in the order of their seats. */
+  rivalsForCore(): number {
+    return 1 + this.board.countAwakeBefore(this.brief.seat);
   }
 
   poll(): void {
@@ -262,9 +262,10 @@ export class Runner implements Source, Owner {
 
   /** Returns false if the result has to go by mail. */
   private storeResult(slot: number, channel: Completion, value: unknown): boolean {
+    this.slots.writeChannel(slot, channel);
+    if (this.slots.storeIfNumber(slot, value)) return true;
     if (transferListOf(value) !== undefined) return false;
     const encoding = this.slots.encode(slot, value, this.slots.arena.largestBlock);
-    this.slots.writeChannel(slot, channel);
     return encoding !== undefined && this.slots.store(slot, encoding);
   }
 

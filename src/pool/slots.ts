@@ -27,6 +27,8 @@ const PAYLOAD = 26;
 const IN_SLOT = 0;
 const IN_ARENA = 1;
 const AT_RELAY = 2;
+/** The value is the double that would otherwise be a block or a key. */
+const BARE_NUMBER = 3;
 
 /** For each size of block in KiB, how many there are for each `THREADS_PER_SHARE` threads. That is 56 MiB. */
 const BLOCKS = [
@@ -69,7 +71,13 @@ export class Slots {
     this.blocks = new Memory(arena.memory.blocks);
   }
 
-  /** Begins to write a value to a slot that holds none. Follow it with `store`, or send the value some other way. */
+  /** The commonest small value needs no encoder. Returns false for any other. */
+  storeIfNumber(slot: number, value: unknown): boolean {
+    if (typeof value === 'number') this.point(slot, BARE_NUMBER, value);
+    return typeof value === 'number';
+  }
+
+  /** Begins to write a value to a slot that holds no block. Follow it with `store`, or send the value some other way. */
   encode(slot: number, value: unknown, limit?: number, moved?: ReadonlySet<object>): Encoding | undefined {
     const base = slot * SLOT_BYTES;
     return Encoding.of(value, this.slab, base + PAYLOAD, base + SLOT_BYTES, limit, moved);
@@ -83,6 +91,7 @@ export class Slots {
   /** Returns false if shared memory cannot hold the value, or has no room for it now. */
   store(slot: number, encoding: Encoding): boolean {
     if (!this.couldStore(encoding)) return false;
+    this.view.setUint8(slot * SLOT_BYTES + WHERE, IN_SLOT);
     if (encoding.isInPlace) return true;
     const block = this.arena.take(encoding.size, slot);
     if (block === NO_BLOCK) return false;
@@ -102,13 +111,18 @@ export class Slots {
 
   /** Reads a value that is in shared memory. */
   value(slot: number): unknown {
-    if (this.where(slot) === IN_SLOT) return decode(this.slab, slot * SLOT_BYTES + PAYLOAD);
-    return decode(this.blocks, this.arena.offsetOf(this.pointer(slot)));
+    const where = this.where(slot);
+    if (where === IN_SLOT) return decode(this.slab, slot * SLOT_BYTES + PAYLOAD);
+    const number = this.pointer(slot);
+    if (where === IN_ARENA) return decode(this.blocks, this.arena.offsetOf(number));
+    // As an integer where it is one, or V8 would box it, and treat the user's arithmetic on it as floating point.
+    return Object.is(number | 0, number) ? number | 0 : number;
   }
 
-  /** Leaves the slot with no value, and gives back its block if it had one. */
+  /** Gives back the slot's block, if it has one. */
   clear(slot: number): void {
-    if (this.where(slot) === IN_ARENA) this.arena.release(this.pointer(slot), slot);
+    if (this.where(slot) !== IN_ARENA) return;
+    this.arena.release(this.pointer(slot), slot);
     this.view.setUint8(slot * SLOT_BYTES + WHERE, IN_SLOT);
   }
 

@@ -23,6 +23,7 @@ class Decoder {
   readValue(): unknown {
     const { view } = this.memory;
     const tag = view.getUint8(this.position++);
+    if (tag >= format.SHORT_LATIN1) return this.readShortString(tag - format.SHORT_LATIN1);
     if (tag <= format.TRUE)
       return tag === format.UNDEFINED ? undefined : tag === format.NULL ? null : tag === format.TRUE;
     if (tag === format.DOUBLE) return view.getFloat64(this.skip(8), true);
@@ -33,7 +34,7 @@ class Decoder {
       case format.INT32:
         return word;
       case format.LATIN1:
-        return this.readLatin1(this.skip(word), word);
+        return this.memory.bytes.toString('latin1', this.skip(word), this.position);
       case format.UTF16:
         return this.memory.bytes.toString('utf16le', this.skip(2 * word), this.position);
       case format.REFERENCE:
@@ -69,9 +70,9 @@ class Decoder {
     return object;
   }
 
-  private readLatin1(at: number, length: number): string {
-    const { view, bytes } = this.memory;
-    if (length > format.SHORT_STRING) return bytes.toString('latin1', at, at + length);
+  private readShortString(length: number): string {
+    const { view } = this.memory;
+    const at = this.skip(length);
     const units = unitLists[length];
     for (let index = 0; index < length; index++) units[index] = view.getUint8(at + index);
     return String.fromCharCode.apply(undefined, units);
@@ -91,16 +92,17 @@ class Decoder {
 
   private readKey(): string {
     const { view } = this.memory;
-    const length = view.getInt32(this.position + 1, true);
-    if (view.getUint8(this.position) !== format.LATIN1 || length > format.SHORT_STRING)
-      return this.readValue() as string;
-    const at = this.skip(5 + length) + 5;
+    const length = view.getUint8(this.position) - format.SHORT_LATIN1;
+    if (length < 0) return this.readValue() as string;
+    const at = this.position + 1;
     let hash = length;
-    for (let index = 0; index < length; index++) hash = (hash * 31 + view.getUint8(at + index)) % KEY_CACHE_SIZE;
+    for (let index = 0; index < length; index++) hash = (hash * 31 + view.getUint8(at + index)) & (KEY_CACHE_SIZE - 1);
     const known = knownKeys[hash];
     let same = known.length === length;
     for (let index = 0; same && index < length; index++) same = known.charCodeAt(index) === view.getUint8(at + index);
-    return same ? known : (knownKeys[hash] = this.readLatin1(at, length));
+    if (!same) return (knownKeys[hash] = this.readValue() as string);
+    this.skip(1 + length);
+    return known;
   }
 
   private readRecord(keys: readonly string[]): object {

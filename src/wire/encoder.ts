@@ -101,7 +101,7 @@ export class Encoding extends Writer {
     if (depth > DEEPEST || types.isProxy(object)) throw REFUSED;
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (prototype === Array.prototype && Array.isArray(object)) return this.writeArray(object, depth);
-    const view = prototype === Object.prototype ? undefined : VIEW_BY_PROTOTYPE.get(prototype);
+    const view = ArrayBuffer.isView(object) ? VIEW_BY_PROTOTYPE.get(prototype) : undefined;
     if (view !== undefined) this.writeView(object as Uint8Array, view, depth);
     else if (isRecord(object, prototype)) this.writeRecord(object, depth);
     else this.writeBuiltIn(object, prototype, depth);

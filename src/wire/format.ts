@@ -34,6 +34,8 @@ export const LONE_BUFFER = 17;
 export const VIEW = 18;
 /** An index into the objects that travel beside the bytes, through a port. */
 export const ATTACHMENT = 19;
+/** This plus its length is the tag of a short Latin-1 string, whose units follow at once. */
+export const SHORT_LATIN1 = 32;
 
 export const SHAPES = 16;
 

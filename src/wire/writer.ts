@@ -1,4 +1,4 @@
-import { copyBytes, LATIN1, Memory, SHORT_STRING, UTF16 } from './format.js';
+import { copyBytes, LATIN1, Memory, SHORT_LATIN1, SHORT_STRING, UTF16 } from './format.js';
 
 /** Text and bytes from this size on are not written at once, but copied straight to where the value ends up. */
 const LEAST_DEFERRED_BYTES = 4096;
@@ -103,15 +103,14 @@ export class Writer {
 
   private tryShortLatin1(text: string): boolean {
     const { length } = text;
-    const at = this.reserve(5 + length);
+    const at = this.reserve(1 + length);
     const { view } = this.memory;
-    view.setUint8(at, LATIN1);
-    view.setInt32(at + 1, length, true);
+    view.setUint8(at, SHORT_LATIN1 + length);
     let all = 0;
     for (let index = 0; index < length; index++) {
       const unit = text.charCodeAt(index);
       all |= unit;
-      view.setUint8(at + 5 + index, unit);
+      view.setUint8(at + 1 + index, unit);
     }
     if (all > 0xff) this.position = at;
     return all <= 0xff;
