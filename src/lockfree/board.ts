@@ -38,7 +38,12 @@ export const MAX_SEATS = 1024;
 export const STATE_BYTES = 4;
 
 const SEAT_WORDS = LINE / 4;
+/** The word of a seat's line that holds one of the three states below. */
 const AVAILABLE = 1;
+const BUSY = 0;
+const HAS_ROOM = 1;
+/** It has room, and holds no task that could take that up again. */
+const IDLE = 2;
 
 /** What a thread is sent in order to open the board. */
 export interface BoardMemory {
@@ -153,12 +158,16 @@ export class Board {
   }
 
   /** A thread says so before it looks for work. After it says the opposite, it calls {@link passOn}. */
-  setAvailable(seat: number, available: boolean): void {
-    Atomics.store(this.seats, seat * SEAT_WORDS + AVAILABLE, available ? 1 : 0);
+  setAvailable(seat: number, available: boolean, isIdle = false): void {
+    Atomics.store(this.seats, seat * SEAT_WORDS + AVAILABLE, available ? (isIdle ? IDLE : HAS_ROOM) : BUSY);
   }
 
   isAvailable(seat: number): boolean {
-    return Atomics.load(this.seats, seat * SEAT_WORDS + AVAILABLE) === 1;
+    return Atomics.load(this.seats, seat * SEAT_WORDS + AVAILABLE) !== BUSY;
+  }
+
+  isIdle(seat: number): boolean {
+    return Atomics.load(this.seats, seat * SEAT_WORDS + AVAILABLE) === IDLE;
   }
 
   /** Sees to it that an available thread, if there is one, will look at the ring. Returns whether that took a wake-up. */

@@ -7,17 +7,16 @@ import { addSource, removeSource, requestPump, threadDoorbell, type Source } fro
 import { hold, release } from '../driver/trampoline.js';
 import { Arena } from '../lockfree/arena.js';
 import { Board } from '../lockfree/board.js';
-import { Dispatcher, OUTSIDE, type Placer } from '../lockfree/dispatcher.js';
+import { Dispatcher, OUTSIDE } from '../lockfree/dispatcher.js';
 import { cannotCross } from '../remote/parcel.js';
 import type { Program } from '../remote/program.js';
 import { openBody } from './body.js';
 import { Crew, type CrewListener, type Member } from './crew.js';
 import { IdleWatch } from './idle.js';
-import { Inputs } from './inputs.js';
 import { KillTimers } from './kill-timers.js';
 import type { FromWorker } from './letters.js';
 import type { Settings } from './options.js';
-import { ProgramTable } from './program-table.js';
+import { TaskPlacer } from './placer.js';
 import { allocateArena, SLOT_BYTES, Slots } from './slots.js';
 import { Recorder } from './stats.js';
 import { PoolTask, type TaskOwner } from './task.js';
@@ -33,7 +32,7 @@ const ARENA_SHARE_OF_INPUTS = 0.75;
  * The caller's half of a pool. No user code runs inside its methods, apart from getters: fibers that it resumes wait on
  * the trampoline until its books are straight.
  */
-export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner {
+export class Engine implements Source, CrewListener, TaskOwner {
   readonly board: Board;
   readonly crew: Crew;
   readonly tasks: Dispatcher<PoolTask>;
@@ -43,12 +42,8 @@ export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner
     () => this.abort(),
   );
   readonly slots: Slots;
-  private readonly inputs: Inputs;
+  private readonly placer: TaskPlacer;
   private readonly killTimers: KillTimers;
-  private readonly programs = new ProgramTable(
-    (letter) => this.crew.tellAll(letter),
-    () => this.tasks.onBoard().map(({ slot }) => this.slots.program(slot)),
-  );
   private readonly idle = new IdleWatch(this);
   private watched = false;
   private aborted = false;
@@ -59,9 +54,9 @@ export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner
     const arena = allocateArena(settings.threads);
     this.board = Board.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell(), SPARE_SLOTS);
     this.slots = new Slots(this.board.memory.slab, new Arena(arena, ARENA_SHARE_OF_INPUTS));
-    this.tasks = new Dispatcher(this.board, this);
     this.crew = new Crew(settings, this.board, arena, this);
-    this.inputs = new Inputs(this.board, this.slots, this.crew, settings.threads);
+    this.placer = new TaskPlacer(this);
+    this.tasks = new Dispatcher(this.board, this.placer);
     this.killTimers = new KillTimers(
       settings.killAfter,
       () => this.poll(),
@@ -118,12 +113,19 @@ export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner
     this.review();
   }
 
+  /** A worker that was counted on may be held up, by a long timer callback for one. */
   heartbeat(): void {
+    const stuck = this.placer.inputs.stuck();
+    for (const task of stuck) task.hasBeenStuck = true;
+    if (stuck.length > 0) {
+      this.recallFrom(undefined);
+      this.poll();
+    }
     this.board.wakeAll();
   }
 
   onSpawn({ mailbox }: Member): void {
-    for (const letter of this.programs.definitions()) mailbox.send(letter);
+    for (const letter of this.placer.programs.definitions()) mailbox.send(letter);
     this.idle.begin();
   }
 
@@ -161,7 +163,7 @@ export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner
       this.slots.arena.releaseAll(task.slot);
       this.evict(task, lost('the worker ended in the middle of this task'));
     }
-    this.tasks.recall((task) => task.member !== undefined && task.member !== member);
+    this.recallFrom(member);
     // The others may be asleep, because this one was counted on, and the recalled tickets may fill the ring.
     this.board.wakeAll();
     if (held.length > 0 || this.tasks.size === 0) this.fruitlessExits = 0;
@@ -178,23 +180,6 @@ export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner
     if (started && !this.aborted) this.crew.growTo(Math.max(floor, this.workersFor(this.tasks.size)));
   }
 
-  place(task: PoolTask, slot: number): boolean {
-    try {
-      return this.write(task, slot);
-    } catch (error) {
-      this.evict(task, error);
-      return true;
-    }
-  }
-
-  isStalled(): boolean {
-    return this.inputs.isStalled();
-  }
-
-  vacate(task: PoolTask, slot: number): void {
-    this.inputs.vacate(task, slot);
-  }
-
   onStop(task: PoolTask): void {
     if (this.tasks.withdraw(task)) {
       task.completeUnstarted();
@@ -209,28 +194,20 @@ export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner
 
   onComplete(task: PoolTask): void {
     this.killTimers.onEnd(task);
-    this.inputs.discard(task);
+    this.placer.inputs.discard(task);
+  }
+
+  /** Queues afresh what is unclaimed, apart from tasks that have to stay with a worker other than `dead`. */
+  private recallFrom(dead: Member | undefined): void {
+    this.tasks.recall(({ member, posted }) => {
+      const keeper = member ?? (posted?.hasMoved ? posted.to : 'relay');
+      return keeper !== 'relay' && keeper !== dead;
+    });
   }
 
   private workersFor(tasks: number): number {
     const { concurrency, minThreads } = this.settings;
     return tasks === 0 ? 0 : Math.max(Math.ceil(tasks / concurrency), this.shutdown.begun ? 0 : minThreads);
-  }
-
-  private write(task: PoolTask, slot: number): boolean {
-    const { member, isLongLived } = task;
-    if (member !== undefined && this.crew.members.get(member.seat) !== member)
-      throw new WorkerLostError('WorkerPool: the worker ended before this task reached it.');
-    if (isLongLived && !this.board.isSpare(slot))
-      throw new QueueFullError(
-        `WorkerPool.stream: ${SPARE_SLOTS} streams are open already. Finish or leave some first.`,
-      );
-    if (!this.inputs.write(task, slot)) return false;
-    this.slots.writeChannel(slot, task.channel);
-    this.slots.writeProgram(slot, this.programs.numberOf(task.program), isLongLived);
-    if (member === undefined) this.board.offer(slot);
-    else member.mailbox.send({ type: 'assign', ticket: this.board.reserve(slot) });
-    return true;
   }
 
   private reap(): void {
@@ -260,12 +237,12 @@ export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner
     }
     if (task.verdict !== undefined) return this.evict(task, undefined);
     this.tasks.remove(task);
-    task.relayedBytes = undefined;
+    task.posted = undefined;
     task.complete(channel, result);
   }
 
   /** Ends a task that no worker can touch any more: by its verdict if it has one, and else with `error`. */
-  private evict(task: PoolTask, error: unknown): void {
+  evict(task: PoolTask, error: unknown): void {
     this.tasks.remove(task);
     if (task.verdict?.channel === STOPPED) task.complete(STOPPED, undefined);
     else task.fail(task.verdict?.result ?? error);
@@ -316,7 +293,7 @@ export class Engine implements Source, CrewListener, Placer<PoolTask>, TaskOwner
     this.crew.disband();
     this.watch(false);
     for (const task of this.tasks.entries()) this.evict(task, undefined);
-    this.programs.sweep();
+    this.placer.programs.sweep();
     release();
   }
 }

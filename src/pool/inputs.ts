@@ -1,104 +1,118 @@
 import type { Transferable } from 'node:worker_threads';
+import { WorkerLostError } from '../core/errors.js';
 import type { Board } from '../lockfree/board.js';
 import { cannotCross, packAndMeasure } from '../remote/parcel.js';
 import { takeTransferList, transferListOf } from '../remote/transfer.js';
 import type { Encoding } from '../wire/encoder.js';
 import { encodedInput, type PortInput } from './body.js';
-import type { Crew } from './crew.js';
+import type { Crew, Member } from './crew.js';
+import { RelayBudget } from './relay-budget.js';
 import type { Slots } from './slots.js';
 import type { PoolTask } from './task.js';
 
-/** Inputs of any size may wait at the relay up to this many for each thread, so that no worker waits for the caller. */
-const AHEAD_PER_THREAD = 2;
-/** Beyond those, inputs that shared memory can never hold may wait there up to this many bytes in all. */
-const MOST_BYTES_AHEAD = 32 * 1024 * 1024;
-
 /**
- * Puts each task's input where a worker can get it without the caller's help: in shared memory, or else at the relay.
- * It bounds the memory that these copies take, by making further tasks wait until earlier ones have started.
+ * Queues each task with its input where a worker can get it without the caller's help. That is shared memory if it can be.
+ * Otherwise the input is posted: straight to a worker that is sure to start the task next, or else to the relay.
  */
 export class Inputs {
-  /** Tasks whose input is at the relay, with its size, oldest first. The oldest may have been claimed since. */
-  private readonly ahead = new Map<PoolTask, number>();
-  private bytesAhead = 0;
-  private readonly mostAhead: number;
-  private hasRefused = false;
+  readonly budget: RelayBudget;
+  /** The last task that was addressed to each worker, until it leaves its slot. */
+  private readonly addressed = new Map<Member, PoolTask>();
 
   constructor(
     private readonly board: Board,
     private readonly slots: Slots,
     private readonly crew: Crew,
-    threads: number,
   ) {
-    this.mostAhead = AHEAD_PER_THREAD * threads;
+    this.budget = new RelayBudget(board);
   }
 
-  /** Returns false if the task has to wait while {@link isStalled}. Throws if the input cannot be cloned. */
-  write(task: PoolTask, slot: number): boolean {
-    if (this.slots.storeIfNumber(slot, task.input)) return true;
-    // A task that was recalled has left its input at the relay, which may be the only copy.
-    if (task.relayedBytes === undefined) {
-      const list = transferListOf(task.input);
-      const encoding = this.slots.encode(slot, task.input, undefined, list && new Set(list));
-      if (list === undefined && encoding !== undefined && this.slots.store(slot, encoding)) return true;
-      task.relayedBytes = this.relay(task, encoding, list);
-      if (task.relayedBytes === undefined) return false;
-    }
-    this.slots.writeRelayKey(slot, task.order);
-    // A task for one worker does not start in the order of the others.
-    if (task.member !== undefined) return true;
-    this.ahead.set(task, task.relayedBytes);
-    this.bytesAhead += task.relayedBytes;
-    return true;
-  }
-
-  /** A worker rings the caller's bell each time that it takes an input from the relay, so a stall needs no polling. */
-  isStalled(): boolean {
-    if (this.hasRefused && this.countAhead() < this.mostAhead) this.hasRefused = false;
-    return this.hasRefused;
-  }
-
-  vacate(task: PoolTask, slot: number): void {
-    this.slots.clear(slot);
-    if (task.relayedBytes !== undefined) this.uncount(task);
-  }
-
-  /** For a task that ends with no outcome from a worker, and so may have left its input at the relay. */
-  discard(task: PoolTask): void {
-    if (task.relayedBytes !== undefined) this.crew.order({ type: 'drop', key: task.order });
-  }
-
-  /** Returns the size of what it sent, or `undefined` if the task has to wait. */
-  private relay(task: PoolTask, encoding?: Encoding, list?: readonly Transferable[]): number | undefined {
+  /** Returns false if the task has to wait while the budget is spent. Throws if its input cannot be sent. */
+  queue(task: PoolTask, slot: number): boolean {
+    const { input, posted } = task;
+    // A task that was recalled may have been posted before.
+    if (posted?.to === 'relay') return this.offerRelayed(task, slot, posted.bytes);
+    if (posted?.hasMoved) throw new WorkerLostError('WorkerPool: the worker that its input was moved to has ended.');
+    task.posted = undefined;
+    if (this.slots.storeIfNumber(slot, input)) return this.offerStored(task, slot);
+    const list = transferListOf(input);
+    const encoding = this.slots.encode(slot, input, undefined, list && new Set(list));
+    if (list === undefined && encoding && this.slots.store(slot, encoding)) return this.offerStored(task, slot);
     try {
-      const [parcel, bytes] = encoding === undefined ? packAndMeasure(task.input, list) : [undefined, encoding.size];
-      // One that only found the arena full does better to wait for it.
-      const needsPort = list !== undefined || encoding === undefined || !this.slots.couldStore(encoding);
-      if (task.member === undefined && !this.admits(needsPort ? bytes : Infinity)) return undefined;
-      const moved = takeTransferList(task.input) ?? [];
-      const input: PortInput = parcel === undefined ? encodedInput(encoding!, moved) : { parcel, moved };
-      this.crew.order({ type: 'hold', key: task.order, input }, input.moved);
-      return bytes;
+      return this.post(task, slot, encoding, list);
     } catch (cause) {
       throw cannotCross("WorkerPool: the task's input", cause);
     }
   }
 
-  private admits(bytes: number): boolean {
-    this.hasRefused = this.countAhead() >= this.mostAhead && this.bytesAhead + bytes > MOST_BYTES_AHEAD;
-    return !this.hasRefused;
+  vacate(task: PoolTask, slot: number): void {
+    this.slots.clear(slot);
+    const member = task.member ?? task.posted?.to;
+    if (member === 'relay') this.budget.refund(task);
+    else if (member !== undefined && this.addressed.get(member) === task) this.addressed.delete(member);
   }
 
-  private countAhead(): number {
-    for (const task of this.ahead.keys()) {
-      if (this.board.holder(task.slot) < 0) break;
-      this.uncount(task);
+  /** For a task that ends with no outcome from a worker, and so may have left its input at the relay. */
+  discard(task: PoolTask): void {
+    if (task.posted?.to === 'relay') this.crew.order({ type: 'drop', key: task.order });
+  }
+
+  /** Tasks that went to an idle worker, which has not taken them, and whose input can be sent again. */
+  stuck(): PoolTask[] {
+    return [...this.addressed.values()].filter(
+      ({ member, posted, slot }) => member === undefined && !posted!.hasMoved && this.board.holder(slot) < 0,
+    );
+  }
+
+  private post(task: PoolTask, slot: number, encoding?: Encoding, list?: readonly Transferable[]): boolean {
+    const [parcel, bytes] = encoding === undefined ? packAndMeasure(task.input, list) : [undefined, encoding.size];
+    // One that only found the arena full does better to wait for it, unless the workers would run out of work.
+    const needsPort = list !== undefined || encoding === undefined || !this.slots.couldStore(encoding);
+    const member = task.member ?? (task.hasBeenStuck ? undefined : this.findIdle());
+    if (member === undefined && !this.budget.admits(needsPort ? bytes : Infinity)) return false;
+    const moved = takeTransferList(task.input) ?? [];
+    const input: PortInput = parcel === undefined ? encodedInput(encoding!, moved) : { parcel, moved };
+    const hasMoved = moved.length > 0;
+    if (member === undefined) {
+      this.crew.order({ type: 'hold', key: task.order, input }, input.moved);
+      task.posted = { to: 'relay', bytes, hasMoved };
+      return this.offerRelayed(task, slot, bytes);
     }
-    return this.ahead.size;
+    this.slots.writeKey(slot, task.order);
+    this.address(task, slot, member, input);
+    task.posted = { to: member, bytes, hasMoved };
+    return true;
   }
 
-  private uncount(task: PoolTask): void {
-    this.bytesAhead -= this.ahead.get(task) ?? 0;
-    this.ahead.delete(task);
+  /** A worker that will start a task at once, if no older task is waiting. `Intake.claim` is the other half of that. */
+  private findIdle(): Member | undefined {
+    if (this.board.hasOffers()) return undefined;
+    let sleeper: Member | undefined;
+    for (const member of this.crew.members.values()) {
+      const earlier = this.addressed.get(member);
+      if (member.leaving || (earlier && this.board.holder(earlier.slot) < 0) || !this.board.isIdle(member.seat))
+        continue;
+      if (!this.board.bells[member.seat].isUnanswered) return member;
+      sleeper ??= member;
+    }
+    return sleeper;
+  }
+
+  private offerStored(task: PoolTask, slot: number): true {
+    if (task.member === undefined) this.board.offer(slot);
+    else this.address(task, slot, task.member, undefined);
+    return true;
+  }
+
+  private offerRelayed(task: PoolTask, slot: number, bytes: number): true {
+    this.slots.writeKey(slot, task.order);
+    this.budget.spend(task, bytes);
+    this.board.offer(slot);
+    return true;
+  }
+
+  private address(task: PoolTask, slot: number, member: Member, input: PortInput | undefined): void {
+    member.mailbox.send({ type: 'assign', ticket: this.board.reserve(slot), key: task.order }, input, input?.moved);
+    this.addressed.set(member, task);
   }
 }

@@ -41,8 +41,8 @@ export type ToWorker =
   | { readonly type: 'define'; readonly number: number; readonly program: Program }
   /** Of the programs defined so far, only these are still needed. */
   | { readonly type: 'keep'; readonly numbers: readonly number[] }
-  /** A task for this worker alone. */
-  | { readonly type: 'assign'; readonly ticket: number }
+  /** A task for this worker alone. The body is its input, unless that is in shared memory. */
+  | { readonly type: 'assign'; readonly ticket: number; readonly key: number }
   | { readonly type: 'stop'; readonly slot: number }
   /** The consumer of a stream is ready for `STREAM_CREDIT` more items. */
   | { readonly type: 'credit'; readonly slot: number }

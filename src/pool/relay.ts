@@ -1,7 +1,7 @@
 // How an input that cannot lie in shared memory reaches a worker.
 //
 // A port leads to one thread, but when a task is queued nobody knows which worker will be free first, and by then the
-// caller may be busy or blocked. So the caller posts the input to the supervisor at once, and the worker that claims the
+// caller may be busy or blocked. So unless one is idle, the caller posts the input to the supervisor, and the worker that claims the
 // task gets it from there.
 import { MessageChannel, receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
 import type { PortInput } from './body.js';

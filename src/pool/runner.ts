@@ -10,10 +10,11 @@ import { Board } from '../lockfree/board.js';
 import { Mailbox, MailFlag } from '../lockfree/mailbox.js';
 import { cannotCross, pack } from '../remote/parcel.js';
 import { transferListOf } from '../remote/transfer.js';
-import { makeBody, openInput } from './body.js';
+import { makeBody } from './body.js';
+import { Intake } from './intake.js';
 import type { FromWorker, ToWorker, WorkerBrief } from './letters.js';
 import { ProgramCache } from './program-cache.js';
-import { takeRelayed, type RelayLine } from './relay.js';
+import type { RelayLine } from './relay.js';
 import { sharedNow, Slots } from './slots.js';
 import { StreamFeed } from './stream-feed.js';
 
@@ -44,6 +45,7 @@ export class Runner implements Source, Owner {
   private readonly slots: Slots;
   private readonly mailbox: Mailbox<FromWorker, ToWorker>;
   private readonly mail: MailFlag;
+  private readonly intake: Intake;
   private readonly programs = new ProgramCache();
   private readonly held: (Held | undefined)[];
   private heldCount = 0;
@@ -51,8 +53,6 @@ export class Runner implements Source, Owner {
   private pausedCount = 0;
   /** Those that may go on once there is room. They go ahead of new tasks. */
   private readonly resumable: StreamFeed[] = [];
-  /** Tickets of tasks for this worker alone. They go ahead of the ring. */
-  private readonly assigned: number[] = [];
   /** Set while a task waits for its code. No other is claimed meanwhile, so that they start in order. */
   private preparing = false;
   private retiring = false;
@@ -63,11 +63,12 @@ export class Runner implements Source, Owner {
 
   constructor(
     private readonly brief: WorkerBrief,
-    private readonly relay: RelayLine,
+    relay: RelayLine,
     private readonly onRetired: () => void,
   ) {
     this.board = new Board(brief.board);
     this.slots = new Slots(brief.board.slab, new Arena(brief.arena));
+    this.intake = new Intake(this.board, brief.seat, this.slots, relay);
     this.mailbox = new Mailbox(brief.mailbox);
     this.mail = new MailFlag(brief.address);
     this.held = new Array<Held | undefined>(this.board.slots).fill(undefined);
@@ -84,7 +85,7 @@ export class Runner implements Source, Owner {
     return (
       this.mail.isUp ||
       (this.hasRoom() &&
-        (this.assigned.length + this.resumable.length > 0 || (!this.retiring && this.board.hasOffers())))
+        (this.intake.hasAssignments || this.resumable.length > 0 || (!this.retiring && this.board.hasOffers())))
     );
   }
 
@@ -118,22 +119,22 @@ export class Runner implements Source, Owner {
   private review(): void {
     if (this.polling) return;
     const available = this.hasRoom() && !this.retiring;
-    this.board.setAvailable(this.brief.seat, available);
+    this.board.setAvailable(this.brief.seat, available, this.heldCount === 0 && !this.intake.hasAssignments);
     if (!available) this.board.passOn();
-    if (!this.retiring || this.heldCount + this.assigned.length > 0) return requestPump();
+    if (!this.retiring || this.heldCount > 0 || this.intake.hasAssignments) return requestPump();
     removeSource(this);
     this.onRetired();
   }
 
   private readMail(): void {
-    if (this.mail.lower()) this.mailbox.drain((letter) => this.read(letter));
+    if (this.mail.lower()) this.mailbox.drain((letter, body) => this.read(letter, body));
   }
 
-  private read(letter: ToWorker): void {
+  private read(letter: ToWorker, body: unknown): void {
     if (letter.type === 'define') return this.programs.define(letter.number, letter.program);
     if (letter.type === 'keep') return this.programs.keepOnly(letter.numbers);
     if (letter.type === 'retire') return void (this.retiring = true);
-    if (letter.type === 'assign') return void this.assigned.push(letter.ticket);
+    if (letter.type === 'assign') return this.intake.assign(letter.ticket, letter.key, body);
     const task = this.held[letter.slot];
     // Reading the token polls the slot, which by now may hold a later task that nobody has stopped.
     if (letter.type === 'stop') return void task?.stop.stopRequested;
@@ -142,9 +143,10 @@ export class Runner implements Source, Owner {
 
   /** Returns false if there was nothing to start. */
   private takeTask(first: boolean): boolean {
+    const sawOffers = this.board.hasOffers();
     this.readMail();
     if (this.resumable.length > 0 && this.hasRoom()) return this.resumeStream();
-    const slot = this.hasRoom() ? this.claim() : undefined;
+    const slot = this.hasRoom() ? this.intake.claim(sawOffers && !this.retiring) : undefined;
     if (slot === undefined) return false;
     if (first) this.board.passOn();
     this.begin(slot);
@@ -158,38 +160,17 @@ export class Runner implements Source, Owner {
     return false;
   }
 
-  private claim(): number | undefined {
-    const { seat } = this.brief;
-    while (this.assigned.length > 0) {
-      const slot = this.board.redeem(this.assigned.shift()!, seat);
-      if (slot !== undefined) return slot;
-    }
-    return this.retiring ? undefined : this.board.claim(seat);
-  }
-
   private begin(slot: number): void {
     const task = (this.held[slot] = new Held(slot, this.board));
     this.heldCount++;
     task.began = sharedNow();
     let input: unknown;
     try {
-      input = this.takeInput(slot);
+      input = this.intake.takeInput(slot);
     } catch (cause) {
       return this.finish(task, ERROR, cannotCross("WorkerPool: the task's input", cause));
     }
     this.prepare(task, input);
-  }
-
-  private takeInput(slot: number): unknown {
-    try {
-      const key = this.slots.relayKey(slot);
-      if (key === undefined) return this.slots.value(slot);
-      // The caller may be holding further tasks back until this one has started.
-      this.board.callerBell.ring();
-      return openInput(takeRelayed(this.relay, key));
-    } finally {
-      this.slots.clear(slot);
-    }
   }
 
   private prepare(task: Held, input: unknown): void {

@@ -3,7 +3,7 @@
 //    0  the board's state word          16  when the task ended, a double
 //    4  program << 1 | is a stream      24  the channel of the input, then of the result
 //    8  when the task began, a double   25  where that value is
-//   26  the value, in at most 1,062 bytes; or its block in the arena; or its key at the relay
+//   26  the value, in at most 1,062 bytes; or its block in the arena; or the key under which it was posted
 //
 // These are plain reads and writes. The board's atomic steps hand the slot from one thread to the other, and order them.
 import type { Completion } from '../core/outcome.js';
@@ -13,6 +13,7 @@ import { STATE_BYTES } from '../lockfree/board.js';
 import { decode } from '../wire/decoder.js';
 import { Encoding } from '../wire/encoder.js';
 import { Memory } from '../wire/format.js';
+import { noteBytesRead } from './allocator.js';
 
 /** Not a power of two, or the heads of all slots would compete for the same few cache sets. */
 export const SLOT_BYTES = 1088;
@@ -26,7 +27,7 @@ const PAYLOAD = 26;
 
 const IN_SLOT = 0;
 const IN_ARENA = 1;
-const AT_RELAY = 2;
+const POSTED = 2;
 /** The value is the double that would otherwise be a block or a key. */
 const BARE_NUMBER = 3;
 
@@ -100,13 +101,13 @@ export class Slots {
     return true;
   }
 
-  writeRelayKey(slot: number, key: number): void {
-    this.point(slot, AT_RELAY, key);
+  writeKey(slot: number, key: number): void {
+    this.point(slot, POSTED, key);
   }
 
   /** `undefined` if the value is in shared memory. */
-  relayKey(slot: number): number | undefined {
-    return this.where(slot) === AT_RELAY ? this.pointer(slot) : undefined;
+  key(slot: number): number | undefined {
+    return this.where(slot) === POSTED ? this.pointer(slot) : undefined;
   }
 
   /** Reads a value that is in shared memory. */
@@ -114,9 +115,10 @@ export class Slots {
     const where = this.where(slot);
     if (where === IN_SLOT) return decode(this.slab, slot * SLOT_BYTES + PAYLOAD);
     const number = this.pointer(slot);
-    if (where === IN_ARENA) return decode(this.blocks, this.arena.offsetOf(number));
     // As an integer where it is one, or V8 would box it, and treat the user's arithmetic on it as floating point.
-    return Object.is(number | 0, number) ? number | 0 : number;
+    if (where === BARE_NUMBER) return Object.is(number | 0, number) ? number | 0 : number;
+    noteBytesRead(this.arena.sizeOf(number));
+    return decode(this.blocks, this.arena.offsetOf(number));
   }
 
   /** Gives back the slot's block, if it has one. */

@@ -55,17 +55,13 @@ export class Writer {
   /** Copies the value to `size` bytes at `at`, which do not overlap the given range. Call it at most once. */
   moveTo(target: Memory, at: number): void {
     let copied = 0;
-    const copyUpTo = (end: number): void => {
-      copyBytes(this.memory.range(this.start + copied, end - copied), target.bytes, at);
-      at += end - copied;
-      copied = end;
-    };
     for (const { after, size, content } of this.deferred ?? []) {
-      copyUpTo(after);
+      at += this.copyWritten(copied, after, target, at);
       writeContent(content, size, target, at);
       at += size;
+      copied = after;
     }
-    if (this.position - this.start > copied) copyUpTo(this.position - this.start);
+    this.copyWritten(copied, this.position - this.start, target, at);
     if (this.hasSpilled && this.end <= MOST_KEPT_SCRATCH_BYTES) spareScratch = this.memory;
   }
 
@@ -99,6 +95,17 @@ export class Writer {
   protected writeBytes(tag: number, bytes: Uint8Array): void {
     this.writeWord(tag, bytes.length);
     this.writeContent(bytes, bytes.length);
+  }
+
+  /** Returns how many bytes that was. Often they are only a few tags, and not worth a view. */
+  private copyWritten(from: number, to: number, target: Memory, at: number): number {
+    const { memory } = this;
+    const [start, length] = [this.start + from, to - from];
+    if (length > SHORT_STRING) copyBytes(memory.range(start, length), target.bytes, at);
+    else
+      for (let index = 0; index < length; index++)
+        target.view.setUint8(at + index, memory.view.getUint8(start + index));
+    return length;
   }
 
   private tryShortLatin1(text: string): boolean {

@@ -1,0 +1,64 @@
+import { QueueFullError, WorkerLostError } from '../core/errors.js';
+import type { Board } from '../lockfree/board.js';
+import type { Dispatcher, Placer } from '../lockfree/dispatcher.js';
+import type { Crew } from './crew.js';
+import { Inputs } from './inputs.js';
+import { ProgramTable } from './program-table.js';
+import type { Slots } from './slots.js';
+import type { PoolTask } from './task.js';
+
+interface Pool {
+  readonly board: Board;
+  readonly crew: Crew;
+  readonly slots: Slots;
+  readonly tasks: Dispatcher<PoolTask>;
+  evict(task: PoolTask, error: unknown): void;
+}
+
+/** Writes each task of a pool into its slot: its program, its channel and its input. */
+export class TaskPlacer implements Placer<PoolTask> {
+  readonly inputs: Inputs;
+  readonly programs: ProgramTable;
+
+  constructor(private readonly pool: Pool) {
+    const { board, crew, slots } = pool;
+    this.inputs = new Inputs(board, slots, crew);
+    this.programs = new ProgramTable(
+      (letter) => crew.tellAll(letter),
+      () => pool.tasks.onBoard().map(({ slot }) => slots.program(slot)),
+    );
+  }
+
+  place(task: PoolTask, slot: number): boolean {
+    const { slots } = this.pool;
+    try {
+      this.check(task, slot);
+      slots.writeChannel(slot, task.channel);
+      slots.writeProgram(slot, this.programs.numberOf(task.program), task.isLongLived);
+      return this.inputs.queue(task, slot);
+    } catch (error) {
+      this.pool.evict(task, error);
+      return true;
+    }
+  }
+
+  isStalled(): boolean {
+    return this.inputs.budget.isStalled();
+  }
+
+  vacate(task: PoolTask, slot: number): void {
+    this.inputs.vacate(task, slot);
+  }
+
+  private check({ member, isLongLived }: PoolTask, slot: number): void {
+    const { board, crew } = this.pool;
+    if (member !== undefined && crew.members.get(member.seat) !== member) {
+      throw new WorkerLostError('WorkerPool: the worker ended before this task reached it.');
+    }
+    if (isLongLived && !board.isSpare(slot)) {
+      throw new QueueFullError(
+        `WorkerPool.stream: ${board.spareSlots} streams are open already. Finish or leave some of them first.`,
+      );
+    }
+  }
+}
