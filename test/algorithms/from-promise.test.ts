@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { fromPromise, run, StoppedError } from 'senders';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { conformance } from '../support/conformance.js';
 import { error, fail, observe, settle, stopped, stoppedSource, value } from '../support/observe.js';
 
@@ -66,6 +66,52 @@ test('abandon changes nothing without a stop, and does not start after one', asy
   expect(await run(sender)).toBe(1);
   expect(start).toHaveBeenCalledOnce();
   await expect(run(fromPromise(async () => fail('no'), { abandon: true }))).rejects.toBe('no');
+});
+
+test.each(
+  Object.entries({
+    'a parameter': (seen) => async (signal) => seen(signal),
+    'a rest parameter':
+      (seen) =>
+      async (...args) =>
+        seen(args[0]),
+    'a default parameter':
+      (seen) =>
+      async (signal = undefined) =>
+        seen(signal),
+    'a bound function': (seen) => (async (...args) => seen(args[0])).bind(undefined),
+    'a proxy': (seen) => new Proxy(async () => {}, { apply: async (_, __, args) => seen(args[0]) }),
+    'a mock': (seen) => vi.fn().mockImplementation(async (signal) => seen(signal)),
+    arguments: (seen) => new Function('seen', 'return async function () { seen(arguments[0]); }')(seen),
+    'arguments in a method': (seen) => new Function('seen', 'return { async() { seen(arguments[0]); } }.async')(seen),
+    eval: (seen) => new Function('seen', "return function () { seen(eval('argu' + 'ments')[0]); }")(seen),
+    'a comment that looks like no parameters': (seen) =>
+      new Function('seen', 'return /* () */ (s = 0) => seen(s)')(seen),
+  }),
+)('a callback gets its signal through %s', async (_, make) => {
+  const seen = vi.fn();
+  await run(fromPromise(make(seen)));
+  expect(seen.mock.calls).toEqual([[expect.any(AbortSignal)]]);
+});
+
+test('no signal is made for a callback that cannot see it, and a stop still waits for its promise', async () => {
+  const made = vi.spyOn(AbortController.prototype, 'signal', 'get');
+  onTestFinished(() => made.mockRestore());
+  const query = () => Promise.resolve(1);
+  const starts = [
+    () => query(),
+    async () => query(),
+    function named() {
+      return query();
+    },
+  ];
+  for (const start of starts) {
+    const [waited, abandoned] = [observe(fromPromise(start)), observe(fromPromise(start, { abandon: true }))];
+    waited.stop();
+    abandoned.stop();
+    expect([await waited.done, await abandoned.done]).toEqual([value(1), stopped]);
+  }
+  expect(made).not.toHaveBeenCalled();
 });
 
 test('bad arguments are named', () => {

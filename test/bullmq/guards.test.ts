@@ -1,4 +1,4 @@
-import { DeadlockError, NotPortableError, portable, portableModule, run, syncWait } from 'senders';
+import { DeadlockError, NotPortableError, on, portable, portableModule, run, syncWait, taskFn } from 'senders';
 import { QueueScheduler, QueueWorker } from 'senders/bullmq';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { encodePayload } from '../../src/bullmq/payload.js';
@@ -24,6 +24,12 @@ describeWithRedis('a queue', () => {
 
   const failureOf = ({ queue }: TestQueue, id: string) =>
     until(async () => (await queue.getBackend().client).hget(queue.toKey(id), 'failedReason'));
+
+  it('refuses the arguments of a taskFn, and names the way round', async () => {
+    const error = await thrownBy(on(made.scheduler, taskFn(steps.sum)()));
+    expect(error).toBeInstanceOf(NotPortableError);
+    expect(error.message).toMatch(/taskFn\(sum\).*letValue/);
+  });
 
   describe('runs only the own exports of its modules', () => {
     it.each(['constructor', 'toString', '__proto__', 'hidden', 'default', 'notAFunction', 'missing'])(

@@ -1,7 +1,7 @@
 // The conformance questions for the sources, and for tasks, scopes and locks. The rest are asked beside each algorithm's
 // own tests.
 import { CountingScope, defer, just, justError, justStopped, letError, letStopped, letValue, Mutex } from 'senders';
-import { named, never, onExit, RwLock, Semaphore, stopWhen, task, unstoppable, withScope } from 'senders';
+import { named, never, onExit, RwLock, Semaphore, stopWhen, task, taskFn, unstoppable, withScope } from 'senders';
 import { conformance } from '../support/conformance.js';
 
 conformance('just', { make: letValue(just) });
@@ -16,6 +16,13 @@ conformance('task', {
       yield* source;
       return callback();
     }),
+  callsOn: 'value',
+});
+conformance('taskFn', {
+  make: taskFn(function* (source, callback) {
+    yield* source;
+    return callback();
+  }),
   callsOn: 'value',
 });
 conformance('onExit', {

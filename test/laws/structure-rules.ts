@@ -83,6 +83,16 @@ export const structureRules = {
       }),
     model: (judge) => cleanedUp(judge, afterCleanup(judge, judge.child(0), judge.child(1, shielded)), 2),
   },
+  taskFn: {
+    children: [2, 2],
+    weight: 2,
+    build: ({ children }) =>
+      s.taskFn(function* (work, cleanup) {
+        yield* s.onExit(() => lift(cleanup));
+        return yield* lift(work);
+      })(children[0], children[1]),
+    model: (judge) => afterCleanup(judge, judge.child(0), judge.child(1, shielded)),
+  },
   withScope: {
     children: [1, 4],
     weight: 5,

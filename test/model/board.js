@@ -28,7 +28,11 @@ function setUp(source, slots, seats) {
     }
     function poll() {
       board.setAvailable(seat, false);
-      for (let first = true, slot; hasRoom && (slot = board.claim(seat)) !== undefined; first = false) {
+      for (
+        let first = true, slot;
+        hasRoom && board.hasOffers() && (slot = board.claim(seat)) !== undefined;
+        first = false
+      ) {
         if (first) board.passOn();
         run(slot);
       }
@@ -41,9 +45,12 @@ function setUp(source, slots, seats) {
 
   const caller = (script) => (thread) => {
     const driver = startDriver(source, thread, board.callerBell);
-    const tasks = new Dispatcher(board, ({ id }, slot) => {
-      Atomics.store(payloads, slot, id);
-      board.offer(slot);
+    const tasks = new Dispatcher(board, {
+      place({ id }, slot) {
+        Atomics.store(payloads, slot, id);
+        board.offer(slot);
+        return true;
+      },
     });
     function settle(task, how) {
       tasks.remove(task);

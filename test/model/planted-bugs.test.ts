@@ -84,6 +84,42 @@ const BUGS = [
     bounds: { preemptions: 1 },
     verdict: /^(Task 1 ran though withdrawn|Thread 0 threw)/,
   },
+  {
+    bug: "a dead worker's block that is not looked for",
+    edits: [['lockfree/arena', 'block < this.owners.length; block++', 'block < 0; block++']],
+    scenario: 'Arena: inputs and results, and a death',
+    bounds: { preemptions: 0, deaths: 1 },
+    verdict: /^A block is lost[^]* dies/,
+  },
+  {
+    bug: 'a block that is taken without a compare-and-swap',
+    edits: [
+      [
+        'lockfree/arena',
+        'if (Atomics.compareExchange(this.owners, block, FREE, slot + 1) !== FREE) continue;',
+        'if (Atomics.load(this.owners, block) !== FREE) continue; Atomics.store(this.owners, block, slot + 1);',
+      ],
+      // Both threads then go for the block that was freed last.
+      ['lockfree/arena', 'block = shelf.next;', 'block = first;'],
+    ],
+    scenario: 'Arena: inputs and results, and a death',
+    bounds: { preemptions: 3 },
+    verdict: /^Thread 0 threw: A block was shared/,
+  },
+  {
+    bug: 'a claim that does not tell a stalled caller',
+    edits: [['pool/intake', 'this.board.callerBell.ring();', '']],
+    scenario: 'Relay: a claim ends a stall',
+    bounds: { preemptions: 0 },
+    verdict: /^Lost wake-up/,
+  },
+  {
+    bug: 'a claim of an offer that came after the mail was read',
+    edits: [['pool/intake', 'return sawOffers ?', 'return true ?']],
+    scenario: 'Intake: a task for an idle worker keeps its turn',
+    bounds: { preemptions: 2 },
+    verdict: /^Tasks started out of order/,
+  },
 ];
 
 test.each(BUGS)('catches $bug', ({ edits, scenario, bounds, verdict }) => {

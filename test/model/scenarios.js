@@ -1,9 +1,10 @@
 import { boards } from './board.js';
 import { collections } from './collections.js';
+import { payloads } from './payloads.js';
 import { wakeUps } from './wake-ups.js';
 
 /** By title, functions from a Source to what `check` takes. */
-export const scenarios = { ...collections, ...wakeUps, ...boards };
+export const scenarios = { ...collections, ...wakeUps, ...boards, ...payloads };
 
 /** The bounds of an everyday run, as deep as its few seconds allow. The first has the most preemptions. */
 export function boundsFor(title) {

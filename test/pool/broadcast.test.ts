@@ -1,6 +1,7 @@
 import { ClosedError, just, NotPortableError, on, portable, run, syncWait, then } from 'senders';
 import { transfer, WorkerPool } from 'senders/pool';
 import { afterAll, expect, test, vi } from 'vitest';
+import { control, entered, makePool, newWords, open } from './fixtures/pools.js';
 
 const pool = new WorkerPool({ threads: 2, minThreads: 0 });
 afterAll(() => pool.close());
@@ -34,6 +35,48 @@ test('it waits for a busy worker, and goes ahead of queued tasks', async () => {
   Atomics.store(gate, 0, 1);
   Atomics.notify(gate, 0);
   expect(await Promise.all([queued, told, ...busy])).toEqual(['yes', [true, true], undefined, undefined]);
+});
+
+test.each([
+  ['a number', 1],
+  ['a large value', 'x'.repeat(5e6)],
+  ['a value that takes a port', /x/],
+])('many of %s go ahead of a queue that is longer than the ring, in order', async (_, value) => {
+  const { pool, call } = makePool({ slots: 4 });
+  const note = portable(([name]) => void (globalThis.order ??= []).push(name));
+  const gate = newWords();
+  const work = [run(call(control.block, gate))];
+  await entered(gate);
+  for (let n = 0; n < 20; n++) work.push(run(call(note, ['task'])));
+  for (let n = 0; n < 8; n++) work.push(run(pool.broadcast(note, [n, value])));
+  open(gate);
+  await Promise.all(work);
+  expect(await run(call(portable(() => globalThis.order)))).toEqual([
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    6,
+    7,
+    ...Array(20).fill('task'),
+  ]);
+});
+
+test('it fails if a worker ends before it has had its turn, and the pool goes on', async () => {
+  const { pool, call } = makePool();
+  const gate = newWords();
+  const exitLater = portable((words) => (Atomics.add(words, 0, 1), Atomics.wait(words, 1, 0), process.exit(1)));
+  const work = [run(call(exitLater, gate))];
+  await entered(gate);
+  work.push(run(pool.broadcast(whichThread, /posted/)), run(call(whichThread)));
+  open(gate);
+  expect((await Promise.allSettled(work)).map((end) => end['reason']?.name)).toEqual([
+    'WorkerLostError',
+    'WorkerLostError',
+    undefined,
+  ]);
 });
 
 test("one worker's error is its error", async () => {

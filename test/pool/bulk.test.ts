@@ -92,6 +92,22 @@ describe('typed arrays', () => {
     expect(await running).toEqual(Int32Array.of(1, 1, 5));
   });
 
+  test('are the same objects, on the same bytes, wherever else they appear', () => {
+    const memory = new ArrayBuffer(64);
+    const out = new Int32Array(memory, 16, 2);
+    const value = { out, memory, deep: [{ out }, new Map([[out, new Set([new Uint8Array(memory, 16)])]])], self: {} };
+    value.self = value;
+    const probe = portable((_, copy: typeof value) => {
+      const [holder, map] = copy.deep;
+      const [bytes] = map.get(copy.out);
+      bytes[0] = 7;
+      const facts = [copy.self === copy, holder.out === copy.out, copy.memory === copy.out.buffer, copy.out[0] === 7];
+      copy.out[1] = facts.every(Boolean) ? copy.out.byteOffset + copy.memory.byteLength : -1;
+    });
+    syncWait(onPool(value, bulk(1, probe)));
+    expect([...out]).toEqual([7, 80]);
+  });
+
   test('in shared memory may lie at any depth', () => {
     const deep = { inner: [sharedWords(2)] };
     syncWait(
@@ -115,6 +131,13 @@ test.each<[string, unknown, (index: number, value) => unknown]>([
   ['value', new ArrayBuffer(2), (index, memory) => (new Uint8Array(memory)[index] = 1)],
   ['value.list', { list: [] }, (index, { list }) => list.push(index)],
   ['value.list', { list: [] }, (_, { list }) => (list.length = 5)],
+  ['value.list', { list: new Array(500).fill(0.5) }, (_, { list }) => (list[499] = 1)],
+  ['value.list', { list: new Array(500).fill(0) }, (_, { list }) => (list.name = 1)],
+  ['value.list', { list: new Array(500).fill(undefined) }, (_, { list }) => delete list[3]],
+  ['value.list', { list: new Array(3) }, (_, { list }) => (list.length = 4)],
+  ['value.1', [{ a: 0 }, { a: 0 }], (_, list) => (list[1].a = -0)],
+  ['value.0', [{ a: 0 }], (_, [first]) => (delete first.a, (first.b = 0))],
+  ['value.(entry)', new Set([{ a: 0 }]), (_, [member]) => member.a++],
   ['value.map', { map: new Map() }, (index, { map }) => map.set(index, 1)],
   ['value.set', { set: new Set([0, 1]) }, (index, { set }) => set.delete(index)],
   ['value.date', { date: new Date(0) }, (_, { date }) => date.setTime(1)],

@@ -1,4 +1,3 @@
-import { inspect } from 'node:util';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import fc from 'fast-check';
 import {
@@ -16,7 +15,7 @@ import {
 } from 'senders';
 import { transfer, WorkerPool } from 'senders/pool';
 import { afterAll, describe, expect, test } from 'vitest';
-import { everyKind } from '../support/values.js';
+import { exotic, graph, plain, shapeOf, text } from './fixtures/shapes.js';
 
 const INLINE_BYTES = 1062;
 const pool = new WorkerPool({ threads: 1 });
@@ -31,46 +30,10 @@ const rethrow = portable((error) => {
 const thrownBy = (sender) => run<never, unknown>(sender).catch((error) => error);
 const bounce = (error) => thrownBy(on(pool, justError(error).pipe(uponError(rethrow))));
 
-/** Spells out what equality matchers overlook: the order of keys, holes, prototypes, and which objects are the same. */
-function shapeOf(value, seen = new Map()) {
-  if (typeof value !== 'object' || value === null) return typeof value === 'string' ? [value] : inspect(value);
-  if (seen.has(value)) return { sameAs: seen.get(value) };
-  seen.set(value, seen.size);
-  const kind = inspect(Object.getPrototypeOf(value)?.constructor);
-  if (value instanceof ArrayBuffer) return { kind, bytes: Buffer.from(value).toString('hex') };
-  if (ArrayBuffer.isView(value))
-    return { kind, range: [value.byteOffset, value.byteLength], buffer: shapeOf(value.buffer, seen) };
-  const entries = value instanceof Map || value instanceof Set ? [...value.entries()] : [];
-  return {
-    kind,
-    inner: value instanceof RegExp ? String(value) : shapeOf(typeof value.valueOf === 'function' && unbox(value)),
-    entries: entries.map((entry) => entry.map((member) => shapeOf(member, seen))),
-    members: Reflect.ownKeys(value).map((key) => [key, shapeOf(value[key], seen)]),
-  };
-}
-const unbox = (value) => (typeof value.valueOf() === 'object' ? undefined : value.valueOf());
-
 function expectClone(value) {
   expect(JSON.stringify(shapeOf(echo(value)))).toBe(JSON.stringify(shapeOf(structuredClone(value))));
 }
 
-const unit = fc.oneof(fc.nat(0xff), fc.nat(0xffff), fc.integer({ min: 0xd800, max: 0xdfff }));
-const text = fc.array(unit).map((units) => String.fromCharCode(...units));
-const key = fc.oneof(text, fc.constantFrom('__proto__', 'constructor', 'toString', 'length', '0', '1', '', 'a', 'b'));
-const number = fc.oneof(fc.double(), fc.integer(), fc.constantFrom(-0, NaN, 2 ** 31, -(2 ** 31), -(2 ** 31) - 1));
-const leaves = [text, number, fc.boolean(), fc.constantFrom(null, undefined), fc.uint8Array()];
-const plain = fc.anything({ key, values: leaves, maxDepth: 3 });
-const exotic = fc.anything({
-  key,
-  values: leaves,
-  ...everyKind,
-});
-/** Arrays and records that refer to each other at random, so with cycles and shared members. */
-const graph = fc.array(fc.tuple(fc.boolean(), fc.array(fc.nat(), { maxLength: 3 })), { minLength: 1 }).map((plans) => {
-  const nodes = plans.map(([isArray]) => (isArray ? [] : {}));
-  plans.forEach(([, edges], from) => edges.forEach((to, at) => (nodes[from][at] = nodes[to % nodes.length])));
-  return nodes[0];
-});
 const nearTheLimit = fc
   .tuple(fc.integer({ min: INLINE_BYTES - 80, max: INLINE_BYTES }), plain)
   .map(([length, tail]) => ['x'.repeat(length), tail]);
@@ -81,18 +44,23 @@ describe('a value comes back as structuredClone would give it', () => {
   });
 
   test.each<[string, number, (size: number) => unknown]>([
-    ['Latin-1 text', INLINE_BYTES - 3, (size) => 'ÿ'.repeat(size)],
+    ['Latin-1 text', INLINE_BYTES - 5, (size) => 'ÿ'.repeat(size)],
     ['lone surrogates', (INLINE_BYTES - 4) / 2, (size) => '\ud800'.repeat(size)],
     ['text that turns wide at its end', (INLINE_BYTES - 4) / 2, (size) => `${'a'.repeat(size)}\udc00`],
-    ['short text', 24, (size) => 'é'.repeat(size)],
+    ['short text', 32, (size) => 'é'.repeat(size)],
     ['text whose length overflows 16 bits', 2 ** 16, (size) => 'a'.repeat(size)],
-    ['bytes', INLINE_BYTES - 3, (size) => Uint8Array.from({ length: size }, (_, at) => at)],
-    ['a key', INLINE_BYTES - 7, (size) => ({ ['k'.repeat(size)]: null })],
-    ['undefined members', INLINE_BYTES - 3, (size) => new Array(size).fill(undefined)],
+    ['bytes', INLINE_BYTES - 15, (size) => Uint8Array.from({ length: size }, (_, at) => at)],
+    ['a key', INLINE_BYTES - 11, (size) => ({ ['k'.repeat(size)]: null })],
+    ['undefined members', INLINE_BYTES - 5, (size) => new Array(size).fill(undefined)],
     ['integers', 211, (size) => new Array(size).fill(-7)],
     ['doubles', 117, (size) => new Array(size).fill(-0)],
-    ['many objects', 64, (size) => Array.from({ length: size }, () => ({}))],
-    ['deep nesting', 64, (size) => new Array(size).fill(0).reduce((inner) => [inner], 1)],
+    ['many objects', 8, (size) => Array.from({ length: size }, () => ({})).flatMap((each) => [each, each])],
+    ['many shapes', 16, (size) => Array.from({ length: 3 * size }, (_, at) => ({ [`k${at % size}`]: at }))],
+    ['a named member of an array', 128, (size) => Object.assign(new Array(size).fill(1), { name: 2 })],
+    ['text that is copied late', 4096, (size) => ['a'.repeat(size), 1, 'b'.repeat(size)]],
+    ['text that fills a block', 4096 + 251, (size) => 'a'.repeat(size)],
+    ['text that fills the largest block', 2 ** 22 + 251, (size) => 'a'.repeat(size)],
+    ['deep nesting', 400, (size) => new Array(size).fill(0).reduce((inner) => [inner], 1)],
   ])('%s, on both sides of the boundary', (_, boundary, make) => {
     for (let size = boundary - 3; size <= boundary + 3; size++) expectClone(make(size));
   });
@@ -108,6 +76,9 @@ describe('a value comes back as structuredClone would give it', () => {
       'a class instance': new (class Point {
         x = 1;
       })(),
+      'a subclass of Map, and of Array': [new (class extends Map {})([[1, 2]]), class extends Array {}.of(1)],
+      'a view, its buffer and a DataView': [bytes.subarray(1), bytes.buffer, new DataView(bytes.buffer, 2, 1)],
+      'a Map that holds itself': ((map) => map.set(map, new Set([map])))(new Map()),
       'a getter': Object.defineProperty({}, 'x', { get: () => 1, enumerable: true }),
       'hidden members': Object.defineProperty({ [Symbol('s')]: 1 }, 'x', { value: 1 }),
       'a regular expression and an invalid date': [/a/giu, new Date(NaN)],
@@ -133,7 +104,7 @@ describe('a value comes back as structuredClone would give it', () => {
   });
 });
 
-test.each([0, 1, INLINE_BYTES - 4, INLINE_BYTES - 3, INLINE_BYTES - 2, 10_000])(
+test.each([0, 1, INLINE_BYTES - 6, INLINE_BYTES - 5, INLINE_BYTES - 4, 10_000, 5_000_000])(
   'a Buffer of %i bytes stays a Buffer, wherever it lies',
   (size) => {
     const buffer = Buffer.from('b'.repeat(size));
@@ -149,8 +120,20 @@ test.each([0, 1, INLINE_BYTES - 4, INLINE_BYTES - 3, INLINE_BYTES - 2, 10_000])(
   },
 );
 
+function argumentsOf(_) {
+  // eslint-disable-next-line prefer-rest-params -- the object itself is what cannot be cloned
+  return arguments;
+}
+
 test('what cannot be cloned fails its task alone, in either direction', () => {
-  for (const value of [() => {}, Symbol('s'), { deep: [new WeakMap()] }, new Proxy({}, {}), new Proxy([], {})]) {
+  for (const value of [
+    () => {},
+    Symbol('s'),
+    { deep: [new WeakMap()] },
+    argumentsOf(1),
+    new Proxy({}, {}),
+    new Proxy([], {}),
+  ]) {
     expect(() => echo(value)).toThrow(/the task's input cannot be cloned/);
   }
   expect(() => call(portable(() => ({ method() {} })))).toThrow(/the task's result cannot be cloned/);

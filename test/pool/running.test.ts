@@ -5,14 +5,18 @@ import { runSource } from '../support/child.js';
 import { control, makePool, until } from './fixtures/pools.js';
 
 describe('tasks start in the order submitted', () => {
-  const note = portable((input) => (globalThis.order ??= []).push(input instanceof Set ? [...input][0] : input));
+  const note = portable((input) =>
+    (globalThis.order ??= []).push(input instanceof RegExp ? Number(input.source) : input),
+  );
   const noteLater = portable(async (input) => void globalThis.order.push(input));
   const readOrder = portable(() => globalThis.order);
   const numbers = [...Array(60).keys()];
 
   test('also when some wait for their input or their code, and the worker has room for more', async () => {
     const { call } = makePool({ concurrency: 4, slots: 8 });
-    await run(whenAll(numbers.map((n) => (n % 5 === 4 ? call(noteLater, n) : call(note, n % 3 ? n : new Set([n]))))));
+    await run(
+      whenAll(numbers.map((n) => (n % 5 === 4 ? call(noteLater, n) : call(note, n % 3 ? n : new RegExp(String(n)))))),
+    );
     expect(await run(call(readOrder))).toEqual(numbers);
   });
 

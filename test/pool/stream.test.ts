@@ -4,7 +4,9 @@ import {
   NotPortableError,
   portable,
   portableModule,
+  QueueFullError,
   run,
+  sleep,
   syncWait,
   WorkerLostError,
 } from 'senders';
@@ -12,7 +14,7 @@ import { forEach, letEach, merge, take, toArray } from 'senders/sequence';
 import { expect, test } from 'vitest';
 import { range } from '../sequence/support.js';
 import { fail, observe, stopped } from '../support/observe.js';
-import { makePool, newWords, until } from './fixtures/pools.js';
+import { control, entered, makePool, newWords, open, until } from './fixtures/pools.js';
 import { CLOSED, MADE } from './fixtures/streams.js';
 
 const streams = portableModule(new URL('./fixtures/streams.js', import.meta.url));
@@ -63,6 +65,70 @@ test('shares one thread with its consumer, and with another stream', async () =>
   );
   expect(syncWait(doubled)).toEqual(range(100).map((x) => x * 2));
   expect(await run(items.pipe(merge(items), toArray()))).toHaveLength(200);
+});
+
+/** Starts a stream whose consumer takes one item and then waits for ever. */
+const stalled = (items, onItem = () => {}) => observe(items.pipe(forEach(() => (onItem(), never()))));
+
+test('paused streams leave room for tasks, up to a limit past which a stream is refused', async () => {
+  const { pool, call } = makePool();
+  const MOST = 16_384;
+  let begun = 0;
+  const items = pool.stream(streams.upTo, 100);
+  const opened = range(MOST).map(() => stalled(items, () => begun++));
+  await until(() => begun === MOST);
+  expect(await run(call(double, 1))).toBe(2);
+  expect(await run(pool.broadcast(double, 2))).toEqual([4]);
+  await expect(run(items.pipe(toArray()))).rejects.toThrow(QueueFullError);
+  opened[0].stop();
+  await opened[0].done;
+  expect(await run(items.pipe(toArray()))).toEqual(range(100));
+}, 60_000);
+
+test('a paused stream does not count towards maxQueue', async () => {
+  const { pool, call } = makePool({ maxQueue: 0 });
+  const items = pool.stream(streams.upTo, 100)[Symbol.asyncIterator]();
+  await items.next();
+  // The caller learns of the pause with the last of the sixteen items.
+  await until(() => pool['engine'].refusal() === undefined);
+  const gate = newWords();
+  const admitted = run(call(control.block, gate));
+  await expect(run(call(double, 1))).rejects.toThrow(QueueFullError);
+  open(gate);
+  await admitted;
+});
+
+test('leaving a paused stream under killAfter waits for the task that has its worker', async () => {
+  const { pool, call } = makePool({ killAfter: 500 });
+  const [words, gate] = [newWords(), newWords()];
+  const stream = stalled(pool.stream(streams.endless, words));
+  await until(() => Atomics.load(words, MADE) === 16);
+  const other = run(call(control.block, gate));
+  await entered(gate);
+  stream.stop();
+  // The deadline would be on the same heap of timers, and so come first.
+  await run(sleep(501));
+  open(gate);
+  expect([await stream.done, words[CLOSED]]).toEqual([stopped, 1]);
+  expect(await other).toBe(await run(call(control.whichThread)));
+});
+
+test('a paused stream whose cleanup never ends is killed all the same', async () => {
+  const { pool, call } = makePool({ killAfter: 1 });
+  const thread = await run(call(control.whichThread));
+  const stubborn = portable(function* () {
+    try {
+      for (;;) yield 1;
+    } finally {
+      for (;;);
+    }
+  });
+  const stream = stalled(pool.stream(stubborn));
+  // The only worker takes this once the stream has paused.
+  await run(call(double, 1));
+  stream.stop();
+  expect(await stream.done).toEqual(stopped);
+  expect(await run(call(control.whichThread))).not.toBe(thread);
 });
 
 test('refuses what cannot cross or be iterated, and a closed pool', async () => {

@@ -1,11 +1,12 @@
-// Numbered tasks through tiny rings, with random stops and killed workers. Prints figures as JSON, and fails if a task
-// completed other than once or ran twice, a slot leaked or the heap grew. Usage: node --expose-gc test/soak/pool.js [tasks]
+// Numbered tasks of every form through tiny rings, with random stops and killed workers. Prints figures as JSON, and fails if a task
+// completed other than once or ran twice, a slot, a block or a relayed input leaked, or the heap grew.
+// Usage: node --expose-gc test/soak/pool.js [tasks]
 //
 // Starting a worker takes some 30 ms of a core, so a kill every 2 ms cannot be kept up without a dozen spare cores. The
 // kills come in volleys instead: the whole crew, one every 2 ms, under full load. Both rates are in the figures.
 import assert from 'node:assert/strict';
 import { just, on, portable, StopSource, then, WorkerLostError } from 'senders';
-import { WorkerPool } from 'senders/pool';
+import { transfer, WorkerPool } from 'senders/pool';
 
 const THREADS = 4;
 const SLOTS = 8;
@@ -38,15 +39,41 @@ const pool = new WorkerPool({
   setup: portable((shared) => void (globalThis.runs = shared)),
 });
 // No public call ends a worker at an arbitrary instruction, or counts slots.
-const { crew, tasks: books } = pool.engine;
+const { crew, slots, tasks: books } = pool.engine;
 
-// A Set does not fit in a slot, so it takes the side path in both directions.
+// The relay has no books that can be read from here, so these follow what it is sent and what workers have taken.
+const atRelay = new Set();
+const order = crew.order.bind(crew);
+crew.order = (message, transferred) => {
+  if (message.type === 'hold') atRelay.add(message.key);
+  if (message.type === 'drop') atRelay.delete(message.key);
+  order(message, transferred);
+};
+const deliver = pool.engine.deliver.bind(pool.engine);
+pool.engine.deliver = (task, ...outcome) => (atRelay.delete(task.order), deliver(task, ...outcome));
+
+/** A value of each form that travels in a way of its own. A result is its input twice, so it needs a larger block. */
+const FORMS = [
+  (number) => ({ number, text: String(number).padEnd(3000) }),
+  (number) => ({ number, text: String(number).padEnd(40_000) }),
+  (number) => ({ number, text: String(number), shared: new SharedArrayBuffer(4) }),
+  (number) => ({ number, text: String(number), pattern: /cloned/ }),
+  (number, moved = new ArrayBuffer(64)) => transfer({ number, text: String(number), moved }, [moved]),
+];
+const inputOf = (number) => (random(16) === 0 ? FORMS[random(FORMS.length)](number) : number);
+
 const mark = then(
   portable((input) => {
-    Atomics.add(globalThis.runs, typeof input === 'number' ? input : [...input][0], 1);
-    return input;
+    Atomics.add(globalThis.runs, input.number ?? input, 1);
+    return typeof input === 'number' ? input : [input, input.text];
   }),
 );
+
+function checkResult(result, number) {
+  if (typeof result === 'number') return assert.equal(result, number);
+  const [input, text] = result;
+  assert.deepEqual([input.number, Number(input.text), Number(text)], [number, number, number]);
+}
 
 const counts = { values: 0, stopped: 0, lost: 0 };
 const sources = [];
@@ -77,7 +104,7 @@ function start(lane) {
   const receiver = {
     env: { stopToken: token },
     setValue(value) {
-      assert.equal(typeof value === 'number' ? value : [...value][0], number);
+      checkResult(value, number);
       assert(hasRun(), `Task ${number} has a value but never ran`);
       complete(lane, number, 'values');
     },
@@ -93,7 +120,7 @@ function start(lane) {
       complete(lane, number, 'stopped');
     },
   };
-  on(pool, just(random(256) === 0 ? new Set([number]) : number).pipe(mark))
+  on(pool, just(inputOf(number)).pipe(mark))
     .connect(receiver)
     .start();
 }
@@ -128,7 +155,11 @@ await allCompleted;
 const elapsed = performance.now() - began;
 clearInterval(killer);
 clearInterval(watchdog);
-const slotsLeaked = SLOTS - books.freeSlots;
+const leaks = {
+  slotsLeaked: SLOTS - books.freeSlots,
+  blocksLeaked: slots.arena.blocksInUse,
+  inputsLeaked: atRelay.size,
+};
 await pool.close();
 
 const count = (array, isWrong) => array.reduce((sum, item, index) => sum + (isWrong(item, index) ? 1 : 0), 0);
@@ -136,7 +167,7 @@ const faults = {
   notCompletedOnce: count(completions, (times) => times !== 1),
   ranTwice: count(runs, (times) => times > 1),
   ranAfterCompletion: count(runs, (times, number) => times > 0 && mustNotRun[number] === 1),
-  slotsLeaked,
+  ...leaks,
 };
 // The first samples are taken while the code warms up.
 const heapGrowth = Math.max(...heap.slice(2)) - heap[2];

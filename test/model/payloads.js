@@ -1,0 +1,180 @@
+// Scenarios for the ways in which a task's input and result travel. Arena, RelayBudget, Intake, Board and Dispatcher are the
+// real ones; the threads make the calls of pool/slots.ts, pool/inputs.ts and pool/runner.ts, in the same order. What those
+// write with plain stores is atomic here, so that a thread can die between any two of them.
+import assert from 'node:assert/strict';
+import { startDriver } from './source.js';
+import { newBell, sharedWords } from './wake-ups.js';
+
+const newBoard = (source, slots) => source.load('lockfree/board').Board.create(slots, 8, 1, newBell(source));
+const newTask = (id) => ({ id, slot: -2, order: 0, previous: undefined, next: undefined });
+const listOf = (events, key) => events.filter((event) => key in event).map((event) => event[key]);
+
+function loadIntake(source) {
+  const standIns = {
+    'lockfree/mailbox': { Unreadable: class {} },
+    'pool/body': { openInput: (input) => input },
+    'pool/relay': { takeRelayed: (_, key) => key },
+  };
+  return source.load('pool/intake', standIns).Intake;
+}
+
+/** Two tasks share two blocks with their results, and the first may be withdrawn. No block may be shared or lost. */
+function blocks(source, withdraws) {
+  const { Arena, NO_BLOCK } = source.load('lockfree/arena');
+  const { Dispatcher } = source.load('lockfree/dispatcher');
+  const board = newBoard(source, 2);
+  const memory = Arena.allocate([{ bytes: 4, count: 2 }]);
+  const contents = new Int32Array(memory.blocks);
+  const pointers = sharedWords(2).fill(NO_BLOCK);
+
+  function slotsOfThread() {
+    const arena = new Arena(memory);
+    return {
+      arena,
+      store(slot, value) {
+        const block = arena.take(4, slot);
+        assert(block !== NO_BLOCK, 'A block is lost: two slots need no more than two.');
+        Atomics.store(contents, block, value);
+        Atomics.store(pointers, slot, block);
+      },
+      value: (slot) => Atomics.load(contents, Atomics.load(pointers, slot)),
+      clear(slot) {
+        const block = Atomics.load(pointers, slot);
+        if (block === NO_BLOCK) return;
+        arena.release(block, slot);
+        Atomics.store(pointers, slot, NO_BLOCK);
+      },
+    };
+  }
+
+  function worker() {
+    const slots = slotsOfThread();
+    for (let slot; (slot = board.claim(0)) !== undefined;) {
+      const input = slots.value(slot);
+      slots.clear(slot);
+      board.finish(slot);
+      slots.store(slot, -input);
+      board.publish(slot);
+    }
+  }
+
+  function caller(thread) {
+    const slots = slotsOfThread();
+    const place = ({ id }, slot) => (slots.store(slot, id), board.offer(slot), true);
+    const tasks = new Dispatcher(board, { place, vacate: (_, slot) => slots.clear(slot) });
+    const [first, second] = [1, 2].map(newTask);
+    tasks.add(first);
+    if (withdraws) tasks.withdraw(first);
+    tasks.add(second);
+    const dead = thread.untilQuiet();
+    for (let slot; (slot = board.reap()) !== undefined;) {
+      assert.equal(slots.value(slot), -tasks.at(slot).id, 'A block was shared.');
+      thread.note({ delivered: tasks.at(slot).id });
+      tasks.remove(tasks.at(slot));
+    }
+    for (const task of tasks.onBoard()) {
+      if (tasks.withdraw(task)) continue;
+      assert(dead, 'A live worker left a task unfinished.');
+      slots.arena.releaseAll(task.slot);
+      tasks.remove(task);
+    }
+    thread.note({ inUse: slots.arena.blocksInUse });
+  }
+
+  return {
+    threads: [caller, worker],
+    mortal: [1],
+    verify: (events) => assert(events.at(-1).inUse === 0, 'A block is lost.'),
+  };
+}
+
+/** The third input has to wait for the budget, and no task ever finishes: only a claim can wake the caller. */
+function stall(source) {
+  const { Dispatcher } = source.load('lockfree/dispatcher');
+  const { RelayBudget } = source.load('pool/relay-budget');
+  const Intake = loadIntake(source);
+  const board = newBoard(source, 3);
+  board.setAvailable(0, true);
+
+  function worker(thread) {
+    const { sources, eventLoop } = startDriver(source, thread, board.bells[0]);
+    const intake = new Intake(board, 0, { key: (slot) => slot });
+    function poll() {
+      for (let slot; (slot = intake.claim(true)) !== undefined;) thread.note({ ran: intake.takeInput(slot) });
+    }
+    sources.addSource({ isReady: () => board.hasOffers(), poll });
+    eventLoop(() => false);
+  }
+
+  function caller(thread) {
+    const driver = startDriver(source, thread, board.callerBell);
+    const budget = new RelayBudget(board);
+    let offered = 0;
+    function place(task, slot) {
+      if (!budget.admits(Infinity)) return (thread.note({ refused: task.id }), false);
+      budget.spend(task, 1);
+      board.offer(slot);
+      return ++offered > 0;
+    }
+    const tasks = new Dispatcher(board, { place, isStalled: () => budget.isStalled() });
+    driver.sources.addSource({ isReady: () => tasks.canAdvance(), poll: () => tasks.advance() && board.wakeOne() });
+    for (const id of [1, 2, 3]) {
+      tasks.add(newTask(id));
+      board.wakeOne();
+    }
+    driver.blocked(() => offered === 3);
+  }
+
+  return {
+    threads: [caller, worker],
+    verify: (events) => assert(listOf(events, 'ran').join() === '0,1,2', 'Lost wake-up: the queue stays stalled.'),
+  };
+}
+
+/** The first task goes straight to the worker if that is idle. The second, in the ring, must not overtake it. */
+function addressed(source) {
+  const Intake = loadIntake(source);
+  const board = newBoard(source, 2);
+  const mail = sharedWords(1);
+  board.setAvailable(0, true, true);
+
+  function worker(thread) {
+    const intake = new Intake(board, 0, { key: () => undefined, value: (slot) => slot, clear() {} });
+    function poll() {
+      board.setAvailable(0, false);
+      for (;;) {
+        const sawOffers = board.hasOffers();
+        const ticket = Atomics.exchange(mail, 0, 0);
+        if (ticket !== 0) intake.assign(ticket, 0, undefined);
+        const slot = intake.claim(sawOffers);
+        if (slot === undefined) break;
+        thread.note({ ran: intake.takeInput(slot) });
+      }
+      board.setAvailable(0, true, true);
+    }
+    // Any other letter makes an idle worker look, at any moment.
+    poll();
+    thread.untilQuiet();
+    poll();
+  }
+
+  function caller(thread) {
+    const isDirect = !board.hasOffers() && board.isIdle(0);
+    thread.note({ isDirect });
+    if (isDirect) Atomics.store(mail, 0, board.reserve(0));
+    else board.offer(0);
+    board.offer(1);
+  }
+
+  return {
+    threads: [caller, worker],
+    verify: (events) => assert(listOf(events, 'ran').join() === '0,1', 'Tasks started out of order.'),
+  };
+}
+
+export const payloads = {
+  'Arena: inputs and results, and a death': (source) => blocks(source, false),
+  'Arena: a withdrawn input, and a death': (source) => blocks(source, true),
+  'Relay: a claim ends a stall': stall,
+  'Intake: a task for an idle worker keeps its turn': addressed,
+};
