@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { dirname, relative } from 'node:path';
 import { parseArgs } from 'node:util';
-import { just, letValue, mapConcurrent, on, portableModule, run, then, uponError } from 'senders';
+import { letValue, mapConcurrent, portableModule, run, then, uponError } from 'senders';
 import { IoQueue } from 'senders/io';
 import { WorkerPool } from 'senders/pool';
 import { explain, formatLine, Progress, warn } from './output.js';
@@ -26,7 +26,7 @@ function checksumTree(directory) {
 
   // Only the step inside `on` runs on a worker; the closures after it are back on this thread.
   const checksumFile = (path) =>
-    on(pool, just(path).pipe(then(files.sha256))).pipe(
+    pool.call(files.sha256, path).pipe(
       then((digest) => ({ path, digest })),
       uponError((error) => ({ path, problem: explain(error) })),
       then((result) => {

@@ -1,5 +1,5 @@
 // Counts primes with one pipeline, first on a pool and then on worker processes behind Redis.
-import { just, on, onExit, runMain, task, then, whenAll } from 'senders';
+import { just, on, onExit, runMain, task, taskFn, then, whenAll } from 'senders';
 import { QueueScheduler } from 'senders/bullmq';
 import { WorkerPool } from 'senders/pool';
 import { hasRedis, withRedis, withWorkers } from './processes.js';
@@ -23,14 +23,13 @@ const ranges = Array.from({ length: PARTS }, (_, part) => ({ from: edge(part), t
 const counts = whenAll(ranges.map((range) => just(range).pipe(then(modules.steps.countPrimes))));
 
 /** The same for either scheduler. */
-const report = (name, scheduler) =>
-  task(function* () {
-    yield* onExit(() => scheduler.close({ timeout: 1000 }));
-    const parts = yield* on(scheduler, counts);
-    const primes = parts.reduce((sum, part) => sum + part.primes, 0);
-    const pids = new Set(parts.map(({ pid }) => (pid === process.pid ? 'this process' : `process ${pid}`)));
-    console.log(`${name}: ${primes} primes below ${limit}, counted by ${[...pids].join(' and ')}`);
-  });
+const report = taskFn(function* (name, scheduler) {
+  yield* onExit(() => scheduler.close({ timeout: 1000 }));
+  const parts = yield* on(scheduler, counts);
+  const primes = parts.reduce((sum, part) => sum + part.primes, 0);
+  const pids = new Set(parts.map(({ pid }) => (pid === process.pid ? 'this process' : `process ${pid}`)));
+  console.log(`${name}: ${primes} primes below ${limit}, counted by ${[...pids].join(' and ')}`);
+});
 
 runMain(
   task(function* () {

@@ -3,7 +3,7 @@ import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import { create, fromPromise, onExit, task } from 'senders';
+import { create, fromPromise, onExit, taskFn } from 'senders';
 
 const host = '127.0.0.1';
 
@@ -30,23 +30,21 @@ const ready = (redis) =>
   });
 
 /** Runs the sender that `use(connection)` gives, with a Redis that saves nothing. */
-export const withRedis = (use) =>
-  task(function* () {
-    const port = yield* fromPromise(freePort);
-    const args = ['--bind', host, '--port', `${port}`, '--save', '', '--dbfilename', `unused-${port}.rdb`];
-    // Detached, so that Ctrl-C does not end it before its clients.
-    const redis = spawn('redis-server', args, { stdio: ['ignore', 'pipe', 'inherit'], detached: true });
-    yield* onExit(() => end(redis));
-    yield* ready(redis);
-    return yield* use({ host, port });
-  });
+export const withRedis = taskFn(function* (use) {
+  const port = yield* fromPromise(freePort);
+  const args = ['--bind', host, '--port', `${port}`, '--save', '', '--dbfilename', `unused-${port}.rdb`];
+  // Detached, so that Ctrl-C does not end it before its clients.
+  const redis = spawn('redis-server', args, { stdio: ['ignore', 'pipe', 'inherit'], detached: true });
+  yield* onExit(() => end(redis));
+  yield* ready(redis);
+  return yield* use({ host, port });
+});
 
 /** Runs `sender` while there are `count` workers. */
-export const withWorkers = (count, connection, sender) =>
-  task(function* () {
-    const args = [fileURLToPath(new URL('./worker.js', import.meta.url)), JSON.stringify(connection)];
-    const start = () => spawn(process.execPath, args, { stdio: ['pipe', 'inherit', 'inherit'] });
-    const workers = Array.from({ length: count }, start);
-    yield* onExit(() => Promise.all(workers.map(end)));
-    return yield* sender;
-  });
+export const withWorkers = taskFn(function* (count, connection, sender) {
+  const args = [fileURLToPath(new URL('./worker.js', import.meta.url)), JSON.stringify(connection)];
+  const start = () => spawn(process.execPath, args, { stdio: ['pipe', 'inherit', 'inherit'] });
+  const workers = Array.from({ length: count }, start);
+  yield* onExit(() => Promise.all(workers.map(end)));
+  return yield* sender;
+});

@@ -1,7 +1,7 @@
 // Counts the primes below each number on standard input. A new line stops the count that is under way.
 import { createInterface } from 'node:readline';
 import { EMPTY, fromEvent, switchMap, takeUntil } from 'rxjs';
-import { ensure, just, on, portableModule, then } from 'senders';
+import { ensure, portableModule, then } from 'senders';
 import { WorkerPool } from 'senders/pool';
 
 // With one thread, an answer to the new input shows that the old computation has ended.
@@ -14,7 +14,7 @@ function answer(line) {
     console.error(`"${line}" is not a whole number below 2^53.`);
     return EMPTY;
   }
-  return on(pool, just(limit).pipe(then(primes.countPrimes))).pipe(
+  return pool.call(primes.countPrimes, limit).pipe(
     then((count) => `${count} primes below ${limit}`),
     ensure(({ kind }) => void (kind === 'stopped' && console.log(`stopped counting below ${limit}`))),
   );

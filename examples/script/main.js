@@ -1,6 +1,6 @@
 // Prints the size of each URL, plain and gzipped. The main thread has no `await`: it blocks while a pool does the work.
 import { parseArgs } from 'node:util';
-import { just, mapConcurrent, on, portableModule, retry, syncWait, task, then, timeout } from 'senders';
+import { mapConcurrent, portableModule, retry, syncWait, taskFn, timeout } from 'senders';
 import { WorkerPool } from 'senders/pool';
 
 const THREADS = 2;
@@ -27,18 +27,17 @@ const steps = portableModule(new URL('./steps.js', import.meta.url));
 /** A timeout, a broken connection or a 5xx may pass; a 4xx will not. */
 const mayPass = (error) => error.status === undefined || error.status >= 500;
 
-const report = (url) =>
-  task(function* () {
-    try {
-      const { bytes, gzipped } = yield* on(pool, just(url).pipe(then(steps.weigh))).pipe(
-        timeout(limit), // for each try, since it comes before retry
-        retry({ attempts: 3, delay: 50, jitter: true, when: mayPass }),
-      );
-      return { ok: true, line: `${bytes}\t${gzipped}\t${url}` };
-    } catch (error) {
-      return { ok: false, line: `${url}: ${error.cause?.message ?? error.message}` };
-    }
-  });
+const report = taskFn(function* (url) {
+  try {
+    const { bytes, gzipped } = yield* pool.call(steps.weigh, url).pipe(
+      timeout(limit), // for each try, since it comes before retry
+      retry({ attempts: 3, delay: 50, jitter: true, when: mayPass }),
+    );
+    return { ok: true, line: `${bytes}\t${gzipped}\t${url}` };
+  } catch (error) {
+    return { ok: false, line: `${url}: ${error.cause?.message ?? error.message}` };
+  }
+});
 
 // No more at a time than there are threads, so that no try spends its time limit in the pool's queue.
 for (const { ok, line } of syncWait(mapConcurrent(urls, report, { concurrency: THREADS }))) {

@@ -1,7 +1,7 @@
 // Reads the files that clients name, through the I/O queue.
 import { constants } from 'node:fs';
 import { join } from 'node:path';
-import { bracket, justError, letError, task } from 'senders';
+import { bracket, justError, letError, taskFn } from 'senders';
 import { HttpError } from './http.js';
 
 const MOST_BYTES = 1024 * 1024;
@@ -11,20 +11,19 @@ const NOT_SERVED = new Set(['ENOENT', 'ELOOP', 'ENAMETOOLONG', 'EACCES', 'ENXIO'
 
 const notFound = () => new HttpError(404, 'No such file.');
 
-const readAll = (file) =>
-  task(function* () {
-    const stats = yield* file.stat();
-    if (!stats.isFile()) throw notFound();
-    if (stats.size > MOST_BYTES) throw new HttpError(422, `Only files of up to ${MOST_BYTES} bytes are served.`);
-    const bytes = Buffer.alloc(stats.size);
-    let filled = 0;
-    while (filled < bytes.length) {
-      const count = yield* file.read(bytes.subarray(filled), filled);
-      if (count === 0) break;
-      filled += count;
-    }
-    return bytes.subarray(0, filled);
-  });
+const readAll = taskFn(function* (file) {
+  const stats = yield* file.stat();
+  if (!stats.isFile()) throw notFound();
+  if (stats.size > MOST_BYTES) throw new HttpError(422, `Only files of up to ${MOST_BYTES} bytes are served.`);
+  const bytes = Buffer.alloc(stats.size);
+  let filled = 0;
+  while (filled < bytes.length) {
+    const count = yield* file.read(bytes.subarray(filled), filled);
+    if (count === 0) break;
+    filled += count;
+  }
+  return bytes.subarray(0, filled);
+});
 
 /**
  * Sends the contents of a regular file that lies directly in `directory`. The name is one path component, and the open

@@ -1,5 +1,5 @@
 // The work of one request. It has no code for disconnects, deadlines or shutdown: each is a stop from outside.
-import { just, letValue, on, portableModule, task, whenAll, withScope } from 'senders';
+import { portableModule, task, whenAll, withScope } from 'senders';
 import { readServedFile } from './files.js';
 import { HttpError, requestId } from './http.js';
 import { askUpstream } from './upstream.js';
@@ -35,7 +35,7 @@ export const describeFile = (request, { directory, io, pool, upstream }) =>
 
       const bytes = yield* readServedFile(io, directory, name);
       const size = bytes.length;
-      const sha256 = yield* on(pool, just({ bytes, rounds }).pipe(letValue(compute.digest)));
+      const sha256 = yield* pool.call(compute.digest, bytes, rounds);
       return { ...(yield* facts), name, size, sha256, id: requestId.getStore() };
     }),
   );

@@ -14,7 +14,7 @@ const holder = globalThis as { [LISTS]?: WeakMap<object, readonly Transferable[]
  * ```ts
  * const bytes = new Uint8Array(1 << 20);
  * const pool = new WorkerPool({ threads: 1 });
- * await run(on(pool, just(transfer(bytes, [bytes.buffer])).pipe(then(portable((b) => b.length)))));
+ * await run(pool.call(portable((moved: Uint8Array) => moved.length), transfer(bytes, [bytes.buffer])));
  * bytes.length; // 0: the memory has moved
  * ```
  */

@@ -33,7 +33,7 @@ export function printWorkload({ name, per, unit, figures, verdicts }) {
   console.log(`\n${name}, for each ${per}`);
   for (const [contender, { value, cpu, delay }] of Object.entries(figures)) {
     const columns = [
-      contender.padEnd(24),
+      contender.padEnd(34),
       format(value.median, unit).padStart(8),
       `[${format(value.low, unit)} to ${format(value.high, unit)}]`.padEnd(22),
       cpu ? `CPU ${format(cpu.median)}`.padEnd(12) : '',
