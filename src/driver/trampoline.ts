@@ -6,8 +6,12 @@ const woken = /* @__PURE__ */ new JobQueue();
 let depth = 0;
 
 export function wake(job: Job): void {
-  if (depth > 0) return woken.push(job);
-  // Every settled promise comes this way, and the queue would be a fifth of its cost.
+  if (depth > 0) woken.push(job);
+  else runAtOnce(job);
+}
+
+/** Every settled promise comes this way, and the queue would be a fifth of its cost. */
+function runAtOnce(job: Job): void {
   depth++;
   try {
     job.context.async.runInAsyncScope(job.runJob, job);

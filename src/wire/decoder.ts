@@ -3,6 +3,7 @@ import { Buffer } from 'node:buffer';
 import * as format from './format.js';
 
 const KEY_CACHE_SIZE = 256;
+const NO_KEYS: readonly string[] = [];
 
 /** A key that has been used once is already interned, which is most of the cost of building an object. */
 const knownKeys = new Array<string>(KEY_CACHE_SIZE).fill('');
@@ -11,7 +12,8 @@ const unitLists = Array.from({ length: format.SHORT_STRING + 1 }, (_, length) =>
 
 class Decoder {
   private readonly objects: unknown[] = [];
-  private readonly shapes: string[][] = [];
+  /** It starts with one place, since most small values have one shape, and an empty list would grow to seventeen. */
+  private readonly shapes: (readonly string[])[] = [NO_KEYS];
   private shapesRead = 0;
 
   constructor(
@@ -95,8 +97,9 @@ class Decoder {
     const length = view.getUint8(this.position) - format.SHORT_LATIN1;
     if (length < 0) return this.readValue() as string;
     const at = this.position + 1;
-    let hash = length;
-    for (let index = 0; index < length; index++) hash = (hash * 31 + view.getUint8(at + index)) & (KEY_CACHE_SIZE - 1);
+    // Three of its units tell most keys apart, and the comparison below has to read them all anyway.
+    const sample = view.getUint8(at) * 31 + view.getUint8(at + (length >> 1)) * 7 + view.getUint8(at + length - 1) * 13;
+    const hash = (sample + length) & (KEY_CACHE_SIZE - 1);
     const known = knownKeys[hash];
     let same = known.length === length;
     for (let index = 0; same && index < length; index++) same = known.charCodeAt(index) === view.getUint8(at + index);

@@ -124,11 +124,13 @@ export class Encoding extends Writer {
   }
 
   private writeKeys(keys: string[]): void {
-    const shapes = (this.shapes ??= []);
-    for (let place = 0; place < shapes.length; place++) {
+    const { shapes } = this;
+    for (let place = 0; shapes !== undefined && place < shapes.length; place++) {
       if (isSameList(shapes[place], keys)) return this.writeWord(format.RECORD_AGAIN, place);
     }
-    shapes[this.shapesWritten++ % format.SHAPES] = keys;
+    if (shapes === undefined) this.shapes = [keys];
+    else shapes[this.shapesWritten % format.SHAPES] = keys;
+    this.shapesWritten++;
     this.writeWord(format.RECORD, keys.length);
     for (let index = 0; index < keys.length; index++) {
       // Assigning that key would set the copy's prototype.
