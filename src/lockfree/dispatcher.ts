@@ -12,6 +12,8 @@ export interface Entry<T> extends Linked<T> {
   order: number;
   /** Set if it may hold its slot for long, and so takes a spare one while there are any. */
   readonly isLongLived?: boolean;
+  /** Set by the dispatcher if it could not be given a slot at once. */
+  hasWaited?: boolean;
 }
 
 /** How a dispatcher's user fills and empties slots. None of these throws. */
@@ -59,6 +61,7 @@ export class Dispatcher<T extends Entry<T>> {
     entry.order = this.submitted++;
     if (this.backlog.size === 0 && this.hasRoom()) return this.seatInTurn(entry);
     entry.slot = IN_BACKLOG;
+    entry.hasWaited = true;
     this.backlog.append(entry);
   }
 

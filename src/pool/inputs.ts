@@ -66,10 +66,10 @@ export class Inputs {
 
   private post(task: PoolTask, slot: number, encoding?: Encoding, list?: readonly Transferable[]): boolean {
     const [parcel, bytes] = encoding === undefined ? packAndMeasure(task.input, list) : [undefined, encoding.size];
-    // One that only found the arena full does better to wait for it, unless the workers would run out of work.
+    // In a queue so long that tasks wait with the caller anyway, one that found the arena full does better to wait for that.
     const needsPort = list !== undefined || encoding === undefined || !this.slots.couldStore(encoding);
     const member = task.member ?? (task.hasBeenStuck ? undefined : this.findIdle());
-    if (member === undefined && !this.budget.admits(needsPort ? bytes : Infinity)) return false;
+    if (member === undefined && !this.budget.admits(needsPort || !task.hasWaited ? bytes : Infinity)) return false;
     const moved = takeTransferList(task.input) ?? [];
     const input: PortInput = parcel === undefined ? encodedInput(encoding!, moved) : { parcel, moved };
     const hasMoved = moved.length > 0;

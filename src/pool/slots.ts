@@ -31,12 +31,12 @@ const POSTED = 2;
 /** The value is the double that would otherwise be a block or a key. */
 const BARE_NUMBER = 3;
 
-/** For each size of block in KiB, how many there are for each `THREADS_PER_SHARE` threads. That is 56 MiB. */
+/** For each size of block in KiB, how many there are for each `THREADS_PER_SHARE` threads. That is 64 MiB. */
 const BLOCKS = [
   [4, 1024],
   [16, 256],
   [64, 128],
-  [256, 32],
+  [256, 64],
   [1024, 16],
   [4096, 4],
 ];

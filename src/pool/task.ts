@@ -25,6 +25,7 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   next: PoolTask | undefined = undefined;
   slot = OUTSIDE;
   order = 0;
+  hasWaited = false;
   readonly submitted = sharedNow();
   /** Set when the caller has settled how the task ends, and only waits for the worker to let go of it. */
   verdict: { channel: Completion; result: unknown } | undefined = undefined;

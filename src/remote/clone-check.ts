@@ -7,8 +7,8 @@ const DEEPEST = 1500;
 /** What structured cloning goes on to from `object`, which is no proxy. */
 export function membersOf(object: object): unknown[] {
   if (ArrayBuffer.isView(object)) return [object.buffer];
-  if (types.isMap(object)) return [...object].flat();
-  if (types.isSet(object)) return [...object];
+  if (types.isMap(object)) return [...Map.prototype.entries.call(object)].flat();
+  if (types.isSet(object)) return [...Set.prototype.values.call(object)];
   if (types.isNativeError(object)) return [Object.getOwnPropertyDescriptor(object, 'cause')?.value];
   // Arrays too: their own iterator would miss named members, and visit every hole of a sparse one.
   return Object.values(object);

@@ -95,7 +95,7 @@ class Packer {
     if (types.isProxy(value)) return;
     if (isError(value)) return void this.addForm(value, value);
     if (Buffer.isBuffer(value)) this.parcel.buffers.push(value);
-    else if (value instanceof ArrayBuffer) this.size += value.byteLength;
+    else if (types.isArrayBuffer(value)) this.size += value.byteLength;
     const members = membersOf(value);
     for (let index = 0; index < members.length; index++) this.search(members[index]);
   }

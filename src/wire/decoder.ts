@@ -140,7 +140,9 @@ class Decoder {
     const number = this.objects.push(undefined) - 1;
     const buffer = this.readValue() as ArrayBufferLike;
     const made =
-      kind === 0 ? Buffer.from(buffer, byteOffset, length) : new format.VIEWS[kind](buffer, byteOffset, length);
+      kind === format.BUFFER_VIEW
+        ? Buffer.from(buffer, byteOffset, length)
+        : new format.VIEWS[kind](buffer, byteOffset, length);
     return (this.objects[number] = made);
   }
 }

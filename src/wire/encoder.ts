@@ -13,8 +13,7 @@ const MOST_BYTES = 2 ** 30;
 /** Up to this many objects, searching a list beats making a Map. */
 const FEW_OBJECTS = 8;
 
-const VIEW_BY_PROTOTYPE = new Map(format.VIEWS.map((View, index): [unknown, number] => [View.prototype, index]));
-const BUFFER = VIEW_BY_PROTOTYPE.get(Buffer.prototype);
+const VIEW_BY_TAG = new Map(format.VIEWS.map(({ name }, index) => [name, index]));
 
 /** Thrown for a value that has to be cloned. It is no Error, which would cost a stack trace. */
 const REFUSED = Symbol('refused');
@@ -101,8 +100,7 @@ export class Encoding extends Writer {
     if (depth > DEEPEST || types.isProxy(object)) throw REFUSED;
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (prototype === Array.prototype && Array.isArray(object)) return this.writeArray(object, depth);
-    const view = ArrayBuffer.isView(object) ? VIEW_BY_PROTOTYPE.get(prototype) : undefined;
-    if (view !== undefined) this.writeView(object as Uint8Array, view, depth);
+    if (ArrayBuffer.isView(object)) this.writeView(object as Uint8Array, depth);
     else if (isRecord(object, prototype)) this.writeRecord(object, depth);
     else this.writeBuiltIn(object, prototype, depth);
   }
@@ -119,6 +117,8 @@ export class Encoding extends Writer {
     const values = Object.values(record);
     // A getter has deleted a member.
     if (values.length !== keys.length) throw REFUSED;
+    // A collection that has been given another prototype looks like an empty record.
+    if (keys.length === 0 && (types.isMap(record) || types.isSet(record))) throw REFUSED;
     this.writeKeys(keys);
     for (let index = 0; index < values.length; index++) this.writeValue(values[index], depth);
   }
@@ -165,12 +165,15 @@ export class Encoding extends Writer {
     if (left !== 0) throw REFUSED;
   }
 
-  private writeView(view: Uint8Array, kind: number, depth: number): void {
+  private writeView(view: Uint8Array, depth: number): void {
+    // The tag is that of the built-in class, which is what a clone of a subclass's instance has.
+    const tag = view[Symbol.toStringTag];
+    const kind = tag === 'Uint8Array' && Buffer.isBuffer(view) ? format.BUFFER_VIEW : VIEW_BY_TAG.get(tag);
     const { buffer, byteOffset, byteLength } = view;
     // Nothing tells whether a view of such memory follows its length.
     const canGrow = (buffer as ArrayBuffer).resizable || (buffer as SharedArrayBuffer).growable;
-    if (canGrow || byteOffset + byteLength > MOST_BYTES) throw REFUSED;
-    if (kind === BUFFER && this.mayGoAlone(view, buffer)) return this.writeLoneBuffer(view, buffer);
+    if (kind === undefined || canGrow || byteOffset + byteLength > MOST_BYTES) throw REFUSED;
+    if (kind === format.BUFFER_VIEW && this.mayGoAlone(view, buffer)) return this.writeLoneBuffer(view, buffer);
     this.writeWord(format.VIEW, byteOffset);
     this.writeWord(kind, view instanceof DataView ? byteLength : view.length);
     this.writeObject(buffer, depth);

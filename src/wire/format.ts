@@ -44,7 +44,9 @@ export const SHORT_STRING = 32;
 
 type ViewClass = new (buffer: ArrayBufferLike, byteOffset: number, length: number) => ArrayBufferView;
 
-/** `Buffer` is first, and is the one that is not made with `new`. */
+/** The index of `Buffer`, which is the one that is not made with `new`. */
+export const BUFFER_VIEW = 0;
+
 export const VIEWS = [
   Buffer,
   Uint8Array,

@@ -70,6 +70,17 @@ describe.each(Object.entries(FORMS))('a task whose input is %s', (_, make) => {
   });
 });
 
+test('more tasks than the arena has blocks for start while their caller is blocked', async () => {
+  const { start, started, blockUntilStarted, occupy } = makeLoggingPool();
+  const [gate] = await occupy();
+  const input = { text: 'x'.repeat(100_000) };
+  for (const n of range(200)) start(n, input);
+  open(gate);
+  blockUntilStarted(200);
+  await until(() => started().at(-1) === 199);
+  expect(started()).toEqual(range(200));
+});
+
 test('tasks of all forms start in order, and those that are withdrawn never do', async () => {
   const { pool, start, started, occupy } = makeLoggingPool();
   const [gate] = await occupy();
