@@ -133,6 +133,11 @@ export class Board {
     return (state & STATUS) <= QUEUED ? -1 : (state & ~GENERATION) >> SEAT_SHIFT;
   }
 
+  /** Returns whether the seat's thread was idle. It counts as such again only once it has looked for work. */
+  book(seat: number): boolean {
+    return Atomics.compareExchange(this.seats, seat * SEAT_WORDS + AVAILABLE, IDLE, HAS_ROOM) === IDLE;
+  }
+
   /** For a seat that has no thread, which must count neither as available nor as awake. */
   markEmpty(seat: number): void {
     this.setAvailable(seat, false);

@@ -23,7 +23,9 @@ export interface Member {
 }
 
 export interface CrewListener {
-  onSpawn(member: Member): void;
+  onSpawn(): void;
+  /** It knows nothing of what an earlier one was told. */
+  onNewSupervisor(): void;
   onLetter(member: Member, letter: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void;
   /** The thread has gone, and all its letters have been read. */
   onExit(member: Member, exitCode: number, error: unknown): void;
@@ -63,14 +65,13 @@ export class Crew {
     }
   }
 
-  tellAll(letter: ToWorker): void {
-    for (const { mailbox } of this.members.values()) mailbox.send(letter);
-  }
-
   /** Throws, having sent nothing, if the order cannot be cloned. */
   order(order: ToSupervisor, transfer?: readonly Transferable[]): void {
-    // A supervisor that has gone took all that it held with it.
-    if (order.type !== 'drop') this.supervisor ??= this.startSupervisor();
+    // With no supervisor there is nothing to forget.
+    if (this.supervisor === undefined && order.type !== 'drop' && order.type !== 'keep') {
+      this.supervisor = this.startSupervisor();
+      this.listener.onNewSupervisor();
+    }
     this.supervisor?.thread.postMessage(order, transfer);
   }
 
@@ -126,13 +127,12 @@ export class Crew {
     const address = newAddress(this.board.bells[seat]);
     const [near, far] = connectMailboxes(this.mail.address, address);
     const mailbox = new Mailbox<ToWorker, FromWorker>(near);
-    const member: Member = { seat, mailbox, ready: false, leaving: false, lastActive: sharedNow() };
-    this.members.set(seat, member);
+    this.members.set(seat, { seat, mailbox, ready: false, leaving: false, lastActive: sharedNow() });
     const { arena } = this;
     const brief = { board: this.board.memory, arena, seat, address, mailbox: far, concurrency, setup, teardown };
     const options = { resourceLimits, execArgv };
     this.order({ type: 'spawn', source: workerSource, brief, options, env, workerData }, [far.port]);
-    this.listener.onSpawn(member);
+    this.listener.onSpawn();
   }
 
   private startSupervisor(): NonNullable<Crew['supervisor']> {

@@ -115,18 +115,19 @@ export class Engine implements Source, CrewListener, TaskOwner {
 
   /** A worker that was counted on may be held up, by a long timer callback for one. */
   heartbeat(): void {
-    const stuck = this.placer.inputs.stuck();
-    for (const task of stuck) task.hasBeenStuck = true;
-    if (stuck.length > 0) {
-      this.recallFrom(undefined);
+    if (this.placer.inputs.hasUnclaimedShortCut()) {
+      this.tasks.recall((task) => task.member !== undefined);
       this.poll();
     }
     this.board.wakeAll();
   }
 
-  onSpawn({ mailbox }: Member): void {
-    for (const letter of this.placer.programs.definitions()) mailbox.send(letter);
+  onSpawn(): void {
     this.idle.begin();
+  }
+
+  onNewSupervisor(): void {
+    for (const order of this.placer.programs.definitions()) this.crew.order(order);
   }
 
   onNudge(): void {
@@ -135,6 +136,7 @@ export class Engine implements Source, CrewListener, TaskOwner {
 
   onLetter(member: Member, letter: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void {
     const task = this.tasks.at(letter.slot)!;
+    if (letter.type === 'crowded') return this.killTimers.onPause(task);
     if (letter.type === 'resumed') return this.killTimers.onResume(task);
     if (letter.type === 'item') {
       if (letter.pauses) this.killTimers.onPause(task);
@@ -163,7 +165,7 @@ export class Engine implements Source, CrewListener, TaskOwner {
       this.slots.arena.releaseAll(task.slot);
       this.evict(task, lost('the worker ended in the middle of this task'));
     }
-    this.recallFrom(member);
+    this.tasks.recall((task) => task.member !== undefined && task.member !== member);
     // The others may be asleep, because this one was counted on, and the recalled tickets may fill the ring.
     this.board.wakeAll();
     if (held.length > 0 || this.tasks.size === 0) this.fruitlessExits = 0;
@@ -195,14 +197,6 @@ export class Engine implements Source, CrewListener, TaskOwner {
   onComplete(task: PoolTask): void {
     this.killTimers.onEnd(task);
     this.placer.inputs.discard(task);
-  }
-
-  /** Queues afresh what is unclaimed, apart from tasks that have to stay with a worker other than `dead`. */
-  private recallFrom(dead: Member | undefined): void {
-    this.tasks.recall(({ member, posted }) => {
-      const keeper = member ?? (posted?.hasMoved ? posted.to : 'relay');
-      return keeper !== 'relay' && keeper !== dead;
-    });
   }
 
   private workersFor(tasks: number): number {
@@ -237,7 +231,7 @@ export class Engine implements Source, CrewListener, TaskOwner {
     }
     if (task.verdict !== undefined) return this.evict(task, undefined);
     this.tasks.remove(task);
-    task.posted = undefined;
+    task.relayedBytes = undefined;
     task.complete(channel, result);
   }
 

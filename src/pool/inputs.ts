@@ -1,5 +1,4 @@
 import type { Transferable } from 'node:worker_threads';
-import { WorkerLostError } from '../core/errors.js';
 import type { Board } from '../lockfree/board.js';
 import { cannotCross, packAndMeasure } from '../remote/parcel.js';
 import { takeTransferList, transferListOf } from '../remote/transfer.js';
@@ -12,12 +11,12 @@ import type { PoolTask } from './task.js';
 
 /**
  * Queues each task with its input where a worker can get it without the caller's help. That is shared memory if it can be.
- * Otherwise the input is posted: straight to a worker that is sure to start the task next, or else to the relay.
+ * Otherwise the input is posted to the relay, or as a short cut to a worker that is idle.
  */
 export class Inputs {
   readonly budget: RelayBudget;
-  /** The last task that was addressed to each worker, until it leaves its slot. */
-  private readonly addressed = new Map<Member, PoolTask>();
+  /** The last task that took the short cut to each worker, until it leaves its slot. */
+  private readonly shortCuts = new Map<Member, PoolTask>();
 
   constructor(
     private readonly board: Board,
@@ -29,15 +28,13 @@ export class Inputs {
 
   /** Returns false if the task has to wait while the budget is spent. Throws if its input cannot be sent. */
   queue(task: PoolTask, slot: number): boolean {
-    const { input, posted } = task;
-    // A task that was recalled may have been posted before.
-    if (posted?.to === 'relay') return this.offerRelayed(task, slot, posted.bytes);
-    if (posted?.hasMoved) throw new WorkerLostError('WorkerPool: the worker that its input was moved to has ended.');
-    task.posted = undefined;
-    if (this.slots.storeIfNumber(slot, input)) return this.offerStored(task, slot);
+    const { input, relayedBytes } = task;
+    // A task that was recalled has left its input at the relay, which may be the only copy.
+    if (relayedBytes !== undefined) return this.offerRelayed(task, slot, relayedBytes);
+    if (this.slots.storeIfNumber(slot, input)) return this.offer(task, slot);
     const list = transferListOf(input);
     const encoding = this.slots.encode(slot, input, undefined, list && new Set(list));
-    if (list === undefined && encoding && this.slots.store(slot, encoding)) return this.offerStored(task, slot);
+    if (list === undefined && encoding && this.slots.store(slot, encoding)) return this.offer(task, slot);
     try {
       return this.post(task, slot, encoding, list);
     } catch (cause) {
@@ -47,72 +44,68 @@ export class Inputs {
 
   vacate(task: PoolTask, slot: number): void {
     this.slots.clear(slot);
-    const member = task.member ?? task.posted?.to;
-    if (member === 'relay') this.budget.refund(task);
-    else if (member !== undefined && this.addressed.get(member) === task) this.addressed.delete(member);
+    if (task.relayedBytes !== undefined) this.budget.refund(task);
+    if (task.shortCutTo !== undefined && this.shortCuts.get(task.shortCutTo) === task)
+      this.shortCuts.delete(task.shortCutTo);
+    task.shortCutTo = undefined;
   }
 
   /** For a task that ends with no outcome from a worker, and so may have left its input at the relay. */
   discard(task: PoolTask): void {
-    if (task.posted?.to === 'relay') this.crew.order({ type: 'drop', key: task.order });
+    if (task.relayedBytes !== undefined) this.crew.order({ type: 'drop', key: task.order });
   }
 
-  /** Tasks that went to an idle worker, which has not taken them, and whose input can be sent again. */
-  stuck(): PoolTask[] {
-    return [...this.addressed.values()].filter(
-      ({ member, posted, slot }) => member === undefined && !posted!.hasMoved && this.board.holder(slot) < 0,
-    );
+  /** Whether a worker that seemed idle has yet to take the task that it was sent. */
+  hasUnclaimedShortCut(): boolean {
+    return [...this.shortCuts.values()].some(({ slot }) => this.board.holder(slot) < 0);
   }
 
   private post(task: PoolTask, slot: number, encoding?: Encoding, list?: readonly Transferable[]): boolean {
     const [parcel, bytes] = encoding === undefined ? packAndMeasure(task.input, list) : [undefined, encoding.size];
+    // A worker that seems idle may be held up or dead, so it is only trusted with an input that can be sent again.
+    const idle = task.member === undefined && list === undefined ? this.bookIdle() : undefined;
     // In a queue so long that tasks wait with the caller anyway, one that found the arena full does better to wait for that.
-    const needsPort = list !== undefined || encoding === undefined || !this.slots.couldStore(encoding);
-    const member = task.member ?? (task.hasBeenStuck ? undefined : this.findIdle());
-    if (member === undefined && !this.budget.admits(needsPort || !task.hasWaited ? bytes : Infinity)) return false;
+    const prefersArena = task.hasWaited && list === undefined && encoding && this.slots.couldStore(encoding);
+    if ((idle ?? task.member) === undefined && !this.budget.admits(prefersArena ? Infinity : bytes)) return false;
     const moved = takeTransferList(task.input) ?? [];
     const input: PortInput = parcel === undefined ? encodedInput(encoding!, moved) : { parcel, moved };
-    const hasMoved = moved.length > 0;
-    if (member === undefined) {
+    if (idle === undefined) {
       this.crew.order({ type: 'hold', key: task.order, input }, input.moved);
-      task.posted = { to: 'relay', bytes, hasMoved };
-      return this.offerRelayed(task, slot, bytes);
+      return this.offerRelayed(task, slot, (task.relayedBytes = bytes));
     }
     this.slots.writeKey(slot, task.order);
-    this.address(task, slot, member, input);
-    task.posted = { to: member, bytes, hasMoved };
+    this.assign(task, slot, idle, input);
+    this.shortCuts.set((task.shortCutTo = idle), task);
     return true;
   }
 
   /** A worker that will start a task at once, if no older task is waiting. `Intake.claim` is the other half of that. */
-  private findIdle(): Member | undefined {
+  private bookIdle(): Member | undefined {
     if (this.board.hasOffers()) return undefined;
-    let sleeper: Member | undefined;
+    let chosen: Member | undefined;
     for (const member of this.crew.members.values()) {
-      const earlier = this.addressed.get(member);
+      const earlier = this.shortCuts.get(member);
       if (member.leaving || (earlier && this.board.holder(earlier.slot) < 0) || !this.board.isIdle(member.seat))
         continue;
-      if (!this.board.bells[member.seat].isUnanswered) return member;
-      sleeper ??= member;
+      if (chosen === undefined || !this.board.bells[member.seat].isUnanswered) chosen = member;
     }
-    return sleeper;
-  }
-
-  private offerStored(task: PoolTask, slot: number): true {
-    if (task.member === undefined) this.board.offer(slot);
-    else this.address(task, slot, task.member, undefined);
-    return true;
+    return chosen !== undefined && this.board.book(chosen.seat) ? chosen : undefined;
   }
 
   private offerRelayed(task: PoolTask, slot: number, bytes: number): true {
     this.slots.writeKey(slot, task.order);
-    this.budget.spend(task, bytes);
-    this.board.offer(slot);
+    // A task for one worker does not start in the order of the others, which the budget relies on.
+    if (task.member === undefined) this.budget.spend(task, bytes);
+    return this.offer(task, slot);
+  }
+
+  private offer(task: PoolTask, slot: number): true {
+    if (task.member === undefined) this.board.offer(slot);
+    else this.assign(task, slot, task.member, undefined);
     return true;
   }
 
-  private address(task: PoolTask, slot: number, member: Member, input: PortInput | undefined): void {
+  private assign(task: PoolTask, slot: number, member: Member, input: PortInput | undefined): void {
     member.mailbox.send({ type: 'assign', ticket: this.board.reserve(slot), key: task.order }, input, input?.moved);
-    this.addressed.set(member, task);
   }
 }

@@ -52,7 +52,7 @@ export class Intake {
     const { redeemed, slots } = this;
     this.redeemed = undefined;
     const key = slots.key(slot);
-    if (key !== undefined) return openInput(key === redeemed?.key ? this.bodyOf(redeemed) : this.fromRelay(key));
+    if (key !== undefined) return openInput(this.cameAlong(redeemed, key) ?? this.fromRelay(key));
     try {
       return slots.value(slot);
     } finally {
@@ -60,9 +60,10 @@ export class Intake {
     }
   }
 
-  private bodyOf({ body }: Assignment): PortInput {
+  private cameAlong(assignment: Assignment | undefined, key: number): PortInput | undefined {
+    const body = assignment?.key === key ? assignment.body : undefined;
     if (body instanceof Unreadable) throw body.cause;
-    return body as PortInput;
+    return body as PortInput | undefined;
   }
 
   private fromRelay(key: number): PortInput {

@@ -38,10 +38,7 @@ export interface WorkerStart {
 }
 
 export type ToWorker =
-  | { readonly type: 'define'; readonly number: number; readonly program: Program }
-  /** Of the programs defined so far, only these are still needed. */
-  | { readonly type: 'keep'; readonly numbers: readonly number[] }
-  /** A task for this worker alone. The body is its input, unless that is in shared memory. */
+  /** A task for this worker alone. The body is its input, if that came this way. */
   | { readonly type: 'assign'; readonly ticket: number; readonly key: number }
   | { readonly type: 'stop'; readonly slot: number }
   /** The consumer of a stream is ready for `STREAM_CREDIT` more items. */
@@ -52,6 +49,8 @@ export type FromWorker =
   | { readonly type: 'ready' }
   /** The body is one item of a stream. If it used the last credit, the stream pauses until it is `resumed`. */
   | { readonly type: 'item'; readonly slot: number; readonly pauses: boolean }
+  /** A stream that a stop has woken shares its worker with more tasks than it should, until it is `resumed` again. */
+  | { readonly type: 'crowded'; readonly slot: number }
   | { readonly type: 'resumed'; readonly slot: number }
   /** The body is a list of errors. */
   | { readonly type: 'suppressed'; readonly slot: number }
@@ -68,6 +67,9 @@ export type ToSupervisor =
       readonly workerData: Parcel;
     }
   | { readonly type: 'kill'; readonly seat: number }
+  | { readonly type: 'define'; readonly number: number; readonly program: Program }
+  /** Of the programs defined so far, only these are still needed. */
+  | { readonly type: 'keep'; readonly numbers: readonly number[] }
   /** Keep this for whichever worker claims its task. */
   | { readonly type: 'hold'; readonly key: number; readonly input: PortInput }
   /** That task has ended without asking. */

@@ -24,7 +24,7 @@ export class TaskPlacer implements Placer<PoolTask> {
     const { board, crew, slots } = pool;
     this.inputs = new Inputs(board, slots, crew);
     this.programs = new ProgramTable(
-      (letter) => crew.tellAll(letter),
+      (order) => crew.order(order),
       () => pool.tasks.onBoard().map(({ slot }) => slots.program(slot)),
     );
   }

@@ -1,31 +1,29 @@
 import type { Step } from '../core/fiber.js';
 import { loadFunction } from '../remote/load-function.js';
 import { buildPipeline, type LoadedInstruction } from '../remote/pipeline.js';
-import type { Program } from '../remote/program.js';
+import { ProgramQuota } from './program-quota.js';
+import { fetchProgram, type RelayLine } from './relay.js';
 
 /** A worker's programs. Each is loaded on its first use there, so one that fails to load fails only its own tasks. */
 export class ProgramCache {
-  private readonly known = new Map<number, { readonly program: Program; pipeline: Step | undefined }>();
+  private readonly pipelines = new Map<number, Step>();
+  private readonly quota = new ProgramQuota();
 
-  define(number: number, program: Program): void {
-    this.known.set(number, { program, pipeline: undefined });
-  }
-
-  keepOnly(numbers: readonly number[]): void {
-    const needed = new Set(numbers);
-    for (const number of this.known.keys()) if (!needed.has(number)) this.known.delete(number);
-  }
+  constructor(private readonly relay: RelayLine) {}
 
   get(number: number): Step | undefined {
-    return this.known.get(number)?.pipeline;
+    return this.pipelines.get(number);
   }
 
   async load(number: number): Promise<Step> {
-    const entry = this.known.get(number)!;
+    const program = fetchProgram(this.relay, number);
     const loaded: LoadedInstruction[] = [];
-    for (const { target, channel, treatment } of entry.program) {
+    for (const { target, channel, treatment } of program) {
       loaded.push({ callback: await loadFunction(target), channel, treatment });
     }
-    return (entry.pipeline = buildPipeline(loaded));
+    if (this.quota.needsFreshStart(program)) this.pipelines.clear();
+    const pipeline = buildPipeline(loaded);
+    this.pipelines.set(number, pipeline);
+    return pipeline;
   }
 }

@@ -1,11 +1,7 @@
 import type { Instruction, Program } from '../remote/program.js';
-import type { ToWorker } from './letters.js';
+import type { ToSupervisor } from './letters.js';
+import { ProgramQuota } from './program-quota.js';
 
-/** The table starts afresh past this many steps, where a long source text counts as several. */
-const MOST_WEIGHT = 4096;
-const CHARACTERS_PER_WEIGHT = 256;
-/** However large they are, so few are always kept, or two that take turns would be sent again each time. */
-const LEAST_PROGRAMS = 16;
 /** A slot holds a number in 31 bits. */
 const NUMBERS = 2 ** 30;
 
@@ -32,24 +28,19 @@ class Prefix {
   }
 }
 
-function weightOf(program: Program): number {
-  return program.reduce((sum, { target }) => sum + 1 + (target.source?.length ?? 0) / CHARACTERS_PER_WEIGHT, 0);
-}
-
 /**
- * Numbers a pool's programs, so that each is sent to the workers once and not with every task. It is a cache of bounded
- * size, on both sides: a program that builds ever new pipelines does not grow with them (law 9).
+ * Numbers a pool's programs, so that each is sent once and not with every task: to the relay, where a worker gets it on
+ * first use. It is a cache of bounded size: a program that builds ever new pipelines does not grow with them (law 9).
  */
 export class ProgramTable {
   private root = new Prefix(undefined);
   private readonly defined = new Map<number, Program>();
-  /** Of what has been defined since the last fresh start. */
-  private added = { programs: 0, weight: 0 };
+  private readonly quota = new ProgramQuota();
   private nextNumber = 0;
 
   /** @param inUse - The numbers that tasks on the board have. */
   constructor(
-    private readonly tellWorkers: (letter: ToWorker) => void,
+    private readonly tellRelay: (order: ToSupervisor) => void,
     private readonly inUse: () => Iterable<number>,
   ) {}
 
@@ -57,8 +48,8 @@ export class ProgramTable {
     return this.find(program).number ?? this.define(program);
   }
 
-  /** What a new worker has to be told. */
-  definitions(): ToWorker[] {
+  /** What a new relay has to be told. */
+  definitions(): ToSupervisor[] {
     return [...this.defined].map(([number, program]) => ({ type: 'define', number, program }));
   }
 
@@ -67,8 +58,7 @@ export class ProgramTable {
     const needed = new Set(this.inUse());
     for (const number of this.defined.keys()) if (!needed.has(number)) this.defined.delete(number);
     this.root = new Prefix(undefined);
-    this.added = { programs: 0, weight: 0 };
-    this.tellWorkers({ type: 'keep', numbers: [...this.defined.keys()] });
+    this.tellRelay({ type: 'keep', numbers: [...this.defined.keys()] });
   }
 
   private find(program: Program): Prefix {
@@ -78,14 +68,12 @@ export class ProgramTable {
   }
 
   private define(program: Program): number {
-    if (this.added.weight > MOST_WEIGHT && this.added.programs >= LEAST_PROGRAMS) this.sweep();
-    this.added.programs++;
-    this.added.weight += weightOf(program);
+    if (this.quota.needsFreshStart(program)) this.sweep();
     do this.nextNumber = (this.nextNumber + 1) % NUMBERS;
     while (this.defined.has(this.nextNumber));
     const number = (this.find(program).number = this.nextNumber);
     this.defined.set(number, program);
-    this.tellWorkers({ type: 'define', number, program });
+    this.tellRelay({ type: 'define', number, program });
     return number;
   }
 }

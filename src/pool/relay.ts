@@ -1,9 +1,10 @@
-// How an input that cannot lie in shared memory reaches a worker.
+// How programs, and inputs that cannot lie in shared memory, reach a worker.
 //
 // A port leads to one thread, but when a task is queued nobody knows which worker will be free first, and by then the
-// caller may be busy or blocked. So unless one is idle, the caller posts the input to the supervisor, and the worker that claims the
-// task gets it from there.
-import { MessageChannel, receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
+// caller may be busy or blocked. So the caller posts these things to the supervisor, and the worker that claims the task
+// gets them from there.
+import { MessageChannel, MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import type { Program } from '../remote/program.js';
 import type { PortInput } from './body.js';
 
 /** A worker's end. Its port has to be transferred. */
@@ -13,18 +14,36 @@ export interface RelayLine {
   readonly answers: Int32Array;
 }
 
+/** The answer is what was asked for, or a string that says why not. */
+interface Question {
+  readonly wants: 'input' | 'program';
+  readonly key: number;
+}
+
 /** The supervisor's half. */
 export class Relay {
   private readonly inputs = new Map<number, PortInput>();
+  private readonly programs = new Map<number, Program>();
 
   /** @param readAhead - Handles the caller's next message, if there is one, and says so. */
   constructor(private readonly readAhead: () => boolean) {}
+
+  define(number: number, program: Program): void {
+    this.programs.set(number, program);
+  }
+
+  keepOnly(numbers: readonly number[]): void {
+    const needed = new Set(numbers);
+    for (const number of this.programs.keys()) if (!needed.has(number)) this.programs.delete(number);
+  }
 
   hold(key: number, input: PortInput): void {
     this.inputs.set(key, input);
   }
 
   drop(key: number): void {
+    // Whoever listens at the other end of a port would wait for ever, and keep the process alive.
+    for (const moved of this.inputs.get(key)?.moved ?? []) if (moved instanceof MessagePort) moved.close();
     this.inputs.delete(key);
   }
 
@@ -32,34 +51,46 @@ export class Relay {
   connect(): RelayLine {
     const { port1: near, port2: port } = new MessageChannel();
     const answers = new Int32Array(new SharedArrayBuffer(4));
-    near.on('message', (key: number) => {
-      this.answer(near, key);
+    near.on('message', (question: Question) => {
+      try {
+        this.answer(near, question);
+      } catch (error) {
+        near.postMessage((error as Error).message);
+      }
       Atomics.add(answers, 0, 1);
       Atomics.notify(answers, 0);
     });
     return { port, answers };
   }
 
-  private answer(port: MessagePort, key: number): void {
-    // The input was posted before its task was offered, but to another port, which may not have been read yet.
-    while (!this.inputs.has(key) && this.readAhead());
-    const input = this.inputs.get(key);
+  private answer(port: MessagePort, { wants, key }: Question): void {
+    if (wants === 'program') return port.postMessage(this.find(this.programs, key));
+    const input = this.find(this.inputs, key);
     this.inputs.delete(key);
-    try {
-      if (input === undefined) throw new Error('It was sent, but could not be rebuilt.');
-      port.postMessage(input, input.moved);
-    } catch (error) {
-      port.postMessage((error as Error).message);
-    }
+    port.postMessage(input, input.moved);
+  }
+
+  private find<T>(held: Map<number, T>, key: number): T {
+    // It was posted before its task was offered, but to another port, which may not have been read yet.
+    while (!held.has(key)) if (!this.readAhead()) throw new Error('It was sent, but could not be rebuilt.');
+    return held.get(key)!;
   }
 }
 
 /** Blocks until the supervisor has answered. That is safe: it runs no user's code, and its end is also the worker's. */
-export function takeRelayed({ port, answers }: RelayLine, key: number): PortInput {
+function ask({ port, answers }: RelayLine, question: Question): unknown {
   const before = Atomics.load(answers, 0);
-  port.postMessage(key);
+  port.postMessage(question);
   while (Atomics.load(answers, 0) === before) Atomics.wait(answers, 0, before);
-  const answer = receiveMessageOnPort(port)!.message as PortInput | string;
+  const answer: unknown = receiveMessageOnPort(port)!.message;
   if (typeof answer === 'string') throw new Error(answer);
   return answer;
+}
+
+export function takeRelayed(line: RelayLine, key: number): PortInput {
+  return ask(line, { wants: 'input', key }) as PortInput;
+}
+
+export function fetchProgram(line: RelayLine, number: number): Program {
+  return ask(line, { wants: 'program', key: number }) as Program;
 }

@@ -46,13 +46,15 @@ export class Runner implements Source, Owner {
   private readonly mailbox: Mailbox<FromWorker, ToWorker>;
   private readonly mail: MailFlag;
   private readonly intake: Intake;
-  private readonly programs = new ProgramCache();
+  private readonly programs: ProgramCache;
   private readonly held: (Held | undefined)[];
   private heldCount = 0;
   /** Held streams that wait for their consumers, and meanwhile leave their room to other tasks. */
   private pausedCount = 0;
   /** Those that may go on once there is room. They go ahead of new tasks. */
   private readonly resumable: StreamFeed[] = [];
+  /** Stopped streams that the worker must not be killed for yet, because it has no room for them. */
+  private readonly crowded: Held[] = [];
   /** Set while a task waits for its code. No other is claimed meanwhile, so that they start in order. */
   private preparing = false;
   private retiring = false;
@@ -69,6 +71,7 @@ export class Runner implements Source, Owner {
     this.board = new Board(brief.board);
     this.slots = new Slots(brief.board.slab, new Arena(brief.arena));
     this.intake = new Intake(this.board, brief.seat, this.slots, relay);
+    this.programs = new ProgramCache(relay);
     this.mailbox = new Mailbox(brief.mailbox);
     this.mail = new MailFlag(brief.address);
     this.held = new Array<Held | undefined>(this.board.slots).fill(undefined);
@@ -131,14 +134,26 @@ export class Runner implements Source, Owner {
   }
 
   private read(letter: ToWorker, body: unknown): void {
-    if (letter.type === 'define') return this.programs.define(letter.number, letter.program);
-    if (letter.type === 'keep') return this.programs.keepOnly(letter.numbers);
     if (letter.type === 'retire') return void (this.retiring = true);
     if (letter.type === 'assign') return this.intake.assign(letter.ticket, letter.key, body);
     const task = this.held[letter.slot];
+    if (task === undefined) return;
+    if (letter.type === 'stop') this.hearStop(task);
+    else if (task.feed?.addCredit()) this.resumable.push(task.feed);
+  }
+
+  private hearStop(task: Held): void {
+    const pausedBefore = this.pausedCount;
     // Reading the token polls the slot, which by now may hold a later task that nobody has stopped.
-    if (letter.type === 'stop') return void task?.stop.stopRequested;
-    if (task?.feed?.addCredit()) this.resumable.push(task.feed);
+    void task.stop.stopRequested;
+    // A paused stream cleans up even if the worker is full. If that takes a while, another task may be the reason.
+    if (this.pausedCount === pausedBefore || task.finished || !this.isOverfull()) return;
+    this.crowded.push(task);
+    this.mailbox.send({ type: 'crowded', slot: task.slot });
+  }
+
+  private isOverfull(): boolean {
+    return this.heldCount - this.pausedCount > this.brief.concurrency;
   }
 
   /** Returns false if there was nothing to start. */
@@ -178,8 +193,6 @@ export class Runner implements Source, Owner {
     const pipeline = this.programs.get(program);
     if (pipeline !== undefined) return this.run(task, pipeline, input);
     this.preparing = true;
-    // The definition was posted before the task was offered.
-    this.readMail();
     void this.programs
       .load(program)
       .finally(() => (this.preparing = false))
@@ -215,7 +228,7 @@ export class Runner implements Source, Owner {
       unpause: () => {
         this.pausedCount--;
         this.mailbox.send({ type: 'resumed', slot: task.slot });
-        if (this.brief.concurrency === 1) running.soleTask = task.stop;
+        if (this.brief.concurrency === 1 && !this.isOverfull()) running.soleTask = task.stop;
         this.review();
       },
     }));
@@ -231,14 +244,21 @@ export class Runner implements Source, Owner {
   private finish(task: Held, channel: Completion, result: unknown): void {
     const { slot } = task;
     task.finished = true;
-    running.soleTask = this.held[slot] = undefined;
+    this.held[slot] = undefined;
+    if (running.soleTask === task.stop) running.soleTask = undefined;
     this.heldCount--;
     this.slots.writeTimes(slot, task.began, (this.lastEnd = sharedNow()));
     const value = channel === STOPPED ? undefined : result;
     if (!this.board.finish(slot)) this.condemned = true;
     else if (!task.mailed && this.storeResult(slot, channel, value)) this.board.publish(slot);
     else this.mailResult(slot, channel, value);
+    if (this.crowded.length > 0 && !this.isOverfull()) this.admitCrowded();
     this.review();
+  }
+
+  private admitCrowded(): void {
+    for (const { slot, finished } of this.crowded.splice(0))
+      if (!finished) this.mailbox.send({ type: 'resumed', slot });
   }
 
   /** Returns false if the result has to go by mail. */

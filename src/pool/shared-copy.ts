@@ -1,7 +1,9 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
+import { isError } from '../remote/error-form.js';
+import { cannotCross, pack, unpack } from '../remote/parcel.js';
 import { mergeChanges, typedMembers } from '../remote/typed-members.js';
-import { isDense, isRecord } from '../wire/plain.js';
+import { isDense, isSmallCut } from '../wire/plain.js';
 
 type ViewClass = new (buffer: ArrayBufferLike, byteOffset: number, length: number) => ArrayBufferView;
 
@@ -13,73 +15,102 @@ function viewLike(view: ArrayBufferView, buffer: ArrayBufferLike): ArrayBufferVi
   return new View(buffer, view.byteOffset, (view as Uint8Array).length ?? view.byteLength);
 }
 
+function overlaps(first: ArrayBufferView, second: ArrayBufferView): boolean {
+  const end = ({ byteOffset, byteLength }: ArrayBufferView): number => byteOffset + byteLength;
+  return first.byteOffset < end(second) && second.byteOffset < end(first);
+}
+
+/** One buffer behind typed members. */
+interface Region {
+  readonly target: Buffer;
+  readonly before: Buffer;
+  readonly after: Buffer;
+  readonly members: ArrayBufferView[];
+}
+
 /**
- * The value of a bulk step, with the buffers behind its typed members replaced by shared memory. They are replaced wherever
- * they appear, so whatever was one object, or overlapped, still is or does.
+ * The value of a bulk step, with the buffers behind its typed members replaced by shared memory. It is a real clone in which
+ * they are replaced wherever they appear, so whatever was one object, or overlapped, still is or does.
  */
 export class SharedCopy {
   readonly value: unknown;
-  private readonly regions: [target: Buffer, before: Buffer, after: Buffer][] = [];
-  private readonly copies = new Map<unknown, unknown>();
+  /** By the clone's buffer, which also serves as the record of what was there before. */
+  private readonly regions = new Map<unknown, Region>();
+  private readonly replacements = new Map<object, object>();
+  /** The clone's objects. The search takes in what it adds. */
+  private readonly found = new Set<object>();
 
   constructor(original: unknown) {
-    for (const { buffer, byteLength } of typedMembers(original)) {
-      if (!types.isSharedArrayBuffer(buffer) && byteLength > 0 && !this.copies.has(buffer)) this.share(buffer);
-    }
-    if (this.regions.length === 0) this.value = original;
-    else this.value = ArrayBuffer.isView(original) ? this.copy(original) : this.copyMembers(original as object);
+    const members = typedMembers(original).filter(
+      (view) => !types.isSharedArrayBuffer(view.buffer) && view.byteLength > 0,
+    );
+    this.value = members.length === 0 ? original : this.share(original, members);
   }
 
   copyBack(): void {
-    for (const region of this.regions) mergeChanges(...region);
+    for (const { target, before, after } of this.regions.values()) mergeChanges(target, before, after);
   }
 
-  private share(buffer: ArrayBufferLike): void {
-    const target = Buffer.from(buffer);
-    const after = Buffer.from(new SharedArrayBuffer(target.length));
-    target.copy(after);
-    this.regions.push([target, Buffer.from(target), after]);
-    this.copies.set(buffer, after.buffer);
+  private share(original: unknown, members: ArrayBufferView[]): unknown {
+    let clone: unknown, clonedMembers: ArrayBufferView[];
+    try {
+      [clone, clonedMembers] = unpack(structuredClone(pack([original, members]))) as [unknown, ArrayBufferView[]];
+    } catch (cause) {
+      throw cannotCross("WorkerPool: the task's input", cause);
+    }
+    clonedMembers.forEach((member, index) => this.addMember(member, members[index].buffer));
+    const value = this.replace(clone);
+    for (const object of this.found) this.replaceMembers(object);
+    return value;
   }
 
-  /** An object whose members are not known is left as it is, for the clone to copy or refuse. */
-  private copy(value: unknown): unknown {
-    if (typeof value !== 'object' || value === null || types.isProxy(value)) return value;
-    if (this.copies.has(value)) return this.copies.get(value);
-    if (ArrayBuffer.isView(value)) {
-      const shared = this.copies.get(value.buffer) as SharedArrayBuffer | undefined;
-      return shared === undefined ? value : this.remember(value, viewLike(value, shared));
+  private addMember(member: ArrayBufferView, target: ArrayBufferLike): void {
+    const { buffer } = member;
+    if (!this.regions.has(buffer)) {
+      const [before, after] = [Buffer.from(buffer), Buffer.from(new SharedArrayBuffer(buffer.byteLength))];
+      before.copy(after);
+      this.regions.set(buffer, { target: Buffer.from(target), before, after, members: [] });
+      this.replacements.set(buffer, after.buffer);
     }
-    if (types.isMap(value)) {
-      const map = this.remember(value, new Map());
-      for (const [key, member] of value) map.set(this.copy(key), this.copy(member));
-      return map;
-    }
-    if (types.isSet(value)) {
-      const set = this.remember(value, new Set());
-      for (const member of value) set.add(this.copy(member));
-      return set;
-    }
-    const hasPlainMembers = Array.isArray(value) || isRecord(value, Object.getPrototypeOf(value) as object | null);
-    return hasPlainMembers ? this.copyMembers(value) : value;
+    const region = this.regions.get(buffer)!;
+    region.members.push(member);
+    this.replacements.set(member, viewLike(member, region.after.buffer));
   }
 
-  private copyMembers(original: object): object {
-    if (Array.isArray(original) && isDense(original)) {
-      const items = this.remember(original, new Array<unknown>(original.length));
-      for (let index = 0; index < items.length; index++) items[index] = this.copy(original[index]);
-      return items;
-    }
-    const copy = this.remember(original, Array.isArray(original) ? new Array<unknown>(original.length) : {});
-    for (const [key, member] of Object.entries(original)) {
-      // Assigning would take the key `__proto__` for the prototype.
-      Object.defineProperty(copy, key, { value: this.copy(member), enumerable: true });
-    }
-    return copy;
+  private replace(value: unknown): unknown {
+    if (typeof value !== 'object' || value === null) return value;
+    if (this.replacements.has(value)) return this.replacements.get(value);
+    if (!ArrayBuffer.isView(value)) return (this.found.add(value), value);
+    const region = this.regions.get(value.buffer);
+    // Two Buffers that Node happened to cut from one block have nothing to do with each other.
+    const isNeighbour =
+      Buffer.isBuffer(value) && isSmallCut(value) && !region?.members.some((member) => overlaps(member, value));
+    const view = region === undefined || isNeighbour ? value : viewLike(value, region.after.buffer);
+    this.replacements.set(value, view);
+    return view;
   }
 
-  private remember<T>(original: object, copy: T): T {
-    this.copies.set(original, copy);
-    return copy;
+  private replaceMembers(object: object): void {
+    if (object instanceof Map || object instanceof Set) {
+      // A key cannot be changed in place, so all go in afresh, in their order.
+      const entries = [...object.entries()] as [unknown, unknown][];
+      object.clear();
+      for (const [key, member] of entries) {
+        if (object instanceof Map) object.set(this.replace(key), this.replace(member));
+        else object.add(this.replace(member));
+      }
+      return;
+    }
+    const hasOnlyItems = Array.isArray(object) && isDense(object);
+    const keys = hasOnlyItems
+      ? object.keys()
+      : isError(object)
+        ? Object.getOwnPropertyNames(object)
+        : Object.keys(object);
+    const members = object as Record<string | number, unknown>;
+    for (const key of keys) {
+      const replacement = this.replace(members[key]);
+      if (!Object.is(replacement, members[key])) members[key] = replacement;
+    }
   }
 }

@@ -8,17 +8,22 @@ import {
   Worker,
   workerData,
 } from 'node:worker_threads';
+import { Board } from '../lockfree/board.js';
 import { Mailbox, type MailboxEnd } from '../lockfree/mailbox.js';
 import { pack } from '../remote/parcel.js';
-import { WORKER_DATA, type ExitNotice, type ToSupervisor, type WorkerStart } from './letters.js';
+import { WORKER_DATA, type ExitNotice, type ToSupervisor, type WorkerBrief, type WorkerStart } from './letters.js';
 import { Relay } from './relay.js';
 
 const caller = new Mailbox<ExitNotice, never>(workerData as MailboxEnd);
 const workers = new Map<number, Worker>();
 const relay = new Relay(obeyNextOrder);
 
-function reportExit(seat: number, exitCode: number, error: unknown): void {
+function reportExit({ seat, board: memory }: WorkerBrief, exitCode: number, error: unknown): void {
   workers.delete(seat);
+  // The caller may be too busy to read of this, and must not go on counting on that worker.
+  const board = new Board(memory);
+  board.markEmpty(seat);
+  board.wakeAll();
   caller.send({ seat, exitCode }, pack(error));
   // An idle pool does not watch its mail.
   parentPort!.postMessage(undefined);
@@ -36,16 +41,18 @@ function spawn({ source, brief, options, env, workerData }: Extract<ToSupervisor
     });
     workers.set(brief.seat, worker);
     worker.on('error', (error) => (failure ??= error));
-    worker.on('exit', (exitCode) => reportExit(brief.seat, exitCode, failure));
+    worker.on('exit', (exitCode) => reportExit(brief, exitCode, failure));
     const start: WorkerStart = { brief, relay: relay.connect() };
     worker.postMessage(start, [brief.mailbox.port, start.relay.port]);
   } catch (error) {
-    reportExit(brief.seat, 1, error);
+    reportExit(brief, 1, error);
   }
 }
 
 function obey(order: ToSupervisor): void {
   if (order.type === 'spawn') spawn(order);
+  else if (order.type === 'define') relay.define(order.number, order.program);
+  else if (order.type === 'keep') relay.keepOnly(order.numbers);
   else if (order.type === 'hold') relay.hold(order.key, order.input);
   else if (order.type === 'drop') relay.drop(order.key);
   else void workers.get(order.seat)?.terminate();

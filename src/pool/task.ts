@@ -12,13 +12,6 @@ export interface TaskOwner {
   onComplete(task: PoolTask): void;
 }
 
-export interface Posting {
-  readonly to: Member | 'relay';
-  readonly bytes: number;
-  /** Whether some of the input was moved, so that it cannot be sent again. */
-  readonly hasMoved: boolean;
-}
-
 /** One round trip to a thread, as the caller sees it. */
 export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   previous: PoolTask | undefined = undefined;
@@ -29,10 +22,10 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   readonly submitted = sharedNow();
   /** Set when the caller has settled how the task ends, and only waits for the worker to let go of it. */
   verdict: { channel: Completion; result: unknown } | undefined = undefined;
-  /** Set from when its input goes through a port until a worker is known to have taken that. */
-  posted: Posting | undefined = undefined;
-  /** Set once a worker that seemed idle has left it waiting. */
-  hasBeenStuck = false;
+  /** The size of its input, from when that is sent to the relay until a worker is known to have taken it. */
+  relayedBytes: number | undefined = undefined;
+  /** The idle worker that it was sent straight to, if any. */
+  shortCutTo: Member | undefined = undefined;
 
   constructor(
     fiber: Fiber,

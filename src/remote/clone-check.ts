@@ -21,7 +21,7 @@ export function membersOf(object: object): unknown[] {
 export class CloneCheck {
   /** An object counts as fine while it is being looked at, so a verdict in a cycle may have to be taken back. */
   private readonly verdicts = new Map<object, { isFine: boolean; readonly holders: object[] }>();
-  private readonly classVerdicts = new Map<unknown, boolean>();
+  private readonly clonableClasses = new Set<unknown>();
 
   canClone(value: unknown): boolean {
     return this.check(value, undefined, 0);
@@ -50,17 +50,14 @@ export class CloneCheck {
     }
   }
 
-  /** Only a trial can tell for Node's own classes. The members are known to be fine, so one trial speaks for the class. */
+  /** Only a trial can tell for Node's own classes. One that succeeds speaks for the class, and one that fails throws. */
   private isOfClonableClass(object: object): boolean {
     const prototype = Object.getPrototypeOf(object) as object | null;
-    if (Array.isArray(object) || isRecord(object, prototype)) return true;
+    if (Array.isArray(object) || types.isMap(object) || types.isSet(object) || isRecord(object, prototype)) return true;
     const kind = prototype === null || prototype === Object.prototype ? object : prototype;
-    if (!this.classVerdicts.has(kind)) {
-      this.classVerdicts.set(kind, false);
-      structuredClone(object);
-      this.classVerdicts.set(kind, true);
-    }
-    return this.classVerdicts.get(kind)!;
+    if (!this.clonableClasses.has(kind)) structuredClone(object);
+    this.clonableClasses.add(kind);
+    return true;
   }
 
   private reject(object: object): void {

@@ -17,6 +17,8 @@ export interface Parcel {
  * text. A step from an error straight to one that it stores does not count, so a chain of causes can be of any length.
  */
 const DEEPEST_ERROR = 500;
+/** Describing an object reads its members too, which many errors may share. Past this much text, objects are only named. */
+const MOST_DESCRIBED_TEXT = 256 * 1024;
 /** For an estimate of a clone's size. */
 const BYTES_PER_VALUE = 8;
 
@@ -40,6 +42,7 @@ class Packer {
   /** That of the errors which are found next. */
   private depth = 0;
   private isTooDeep = false;
+  private textLeft = MOST_DESCRIBED_TEXT;
 
   constructor(value: unknown, moved: readonly object[] | undefined) {
     this.seen = new Set(moved);
@@ -72,7 +75,7 @@ class Packer {
   }
 
   private field(value: unknown, mayListErrors: boolean): unknown {
-    if (typeof value === 'function' || typeof value === 'symbol') return describeField(value);
+    if (typeof value === 'function' || typeof value === 'symbol') return this.describe(value);
     // What has been searched is in the message already.
     if (typeof value !== 'object' || value === null || this.seen.has(value)) return this.standIn(value);
     if (!this.fields.has(value)) this.fields.set(value, this.newField(value, mayListErrors));
@@ -80,11 +83,17 @@ class Packer {
   }
 
   private newField(value: object, mayListErrors: boolean): unknown {
-    if (this.isTooDeep) return this.shells.get(value as Error) ?? describeField(value);
+    if (this.isTooDeep) return this.shells.get(value as Error) ?? this.describe(value);
     if (isError(value)) return this.standIn(value);
     if (mayListErrors && Array.isArray(value) && value.some(isError))
       return value.map((item) => this.field(item, false));
-    return (this.check ??= new CloneCheck()).canClone(value) ? this.standIn(value) : describeField(value);
+    return (this.check ??= new CloneCheck()).canClone(value) ? this.standIn(value) : this.describe(value);
+  }
+
+  private describe(value: unknown): string {
+    const text = this.textLeft > 0 || typeof value !== 'object' ? describeField(value) : '[Object]';
+    this.textLeft -= text.length;
+    return text;
   }
 
   /** It recurses as the clone does, so a value without end overflows the stack here as promptly as it would there. */

@@ -3,12 +3,27 @@ import { Buffer } from 'node:buffer';
 import * as format from './format.js';
 
 const KEY_CACHE_SIZE = 256;
+/**
+ * V8 turns an object that is assigned more keys than this into a hash table, four times the size, unless it has met an object
+ * of that shape. Defining the keys is slower, but makes the shape known.
+ */
+const MOST_ASSIGNED_KEYS = 16;
+/** Past this many it makes a hash table either way. */
+const MOST_SHAPED_KEYS = 1000;
 const NO_KEYS: readonly string[] = [];
 
 /** A key that has been used once is already interned, which is most of the cost of building an object. */
 const knownKeys = new Array<string>(KEY_CACHE_SIZE).fill('');
 /** For each length of a short string, a list to gather its units in. Joining them one by one would give a rope. */
 const unitLists = Array.from({ length: format.SHORT_STRING + 1 }, (_, length) => new Array<number>(length).fill(0));
+
+function parseBigInt(digits: string): bigint {
+  return digits.startsWith('-') ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
+}
+
+function define(record: object, key: string, value: unknown): void {
+  Object.defineProperty(record, key, { value, writable: true, enumerable: true, configurable: true });
+}
 
 class Decoder {
   private readonly objects: unknown[] = [];
@@ -30,7 +45,7 @@ class Decoder {
       return tag === format.UNDEFINED ? undefined : tag === format.NULL ? null : tag === format.TRUE;
     if (tag === format.DOUBLE) return view.getFloat64(this.skip(8), true);
     if (tag === format.DATE) return this.number(new Date(view.getFloat64(this.skip(8), true)));
-    if (tag === format.BIGINT) return BigInt(this.readValue() as string);
+    if (tag === format.BIGINT) return parseBigInt(this.readValue() as string);
     const word = view.getInt32(this.skip(4), true);
     switch (tag) {
       case format.INT32:
@@ -44,9 +59,9 @@ class Decoder {
       case format.ARRAY:
         return this.readArray(word);
       case format.RECORD:
-        return this.readRecord(this.readKeys(word));
+        return this.readRecord(this.readKeys(word), word > MOST_ASSIGNED_KEYS && word <= MOST_SHAPED_KEYS);
       case format.RECORD_AGAIN:
-        return this.readRecord(this.shapes[word]);
+        return this.readRecord(this.shapes[word], false);
       case format.MAP:
         return this.readMap(word);
       case format.SET:
@@ -108,9 +123,18 @@ class Decoder {
     return known;
   }
 
-  private readRecord(keys: readonly string[]): object {
+  private readRecord(keys: readonly string[], defines: boolean): object {
     const record = this.number<Record<string, unknown>>({});
-    for (let index = 0; index < keys.length; index++) record[keys[index]] = this.readValue();
+    for (let index = 0; index < keys.length; index++) {
+      const value = this.readValue();
+      try {
+        if (defines) define(record, keys[index], value);
+        else record[keys[index]] = value;
+      } catch {
+        // A key such as `constructor` cannot be assigned once Object.prototype is frozen.
+        define(record, keys[index], value);
+      }
+    }
     return record;
   }
 

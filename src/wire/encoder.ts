@@ -3,7 +3,7 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import * as format from './format.js';
-import { isDense, isRecord, isSameList } from './plain.js';
+import { isDense, isRecord, isSameList, isSmallCut } from './plain.js';
 import { Writer } from './writer.js';
 
 /** Well within any thread's stack, for the writer and the reader alike. */
@@ -17,6 +17,12 @@ const VIEW_BY_TAG = new Map(format.VIEWS.map(({ name }, index) => [name, index])
 
 /** Thrown for a value that has to be cloned. It is no Error, which would cost a stack trace. */
 const REFUSED = Symbol('refused');
+
+/** The Buffers on one block of memory, and the sum of their lengths. */
+interface Cuts {
+  readonly views: Uint8Array[];
+  bytes: number;
+}
 
 function overlap(views: Uint8Array[]): boolean {
   views.sort((a, b) => a.byteOffset - b.byteOffset);
@@ -32,7 +38,7 @@ export class Encoding extends Writer {
   private shapes: string[][] | undefined = undefined;
   private shapesWritten = 0;
   /** The Buffers that took only their own bytes along, by the memory that they were cut from. */
-  private loneBuffers: Map<ArrayBufferLike, Uint8Array[]> | undefined = undefined;
+  private loneBuffers: Map<ArrayBufferLike, Cuts> | undefined = undefined;
 
   private constructor(
     memory: format.Memory,
@@ -89,7 +95,7 @@ export class Encoding extends Writer {
 
   private writeBigInt(value: bigint): void {
     this.writeByte(format.BIGINT);
-    this.writeString(value.toString());
+    this.writeString(value.toString(16));
   }
 
   private writeObject(object: object, depth: number): void {
@@ -179,22 +185,24 @@ export class Encoding extends Writer {
     this.writeObject(buffer, depth);
   }
 
-  /** Node cuts small Buffers from one block. The rest of that is other people's, and each copy would keep it alive. */
+  /** The rest of the block is other people's, and each copy would keep it alive. */
   private mayGoAlone(view: Uint8Array, buffer: ArrayBufferLike): boolean {
-    if (view.length >= Buffer.poolSize / 2 || buffer.byteLength < Buffer.poolSize) return false;
-    return buffer instanceof ArrayBuffer && !this.moved?.has(buffer) && !this.whole?.has(buffer);
+    return isSmallCut(view) && !this.moved?.has(buffer) && !this.whole?.has(buffer);
   }
 
   private writeLoneBuffer(view: Uint8Array, buffer: ArrayBufferLike): void {
-    const loneBuffers = (this.loneBuffers ??= new Map<ArrayBufferLike, Uint8Array[]>());
-    if (!loneBuffers.get(buffer)?.push(view)) loneBuffers.set(buffer, [view]);
-    this.writeBytes(format.LONE_BUFFER, view);
+    const loneBuffers = (this.loneBuffers ??= new Map<ArrayBufferLike, Cuts>());
+    let cuts = loneBuffers.get(buffer);
+    if (cuts === undefined) loneBuffers.set(buffer, (cuts = { views: [], bytes: 0 }));
+    cuts.views.push(view);
+    // Past that sum they are sure to overlap, so the value will be written again, and copying more would be wasted.
+    if ((cuts.bytes += view.length) <= buffer.byteLength) this.writeBytes(format.LONE_BUFFER, view);
   }
 
   /** The memory in which a Buffer that went alone shares bytes with another part of the value. */
-  private findAliasedMemory(loneBuffers: Map<ArrayBufferLike, Uint8Array[]>): Set<ArrayBufferLike> {
+  private findAliasedMemory(loneBuffers: Map<ArrayBufferLike, Cuts>): Set<ArrayBufferLike> {
     const aliased = new Set<ArrayBufferLike>();
-    for (const [buffer, views] of loneBuffers) {
+    for (const [buffer, { views }] of loneBuffers) {
       if (this.numberOf(buffer) >= 0 || overlap(views)) aliased.add(buffer);
     }
     return aliased;

@@ -10,7 +10,7 @@ export const FALSE = 2;
 export const TRUE = 3;
 export const INT32 = 4;
 export const DOUBLE = 5;
-/** Its decimal digits, as a string. */
+/** Its sign and hexadecimal digits, as a string. Decimal ones would take more than linear time. */
 export const BIGINT = 6;
 /** A count, then one byte for each unit. */
 export const LATIN1 = 7;

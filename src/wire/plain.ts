@@ -1,4 +1,5 @@
 // Tells the objects that structured cloning copies member by member from those that it treats in some other way.
+import { Buffer } from 'node:buffer';
 import { inspect, types } from 'node:util';
 
 /** Up to this length, listing an array's members is the quickest way to count them. */
@@ -58,4 +59,9 @@ export function isSameList(first: readonly unknown[], second: readonly unknown[]
   if (first.length !== second.length) return false;
   for (let index = 0; index < first.length; index++) if (!Object.is(first[index], second[index])) return false;
   return true;
+}
+
+/** Whether a Buffer is a small part of a large block, as those are that Node cuts from its pool. */
+export function isSmallCut({ length, buffer }: Uint8Array): boolean {
+  return length < Buffer.poolSize / 2 && buffer.byteLength >= Buffer.poolSize && buffer instanceof ArrayBuffer;
 }

@@ -159,7 +159,7 @@ function addressed(source) {
   }
 
   function caller(thread) {
-    const isDirect = !board.hasOffers() && board.isIdle(0);
+    const isDirect = !board.hasOffers() && board.book(0);
     thread.note({ isDirect });
     if (isDirect) Atomics.store(mail, 0, board.reserve(0));
     else board.offer(0);

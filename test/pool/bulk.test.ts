@@ -108,6 +108,26 @@ describe('typed arrays', () => {
     expect([...out]).toEqual([7, 80]);
   });
 
+  test('keep their aliases through errors and unusual classes, and leave their neighbours in a pool alone', () => {
+    const out = new Int32Array(4);
+    const matrix = new (class {
+      data = out;
+      [Symbol.toStringTag] = 'Matrix';
+    })();
+    const block = Buffer.alloc(Buffer.poolSize);
+    const [key, other] = [block.subarray(0, 3), block.subarray(8, 11)];
+    const value = { out, matrix, error: Object.assign(new Error(), { matrix, out }), key, deep: { other } };
+    const probe = portable((_, { out, matrix, error, deep }: typeof value) =>
+      out.set(
+        [matrix.data === out, error.matrix === matrix, error.out === out, deep.other.buffer instanceof ArrayBuffer].map(
+          Number,
+        ),
+      ),
+    );
+    syncWait(onPool(value, bulk(1, probe)));
+    expect(out.join()).toBe('1,1,1,1');
+  });
+
   test('in shared memory may lie at any depth', () => {
     const deep = { inner: [sharedWords(2)] };
     syncWait(

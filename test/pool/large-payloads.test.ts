@@ -4,6 +4,8 @@ import fc from 'fast-check';
 import { bulk, just, NotPortableError, on, portable, run, syncWait, then, whenAll } from 'senders';
 import { WorkerPool } from 'senders/pool';
 import { afterAll, describe, expect, test, vi } from 'vitest';
+import { Encoding } from '../../src/wire/encoder.js';
+import { Memory } from '../../src/wire/format.js';
 import { range } from '../sequence/support.js';
 import { makePool } from './fixtures/pools.js';
 import { exotic, graph, plain, shapeOf } from './fixtures/shapes.js';
@@ -27,6 +29,7 @@ function bulky(most) {
     sized((size, seed) => noise(size, seed).toString('latin1') + 'ÿ'),
     sized((size, seed) => `${noise(size, seed)}\ud800`, 2),
     sized((size, seed) => new Uint8Array(noise(size, seed))),
+    sized((size, seed) => [1n, -1n].map((sign) => (sign * BigInt(seed)) << BigInt(size)), 100),
     sized((size, seed) => {
       const { buffer } = new Uint8Array(noise(size + 16, seed));
       return [new kinds[seed % 5](buffer, 8, 1), new Uint8Array(buffer, seed % 16), buffer];
@@ -94,6 +97,12 @@ describe('Buffers', () => {
   });
 });
 
+test('a worker whose Object.prototype is frozen takes any key', async () => {
+  const { pool } = makePool({ setup: portable(() => void Object.freeze(Object.prototype)) });
+  const value = [1, 2].map((n) => ({ constructor: n, toString: n }));
+  expect(await run(pool.call(identity, value))).toEqual(value);
+});
+
 test("Node's own objects are cloned, not taken for plain ones", () => {
   const list = new BlockList();
   list.addAddress('127.0.0.2');
@@ -149,6 +158,27 @@ describe('the work is linear in the value', () => {
     expect(reads).toBeLessThan(100_000);
   });
 
+  test('the text that stands for fields which cannot cross is bounded', () => {
+    const index = Object.fromEntries(range(2000).map((n) => [`key${n}`, n]));
+    const copies = echo(errorsWith(() => ({ context: { index, retry() {} } })));
+    expect(copies.reduce((sum, { context }) => sum + context.length, 0)).toBeLessThan(400_000);
+  });
+
+  test('one Map that cannot cross does not count against another', () => {
+    const broken = { map: new Map() };
+    broken.map.set('back', Object.assign(broken, { callback() {} }));
+    const copy = echo(Object.assign(new Error(), { broken, tags: new Map([['a', 1]]) }));
+    expect([typeof copy.broken, copy.tags]).toEqual(['string', new Map([['a', 1]])]);
+  });
+
+  test('many windows on one Buffer take its size, not the sum of theirs', () => {
+    const whole = Buffer.alloc(1e6, 'abc');
+    const windows = range(20_000).map((at) => whole.subarray(at, at + 4000));
+    const room = new Memory(new ArrayBuffer(64));
+    expect(Encoding.of(windows, room, 0, 64, 3e6)!.size).toBeLessThan(1.5e6);
+    expect(new Set(echo(windows).map(({ buffer }) => buffer)).size).toBe(1);
+  });
+
   test('errors that make further errors without end are cut off, but a stored chain of causes is not', () => {
     let reads = 0;
     const more = () =>
@@ -166,6 +196,7 @@ describe('the work is linear in the value', () => {
   test.each([
     ['integers', () => range(2e6)],
     ['doubles', () => range(1e6).map((n) => n + 0.5)],
+    ['wide records', () => range(4e4).map((id) => Object.fromEntries(range(30).map((n) => [`field${n}`, id])))],
     ['records', () => range(2e5).map((id) => ({ id, name: 'x' }))],
   ])('bulk reads %s in a heap of 64 MB', async (_, make) => {
     const { pool } = makePool({ resourceLimits: { maxOldGenerationSizeMb: 64 } });

@@ -56,7 +56,7 @@ test('queued tasks keep their programs while thousands of others come and go, al
 
 test('a function that is made afresh with the same text is sent once', async () => {
   const { pool } = makePool();
-  const told = vi.spyOn(pool['engine'].crew, 'tellAll');
+  const told = vi.spyOn(pool['engine'].crew, 'order');
   for (const n of range(5)) expect(await run(pool.call(adder(1), n))).toBe(n + 1);
   expect(told).toHaveBeenCalledOnce();
 });

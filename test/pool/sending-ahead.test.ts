@@ -1,4 +1,5 @@
 // A task needs nothing more from its caller once it is queued, whatever way its input takes.
+import { once } from 'node:events';
 import { MessageChannel } from 'node:worker_threads';
 import { portable, run, whenAllSettled } from 'senders';
 import { transfer } from 'senders/pool';
@@ -133,19 +134,57 @@ test('a long queue of large inputs is copied only a little ahead, and goes on th
   expect(await all).toMatchObject(Array(12).fill({ kind: 'value' }));
 });
 
-test('a task does not stay with an idle worker that a timer holds up', async () => {
-  const { pool, call } = makePool({ threads: 2 });
-  const [held, busy] = [newWords(), newWords()];
-  const other = run(call(control.block, busy));
-  await entered(busy);
-  const holdUp = portable((words) => void setTimeout(() => (Atomics.add(words, 0, 1), Atomics.wait(words, 1, 0)), 20));
-  await run(call(holdUp, held));
-  await entered(held);
-  await until(() => pool.stats().running === 1);
-  const task = run(call(control.enter, newWords()));
-  open(busy);
-  expect(await task).toBe(await other);
-  open(held);
+test.each(Object.entries(FORMS))(
+  'a task does not stay with an idle worker that a timer holds up: %s',
+  async (_, make) => {
+    const { pool, call } = makePool({ threads: 2 });
+    const [held, busy] = [newWords(), newWords()];
+    const other = run(call(control.block, busy));
+    await entered(busy);
+    const holdUp = portable(
+      (words) => void setTimeout(() => (Atomics.add(words, 0, 1), Atomics.wait(words, 1, 0)), 20),
+    );
+    await run(call(holdUp, held));
+    await entered(held);
+    await until(() => pool.stats().running === 1);
+    const task = run(pool.call(control.whichThread, make()));
+    open(busy);
+    expect(await task).toBe(await other);
+    open(held);
+  },
+);
+
+test('a task starts though its blocked caller has not heard that an idle worker has died', async () => {
+  const { pool, call, start, blockUntilStarted, occupy } = makeLoggingPool({ threads: 2 });
+  const [gate] = await occupy();
+  const last = newWords();
+  await run(
+    call(
+      portable((words) => void setTimeout(() => (Atomics.wait(words, 1, 0), process.exit()), 20)),
+      last,
+    ),
+  );
+  const { board, crew } = pool['engine'];
+  open(last);
+  while (!crew.mail.isUp || [0, 1].some((seat) => board.isAvailable(seat)));
+  const task = start(1, FORMS['with shared memory']());
+  open(gate);
+  blockUntilStarted(1);
+  expect(await task.done).toMatchObject({ kind: 'value' });
+});
+
+test('a port that was moved to a task is closed when the task is withdrawn', async () => {
+  const { start, occupy } = makeLoggingPool();
+  await occupy();
+  const { port1, port2 } = new MessageChannel();
+  const closed = once(
+    port2.on('message', () => {}),
+    'close',
+  );
+  const task = start(1, transfer({ port1 }, [port1]));
+  task.stop();
+  await closed;
+  expect(await task.done).toEqual(stopped);
 });
 
 test('a task that cannot be sent does not keep the process alive', async () => {

@@ -14,8 +14,9 @@ import { forEach, letEach, merge, take, toArray } from 'senders/sequence';
 import { expect, test } from 'vitest';
 import { range } from '../sequence/support.js';
 import { fail, observe, stopped } from '../support/observe.js';
+import { raise } from './fixtures/control.js';
 import { control, entered, makePool, newWords, open, until } from './fixtures/pools.js';
-import { CLOSED, MADE } from './fixtures/streams.js';
+import { CLOSED, MADE, RELEASED } from './fixtures/streams.js';
 
 const streams = portableModule(new URL('./fixtures/streams.js', import.meta.url));
 const double = portable((x) => x * 2);
@@ -111,6 +112,22 @@ test('leaving a paused stream under killAfter waits for the task that has its wo
   open(gate);
   expect([await stream.done, words[CLOSED]]).toEqual([stopped, 1]);
   expect(await other).toBe(await run(call(control.whichThread)));
+});
+
+test("a stream's slow cleanup neither kills the task beside it, nor changes that task's token", async () => {
+  const { pool, call } = makePool({ killAfter: 500 });
+  const [words, gate] = [newWords(), newWords()];
+  const stream = stalled(pool.stream(streams.closesAtGate, words));
+  await until(() => Atomics.load(words, MADE) === 16);
+  const other = run(call(streams.holdsThreadAtGate, gate));
+  await entered(gate);
+  stream.stop();
+  await until(() => Atomics.load(words, CLOSED) === 1);
+  open(gate);
+  await entered(gate, 2);
+  await run(sleep(501));
+  for (const each of [gate, words]) raise(each, RELEASED);
+  expect([await stream.done, await other]).toEqual([stopped, { isOwnToken: true }]);
 });
 
 test('a paused stream whose cleanup never ends is killed all the same', async () => {
