@@ -4,6 +4,8 @@ import { fileURLToPath } from 'node:url';
 import { beats, inFlight } from './drive.js';
 
 export const cores = availableParallelism();
+/** Busy workers leave the compiler little of a core, so it takes this long to finish, for every pool. */
+export const POOL_WARM_MS = 3000;
 export const tasks = new URL('./pool-tasks.js', import.meta.url);
 export const workerFile = fileURLToPath(new URL('./pool-workers.js', import.meta.url));
 
@@ -62,7 +64,7 @@ export function onPools({ task, width, times, peers, use = (call) => call, ...wo
   return {
     per: 'task',
     watchesEventLoop: true,
-    warmMs: 1000,
+    warmMs: POOL_WARM_MS,
     targets: [beats(times, ...Object.keys(peers))],
     contenders: Object.fromEntries(contenders),
     ...workload,

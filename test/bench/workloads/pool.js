@@ -1,5 +1,15 @@
 import { beats, blockingLoop, sum, sumBelow } from './drive.js';
-import { atEachSize, cores, onPools, piscina, poolifier, tasks, tinypool, workerFile } from './pool-peers.js';
+import {
+  atEachSize,
+  cores,
+  onPools,
+  piscina,
+  POOL_WARM_MS,
+  poolifier,
+  tasks,
+  tinypool,
+  workerFile,
+} from './pool-peers.js';
 import { churn, fillCell } from './pool-tasks.js';
 
 const TEN_MS = 6_400_000;
@@ -67,7 +77,7 @@ export const poolWorkloads = [
     name: 'Pool, one task at a time, blocking',
     per: 'task',
     size: 500,
-    warmMs: 1000,
+    warmMs: POOL_WARM_MS,
     expected: doubled,
     targets: [beats(5, 'synckit')],
     contenders: {
