@@ -75,7 +75,7 @@ function createModule(url: string): object {
  * await run(on(new WorkerPool({ threads: 1 }), just('a/../b').pipe(then(path.normalize)))); // 'b'
  * ```
  */
-export function portableModule<M = Record<string, (...args: unknown[]) => unknown>>(
+export function portableModule<M = Record<string, (value: unknown) => unknown>>(
   location: URL | string,
 ): PortableModule<M> {
   const url = toUrl(location);
