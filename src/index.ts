@@ -46,7 +46,7 @@ export {
   TimeoutError,
   WorkerLostError,
 } from './core/errors.js';
-export type { Subscribable } from './core/observable.js';
+export type { Subscribable } from './core/subscribable.js';
 export type { Pipeable } from './core/pipe.js';
 export type {
   Clock,

@@ -7,12 +7,13 @@ import { manifest, root } from './support/entry-points.js';
 /** Lowest first. A folder imports only from itself and from rows below its own. '.' holds the files of src itself. */
 const LAYERS = [
   ['driver'],
+  ['util'],
   ['core'],
   ['schedulers'],
-  ['algorithms', 'wire'],
-  ['scope', 'sync', 'remote', 'lockfree'],
+  ['algorithms', 'wire', 'lockfree'],
+  ['scope', 'sync', 'remote'],
   ['.'],
-  ['sequence'],
+  ['sequence', 'threads'],
   ['pool', 'io', 'bullmq', 'rxjs', 'otel', 'testing'],
 ];
 
@@ -58,15 +59,15 @@ function layerBreaches(imports: Import[]) {
     .map(show);
 }
 
-/** Walks what loading `starts` loads. An `import type` is erased and `import()` comes later, so neither counts. */
-function load(imports: Import[], starts: string[]) {
+/** Follows every import, of whatever kind, from `starts`. */
+function walk(imports: Import[], starts: string[]) {
   const loaded = new Set<string>();
   const cycles: string[] = [];
   const visit = (file: string, path: string[]) => {
     if (path.includes(file)) cycles.push([...path.slice(path.indexOf(file)), file].join(' -> '));
     if (loaded.has(file)) return;
     loaded.add(file);
-    for (const { from, to, kind } of imports) if (from === file && kind === 'static') visit(to, [...path, file]);
+    for (const { from, to } of imports) if (from === file) visit(to, [...path, file]);
   };
   for (const file of starts) visit(file, []);
   return { loaded: [...loaded], cycles };
@@ -87,8 +88,8 @@ describe('src', () => {
     expect(layerBreaches(imports)).toEqual([]);
   });
 
-  it('has no import cycle', () => {
-    expect(load(imports, files).cycles).toEqual([]);
+  it('has no import cycle, types included', () => {
+    expect(walk(imports, files).cycles).toEqual([]);
   });
 
   it('imports no package but its dependencies, and each peer only in its own folder', () => {
@@ -98,7 +99,9 @@ describe('src', () => {
   });
 
   it('loads no Node module from the entry points meant for browsers', () => {
-    const { loaded } = load(imports, ['index.ts', 'p2300.ts', 'sequence/index.ts']);
+    // An `import type` is erased, and `import()` comes later.
+    const atLoad = imports.filter(({ kind }) => kind === 'static');
+    const { loaded } = walk(atLoad, ['index.ts', 'p2300.ts', 'sequence/index.ts']);
     expect(loaded.filter((name) => name.startsWith('node:'))).toEqual([]);
   });
 });
@@ -115,8 +118,8 @@ describe('these checks', () => {
     expect(layerBreaches(importsOf(file, text))).toHaveLength(1);
   });
 
-  it('catch a cycle', () => {
-    const imports = [...importsOf('a.ts', "import './b.js';"), ...importsOf('b.ts', "export { a } from './a.js';")];
-    expect(load(imports, ['a.ts']).cycles).toEqual(['a.ts -> b.ts -> a.ts']);
+  it.each(["export { a } from './a.js';", "import type { A } from './a.js';"])('catch a cycle through %s', (text) => {
+    const imports = [...importsOf('a.ts', "import './b.js';"), ...importsOf('b.ts', text)];
+    expect(walk(imports, ['a.ts']).cycles).toEqual(['a.ts -> b.ts -> a.ts']);
   });
 });

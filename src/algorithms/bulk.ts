@@ -1,11 +1,11 @@
 import { callbackAdaptor, callbackKind, type Callback, type CallbackKind } from '../core/callback.js';
-import { checkAction, checkCount, isThenable } from '../core/checks.js';
 import { giveTurn, owesTurn } from '../core/fairness.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { refuseSender } from '../core/sender.js';
+import { checkAction, checkCount, isThenable } from '../util/checks.js';
 
 /** A bulk step in progress on one thread. */
 export interface BulkLoop {

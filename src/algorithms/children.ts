@@ -1,6 +1,6 @@
-import { isIterable } from '../core/checks.js';
 import type { Step } from '../core/fiber.js';
 import { isConnectable, toStep } from '../core/sender.js';
+import { isIterable } from '../util/checks.js';
 
 /** The senders given to a combinator: as arguments, as one iterable, or as one record. */
 export interface Children {

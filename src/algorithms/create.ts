@@ -1,10 +1,10 @@
-import { checkFunction, isThenable } from '../core/checks.js';
 import { runCleanup } from '../core/cleanup.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { STOPPED } from '../core/outcome.js';
 import { OutsideCall } from '../core/outside.js';
 import type { Env, Receiver, Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import { checkFunction, isThenable } from '../util/checks.js';
 
 type Start = (receiver: OutsideCall['receiver']) => unknown;
 

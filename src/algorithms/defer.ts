@@ -1,7 +1,7 @@
 import { applyLet, applyThen, callbackKind, callbackStep } from '../core/callback.js';
-import { checkFunction } from '../core/checks.js';
 import { VALUE } from '../core/outcome.js';
 import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
+import { checkFunction } from '../util/checks.js';
 
 const JUST_FROM = /* @__PURE__ */ callbackKind('justFrom', VALUE, 'then', applyThen);
 const DEFER = /* @__PURE__ */ callbackKind('defer', VALUE, 'let', applyLet);

@@ -1,8 +1,8 @@
-import { checkAction } from '../core/checks.js';
 import { runCleanup } from '../core/cleanup.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import type { Continuation, ErrorOf, Outcome, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
+import { checkAction } from '../util/checks.js';
 import { afterAny, afterValue, continuationOf } from './plumbing.js';
 
 export type Cleanup = (outcome: Outcome<never>) => unknown;

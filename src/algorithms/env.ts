@@ -1,4 +1,3 @@
-import { checkFunction, wrongType } from '../core/checks.js';
 import { findBinding, withBinding, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
@@ -7,6 +6,7 @@ import type { Env, Scheduler, Sender, StopToken } from '../core/protocol.js';
 import { innerEnv, publicEnv } from '../core/public-env.js';
 import { makeLeaf, makeSender, microtaskScheduler, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/token.js';
+import { checkFunction, wrongType } from '../util/checks.js';
 
 /**
  * A question that an operation can ask of its environment, through `readEnv` or by calling it with a receiver's `env`.

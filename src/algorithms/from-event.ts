@@ -1,5 +1,5 @@
-import { wrongType } from '../core/checks.js';
 import type { Sender } from '../core/protocol.js';
+import { wrongType } from '../util/checks.js';
 import { create } from './create.js';
 
 /**

@@ -1,10 +1,10 @@
-import { checkFunction, checkNames, checkOptions, isThenable, wrongType } from '../core/checks.js';
 import type { Fiber, Step, Wait } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
 import { captureContext } from '../driver/host.js';
+import { checkFunction, checkNames, checkOptions, isThenable, wrongType } from '../util/checks.js';
 import { ignoresArguments } from './ignores-arguments.js';
 
 type Start = (signal?: AbortSignal) => unknown;

@@ -1,9 +1,9 @@
 import { applyLet, callbackAdaptor, callbackKind, callbackStep } from '../core/callback.js';
-import { checkFunction } from '../core/checks.js';
 import { justOutcome } from '../core/immediate.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
+import { checkFunction } from '../util/checks.js';
 import { afterError } from './plumbing.js';
 
 const LET_VALUE = /* @__PURE__ */ callbackKind('letValue', VALUE, 'let', applyLet);

@@ -1,4 +1,3 @@
-import { checkCount, checkFunction, checkNames, checkOptions, isIterable, wrongType } from '../core/checks.js';
 import { owesTurn } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
@@ -10,6 +9,7 @@ import { isSender, makeLeaf, makeSender } from '../core/sender.js';
 import type { Job, JobContext } from '../driver/job-queue.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
 import { wake } from '../driver/trampoline.js';
+import { checkCount, checkFunction, checkNames, checkOptions, isIterable, wrongType } from '../util/checks.js';
 
 type Mapper = (item: unknown, index: number) => unknown;
 

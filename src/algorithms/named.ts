@@ -1,9 +1,9 @@
-import { checkFunction, wrongType } from '../core/checks.js';
 import { findBinding } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
+import { checkFunction, wrongType } from '../util/checks.js';
 import { bind } from './env.js';
 
 interface NamedOperation {

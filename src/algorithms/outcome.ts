@@ -1,9 +1,9 @@
-import { wrongType } from '../core/checks.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
 import { ERROR, STOPPED, toOutcome, VALUE } from '../core/outcome.js';
 import type { Outcome, Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
+import { wrongType } from '../util/checks.js';
 import { just, justError } from './just.js';
 import { afterAny, afterStopped, afterValue } from './plumbing.js';
 

@@ -1,8 +1,8 @@
-import { checkCount, checkFunction, isThenable } from '../core/checks.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, refuseSender, toStep } from '../core/sender.js';
+import { checkCount, checkFunction, isThenable } from '../util/checks.js';
 import { round } from './checkpoint.js';
 import { just } from './just.js';
 import { afterValue } from './plumbing.js';

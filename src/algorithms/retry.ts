@@ -1,9 +1,9 @@
-import { checkCount, checkFunction, checkNames, checkOptions, checkRange } from '../core/checks.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { completeWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, refuseSender, toStep } from '../core/sender.js';
+import { checkCount, checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { round } from './checkpoint.js';
 import { sleepFor } from './sleep.js';
 

@@ -1,4 +1,3 @@
-import { checkFunction, checkNames, wrongType } from '../core/checks.js';
 import { StoppedError } from '../core/errors.js';
 import { FiberEnv, type Undrivable } from '../core/fiber-env.js';
 import { Fiber, type Owner } from '../core/fiber.js';
@@ -9,6 +8,7 @@ import { defaultPlace } from '../core/sender.js';
 import { isSignal } from '../core/signal-link.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import type { Token } from '../core/token.js';
+import { checkFunction, checkNames, wrongType } from '../util/checks.js';
 
 /**
  * Options of `run` and `syncWait`.

@@ -1,9 +1,9 @@
-import { checkDelay, wrongType } from '../core/checks.js';
 import { clockOf, setAlarm } from '../core/clock.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import { checkDelay, wrongType } from '../util/checks.js';
 
 function parkOnTimer(fiber: Fiber, clearTimer: () => void): void {
   fiber.park({

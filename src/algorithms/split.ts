@@ -1,11 +1,11 @@
 import { Fiber, type Next, type Owner, type Step } from '../core/fiber.js';
-import { LinkedList } from '../core/linked-list.js';
 import { VALUE, type Completion } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { Token } from '../core/token.js';
 import { Waiter } from '../core/waiter.js';
 import { hold, release } from '../driver/trampoline.js';
+import { LinkedList } from '../util/linked-list.js';
 
 class Consumer extends Waiter<Shared> {
   override cancel(): void {

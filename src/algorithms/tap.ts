@@ -1,10 +1,10 @@
 import { callbackAdaptor, callbackKind, type Callback } from '../core/callback.js';
-import { checkAction, isThenable } from '../core/checks.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { isSender } from '../core/sender.js';
+import { checkAction, isThenable } from '../util/checks.js';
 
 function restoreValue(fiber: Fiber, frame: Frame): void {
   if (fiber.channel === VALUE) fiber.result = frame.first;

@@ -1,7 +1,6 @@
 // A task is one frame that holds a generator and its home scheduler. Each `yield*` enters a sender above that frame, on
 // the same fiber, so calling one task from another costs no stack and no scheduling.
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
-import { checkAction, checkFunction, isThenable, wrongType } from '../core/checks.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { carryTo, isAt } from '../core/hop.js';
 import { isImmediateValue, justOutcome } from '../core/immediate.js';
@@ -10,6 +9,7 @@ import { awaitPromise, completeWith } from '../core/promise.js';
 import type { ErrorOf, Outcome, Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import { shield } from '../core/shield.js';
+import { checkAction, checkFunction, isThenable, wrongType } from '../util/checks.js';
 import { resumeCleanup, type Cleanup } from './ensure.js';
 
 type Body = Generator<unknown, unknown, unknown>;

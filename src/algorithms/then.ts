@@ -1,8 +1,8 @@
 import { applyThen, callbackAdaptor, callbackKind, callbackStep } from '../core/callback.js';
-import { checkFunction } from '../core/checks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
+import { checkFunction } from '../util/checks.js';
 import { answerAsThenable } from './then-export.js';
 
 const THEN = /* @__PURE__ */ callbackKind('then', VALUE, 'then', applyThen);

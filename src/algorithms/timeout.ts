@@ -1,4 +1,3 @@
-import { checkDelay } from '../core/checks.js';
 import { clockOf } from '../core/clock.js';
 import { TimeoutError } from '../core/errors.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
@@ -6,6 +5,7 @@ import { ERROR, STOPPED } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { narrowStop, widenStop, type StopRelay } from '../core/stop-relay.js';
+import { checkDelay } from '../util/checks.js';
 
 interface Deadline {
   clearTimer: (() => void) | undefined;

@@ -3,7 +3,7 @@
  *
  * @packageDocumentation
  */
-export type { CloseOptions } from '../core/shutdown.js';
+export type { CloseOptions } from '../util/shutdown.js';
 export type { QueueOptions, QueueSchedulerOptions, QueueWorkerOptions } from './options.js';
 export { QueueScheduler, type QueueSchedulerError } from './queue-scheduler.js';
 export { QueueWorker } from './queue-worker.js';

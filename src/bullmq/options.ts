@@ -1,7 +1,7 @@
 import type { ConnectionOptions, DefaultJobOptions, WorkerOptions } from 'bullmq';
-import { checkFunction, checkNames, checkOptions, wrongType } from '../core/checks.js';
 import type { Scheduler } from '../core/protocol.js';
 import { urlOfModule } from '../remote/portable-module.js';
+import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
 
 /**
  * The options that callers and workers share.

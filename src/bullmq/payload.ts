@@ -3,8 +3,8 @@
 import { Buffer } from 'node:buffer';
 import { DefaultDeserializer, serialize } from 'node:v8';
 import { NotPortableError } from '../core/errors.js';
-import type { ErrorForm } from '../remote/error-form.js';
-import { cannotCross, pack, unpack, type Parcel } from '../remote/parcel.js';
+import type { ErrorForm } from '../wire/error-form.js';
+import { cannotCross, pack, unpack, type Parcel } from '../wire/packed-value.js';
 import { isSmallJson } from './json-value.js';
 
 /** Base64 has no colon. */

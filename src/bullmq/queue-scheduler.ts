@@ -1,8 +1,8 @@
-import { checkOptions, checkRange } from '../core/checks.js';
 import type { ClosedError, NotPortableError, WorkerLostError } from '../core/errors.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
-import type { CloseOptions } from '../core/shutdown.js';
 import { remoteHop } from '../remote/remote-hop.js';
+import { checkOptions, checkRange } from '../util/checks.js';
+import type { CloseOptions } from '../util/shutdown.js';
 import { Caller } from './caller.js';
 import { checkQueueOptions, type QueueSchedulerOptions } from './options.js';
 

@@ -1,15 +1,15 @@
 import { availableParallelism } from 'node:os';
 import { WaitingError, type Job } from 'bullmq';
 import { rootFiber } from '../algorithms/root.js';
-import { checkCount, checkOptions } from '../core/checks.js';
 import { ClosedError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
 import type { Scheduler } from '../core/protocol.js';
-import { Shutdown, type CloseOptions } from '../core/shutdown.js';
 import { Token } from '../core/token.js';
 import { setRealTimer } from '../driver/timers.js';
+import { checkCount, checkOptions } from '../util/checks.js';
+import { Shutdown, type CloseOptions } from '../util/shutdown.js';
 import { DrainingWorker } from './draining-worker.js';
 import { FORMAT, readJob, STOP_REQUESTED, type Reply } from './format.js';
 import { pipelineOf, type Modules } from './job-runner.js';

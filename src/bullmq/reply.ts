@@ -1,9 +1,9 @@
 // How a worker puts an outcome to BullMQ: an error fails the job, so that `attempts` applies, and all else completes it.
 import { UnrecoverableError, type Job } from 'bullmq';
-import { describe } from '../core/checks.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
-import { classNameOf, isError } from '../remote/error-form.js';
-import { withoutStack } from '../remote/parcel.js';
+import { describe } from '../util/checks.js';
+import { classNameOf, isError } from '../wire/error-form.js';
+import { withoutStack } from '../wire/packed-value.js';
 import { CHANNELS, FORMAT, type JobData, type Reply } from './format.js';
 import { encodePayload } from './payload.js';
 

@@ -1,6 +1,6 @@
 // Every step that calls a user's function with one channel's result is a callback step. They share one frame, so that
 // a remote scheduler can recognise a run of them and take it over in one round trip.
-import { checkFunction, isThenable } from './checks.js';
+import { checkFunction, isThenable } from '../util/checks.js';
 import type { Fiber, Frame, Next, Step } from './fiber.js';
 import { enterImmediate } from './immediate.js';
 import { VALUE, type Completion } from './outcome.js';

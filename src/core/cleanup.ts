@@ -1,4 +1,4 @@
-import { isThenable } from './checks.js';
+import { isThenable } from '../util/checks.js';
 import type { Fiber, Next, Place } from './fiber.js';
 import { resumeAtHome } from './hop.js';
 import { toOutcome, VALUE } from './outcome.js';

@@ -1,6 +1,6 @@
 import { setUserTimer } from '../driver/host-timer.js';
 import { setTimer, setTimerAt } from '../driver/timers.js';
-import { checkFunction, wrongType } from './checks.js';
+import { checkFunction, wrongType } from '../util/checks.js';
 import type { Fiber } from './fiber.js';
 import type { Clock } from './protocol.js';
 

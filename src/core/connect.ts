@@ -1,4 +1,4 @@
-import { wrongType } from './checks.js';
+import { wrongType } from '../util/checks.js';
 import { FiberEnv } from './fiber-env.js';
 import { Fiber, type Owner, type Place, type Step } from './fiber.js';
 import { ERROR, VALUE } from './outcome.js';

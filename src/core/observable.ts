@@ -3,36 +3,13 @@
 import { FiberEnv } from './fiber-env.js';
 import { Fiber, type Place, type Step } from './fiber.js';
 import { ERROR } from './outcome.js';
+import type { Subscribable } from './subscribable.js';
 import { warnOfSuppressed } from './suppressed.js';
 import { Token } from './token.js';
-
-declare global {
-  interface SymbolConstructor {
-    /** As RxJS declares it. It exists at run time only if something has put it there. */
-    readonly observable: symbol;
-  }
-}
 
 export const OBSERVABLE: unique symbol = /* @__PURE__ */ (() => (Symbol.observable ?? '@@observable') as never)();
 
 export type Observer<T> = Parameters<Subscribable<T>['subscribe']>[0];
-
-/**
- * A sender or a sequence, as RxJS sees it. Unsubscribing requests a stop, and a stop completes it.
- *
- * @example
- * ```ts
- * const listen = (source: Subscribable<number>) => source.subscribe({ next: console.log }).unsubscribe();
- * ```
- */
-export interface Subscribable<T> {
-  subscribe(observer: {
-    readonly closed?: boolean;
-    next?(value: T): void;
-    error?(error: unknown): void;
-    complete?(): void;
-  }): { unsubscribe(): void };
-}
 
 /** `feed` makes the step that gives the observer its values. */
 export function subscribable(place: Place, feed: (observer: Observer<unknown>) => Step): Subscribable<unknown> {

@@ -1,4 +1,4 @@
-import { wrongType } from './checks.js';
+import { wrongType } from '../util/checks.js';
 
 /**
  * Has `pipe`, which applies adaptors from left to right. For more than ten, call `pipe` again.

@@ -1,4 +1,4 @@
-import { wrongType } from './checks.js';
+import { wrongType } from '../util/checks.js';
 import type { Place } from './fiber.js';
 import type { Scheduler } from './protocol.js';
 

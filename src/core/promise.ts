@@ -1,4 +1,4 @@
-import { isThenable } from './checks.js';
+import { isThenable } from '../util/checks.js';
 import type { Fiber, Frame, Next, Wait } from './fiber.js';
 import { interleaverOf } from './interleaver.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';

@@ -1,5 +1,5 @@
-import type { Subscribable } from './observable.js';
 import type { Pipeable } from './pipe.js';
+import type { Subscribable } from './subscribable.js';
 
 /**
  * Hears how an operation ended. Exactly one of its three methods is called, once.

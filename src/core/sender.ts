@@ -1,16 +1,17 @@
 // The built-in sender. The default scheduler shares its file because each needs the other: `connect` starts a sender
 // on that scheduler, whose hop is a sender.
 import { runInMicrotask } from '../driver/ready-queue.js';
-import { isIterable, isThenable, wrongType } from './checks.js';
+import { isIterable, isThenable, wrongType } from '../util/checks.js';
+import { VERSION } from '../util/version.js';
 import { Connection } from './connect.js';
 import type { Fiber, Frame, Next, Place, Step } from './fiber.js';
-import { OBSERVABLE, subscribable, type Observer, type Subscribable } from './observable.js';
+import { OBSERVABLE, subscribable, type Observer } from './observable.js';
 import { VALUE } from './outcome.js';
 import { enterForeign } from './outside.js';
 import { adapt, applyAdaptors } from './pipe.js';
 import type { Operation, Receiver, Scheduler, Sender, SenderLike } from './protocol.js';
 import { queuedPlace } from './queued-place.js';
-import { VERSION } from './version.js';
+import type { Subscribable } from './subscribable.js';
 
 const BRAND = /* @__PURE__ */ Symbol.for('senders.sender');
 

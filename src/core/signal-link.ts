@@ -1,4 +1,4 @@
-import { wrongType } from './checks.js';
+import { wrongType } from '../util/checks.js';
 import { Token } from './token.js';
 
 const links = /* @__PURE__ */ new WeakMap<AbortSignal, SignalLink>();

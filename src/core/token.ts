@@ -1,6 +1,6 @@
 import { captureContext } from '../driver/host.js';
 import { hold, release } from '../driver/trampoline.js';
-import { checkFunction } from './checks.js';
+import { checkFunction } from '../util/checks.js';
 import type { StopToken } from './protocol.js';
 import { warnOfSuppressed } from './suppressed.js';
 

@@ -1,5 +1,5 @@
+import type { Linked, LinkedList } from '../util/linked-list.js';
 import type { Fiber, Wait } from './fiber.js';
-import type { Linked, LinkedList } from './linked-list.js';
 import { STOPPED } from './outcome.js';
 
 /** A fiber parked in a list, which it leaves in constant time on a stop. */

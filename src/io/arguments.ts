@@ -2,7 +2,7 @@
 import { Buffer } from 'node:buffer';
 import type { Mode, OpenMode, PathLike } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { checkCount, checkOptions, wrongType } from '../core/checks.js';
+import { checkCount, checkOptions, wrongType } from '../util/checks.js';
 
 /**
  * Options of `readFile`, as in `fs.promises`.

@@ -1,5 +1,5 @@
 // All that the queue knows of the side that makes system calls. A kernel's io_uring can stand behind it as threads do.
-import type { Entry } from '../lockfree/dispatcher.js';
+import type { Entry } from '../threads/dispatcher.js';
 
 /** Named after the function of `node:fs` whose arguments, results and errors it has. */
 export type CallName =

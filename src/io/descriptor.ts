@@ -1,4 +1,4 @@
-import type { Call } from './backend.js';
+import type { Call, CallName } from './backend.js';
 
 /** A call, and the open file that it is about, if any. */
 export interface FileCall extends Call {
@@ -16,6 +16,18 @@ export class Descriptor {
   closed = false;
 
   constructor(readonly fd: number) {}
+}
+
+const NO_ARGS: readonly unknown[] = [];
+
+export function fileCall(
+  name: CallName,
+  file: Descriptor | undefined,
+  args = NO_ARGS,
+  bytes?: Uint8Array,
+  position = -1,
+): FileCall {
+  return { name, file, fd: file?.fd ?? -1, position, bytes, args };
 }
 
 /** What Node's FileHandle gives. */

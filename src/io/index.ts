@@ -3,7 +3,7 @@
  *
  * @packageDocumentation
  */
-export type { CloseOptions } from '../core/shutdown.js';
+export type { CloseOptions } from '../util/shutdown.js';
 export type { ReaddirOptions, ReadFileOptions, WriteFileOptions } from './arguments.js';
 export type { IoStats } from './backend.js';
 export type { IoFile } from './io-file.js';

@@ -1,9 +1,9 @@
 import type { BigIntStats, Stats } from 'node:fs';
 import { run } from '../algorithms/run.js';
 import { toBytes, toData, toOffset, toOptions, toPosition } from './arguments.js';
-import type { Descriptor } from './descriptor.js';
-import type { Ledger } from './ledger.js';
-import { fileCall, operation, type IoOperation } from './operation.js';
+import { fileCall, type Descriptor } from './descriptor.js';
+import { operation, type IoOperation } from './operation.js';
+import type { Ledger } from './request-tracker.js';
 
 /**
  * A file that `IoQueue.open` has opened. Once `close` has started, its operations fail with `EBADF`.

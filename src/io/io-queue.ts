@@ -1,5 +1,4 @@
 import type { BigIntStats, Dirent, Mode, OpenMode, PathLike, Stats } from 'node:fs';
-import { checkCount, checkNames, checkOptions } from '../core/checks.js';
 import type { ClosedError } from '../core/errors.js';
 import type { Fiber, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
@@ -8,8 +7,9 @@ import type { Scheduler, Sender, ValueOf } from '../core/protocol.js';
 import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
 import { isErrand } from '../core/shield.js';
-import type { CloseOptions } from '../core/shutdown.js';
-import { MAX_SEATS, MAX_SLOTS } from '../lockfree/board.js';
+import { MAX_SEATS, MAX_SLOTS } from '../threads/shared-task-queue.js';
+import { checkCount, checkNames, checkOptions } from '../util/checks.js';
+import type { CloseOptions } from '../util/shutdown.js';
 import {
   toData,
   toOptions,
@@ -19,9 +19,10 @@ import {
   type WriteFileOptions,
 } from './arguments.js';
 import type { CallName, IoStats } from './backend.js';
+import { fileCall } from './descriptor.js';
 import { OpenFile, type IoFile } from './io-file.js';
-import { Ledger } from './ledger.js';
-import { fileCall, link, operation, type IoError, type IoOperation } from './operation.js';
+import { link, operation, type IoError, type IoOperation } from './operation.js';
+import { Ledger } from './request-tracker.js';
 import { ThreadBackend } from './threads/thread-backend.js';
 
 /**

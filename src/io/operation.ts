@@ -1,11 +1,10 @@
-import { wrongType } from '../core/checks.js';
 import type { ClosedError } from '../core/errors.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
-import type { CallName } from './backend.js';
-import type { Descriptor, FileCall } from './descriptor.js';
-import type { Ledger } from './ledger.js';
+import { wrongType } from '../util/checks.js';
+import type { FileCall } from './descriptor.js';
+import type { Ledger } from './request-tracker.js';
 
 /**
  * The errors of an operation: Node's own, or `ClosedError` from a queue that is closed.
@@ -32,24 +31,12 @@ export interface IoOperation<T> extends Sender<T, IoError> {
   readonly '~linkable': true;
 }
 
-const NO_ARGS: readonly unknown[] = [];
-
 function enterOperation(fiber: Fiber, { first: ledger, second: calls }: Step<Ledger, readonly FileCall[]>): void {
   ledger.start(fiber, calls, false);
 }
 
 function enterLink(fiber: Fiber, { first: ledger, second: calls }: Step<Ledger, readonly FileCall[]>): void {
   ledger.start(fiber, calls, true);
-}
-
-export function fileCall(
-  name: CallName,
-  file: Descriptor | undefined,
-  args = NO_ARGS,
-  bytes?: Uint8Array,
-  position = -1,
-): FileCall {
-  return { name, file, fd: file?.fd ?? -1, position, bytes, args };
 }
 
 /** Its value type is whatever the caller declares. */

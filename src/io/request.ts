@@ -1,6 +1,6 @@
 import type { Fiber, Wait } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
-import { OUTSIDE } from '../lockfree/dispatcher.js';
+import { OUTSIDE } from '../threads/dispatcher.js';
 import type { Backend, Submission } from './backend.js';
 import { fileClosed, type Descriptor, type FileCall } from './descriptor.js';
 

@@ -1,6 +1,6 @@
 // Every structure's buffer opens with one cache line that never changes: word 0 says which structure it is, word 1
 // its capacity.
-import { checkCount, wrongType } from '../core/checks.js';
+import { checkCount, wrongType } from '../util/checks.js';
 
 /** Words that different threads write sit this many bytes apart, so that they do not share a cache line. */
 export const LINE = 64;

@@ -2,16 +2,16 @@
 //
 // A waiter remembers the even count that it saw, and is done once the word is anything else. So it also hears a `set`
 // that a `reset` has followed before it could look.
-import { wrongType } from '../core/checks.js';
-import type { Fiber, Step } from '../core/fiber.js';
 import { fairly } from '../core/fairness.js';
-import { LinkedList } from '../core/linked-list.js';
+import type { Fiber, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { Waiter } from '../core/waiter.js';
 import { addSource, removeSource, type Source } from '../driver/sources.js';
 import { hold, release } from '../driver/trampoline.js';
+import { wrongType } from '../util/checks.js';
+import { LinkedList } from '../util/linked-list.js';
 import { allocate, Existing, LINE, type Format } from './header.js';
 
 const FORMAT: Format = { name: 'SharedEvent', magic: 0x45564e54, byteLength: () => LINE + 4 };

@@ -7,13 +7,13 @@ import {
   type SpanOptions,
   type Tracer,
 } from '@opentelemetry/api';
-import { checkOptions, describe, wrongType } from '../core/checks.js';
 import { findBinding, inCurrentContext, withBinding } from '../core/fiber-env.js';
 import { Fiber, type Step } from '../core/fiber.js';
 import { ERROR, toOutcome } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
-import { VERSION } from '../core/version.js';
+import { checkOptions, describe, wrongType } from '../util/checks.js';
+import { VERSION } from '../util/version.js';
 
 /**
  * Options of `traced`: OpenTelemetry's for a span, and the tracer.

@@ -1,11 +1,11 @@
 // A user's value on its way through a port.
 import type { Transferable } from 'node:worker_threads';
-import { Unreadable } from '../lockfree/mailbox.js';
-import { cannotCross, pack, unpack, type Parcel } from '../remote/parcel.js';
-import { takeTransferList } from '../remote/transfer.js';
+import { Unreadable } from '../threads/mailbox.js';
 import { decode } from '../wire/decoder.js';
 import type { Encoding } from '../wire/encoder.js';
 import { Memory } from '../wire/format.js';
+import { cannotCross, pack, unpack, type Parcel } from '../wire/packed-value.js';
+import { takeTransferList } from '../wire/transfer.js';
 
 /** The body of a letter. */
 export type Body = [parcel: Parcel, transfer: readonly Transferable[] | undefined];

@@ -5,9 +5,9 @@ import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { requireTarget } from '../remote/portable.js';
 import { programOf } from '../remote/program.js';
-import { takeTransferList } from '../remote/transfer.js';
-import type { Member } from './crew.js';
+import { takeTransferList } from '../wire/transfer.js';
 import type { Engine } from './engine.js';
+import type { Member } from './worker-set.js';
 
 export function broadcast(engine: Engine, callback: unknown, value: unknown): Sender<never> {
   return makeLeaf((fiber: Fiber): Next => {

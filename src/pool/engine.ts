@@ -1,25 +1,25 @@
 import { ClosedError, QueueFullError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
-import { Shutdown } from '../core/shutdown.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../driver/sources.js';
 import { hold, release } from '../driver/trampoline.js';
 import { Arena } from '../lockfree/arena.js';
-import { Board } from '../lockfree/board.js';
-import { Dispatcher, OUTSIDE } from '../lockfree/dispatcher.js';
-import { cannotCross } from '../remote/parcel.js';
 import type { Program } from '../remote/program.js';
+import { Dispatcher, OUTSIDE } from '../threads/dispatcher.js';
+import { Board } from '../threads/shared-task-queue.js';
+import { Shutdown } from '../util/shutdown.js';
+import { cannotCross } from '../wire/packed-value.js';
 import { openBody } from './body.js';
-import { Crew, type CrewListener, type Member } from './crew.js';
 import { IdleWatch } from './idle.js';
 import { KillTimers } from './kill-timers.js';
-import type { FromWorker } from './letters.js';
+import type { FromWorker } from './messages.js';
 import type { Settings } from './options.js';
 import { TaskPlacer } from './placer.js';
 import { allocateArena, SLOT_BYTES, Slots } from './slots.js';
 import { Recorder } from './stats.js';
 import { PoolTask, type TaskOwner } from './task.js';
+import { Crew, type CrewListener, type Member } from './worker-set.js';
 
 /** How long past its deadline `close` waits for killed workers, which a system call can hold up for ever. */
 const KILL_GRACE_MS = 50;

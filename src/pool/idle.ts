@@ -1,10 +1,10 @@
 import { clearInterval, setInterval } from 'node:timers';
-import type { Board } from '../lockfree/board.js';
-import type { Dispatcher } from '../lockfree/dispatcher.js';
-import type { Crew } from './crew.js';
+import type { Dispatcher } from '../threads/dispatcher.js';
+import type { Board } from '../threads/shared-task-queue.js';
 import type { Settings } from './options.js';
 import { sharedNow } from './slots.js';
 import type { PoolTask } from './task.js';
+import type { Crew } from './worker-set.js';
 
 const SHORTEST_CHECK_MS = 10;
 const LONGEST_CHECK_MS = 60_000;

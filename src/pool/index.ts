@@ -3,8 +3,8 @@
  *
  * @packageDocumentation
  */
-export type { CloseOptions } from '../core/shutdown.js';
-export { transfer } from '../remote/transfer.js';
+export type { CloseOptions } from '../util/shutdown.js';
+export { transfer } from '../wire/transfer.js';
 export type { WorkerPoolOptions } from './options.js';
 export type { PoolStats, TimeStats } from './stats.js';
 export { WorkerPool, type PoolError } from './worker-pool.js';

@@ -1,13 +1,13 @@
 import type { Transferable } from 'node:worker_threads';
-import type { Board } from '../lockfree/board.js';
-import { cannotCross, packAndMeasure } from '../remote/parcel.js';
-import { takeTransferList, transferListOf } from '../remote/transfer.js';
+import type { Board } from '../threads/shared-task-queue.js';
 import type { Encoding } from '../wire/encoder.js';
+import { cannotCross, packAndMeasure } from '../wire/packed-value.js';
+import { takeTransferList, transferListOf } from '../wire/transfer.js';
 import { encodedInput, type PortInput } from './body.js';
-import type { Crew, Member } from './crew.js';
 import { RelayBudget } from './relay-budget.js';
 import type { Slots } from './slots.js';
 import type { PoolTask } from './task.js';
+import type { Crew, Member } from './worker-set.js';
 
 /**
  * Queues each task with its input where a worker can get it without the caller's help. That is shared memory if it can be.

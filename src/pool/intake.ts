@@ -1,5 +1,5 @@
-import type { Board } from '../lockfree/board.js';
-import { Unreadable } from '../lockfree/mailbox.js';
+import { Unreadable } from '../threads/mailbox.js';
+import type { Board } from '../threads/shared-task-queue.js';
 import { openInput, type PortInput } from './body.js';
 import { takeRelayed, type RelayLine } from './relay.js';
 import type { Slots } from './slots.js';

@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
 import { SHARE_ENV } from 'node:worker_threads';
-import { checkCount, checkNames, checkOptions, checkRange, wrongType } from '../core/checks.js';
-import { MAX_SEATS, MAX_SLOTS } from '../lockfree/board.js';
-import { cannotCross, pack, type Parcel } from '../remote/parcel.js';
 import { requireTarget, type Target } from '../remote/portable.js';
+import { MAX_SEATS, MAX_SLOTS } from '../threads/shared-task-queue.js';
+import { checkCount, checkNames, checkOptions, checkRange, wrongType } from '../util/checks.js';
+import { cannotCross, pack, type Parcel } from '../wire/packed-value.js';
 
 /**
  * Options of a {@link WorkerPool}.

@@ -1,11 +1,11 @@
 import { QueueFullError, WorkerLostError } from '../core/errors.js';
-import type { Board } from '../lockfree/board.js';
-import type { Dispatcher, Placer } from '../lockfree/dispatcher.js';
-import type { Crew } from './crew.js';
+import type { Dispatcher, Placer } from '../threads/dispatcher.js';
+import type { Board } from '../threads/shared-task-queue.js';
 import { Inputs } from './inputs.js';
 import { ProgramTable } from './program-table.js';
 import type { Slots } from './slots.js';
 import type { PoolTask } from './task.js';
+import type { Crew } from './worker-set.js';
 
 interface Pool {
   readonly board: Board;

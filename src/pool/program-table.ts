@@ -1,5 +1,5 @@
 import type { Instruction, Program } from '../remote/program.js';
-import type { ToSupervisor } from './letters.js';
+import type { ToSupervisor } from './messages.js';
 import { ProgramQuota } from './program-quota.js';
 
 /** A slot holds a number in 31 bits. */

@@ -1,4 +1,4 @@
-import type { Board } from '../lockfree/board.js';
+import type { Board } from '../threads/shared-task-queue.js';
 
 /** Inputs of any size may wait at the relay up to this many for each thread, so that no worker waits for the caller. */
 const INPUTS_PER_THREAD = 2;

@@ -1,8 +1,8 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
-import { isError } from '../remote/error-form.js';
-import { cannotCross, pack, unpack } from '../remote/parcel.js';
 import { mergeChanges, typedMembers } from '../remote/typed-members.js';
+import { isError } from '../wire/error-form.js';
+import { cannotCross, pack, unpack } from '../wire/packed-value.js';
 import { isDense, isSmallCut } from '../wire/plain.js';
 
 type ViewClass = new (buffer: ArrayBufferLike, byteOffset: number, length: number) => ArrayBufferView;

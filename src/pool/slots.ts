@@ -9,7 +9,7 @@
 import type { Completion } from '../core/outcome.js';
 import { now } from '../driver/host.js';
 import { Arena, NO_BLOCK, type ArenaMemory } from '../lockfree/arena.js';
-import { STATE_BYTES } from '../lockfree/board.js';
+import { STATE_BYTES } from '../threads/shared-task-queue.js';
 import { decode } from '../wire/decoder.js';
 import { Encoding } from '../wire/encoder.js';
 import { Memory } from '../wire/format.js';

@@ -1,13 +1,13 @@
 import { afterAny, afterValue, mapValue } from '../algorithms/plumbing.js';
-import { isIterable, wrongType } from '../core/checks.js';
 import type { Step } from '../core/fiber.js';
 import { toStep } from '../core/sender.js';
-import { cannotCross } from '../remote/parcel.js';
 import { from } from '../sequence/from.js';
 import { drive, toSequence } from '../sequence/sequence.js';
 import { WaitQueue } from '../sync/wait-queue.js';
+import { isIterable, wrongType } from '../util/checks.js';
+import { cannotCross } from '../wire/packed-value.js';
 import { makeBody, type Body } from './body.js';
-import { STREAM_CREDIT } from './letters.js';
+import { STREAM_CREDIT } from './messages.js';
 
 export interface FeedHost {
   /** `pauses` says that `pause` follows. */

@@ -2,7 +2,6 @@
 import { afterAny } from '../algorithms/plumbing.js';
 import { allOf } from '../algorithms/when-all.js';
 import type { Fiber, Next } from '../core/fiber.js';
-import { Fifo } from '../core/fifo.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { explainCapture } from '../remote/load-function.js';
@@ -11,10 +10,11 @@ import { programOf } from '../remote/program.js';
 import { makeSequence, type Sequence } from '../sequence/sequence.js';
 import { DONE, into, loop, type Sink } from '../sequence/sink.js';
 import { WaitQueue } from '../sync/wait-queue.js';
+import { Fifo } from '../util/fifo.js';
 import { openBody } from './body.js';
-import type { Member } from './crew.js';
 import type { Engine } from './engine.js';
-import { STREAM_CREDIT } from './letters.js';
+import { STREAM_CREDIT } from './messages.js';
+import type { Member } from './worker-set.js';
 
 function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fiber: Fiber): Next {
   if (fiber.honourStop()) return;

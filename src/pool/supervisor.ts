@@ -8,10 +8,10 @@ import {
   Worker,
   workerData,
 } from 'node:worker_threads';
-import { Board } from '../lockfree/board.js';
-import { Mailbox, type MailboxEnd } from '../lockfree/mailbox.js';
-import { pack } from '../remote/parcel.js';
-import { WORKER_DATA, type ExitNotice, type ToSupervisor, type WorkerBrief, type WorkerStart } from './letters.js';
+import { Mailbox, type MailboxEnd } from '../threads/mailbox.js';
+import { Board } from '../threads/shared-task-queue.js';
+import { pack } from '../wire/packed-value.js';
+import { WORKER_DATA, type ExitNotice, type ToSupervisor, type WorkerBrief, type WorkerStart } from './messages.js';
 import { Relay } from './relay.js';
 
 const caller = new Mailbox<ExitNotice, never>(workerData as MailboxEnd);

@@ -1,10 +1,10 @@
 import type { Fiber, Frame, Wait } from '../core/fiber.js';
 import type { Completion } from '../core/outcome.js';
-import { OUTSIDE, type Entry } from '../lockfree/dispatcher.js';
 import type { Program } from '../remote/program.js';
 import { RoundTrip } from '../remote/round-trip.js';
-import type { Member } from './crew.js';
+import { OUTSIDE, type Entry } from '../threads/dispatcher.js';
 import { sharedNow } from './slots.js';
+import type { Member } from './worker-set.js';
 
 export interface TaskOwner {
   onStop(task: PoolTask): void;

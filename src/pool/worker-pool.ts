@@ -1,14 +1,14 @@
 import { on } from '../algorithms/on.js';
 import type { CallbackKind } from '../core/callback.js';
-import { checkFunction } from '../core/checks.js';
 import type { ClosedError, NotPortableError, QueueFullError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import type { ErrorOf, Scheduler, Sender, ValueOf } from '../core/protocol.js';
-import type { CloseOptions } from '../core/shutdown.js';
 import { callOf } from '../remote/call.js';
 import { isBulk, type Program } from '../remote/program.js';
 import { remoteHop } from '../remote/remote-hop.js';
 import type { Sequence } from '../sequence/sequence.js';
+import { checkFunction } from '../util/checks.js';
+import type { CloseOptions } from '../util/shutdown.js';
 import { broadcast } from './broadcast.js';
 import { startBulk } from './bulk.js';
 import { Engine } from './engine.js';

@@ -1,10 +1,10 @@
 // The main file of a pool's worker.
 import { getEnvironmentData, parentPort, workerData } from 'node:worker_threads';
 import { loadFunction } from '../remote/load-function.js';
-import { unpack, type Parcel } from '../remote/parcel.js';
 import type { Target } from '../remote/portable.js';
+import { unpack, type Parcel } from '../wire/packed-value.js';
 import { writeDirectly } from './direct-output.js';
-import { WORKER_DATA, type WorkerStart } from './letters.js';
+import { WORKER_DATA, type WorkerStart } from './messages.js';
 import { Runner } from './runner.js';
 
 async function runHook(hook: Target | undefined): Promise<void> {

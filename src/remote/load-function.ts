@@ -1,5 +1,5 @@
-import { isThenable } from '../core/checks.js';
 import { NotPortableError } from '../core/errors.js';
+import { isThenable } from '../util/checks.js';
 import { findExport, importModule, type Callable } from './load-module.js';
 import type { Target } from './portable.js';
 

@@ -1,4 +1,4 @@
-import { wrongType } from '../core/checks.js';
+import { wrongType } from '../util/checks.js';
 import { findExport, importModule, requireModule, type Exports } from './load-module.js';
 import { markPortable } from './portable.js';
 

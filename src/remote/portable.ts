@@ -1,5 +1,5 @@
-import { checkFunction } from '../core/checks.js';
 import { NotPortableError } from '../core/errors.js';
+import { checkFunction } from '../util/checks.js';
 
 /** How another thread or machine finds a function: by its source text, or as a module's export. */
 export type Target =

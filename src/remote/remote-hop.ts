@@ -5,8 +5,8 @@ import type { Scheduler, Sender } from '../core/protocol.js';
 import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
 import { isErrand } from '../core/shield.js';
+import { gatherTransferLists } from '../wire/transfer.js';
 import { takeProgram, type Program } from './program.js';
-import { gatherTransferLists } from './transfer.js';
 
 /** The caller's half of a scheduler whose callbacks run elsewhere. */
 export interface Remote {

@@ -1,13 +1,13 @@
 import { Observable, type ObservableInput, type Subscription } from 'rxjs';
-import { checkCount, checkNames, checkOptions } from '../core/checks.js';
 import { QueueFullError } from '../core/errors.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
-import { Fifo } from '../core/fifo.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
 import { makeSequence, type Sequence } from '../sequence/sequence.js';
 import { DONE, loop, type Sink } from '../sequence/sink.js';
+import { checkCount, checkNames, checkOptions } from '../util/checks.js';
+import { Fifo } from '../util/fifo.js';
 import { toInput } from './input.js';
 
 /**

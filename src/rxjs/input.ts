@@ -1,5 +1,5 @@
 import { from, type Observable, type ObservableInput } from 'rxjs';
-import { wrongType } from '../core/checks.js';
+import { wrongType } from '../util/checks.js';
 
 export function toInput<T>(caller: string, source: ObservableInput<T>): Observable<T> {
   try {

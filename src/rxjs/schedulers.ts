@@ -5,7 +5,6 @@ import { afterValue } from '../algorithms/plumbing.js';
 import { rootFiber } from '../algorithms/root.js';
 import { sleep } from '../algorithms/sleep.js';
 import { then } from '../algorithms/then.js';
-import { wrongType } from '../core/checks.js';
 import { NotPortableError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
 import type { InterleavingClock } from '../core/interleaver.js';
@@ -17,6 +16,7 @@ import { Token } from '../core/token.js';
 import { LONGEST_HOST_DELAY } from '../driver/host-timer.js';
 import { afterTurn } from '../driver/host.js';
 import { Slice } from '../driver/slice.js';
+import { wrongType } from '../util/checks.js';
 
 class Action<T> extends Subscription implements SchedulerAction<T> {
   private pending: Token | undefined;

@@ -2,7 +2,6 @@ import { Observable, type Subscriber } from 'rxjs';
 import { afterAny, mapValue } from '../algorithms/plumbing.js';
 import { rootFiber } from '../algorithms/root.js';
 import { alsoHear } from '../algorithms/stop-when.js';
-import { checkFunction, checkNames, checkOptions, wrongType } from '../core/checks.js';
 import { withClock } from '../core/fiber-env.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
@@ -12,6 +11,7 @@ import { makeLeaf, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/token.js';
 import type { Scope } from '../scope/scope.js';
 import { BuiltInSequence, type Sequence } from '../sequence/sequence.js';
+import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
 
 /**
  * Options of `toObservable`.

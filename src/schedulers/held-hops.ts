@@ -1,11 +1,11 @@
 import type { Fiber, Place, Step } from '../core/fiber.js';
-import { LinkedList } from '../core/linked-list.js';
 import { VALUE } from '../core/outcome.js';
 import { definePlace } from '../core/place.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
 import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
 import { Waiter } from '../core/waiter.js';
+import { LinkedList } from '../util/linked-list.js';
 
 /** The queue of a scheduler that its owner drains. That may never happen, so a stop takes a hop out at once. */
 export class HeldHops {

@@ -1,4 +1,3 @@
-import { checkFunction, checkNames, checkOptions } from '../core/checks.js';
 import { FiberEnv } from '../core/fiber-env.js';
 import { running, type Fiber } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
@@ -8,6 +7,7 @@ import { warnOfSuppressed } from '../core/suppressed.js';
 import { Token } from '../core/token.js';
 import { afterTurn } from '../driver/host.js';
 import { Slice } from '../driver/slice.js';
+import { checkFunction, checkNames, checkOptions } from '../util/checks.js';
 import type { Scope } from './scope.js';
 import { Tally } from './tally.js';
 

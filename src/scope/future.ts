@@ -1,5 +1,4 @@
 import type { Fiber, Owner, Step } from '../core/fiber.js';
-import { LinkedList } from '../core/linked-list.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
@@ -7,6 +6,7 @@ import { StopRelay } from '../core/stop-relay.js';
 import { Token } from '../core/token.js';
 import { Waiter } from '../core/waiter.js';
 import { hold, release } from '../driver/trampoline.js';
+import { LinkedList } from '../util/linked-list.js';
 
 export interface FutureHost extends Owner {
   readonly unheard: Set<Fiber>;

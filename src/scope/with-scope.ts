@@ -1,5 +1,4 @@
 import { just } from '../algorithms/just.js';
-import { checkAction } from '../core/checks.js';
 import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { resumeAtHome } from '../core/hop.js';
@@ -9,6 +8,7 @@ import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js
 import { makeLeaf } from '../core/sender.js';
 import { narrowStop, StopRelay, widenStop } from '../core/stop-relay.js';
 import { Token } from '../core/token.js';
+import { checkAction } from '../util/checks.js';
 import type { Scope } from './scope.js';
 import { Tally, type TallyHost } from './tally.js';
 

@@ -1,11 +1,11 @@
 import { afterAny } from '../algorithms/plumbing.js';
 import { sleep } from '../algorithms/sleep.js';
 import { whenAny } from '../algorithms/when-any.js';
-import { checkCount, checkNames, checkOptions, checkRange } from '../core/checks.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import { toStep } from '../core/sender.js';
 import { WaitQueue } from '../sync/wait-queue.js';
+import { checkCount, checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { Outlet } from './outlet.js';
 import { Producers } from './producers.js';
 import { adaptor, drive, type Sequence } from './sequence.js';

@@ -1,12 +1,12 @@
 import { resumeCleanup, type Cleanup } from '../algorithms/ensure.js';
 import { afterAny, afterError } from '../algorithms/plumbing.js';
-import { isIterable, wrongType } from '../core/checks.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import { isSender, makeLeaf, toStep } from '../core/sender.js';
 import { Channel } from '../sync/channel.js';
+import { isIterable, wrongType } from '../util/checks.js';
 import { readerFor, type Reader } from './readers.js';
 import { BuiltInSequence, makeSequence, toSequence, type Sequence } from './sequence.js';
 import { DONE, into, LEAVE, loop, type Sink } from './sink.js';

@@ -1,12 +1,12 @@
 import { bind } from '../algorithms/env.js';
 import { applyTask } from '../algorithms/task.js';
 import { callbackKind, callbackStep } from '../core/callback.js';
-import { checkFunction } from '../core/checks.js';
 import { findBinding } from '../core/fiber-env.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import { checkFunction } from '../util/checks.js';
 import { Outlet } from './outlet.js';
 import { drive, makeSequence, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into, type Sink } from './sink.js';

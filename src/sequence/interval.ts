@@ -1,7 +1,7 @@
 import { sleep } from '../algorithms/sleep.js';
 import { allOf } from '../algorithms/when-all.js';
-import { checkDelay } from '../core/checks.js';
 import { toStep } from '../core/sender.js';
+import { checkDelay } from '../util/checks.js';
 import { makeSequence, type Sequence } from './sequence.js';
 import { DONE, into, loop } from './sink.js';
 

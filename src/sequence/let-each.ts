@@ -1,9 +1,9 @@
-import { checkCount, checkFunction, checkNames, checkOptions, wrongType } from '../core/checks.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import type { Continuation, ErrorOf, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
 import { WaitQueue } from '../sync/wait-queue.js';
+import { checkCount, checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
 import { Outlet } from './outlet.js';
 import { Producers } from './producers.js';
 import { adaptor, drive, type BuiltInSequence, type Sequence } from './sequence.js';

@@ -1,10 +1,10 @@
 import { failureOf, rootFiber } from '../algorithms/root.js';
-import { Fifo } from '../core/fifo.js';
 import type { Fiber, Owner, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { toStep } from '../core/sender.js';
 import { Token } from '../core/token.js';
 import { WaitQueue } from '../sync/wait-queue.js';
+import { Fifo } from '../util/fifo.js';
 import type { Sink } from './sink.js';
 
 type Result = IteratorResult<unknown>;

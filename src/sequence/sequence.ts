@@ -1,10 +1,11 @@
-import { wrongType } from '../core/checks.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
-import { OBSERVABLE, subscribable, type Observer, type Subscribable } from '../core/observable.js';
+import { OBSERVABLE, subscribable, type Observer } from '../core/observable.js';
 import { VALUE } from '../core/outcome.js';
 import { applyAdaptors, type Pipeable } from '../core/pipe.js';
 import { defaultPlace, isSender, makeSender } from '../core/sender.js';
+import type { Subscribable } from '../core/subscribable.js';
+import { wrongType } from '../util/checks.js';
 import { Puller } from './puller.js';
 import { into, LEAVE, type Sink } from './sink.js';
 

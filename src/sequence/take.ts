@@ -1,13 +1,13 @@
 import { never } from '../algorithms/never.js';
 import { afterStopped } from '../algorithms/plumbing.js';
 import { stopWhen } from '../algorithms/stop-when.js';
-import { checkCount } from '../core/checks.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import type { ErrorOf, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { isSignal } from '../core/signal-link.js';
+import { checkCount } from '../util/checks.js';
 import { Outlet } from './outlet.js';
 import { adaptor, drive, type Sequence } from './sequence.js';
 import { DONE, into, LEAVE } from './sink.js';

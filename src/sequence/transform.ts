@@ -1,5 +1,5 @@
-import { checkFunction, isThenable } from '../core/checks.js';
 import { refuseSender } from '../core/sender.js';
+import { checkFunction, isThenable } from '../util/checks.js';
 import { adaptor, drive, type Sequence } from './sequence.js';
 import { awaited, into, type Sink } from './sink.js';
 

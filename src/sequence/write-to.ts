@@ -1,7 +1,6 @@
 import { resumeCleanup, type Cleanup } from '../algorithms/ensure.js';
 import { afterAny } from '../algorithms/plumbing.js';
 import { stopWhen } from '../algorithms/stop-when.js';
-import { checkNames, checkOptions, wrongType } from '../core/checks.js';
 import { ClosedError } from '../core/errors.js';
 import type { Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
@@ -9,6 +8,7 @@ import { ERROR } from '../core/outcome.js';
 import type { Outcome, Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
+import { checkNames, checkOptions, wrongType } from '../util/checks.js';
 import { consumer } from './consumers.js';
 import { openNodeStream, openWebStream, type Destination, type OnClosed, type WritableLike } from './destinations.js';
 import { isCutShort } from './readers.js';

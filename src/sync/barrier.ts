@@ -1,5 +1,5 @@
-import { checkCount } from '../core/checks.js';
 import type { Sender } from '../core/protocol.js';
+import { checkCount } from '../util/checks.js';
 import { WaitQueue } from './wait-queue.js';
 
 /**

@@ -1,5 +1,5 @@
-import { checkCount } from '../core/checks.js';
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import { checkCount } from '../util/checks.js';
 import { holding } from './holding.js';
 import { Permits } from './permits.js';
 

@@ -1,12 +1,12 @@
-import { checkFunction, checkNames, checkOptions } from '../core/checks.js';
 import { fairly } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
-import { LinkedList } from '../core/linked-list.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { Waiter } from '../core/waiter.js';
 import { hold, release } from '../driver/trampoline.js';
+import { checkFunction, checkNames, checkOptions } from '../util/checks.js';
+import { LinkedList } from '../util/linked-list.js';
 
 /**
  * How one kind of wait on a {@link WaitQueue} behaves. The functions run on the waiter's thread, even on a pool.

@@ -1,8 +1,8 @@
-import { checkFunction, checkNames, checkOptions, checkRange } from '../core/checks.js';
 import { placeOf } from '../core/place.js';
 import type { Scheduler, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { now } from '../driver/host.js';
+import { checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { Probe } from './probe.js';
 import { isBusy, nextTurn, pause } from './real-time.js';
 

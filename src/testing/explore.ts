@@ -1,6 +1,6 @@
 import { continuationOf } from '../algorithms/plumbing.js';
-import { checkCount, checkFunction, checkNames, checkOptions } from '../core/checks.js';
 import type { Continuation, Scheduler } from '../core/protocol.js';
+import { checkCount, checkFunction, checkNames, checkOptions } from '../util/checks.js';
 import { seededChoice, Trial } from './trial.js';
 
 /**

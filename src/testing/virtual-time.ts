@@ -1,7 +1,6 @@
 import type { RunOptions } from '../algorithms/root.js';
 import { run } from '../algorithms/run.js';
 import { BlockingRun } from '../algorithms/sync-wait.js';
-import { checkOptions, checkRange } from '../core/checks.js';
 import type { Clock, Scheduler, Sender, SenderLike } from '../core/protocol.js';
 import { queuedPlace } from '../core/queued-place.js';
 import { makeLeaf, toStep } from '../core/sender.js';
@@ -9,6 +8,7 @@ import { outsideStopDelivery } from '../core/token.js';
 import { block } from '../driver/block.js';
 import { runInMicrotask } from '../driver/ready-queue.js';
 import { isAwaitingThreads } from '../driver/sources.js';
+import { checkOptions, checkRange } from '../util/checks.js';
 import { isBusy, nextTurn, pause } from './real-time.js';
 import { VirtualClock } from './virtual-clock.js';
 

@@ -7,8 +7,8 @@ import { newBell, sharedWords } from './wake-ups.js';
 const count = (events, key, task) => events.filter((event) => event[key] === task).length;
 
 function setUp(source, slots, seats) {
-  const board = source.load('lockfree/board').Board.create(slots, 8, seats, newBell(source));
-  const { Dispatcher } = source.load('lockfree/dispatcher');
+  const board = source.load('threads/shared-task-queue').Board.create(slots, 8, seats, newBell(source));
+  const { Dispatcher } = source.load('threads/dispatcher');
   const payloads = sharedWords(slots);
   for (let seat = 0; seat < seats; seat++) board.setAvailable(seat, true);
 

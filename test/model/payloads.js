@@ -5,13 +5,13 @@ import assert from 'node:assert/strict';
 import { startDriver } from './source.js';
 import { newBell, sharedWords } from './wake-ups.js';
 
-const newBoard = (source, slots) => source.load('lockfree/board').Board.create(slots, 8, 1, newBell(source));
+const newBoard = (source, slots) => source.load('threads/shared-task-queue').Board.create(slots, 8, 1, newBell(source));
 const newTask = (id) => ({ id, slot: -2, order: 0, previous: undefined, next: undefined });
 const listOf = (events, key) => events.filter((event) => key in event).map((event) => event[key]);
 
 function loadIntake(source) {
   const standIns = {
-    'lockfree/mailbox': { Unreadable: class {} },
+    'threads/mailbox': { Unreadable: class {} },
     'pool/body': { openInput: (input) => input },
     'pool/relay': { takeRelayed: (_, key) => key },
   };
@@ -21,7 +21,7 @@ function loadIntake(source) {
 /** Two tasks share two blocks with their results, and the first may be withdrawn. No block may be shared or lost. */
 function blocks(source, withdraws) {
   const { Arena, NO_BLOCK } = source.load('lockfree/arena');
-  const { Dispatcher } = source.load('lockfree/dispatcher');
+  const { Dispatcher } = source.load('threads/dispatcher');
   const board = newBoard(source, 2);
   const memory = Arena.allocate([{ bytes: 4, count: 2 }]);
   const contents = new Int32Array(memory.blocks);
@@ -90,7 +90,7 @@ function blocks(source, withdraws) {
 
 /** The third input has to wait for the budget, and no task ever finishes: only a claim can wake the caller. */
 function stall(source) {
-  const { Dispatcher } = source.load('lockfree/dispatcher');
+  const { Dispatcher } = source.load('threads/dispatcher');
   const { RelayBudget } = source.load('pool/relay-budget');
   const Intake = loadIntake(source);
   const board = newBoard(source, 3);

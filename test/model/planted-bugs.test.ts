@@ -66,7 +66,7 @@ const BUGS = [
   },
   {
     bug: 'offers that are not passed on',
-    edits: [['lockfree/board', 'if (this.hasOffers()) this.wakeOne();', '']],
+    edits: [['threads/shared-task-queue', 'if (this.hasOffers()) this.wakeOne();', '']],
     scenario: 'Board: busy workers pass offers on',
     bounds: { preemptions: 0 },
     verdict: /^Lost wake-up/,
@@ -75,7 +75,7 @@ const BUGS = [
     bug: 'a change of status that is not a compare-and-swap',
     edits: [
       [
-        'lockfree/board',
+        'threads/shared-task-queue',
         'Atomics.compareExchange(this.states, slot * this.stride, state, (state & ~STATUS) | to) === state',
         '(Atomics.store(this.states, slot * this.stride, (state & ~STATUS) | to), true)',
       ],

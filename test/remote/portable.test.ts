@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { just, NotPortableError, on, portable, portableModule, run, syncWait, then } from 'senders';
 import { WorkerPool } from 'senders/pool';
 import { expect, test } from 'vitest';
-import { VERSION } from '../../src/core/version.js';
+import { VERSION } from '../../src/util/version.js';
 
 const url = new URL('../pool/fixtures/work.js', import.meta.url);
 

@@ -1,6 +1,6 @@
-import type { Board } from '../../lockfree/board.js';
-import { CHUNK_BYTES, feedOffset, OUT_OF_REACH, type WireCall } from './letters.js';
-import type { Line } from './line.js';
+import type { Board } from '../../threads/shared-task-queue.js';
+import type { Line } from './caller-connection.js';
+import { CHUNK_BYTES, feedOffset, OUT_OF_REACH, type WireCall } from './messages.js';
 import { SYSTEM_CALLS } from './system-calls.js';
 
 /** The calls of one entry, as a thread works through them. */

@@ -2,11 +2,11 @@
 import { readSync, writeSync } from 'node:fs';
 import { workerData } from 'node:worker_threads';
 import { now } from '../../driver/host.js';
-import { Board } from '../../lockfree/board.js';
-import { unpack, type Parcel } from '../../remote/parcel.js';
+import { Board } from '../../threads/shared-task-queue.js';
+import { unpack, type Parcel } from '../../wire/packed-value.js';
+import { Line } from './caller-connection.js';
 import { Chain } from './chain.js';
-import type { ThreadBrief, WireCall } from './letters.js';
-import { Line } from './line.js';
+import type { ThreadBrief, WireCall } from './messages.js';
 import { LISTED, READ, Slots, WRITE } from './slots.js';
 
 /** Calls that take longer than this are worth the wake-up of another thread. */

@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import { OUT_OF_REACH, SLAB } from './letters.js';
+import { OUT_OF_REACH, SLAB } from './messages.js';
 
 const ballast = /* @__PURE__ */ new WeakMap<SharedArrayBuffer, Buffer>();
 

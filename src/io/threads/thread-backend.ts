@@ -2,14 +2,14 @@ import { WorkerLostError } from '../../core/errors.js';
 import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../../driver/sources.js';
 import { setRealTimer } from '../../driver/timers.js';
 import { hold, release } from '../../driver/trampoline.js';
-import { Board } from '../../lockfree/board.js';
-import { Dispatcher } from '../../lockfree/dispatcher.js';
-import { pack, unpack, type Parcel } from '../../remote/parcel.js';
+import { Dispatcher } from '../../threads/dispatcher.js';
+import { Board } from '../../threads/shared-task-queue.js';
+import { pack, unpack, type Parcel } from '../../wire/packed-value.js';
 import type { Backend, IoStats, Submission } from '../backend.js';
-import { CHUNK_BYTES, feedOffset, OUT_OF_REACH, type FromThread } from './letters.js';
+import { CHUNK_BYTES, feedOffset, OUT_OF_REACH, type FromThread } from './messages.js';
+import { Stager } from './slot-codec.js';
 import { slotBytesFor } from './slots.js';
-import { Stager } from './stager.js';
-import { ThreadCrew, type IoThread, type ThreadListener } from './thread-crew.js';
+import { ThreadCrew, type IoThread, type ThreadListener } from './thread-set.js';
 
 /** An entry that no thread has taken after this long is held up behind a slow call, and gets another thread. */
 const STALL_MS = 2;

@@ -1,10 +1,10 @@
 import { SHARE_ENV, Worker, type Transferable } from 'node:worker_threads';
 import { hold, release } from '../driver/trampoline.js';
 import type { ArenaMemory } from '../lockfree/arena.js';
-import type { Board } from '../lockfree/board.js';
-import { connectMailboxes, Mailbox, MailFlag, newAddress } from '../lockfree/mailbox.js';
+import { connectMailboxes, Mailbox, MailFlag, newAddress } from '../threads/mailbox.js';
+import type { Board } from '../threads/shared-task-queue.js';
 import { openBody } from './body.js';
-import type { ExitNotice, FromWorker, ToSupervisor, ToWorker } from './letters.js';
+import type { ExitNotice, FromWorker, ToSupervisor, ToWorker } from './messages.js';
 import type { Settings } from './options.js';
 import { sharedNow } from './slots.js';
 import { source as supervisorSource } from './supervisor.generated.js';

@@ -1,6 +1,6 @@
 // What the caller and the I/O threads say to each other outside the slots.
-import type { BoardMemory } from '../../lockfree/board.js';
-import type { Address, MailboxEnd } from '../../lockfree/mailbox.js';
+import type { Address, MailboxEnd } from '../../threads/mailbox.js';
+import type { BoardMemory } from '../../threads/shared-task-queue.js';
 import type { CallName } from '../backend.js';
 
 /** The region that is the board's own slab. Registered memory has the numbers above it. */

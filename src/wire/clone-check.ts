@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isRecord } from '../wire/plain.js';
+import { isRecord } from './plain.js';
 
 /** A little less than V8 can clone on the main thread's stack. */
 const DEEPEST = 1500;

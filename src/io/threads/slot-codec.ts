@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
-import type { BoardMemory } from '../../lockfree/board.js';
+import type { BoardMemory } from '../../threads/shared-task-queue.js';
 import type { Call, Submission } from '../backend.js';
-import { OUT_OF_REACH, SLAB, type WireCall } from './letters.js';
+import { OUT_OF_REACH, SLAB, type WireCall } from './messages.js';
 import { reviveDirent, reviveStats } from './metadata.js';
 import type { Regions } from './regions.js';
 import { LISTED, READ, Slots, WRITE } from './slots.js';

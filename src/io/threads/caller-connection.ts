@@ -2,9 +2,9 @@ import { Buffer } from 'node:buffer';
 import type { Transferable } from 'node:worker_threads';
 import type { Doorbell } from '../../driver/doorbell.js';
 import { Linger } from '../../driver/linger.js';
-import { Mailbox, MailFlag } from '../../lockfree/mailbox.js';
-import { pack } from '../../remote/parcel.js';
-import { SLAB, type FromThread, type ThreadBrief, type ToThread } from './letters.js';
+import { Mailbox, MailFlag } from '../../threads/mailbox.js';
+import { pack } from '../../wire/packed-value.js';
+import { SLAB, type FromThread, type ThreadBrief, type ToThread } from './messages.js';
 import { weighedView } from './regions.js';
 
 /** An I/O thread's line to the caller: its mail, the memory it has been told of, and its way of waiting. */

@@ -16,8 +16,8 @@
 //   generation has come full circle, it claims a task that is really queued, whose own ticket then claims nothing.
 // - A thread that dies can take a ticket with it, or hold a slot. Both show in the state words, so nothing is lost.
 import { Doorbell } from '../driver/doorbell.js';
-import { LINE } from './header.js';
-import { RingQueue } from './ring-queue.js';
+import { LINE } from '../lockfree/header.js';
+import { RingQueue } from '../lockfree/ring-queue.js';
 
 const FREE = 0;
 const QUEUED = 1;

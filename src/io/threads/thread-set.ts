@@ -1,10 +1,10 @@
 import { Worker } from 'node:worker_threads';
 import { now } from '../../driver/host.js';
 import { hold, release } from '../../driver/trampoline.js';
-import type { Board } from '../../lockfree/board.js';
-import { connectMailboxes, Mailbox, MailFlag, newAddress } from '../../lockfree/mailbox.js';
-import { CHUNK_BYTES, type FromThread, type ThreadBrief, type ToThread } from './letters.js';
+import { connectMailboxes, Mailbox, MailFlag, newAddress } from '../../threads/mailbox.js';
+import type { Board } from '../../threads/shared-task-queue.js';
 import { source } from './main.generated.js';
+import { CHUNK_BYTES, type FromThread, type ThreadBrief, type ToThread } from './messages.js';
 import { Regions } from './regions.js';
 
 /** A blocked caller hears no event of a thread, and so knows only by the time that one has failed to start. */

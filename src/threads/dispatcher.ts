@@ -1,5 +1,5 @@
-import { LinkedList, type Linked } from '../core/linked-list.js';
-import type { Board } from './board.js';
+import { LinkedList, type Linked } from '../util/linked-list.js';
+import type { Board } from './shared-task-queue.js';
 
 /** The `slot` of an entry that waits for one. */
 const IN_BACKLOG = -1;

@@ -1,11 +1,10 @@
 import { ClosedError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
-import { Shutdown } from '../core/shutdown.js';
 import { hold, release } from '../driver/trampoline.js';
+import { Shutdown } from '../util/shutdown.js';
 import type { Backend } from './backend.js';
-import { Descriptor, type FileCall } from './descriptor.js';
-import { fileCall } from './operation.js';
+import { Descriptor, fileCall, type FileCall } from './descriptor.js';
 import { Request, type Books } from './request.js';
 
 /** A queue's requests and open files, and its shutdown. Fibers that it resumes wait until its books are straight. */

@@ -1,5 +1,5 @@
 import type { Transferable } from 'node:worker_threads';
-import { wrongType } from '../core/checks.js';
+import { wrongType } from '../util/checks.js';
 
 // On the global object, because a worker's module and the worker's runtime are two copies of the library.
 const LISTS = Symbol.for('senders.transfers');

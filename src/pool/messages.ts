@@ -2,11 +2,11 @@
 import type { WorkerOptions } from 'node:worker_threads';
 import type { Completion } from '../core/outcome.js';
 import type { ArenaMemory } from '../lockfree/arena.js';
-import type { BoardMemory } from '../lockfree/board.js';
-import type { Address, MailboxEnd } from '../lockfree/mailbox.js';
-import type { Parcel } from '../remote/parcel.js';
 import type { Target } from '../remote/portable.js';
 import type { Program } from '../remote/program.js';
+import type { Address, MailboxEnd } from '../threads/mailbox.js';
+import type { BoardMemory } from '../threads/shared-task-queue.js';
+import type { Parcel } from '../wire/packed-value.js';
 import type { PortInput } from './body.js';
 import type { RelayLine } from './relay.js';
 
