@@ -20,7 +20,7 @@ export interface BulkLoop {
 
 function resumeBulk(fiber: Fiber, frame: Frame<BulkLoop>): Next {
   if (fiber.channel !== VALUE) return;
-  const loop = frame.first;
+  const { first: loop } = frame;
   const { callback, chunked, value } = loop;
   for (;;) {
     if (loop.begin === loop.end) loop.refill?.(loop);
@@ -42,8 +42,8 @@ export function startBulkLoop(fiber: Fiber, loop: BulkLoop): void {
   fiber.push<BulkLoop, unknown>(resumeBulk, loop, undefined);
 }
 
-function applyBulk(fiber: Fiber, callback: Callback, { treatment, count }: CallbackKind): void {
-  const chunked = treatment === 'bulkChunked';
+function applyBulk(fiber: Fiber, callback: Callback, { mode, count }: CallbackKind): void {
+  const chunked = mode === 'bulkChunked';
   startBulkLoop(fiber, { callback, chunked, value: fiber.result, begin: 0, end: count, refill: undefined });
 }
 

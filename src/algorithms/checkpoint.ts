@@ -8,8 +8,8 @@ function enterUnlessStopped(fiber: Fiber, step: Step): Next {
   if (!fiber.honourStop()) return step.source ?? fiber.complete(VALUE, undefined);
 }
 
-function enterRound(fiber: Fiber, step: Step<Step>): Next {
-  if (!fiber.honourStop()) return fairly(fiber, step.first);
+function enterRound(fiber: Fiber, { first: next }: Step<Step>): Next {
+  if (!fiber.honourStop()) return fairly(fiber, next);
 }
 
 /** One round of a loop: runs `body` unless a stop has come, after a turn of the event loop if one is owed. */

@@ -7,8 +7,8 @@ import { afterAny, afterValue, continuationOf } from './plumbing.js';
 
 export type Cleanup = (outcome: Outcome<never>) => unknown;
 
-export function resumeCleanup(fiber: Fiber, frame: Frame<Cleanup>): Next {
-  return runCleanup(fiber, frame.first as (outcome: Outcome<unknown>) => unknown);
+export function resumeCleanup(fiber: Fiber, { first: cleanup }: Frame<Cleanup>): Next {
+  return runCleanup(fiber, cleanup as (outcome: Outcome<unknown>) => unknown);
 }
 
 /**

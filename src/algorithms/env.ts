@@ -76,8 +76,8 @@ export function readEnv<T>(query: (env: Env) => T): Sender<T> {
   return makeLeaf<(env: Env) => unknown>(enterRead, query);
 }
 
-function restoreEnv(fiber: Fiber, frame: Frame<FiberEnv>): void {
-  fiber.env = frame.first;
+function restoreEnv(fiber: Fiber, { first: env }: Frame<FiberEnv>): void {
+  fiber.env = env;
 }
 
 /** What the fiber enters next finds `value` under `key`. */
@@ -86,31 +86,31 @@ export function bind(fiber: Fiber, key: object, value: unknown): void {
   fiber.env = withBinding(fiber.env, key, value);
 }
 
-function enterWithAnswer(fiber: Fiber, step: Step<object>): Next {
-  bind(fiber, step.first, step.second);
-  return step.source;
+function enterWithAnswer(fiber: Fiber, { source, first: query, second: answer }: Step<object>): Next {
+  bind(fiber, query, answer);
+  return source;
 }
 
-function restoreToken(fiber: Fiber, frame: Frame<Token, (() => void) | undefined>): void {
-  fiber.stop = frame.first;
-  frame.second?.();
+function restoreToken(fiber: Fiber, { first: stop, second: forget }: Frame<Token, (() => void) | undefined>): void {
+  fiber.stop = stop;
+  forget?.();
 }
 
-function enterWithToken(fiber: Fiber, step: Step<StopToken>): Next {
-  const [token, forget] = Token.following(step.first);
+function enterWithToken(fiber: Fiber, { source, first: written }: Step<StopToken>): Next {
+  const [token, forget] = Token.following(written);
   fiber.push(restoreToken, fiber.stop, forget);
   fiber.stop = token;
-  return step.source;
+  return source;
 }
 
 function restorePlace(fiber: Fiber, { first: outer, second: written }: Frame<Place, Place>): void {
   if (fiber.place.scheduler === written.scheduler) fiber.place = outer;
 }
 
-function enterWithScheduler(fiber: Fiber, step: Step<Place>): Next {
-  fiber.push(restorePlace, fiber.place, step.first);
-  fiber.place = step.first;
-  return step.source;
+function enterWithScheduler(fiber: Fiber, { source, first: place }: Step<Place>): Next {
+  fiber.push(restorePlace, fiber.place, place);
+  fiber.place = place;
+  return source;
 }
 
 /**

@@ -32,8 +32,8 @@ class FirstValueGroup extends Group {
   }
 }
 
-function enterFirstValue(fiber: Fiber, step: Step<readonly Step[]>): void {
-  new FirstValueGroup(fiber).forkAll(step.first);
+function enterFirstValue(fiber: Fiber, { first: children }: Step<readonly Step[]>): void {
+  new FirstValueGroup(fiber).forkAll(children);
 }
 
 /**

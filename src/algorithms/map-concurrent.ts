@@ -52,7 +52,7 @@ class MapGroup extends Group implements Job {
     this.filling = true;
     while (this.iterator !== undefined && (this.active < this.plan.concurrency || this.stop.stopRequested)) {
       if (!rested && !this.stop.stopRequested && owesTurn(this.parent)) {
-        if (!this.parent.place.ambient) this.moved = true;
+        if (!this.parent.place.coversThread) this.moved = true;
         const interleave = interleaverOf(this.parent.env);
         return interleave ? interleave(() => wake(this)) : runInNextTurn(this);
       }

@@ -20,13 +20,13 @@ export function schedule<H>(scheduler: Scheduler<H>): Sender<void, H> {
   return (place.hop as Sender<never> | undefined) ?? makeLeaf(enterHop, place);
 }
 
-function afterArrival(fiber: Fiber, frame: Frame<Step>): Next {
-  if (fiber.channel === VALUE) return frame.first;
+function afterArrival(fiber: Fiber, { first: work }: Frame<Step>): Next {
+  if (fiber.channel === VALUE) return work;
 }
 
-function enterStartsOn(fiber: Fiber, step: Step<Place>): Next {
-  fiber.push<Step, unknown>(afterArrival, step.source!, undefined);
-  return hopTo(fiber, step.first);
+function enterStartsOn(fiber: Fiber, { source, first: place }: Step<Place>): Next {
+  fiber.push<Step, unknown>(afterArrival, source!, undefined);
+  return hopTo(fiber, place);
 }
 
 /**

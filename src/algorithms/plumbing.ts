@@ -43,9 +43,9 @@ export function continuationOf(caller: string, callback: () => unknown): Sender<
 
 type Resume<A> = (fiber: Fiber, frame: Frame<A>) => Next;
 
-function enterFramed(fiber: Fiber, step: Step<unknown, Resume<unknown>>): Next {
-  fiber.push(step.second, step.first, undefined);
-  return step.source;
+function enterFramed(fiber: Fiber, { source, first: argument, second: resume }: Step<unknown, Resume<unknown>>): Next {
+  fiber.push(resume, argument, undefined);
+  return source;
 }
 
 /** Runs `source`, and then `resume` whatever the outcome, with `argument` in its frame. */

@@ -9,13 +9,15 @@ import { afterValue } from './plumbing.js';
 
 function resumeRepeat(fiber: Fiber, frame: Frame<Step, number>): Next {
   if (fiber.channel !== VALUE) return;
-  if (frame.second-- === 0) return fiber.complete(VALUE, undefined);
+  const { first: round, second: roundsLeft } = frame;
+  if (roundsLeft === 0) return fiber.complete(VALUE, undefined);
+  frame.second = roundsLeft - 1;
   fiber.keep(frame);
-  return frame.first;
+  return round;
 }
 
-function enterRepeat(fiber: Fiber, step: Step<number>): void {
-  fiber.push(resumeRepeat, step.source!, step.first);
+function enterRepeat(fiber: Fiber, { source, first: rounds }: Step<number>): void {
+  fiber.push(resumeRepeat, source!, rounds);
   fiber.complete(VALUE, undefined);
 }
 

@@ -20,13 +20,13 @@ export function sleepFor(fiber: Fiber, delay: number): void {
   parkOnTimer(fiber, clearTimer);
 }
 
-function enterSleep(fiber: Fiber, step: Step<number>): void {
-  sleepFor(fiber, step.first);
+function enterSleep(fiber: Fiber, { first: ms }: Step<number>): void {
+  sleepFor(fiber, ms);
 }
 
-function enterSleepUntil(fiber: Fiber, step: Step<number>): void {
+function enterSleepUntil(fiber: Fiber, { first: time }: Step<number>): void {
   if (fiber.honourStop()) return;
-  const clearTimer = setAlarm(clockOf(fiber), step.first, () => fiber.resume(VALUE, undefined));
+  const clearTimer = setAlarm(clockOf(fiber), time, () => fiber.resume(VALUE, undefined));
   parkOnTimer(fiber, clearTimer);
 }
 

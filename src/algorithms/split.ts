@@ -4,7 +4,7 @@ import type { Sender } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { Token } from '../core/token.js';
 import { Waiter } from '../core/waiter.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { LinkedList } from '../util/linked-list.js';
 
 class Consumer extends Waiter<Shared> {
@@ -43,19 +43,19 @@ class Shared implements Owner {
   fiberEnded({ channel, result }: Fiber): void {
     const { lastLeaver } = this;
     this.stop = this.lastLeaver = undefined;
-    hold();
+    deferWakes();
     if (lastLeaver === undefined) this.outcome = [channel, result];
     else lastLeaver.resume(channel, result);
     for (let consumer; (consumer = this.consumers.shift());) {
       if (lastLeaver === undefined) consumer.fiber.resume(channel, result);
       else consumer.fiber.resume(VALUE, undefined, this.sender);
     }
-    release();
+    flushWakes();
   }
 }
 
-function enterShared(fiber: Fiber, step: Step<Shared>): Next {
-  return step.first.join(fiber);
+function enterShared(fiber: Fiber, { first: shared }: Step<Shared>): Next {
+  return shared.join(fiber);
 }
 
 /**

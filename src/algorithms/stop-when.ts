@@ -29,8 +29,8 @@ class TriggerGroup extends Group {
   }
 }
 
-function enterWithTrigger(fiber: Fiber, step: Step<readonly Step[]>): void {
-  new TriggerGroup(fiber).forkAll(step.first);
+function enterWithTrigger(fiber: Fiber, { first: children }: Step<readonly Step[]>): void {
+  new TriggerGroup(fiber).forkAll(children);
 }
 
 function resumeHearing(fiber: Fiber, { first: own, second: extra }: Frame<StopRelay, StopRelay>): void {
@@ -44,15 +44,15 @@ export function alsoHear(fiber: Fiber, token: Token): void {
   fiber.push(resumeHearing, own, new StopRelay(token, own.to));
 }
 
-function releaseLink(_: Fiber, frame: Frame<SignalLink>): void {
-  frame.first.release();
+function releaseLink(_: Fiber, { first: link }: Frame<SignalLink>): void {
+  link.release();
 }
 
-function enterWithSignal(fiber: Fiber, step: Step<AbortSignal>): Next {
-  const link = SignalLink.acquire('stopWhen', step.first);
+function enterWithSignal(fiber: Fiber, { source, first: signal }: Step<AbortSignal>): Next {
+  const link = SignalLink.acquire('stopWhen', signal);
   fiber.push<SignalLink, unknown>(releaseLink, link, undefined);
   alsoHear(fiber, link.token);
-  return step.source;
+  return source;
 }
 
 /**

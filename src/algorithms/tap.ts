@@ -6,8 +6,8 @@ import type { ErrorOf, Sender } from '../core/protocol.js';
 import { isSender } from '../core/sender.js';
 import { checkAction, isThenable } from '../util/checks.js';
 
-function restoreValue(fiber: Fiber, frame: Frame): void {
-  if (fiber.channel === VALUE) fiber.result = frame.first;
+function restoreValue(fiber: Fiber, { first: value }: Frame): void {
+  if (fiber.channel === VALUE) fiber.result = value;
 }
 
 export function applyTap(fiber: Fiber, callback: Callback): Next {

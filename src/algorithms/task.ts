@@ -20,15 +20,16 @@ function isBody(value: unknown): value is Body {
 }
 
 /** Even if the hop failed: the task then hears of that where it is, instead of trying for ever. */
-function countAsHome(fiber: Fiber, frame: Frame<Place>): void {
-  fiber.place = frame.first;
-  fiber.away = false;
+function countAsHome(fiber: Fiber, { first: home }: Frame<Place>): void {
+  fiber.place = home;
+  fiber.offScheduler = false;
 }
 
 function goHome(fiber: Fiber, frame: TaskFrame): Next {
+  const { second: home } = frame;
   fiber.keep(frame);
-  fiber.push<Place, unknown>(countAsHome, frame.second, undefined);
-  return carryTo(fiber, frame.second);
+  fiber.push<Place, unknown>(countAsHome, home, undefined);
+  return carryTo(fiber, home);
 }
 
 function enterYielded(fiber: Fiber, frame: TaskFrame, yielded: unknown): Next {
@@ -38,13 +39,13 @@ function enterYielded(fiber: Fiber, frame: TaskFrame, yielded: unknown): Next {
 }
 
 function resumeTask(fiber: Fiber, frame: TaskFrame): Next {
-  if (!isAt(fiber, frame.second)) return goHome(fiber, frame);
+  const { first: body, second: home } = frame;
+  if (!isAt(fiber, home)) return goHome(fiber, frame);
   if (fiber.channel === STOPPED) {
     shield(fiber);
-    fiber.push(resumeUnwinding, frame.first, frame.second);
+    fiber.push(resumeUnwinding, body, home);
     return;
   }
-  const body = frame.first;
   let { done, value } = fiber.channel === VALUE ? body.next(fiber.result) : body.throw(fiber.result);
   // A value that is already there needs no trip through the evaluator.
   while (!done && isImmediateValue(value)) ({ done, value } = body.next(value.second));
@@ -53,9 +54,9 @@ function resumeTask(fiber: Fiber, frame: TaskFrame): Next {
 
 /** After a stop: runs the generator's `finally` blocks. It ends stopped unless they throw. */
 function resumeUnwinding(fiber: Fiber, frame: TaskFrame): Next {
-  if (!isAt(fiber, frame.second)) return goHome(fiber, frame);
+  const { first: body, second: home } = frame;
+  if (!isAt(fiber, home)) return goHome(fiber, frame);
   const { channel, result } = fiber;
-  const body = frame.first;
   const { done, value } =
     channel === VALUE ? body.next(result) : channel === ERROR ? body.throw(result) : body.return(undefined);
   return done ? fiber.complete(STOPPED, undefined) : enterYielded(fiber, frame, value);
@@ -157,11 +158,11 @@ export function taskFn<This, A extends unknown[], Y extends Sender<unknown, unkn
  * Goes by shape, for the task may be run by another copy of the library. A generator alone is not enough: other frames
  * hold users' values, and one of those may be a generator.
  */
-function isTaskFrame({ first, second }: Frame): boolean {
-  return (second as Place | undefined)?.scheduler !== undefined && isBody(first);
+function isTaskFrame({ first: body, second: home }: Frame): boolean {
+  return (home as Place | undefined)?.scheduler !== undefined && isBody(body);
 }
 
-function enterOnExit(fiber: Fiber, step: Step<Cleanup>): void {
+function enterOnExit(fiber: Fiber, { first: cleanup }: Step<Cleanup>): void {
   let owner = fiber.top;
   while (owner !== undefined && !isTaskFrame(owner)) owner = owner.below;
   if (owner === undefined) {
@@ -170,7 +171,7 @@ function enterOnExit(fiber: Fiber, step: Step<Cleanup>): void {
     );
   }
   // Straight under the task's frame, so that the newest runs first.
-  owner.below = { resume: resumeCleanup, first: step.first, second: undefined, below: owner.below };
+  owner.below = { resume: resumeCleanup, first: cleanup, second: undefined, below: owner.below };
   fiber.complete(VALUE, undefined);
 }
 

@@ -17,8 +17,8 @@ class AnyGroup extends Group {
   }
 }
 
-function enterAny(fiber: Fiber, step: Step<readonly Step[]>): void {
-  new AnyGroup(fiber).forkAll(step.first);
+function enterAny(fiber: Fiber, { first: children }: Step<readonly Step[]>): void {
+  new AnyGroup(fiber).forkAll(children);
 }
 
 /**

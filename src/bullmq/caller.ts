@@ -3,7 +3,7 @@ import type { DefaultJobOptions } from 'bullmq';
 import { ClosedError, DeadlockError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { urlOfModule } from '../remote/portable-module.js';
 import type { Program } from '../remote/program.js';
 import type { Remote } from '../remote/remote-hop.js';
@@ -24,7 +24,7 @@ const UNCOLLECTED = { age: 3600 };
 /** The caller's books. Whatever news comes first ends a job and takes it off them, so later news finds nothing. */
 export class Caller implements Remote, JobListener {
   readonly shutdown = new Shutdown(
-    () => this.review(),
+    () => this.endIfDrained(),
     () => this.abort(),
   );
   readonly error: (error: unknown) => void;
@@ -44,7 +44,7 @@ export class Caller implements Remote, JobListener {
     this.keeper = new LinkKeeper(
       this.jobs,
       () => new Link(queueName, options, this),
-      () => this.review(),
+      () => this.endIfDrained(),
       this.error,
     );
     this.keysByUrl = new Map(Object.entries(options.modules).map(([key, module]) => [urlOfModule(module)!, key]));
@@ -53,7 +53,8 @@ export class Caller implements Remote, JobListener {
   }
 
   refusal(): Error | undefined {
-    if (this.shutdown.begun) return new ClosedError('QueueScheduler: it is closed. Start this work before close().');
+    if (this.shutdown.state !== 'open')
+      return new ClosedError('QueueScheduler: it is closed. Start this work before close().');
     return undefined;
   }
 
@@ -107,13 +108,13 @@ export class Caller implements Remote, JobListener {
     if (job === undefined) return;
     const link = this.keeper.connect();
     // The job's fiber goes on only once it is off the books.
-    hold();
+    deferWakes();
     try {
       if (news instanceof WorkerLostError) throw news;
       const reply = readReply(news);
       if (reply.kind === 'stored') {
         this.keeper.chore(this.fetchReply(id, link, retention));
-        return release();
+        return flushWakes();
       }
       job.accept(reply);
     } catch (error) {
@@ -122,7 +123,7 @@ export class Caller implements Remote, JobListener {
     // Not before it is added, or an add that a reconnect repeats would bring the job back.
     if (retention === UNCOLLECTED) this.keeper.chore(job.added.then(() => link.collector.discard(id)));
     this.take(id);
-    release();
+    flushWakes();
   }
 
   private async fetchReply(id: string, link: Link, retention: unknown): Promise<void> {
@@ -144,24 +145,24 @@ export class Caller implements Remote, JobListener {
     this.jobs.delete(id);
     this.withdrawals.get(id)?.end();
     this.withdrawals.delete(id);
-    this.review();
+    this.endIfDrained();
     return job;
   }
 
-  private review(): void {
-    if (!this.shutdown.begun || this.jobs.size > 0) return;
+  private endIfDrained(): void {
+    if (this.shutdown.state === 'open' || this.jobs.size > 0) return;
     if (this.keeper.hasChores) this.shutdown.after(LAST_CHORES_MS, () => this.end());
     else this.end();
   }
 
   private abort(): void {
-    hold();
+    deferWakes();
     for (const job of [...this.jobs.values()]) {
       this.stop(job);
       this.take(job.id)?.fail(new ClosedError(`QueueScheduler: close() reached its timeout, ${UNKNOWN}.`));
     }
     this.shutdown.after(ABORT_CHORES_MS, () => this.end());
-    release();
+    flushWakes();
   }
 
   private end(): void {

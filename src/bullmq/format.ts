@@ -1,6 +1,6 @@
 // What a job and its reply look like in Redis. Jobs outlive releases: to change anything here, add a version, and keep
 // reading the old ones.
-import type { Treatment } from '../core/callback.js';
+import type { CallbackMode } from '../core/callback.js';
 import { NotPortableError } from '../core/errors.js';
 import { STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { isBulk, MOST_STEPS } from '../remote/program.js';
@@ -11,7 +11,7 @@ export const FORMAT = 1;
 export const STOP_REQUESTED = 'stop';
 
 export const CHANNELS = ['value', 'error', 'stopped'] as const;
-const TREATMENTS: readonly Treatment[] = ['then', 'let', 'tap', 'task', 'bulk', 'bulkChunked'];
+const MODES: readonly CallbackMode[] = ['then', 'let', 'tap', 'task', 'bulk', 'bulkChunked'];
 
 export type ChannelName = (typeof CHANNELS)[Completion];
 
@@ -20,7 +20,7 @@ export interface JobStep {
   readonly export: string;
   /** The outcome that calls it. */
   readonly on: ChannelName;
-  readonly as: Treatment;
+  readonly as: CallbackMode;
 }
 
 export interface JobData {
@@ -64,7 +64,7 @@ function checkVersion(what: string, data: unknown): void {
 
 function isStep(step: JobStep | null | undefined): boolean {
   const hasNames = typeof step?.module === 'string' && typeof step.export === 'string';
-  return hasNames && CHANNELS.includes(step.on) && TREATMENTS.includes(step.as);
+  return hasNames && CHANNELS.includes(step.on) && MODES.includes(step.as);
 }
 
 function flawOf({ steps, kind, input, count }: JobData): string | undefined {

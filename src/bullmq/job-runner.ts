@@ -44,10 +44,10 @@ export function pipelineOf(job: JobData, modules: Modules): Step {
   const instructions = job.steps.map((step) => ({
     callback: findCallback(modules, step),
     channel: channelOf(step.on),
-    treatment: step.as,
+    mode: step.as,
   }));
   const input = decodePayload("QueueWorker: the job's input", job.input);
   const source = justOutcome(channelOf(job.kind), input);
-  const [{ callback, treatment }] = instructions;
-  return isBulk(treatment) ? bulkPipeline(job, callback, input, source) : buildPipeline(instructions, source);
+  const [{ callback, mode }] = instructions;
+  return isBulk(mode) ? bulkPipeline(job, callback, input, source) : buildPipeline(instructions, source);
 }

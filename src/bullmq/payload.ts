@@ -1,10 +1,10 @@
-// A value as text for Redis: V8's serialization of its parcel, in base64; or JSON, which is much quicker for a small one
+// A value as text for Redis: V8's serialization of its packed value, in base64; or JSON, which is much quicker for a small one
 // and readable in a dashboard. Jobs keep these forms between releases.
 import { Buffer } from 'node:buffer';
 import { DefaultDeserializer, serialize } from 'node:v8';
 import { NotPortableError } from '../core/errors.js';
 import type { ErrorForm } from '../wire/error-form.js';
-import { cannotCross, pack, unpack, type Parcel } from '../wire/packed-value.js';
+import { cannotCross, pack, unpack, type PackedValue } from '../wire/packed-value.js';
 import { isSmallJson } from './json-value.js';
 
 /** Base64 has no colon. */
@@ -37,9 +37,9 @@ function checkSize(what: string, bytes: number): void {
  * V8 writes an error's cause in a way that differs between Node 20 and 22, and neither reads the other's. The cause is
  * among the error's fields anyway, so it is taken off a copy.
  */
-function withoutNativeCauses(parcel: Parcel): Parcel {
-  if (!parcel.errors.some(({ shell }) => Object.hasOwn(shell, 'cause'))) return parcel;
-  const copy = structuredClone(parcel);
+function withoutNativeCauses(packed: PackedValue): PackedValue {
+  if (!packed.errors.some(({ shell }) => Object.hasOwn(shell, 'cause'))) return packed;
+  const copy = structuredClone(packed);
   unpack({ ...copy, errors: [] });
   for (const { shell } of copy.errors) Reflect.deleteProperty(shell, 'cause');
   return copy;
@@ -50,8 +50,8 @@ export function encodePayload(what: string, value: unknown): string {
   try {
     if (isSmallJson(value)) return JSON_PREFIX + JSON.stringify(value);
     // This serializer keeps a Buffer a Buffer, and writes only a view's own bytes, not the memory around them.
-    const parcel = withoutNativeCauses(pack(value));
-    bytes = serialize({ value: parcel.value, errors: parcel.errors });
+    const packed = withoutNativeCauses(pack(value));
+    bytes = serialize({ value: packed.value, errors: packed.errors });
   } catch (cause) {
     throw cannotCross(what, cause);
   }

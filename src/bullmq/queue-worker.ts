@@ -71,7 +71,7 @@ export class QueueWorker {
     this.report = errorReporter('QueueWorker', options);
     const settings = { ...DEFAULTS, ...workerOptions, ...patientConnection(options), concurrency, autorun: false };
     this.worker = new DrainingWorker(queueName, (job) => this.process(job), settings);
-    const onError = (error: unknown): void => void (this.shutdown.finished || this.report(error));
+    const onError = (error: unknown): void => void (this.shutdown.state === 'finished' || this.report(error));
     this.worker.on('error', onError);
     this.served = this.worker.run().catch(onError);
   }
@@ -95,7 +95,7 @@ export class QueueWorker {
     // A job can arrive after the timeout, if it was asked for before.
     const ending = this.isOverdue ? undefined : await this.runSteps(job);
     if (ending !== undefined) return answer(job, ending);
-    await job.moveToWait(job.token).catch((error) => this.shutdown.finished || this.report(error));
+    await job.moveToWait(job.token).catch((error) => this.shutdown.state === 'finished' || this.report(error));
     throw new WaitingError();
   }
 
@@ -104,7 +104,7 @@ export class QueueWorker {
       const end = (ending?: Ending): void => {
         if (!this.running.delete(entry)) return;
         resolve(ending);
-        this.review();
+        this.limitLastReplies();
       };
       const entry = { job, stop: new Token(), end };
       this.started++;
@@ -152,12 +152,12 @@ export class QueueWorker {
   private drain(): void {
     this.worker.stopTaking();
     void this.served.then(() => this.disconnect());
-    this.review();
+    this.limitLastReplies();
   }
 
   /** Limits the wait for Redis, counted from the end of the last job. */
-  private review(): void {
-    if (!this.shutdown.begun || this.running.size > 0) return;
+  private limitLastReplies(): void {
+    if (this.shutdown.state === 'open' || this.running.size > 0) return;
     const { started } = this;
     this.shutdown.after(LAST_REPLIES_MS, () => this.started === started && this.disconnect());
   }
@@ -173,7 +173,7 @@ export class QueueWorker {
   }
 
   private disconnect(): void {
-    if (this.shutdown.finished) return;
+    if (this.shutdown.state === 'finished') return;
     const { held } = this.worker;
     this.isOverdue = true;
     this.shutdown.finish();

@@ -9,14 +9,14 @@ import { bytesOf, mergeChanges, typedMembers } from '../remote/typed-members.js'
 import { channelOf, CHANNELS, FORMAT, type JobData, type JobStep, type Reply } from './format.js';
 import { decodePayload, encodePayload } from './payload.js';
 
-function toJobStep({ target, channel, treatment }: Instruction, keysByUrl: ReadonlyMap<string, string>): JobStep {
-  if (treatment === 'taskFn') {
+function toJobStep({ target, channel, mode }: Instruction, keysByUrl: ReadonlyMap<string, string>): JobStep {
+  if (mode === 'taskFn') {
     throw new NotPortableError(
       `QueueScheduler: a job cannot carry the arguments of taskFn(${target.name}). Export the taskFn from one of the scheduler's modules, and pass that to letValue.`,
     );
   }
   const module = target.url === undefined ? undefined : keysByUrl.get(target.url);
-  if (module !== undefined) return { module, export: target.name, on: CHANNELS[channel], as: treatment };
+  if (module !== undefined) return { module, export: target.name, on: CHANNELS[channel], as: mode };
   throw new NotPortableError(
     target.url === undefined
       ? `QueueScheduler: ${target.name} is marked with portable(fn), but a worker never runs source text that came through Redis. Export it from one of the scheduler's modules.`
@@ -50,9 +50,9 @@ export class RemoteJob extends RoundTrip {
     frame: Frame,
   ) {
     super(fiber, program, frame);
-    const { treatment, count } = frame.second as CallbackKind;
+    const { mode, count } = frame.second as CallbackKind;
     this.count = count;
-    if (isBulk(treatment))
+    if (isBulk(mode))
       this.arrays = typedMembersOfCopy(this.input).map((view) => [bytesOf(view), Buffer.from(bytesOf(view))]);
   }
 

@@ -11,13 +11,13 @@ import { makeSender, toStep } from './sender.js';
 export type Callback = (input: unknown) => unknown;
 
 /** What is done with a callback. A worker rebuilds the step from this. */
-export type Treatment = 'then' | 'let' | 'tap' | 'task' | 'taskFn' | 'call' | 'bulk' | 'bulkChunked';
+export type CallbackMode = 'then' | 'let' | 'tap' | 'task' | 'taskFn' | 'call' | 'bulk' | 'bulkChunked';
 
 export interface CallbackKind {
   /** The algorithm's name, for messages. */
   readonly name: string;
   readonly channel: Completion;
-  readonly treatment: Treatment;
+  readonly mode: CallbackMode;
   /** Set for the library's own callbacks, which are plumbing and never leave the caller. */
   readonly local: boolean;
   /** The `n` of `bulk`. */
@@ -36,12 +36,12 @@ export function applyLet(fiber: Fiber, callback: Callback, kind: CallbackKind): 
 export function callbackKind(
   name: string,
   channel: Completion,
-  treatment: Treatment,
+  mode: CallbackMode,
   apply: CallbackKind['apply'],
   local = false,
   count = 0,
 ): CallbackKind {
-  return { name, channel, treatment, local, count, apply };
+  return { name, channel, mode, local, count, apply };
 }
 
 function resumeCallback(fiber: Fiber, frame: Frame<Callback, CallbackKind>): Next {

@@ -5,16 +5,16 @@ import { toOutcome, VALUE } from './outcome.js';
 import { continueWith } from './promise.js';
 import type { Outcome } from './protocol.js';
 import { isSender } from './sender.js';
-import { beginErrand } from './shield.js';
+import { beginShielded } from './shield.js';
 
 /** Runs a cleanup, shielded, and then goes on with the outcome that the fiber holds now (law 6). */
 export function runCleanup(fiber: Fiber, cleanup: (outcome: Outcome<unknown>) => unknown): Next {
   const outcome = toOutcome(fiber.channel, fiber.result);
-  beginErrand(fiber);
-  // From here the errand's outcome is the cleanup's own, which so far is a success.
+  beginShielded(fiber);
+  // That outcome is saved. From here the fiber holds the cleanup's own, which so far is a success.
   fiber.complete(VALUE, undefined);
   const returned = cleanup(outcome);
   if (!isThenable(returned) && !isSender(returned)) return;
-  if (!fiber.away || fiber.place.ambient) fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
+  if (!fiber.offScheduler || fiber.place.coversThread) fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
   return continueWith(fiber, 'cleanup', returned);
 }

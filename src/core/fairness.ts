@@ -9,7 +9,7 @@ export function owesTurn(fiber: Fiber): boolean {
 
 /** Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop. */
 export function giveTurn(fiber: Fiber, next?: Step): undefined {
-  fiber.away = true;
+  fiber.offScheduler = true;
   return fiber.enqueue(runInNextTurn, next);
 }
 

@@ -1,7 +1,7 @@
 // The evaluator. A sender is a tree of steps; a fiber walks it with a stack of frames on the heap, so no depth of
 // nesting or recursion grows the call stack (law 7). It knows nothing of any algorithm.
 import type { Job, JobContext } from '../driver/job-queue.js';
-import { hold, release, wake } from '../driver/trampoline.js';
+import { deferWakes, flushWakes, wake } from '../driver/trampoline.js';
 import type { FiberEnv } from './fiber-env.js';
 import { interleaverOf } from './interleaver.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
@@ -35,7 +35,7 @@ export interface Place {
   /** The driver's queue that it stands for, if it is one. A hop through that cannot fail. */
   readonly queue?: (job: Job) => void;
   /** Whether all code on this thread counts as being here, so that a timer or a promise takes nothing away from it. */
-  readonly ambient: boolean;
+  readonly coversThread: boolean;
   /** Takes over the callback in `frame`, if callbacks run on another thread or machine. */
   readonly remote: ((fiber: Fiber, frame: Frame) => Next) | undefined;
 }
@@ -75,7 +75,7 @@ export class Fiber implements Job, StopListener {
   channel: Completion = VALUE;
   result: unknown = undefined;
   /** Whether something other than its scheduler resumed it last. */
-  away = false;
+  offScheduler = false;
   nextJob: Job | undefined = undefined;
   previousListener: StopListener | undefined = undefined;
   nextListener: StopListener | undefined = undefined;
@@ -101,13 +101,13 @@ export class Fiber implements Job, StopListener {
   }
 
   start(step: Step): void {
-    const depth = hold();
+    const depth = deferWakes();
     try {
       if (depth <= DEEPEST_START) this.evaluate(step);
       else this.enqueue(wake, step);
     } finally {
-      // The caller's stack may be nearly full, and a hold left open would keep all later work from waking.
-      release();
+      // The caller's stack may be nearly full, and a deferral left open would keep all later work from waking.
+      flushWakes();
     }
   }
 
@@ -147,9 +147,9 @@ export class Fiber implements Job, StopListener {
 
   /**
    * Ends a park, exactly once: with an outcome, or by going on with `next`. A caller that is itself running on the
-   * fiber's scheduler passes `away` as false.
+   * fiber's scheduler passes `offScheduler` as false.
    */
-  resume(channel: Completion, result: unknown, next?: Step, away = true): void {
+  resume(channel: Completion, result: unknown, next?: Step, offScheduler = true): void {
     unlisten(this);
     this.channel = channel;
     this.result = result;
@@ -157,7 +157,7 @@ export class Fiber implements Job, StopListener {
     if (this.state === PARKING) {
       this.state = RUNNING;
     } else {
-      this.away = away;
+      this.offScheduler = offScheduler;
       wake(this);
     }
   }

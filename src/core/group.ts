@@ -28,9 +28,9 @@ export abstract class Group implements Owner, Wait {
   }
 
   fork(step: Step, index: number, stop = this.stop): void {
-    const { place, env, away } = this.parent;
+    const { place, env, offScheduler } = this.parent;
     const child = new Fiber(this, index, stop, place, env);
-    child.away = away;
+    child.offScheduler = offScheduler;
     this.unfinished++;
     child.start(step);
   }

@@ -3,8 +3,8 @@ import { VALUE, type Completion } from './outcome.js';
 import type { Sender } from './protocol.js';
 import { makeSender } from './sender.js';
 
-export function enterImmediate(fiber: Fiber, step: Step<Completion>): void {
-  fiber.complete(step.first, step.second);
+export function enterImmediate(fiber: Fiber, { first: channel, second: result }: Step<Completion>): void {
+  fiber.complete(channel, result);
 }
 
 /** If so, its `second` is the value. */

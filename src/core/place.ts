@@ -18,5 +18,5 @@ export function placeOf(caller: string, scheduler: Scheduler): Place {
   if (typeof scheduler?.schedule !== 'function') {
     throw wrongType(caller, 'a scheduler', scheduler, 'A scheduler is an object with a schedule() method.');
   }
-  return { scheduler, hop: undefined, ambient: false, remote: undefined };
+  return { scheduler, hop: undefined, coversThread: false, remote: undefined };
 }

@@ -40,8 +40,8 @@ export function completeWith(fiber: Fiber, returned: unknown): undefined {
   return isThenable(returned) ? awaitPromise(fiber, returned) : fiber.complete(VALUE, returned);
 }
 
-function afterPromise(fiber: Fiber, frame: Frame<string>): Next {
-  if (fiber.channel === VALUE && isSender(fiber.result)) return toStep(frame.first, fiber.result);
+function afterPromise(fiber: Fiber, { first: caller }: Frame<string>): Next {
+  if (fiber.channel === VALUE && isSender(fiber.result)) return toStep(caller, fiber.result);
 }
 
 /** Goes on with what a callback returned: a sender, or a promise of a value or of a sender. */

@@ -15,8 +15,8 @@ function enterQueue(fiber: Fiber, { first: route }: Step<Route>): void {
   if (!fiber.honourStop()) fiber.enqueue(route.queue, route.arrival);
 }
 
-function leaveQueue(fiber: Fiber, step: Step<Place>): void {
-  if (!fiber.honourStop()) arrive(fiber, step.first);
+function leaveQueue(fiber: Fiber, { first: place }: Step<Place>): void {
+  if (!fiber.honourStop()) arrive(fiber, place);
 }
 
 /**
@@ -30,7 +30,7 @@ export function queuedPlace(
 ): Place & { readonly hop: Sender<never> } {
   const route = { queue } as Route;
   const hop = makeLeaf(enterQueue, route);
-  const place = { scheduler: own ?? { schedule: () => hop }, hop, ambient: true, remote: undefined, queue };
+  const place = { scheduler: own ?? { schedule: () => hop }, hop, coversThread: true, remote: undefined, queue };
   route.arrival = makeLeaf(leaveQueue, definePlace(place));
   return place;
 }
@@ -38,6 +38,6 @@ export function queuedPlace(
 /** Completes a hop. */
 export function arrive(fiber: Fiber, place: Place): void {
   fiber.place = place;
-  fiber.away = false;
+  fiber.offScheduler = false;
   fiber.complete(VALUE, undefined);
 }

@@ -54,13 +54,13 @@ class BuiltInSender<A, B> implements Step<A, B> {
   }
 }
 
-function resumeObserved(fiber: Fiber, frame: Frame<Observer<unknown>>): void {
-  if (fiber.channel === VALUE) frame.first.next?.(fiber.result);
+function resumeObserved(fiber: Fiber, { first: observer }: Frame<Observer<unknown>>): void {
+  if (fiber.channel === VALUE) observer.next?.(fiber.result);
 }
 
-function enterObserved(fiber: Fiber, step: Step<Observer<unknown>, undefined>): Next {
-  fiber.push(resumeObserved, step.first, step.second);
-  return step.source;
+function enterObserved(fiber: Fiber, { source, first: observer }: Step<Observer<unknown>, undefined>): Next {
+  fiber.push(resumeObserved, observer, undefined);
+  return source;
 }
 
 /** Hands a sender to the task that runs the generator, then returns what the task sends back. */

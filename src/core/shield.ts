@@ -2,8 +2,8 @@ import type { Fiber, Frame } from './fiber.js';
 import { ERROR, type Completion } from './outcome.js';
 import { neverStop, type Token } from './token.js';
 
-function restoreToken(fiber: Fiber, frame: Frame<Token>): void {
-  fiber.stop = frame.first;
+function restoreToken(fiber: Fiber, { first: stop }: Frame<Token>): void {
+  fiber.stop = stop;
 }
 
 /** What the fiber enters next hears no stop. */
@@ -22,15 +22,15 @@ function restoreOutcome(fiber: Fiber, { first: channel, second: result }: Frame<
 }
 
 /**
- * What the fiber enters next is an errand, shielded from stop, after which the outcome it now holds comes back. If the
- * errand fails, its error replaces a value or a stop, but never an earlier error (law 5).
+ * What the fiber enters next is shielded from stop, and afterwards the outcome that it now holds comes back. If the
+ * shielded work fails, its error replaces a value or a stop, but never an earlier error (law 5).
  */
-export function beginErrand(fiber: Fiber): void {
+export function beginShielded(fiber: Fiber): void {
   fiber.push(restoreOutcome, fiber.channel, fiber.result);
   shield(fiber);
 }
 
-/** Whether the step being entered is a whole errand. A hop that is one carries an outcome, which it should not lose. */
-export function isErrand({ top }: Fiber): boolean {
+/** True if the hop being entered only delivers a saved outcome; a closed scheduler must still admit it. */
+export function isShieldedHop({ top }: Fiber): boolean {
   return (top?.resume === restoreToken ? top.below : top)?.resume === restoreOutcome;
 }

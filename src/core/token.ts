@@ -1,5 +1,5 @@
 import { captureContext } from '../driver/host.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction } from '../util/checks.js';
 import type { StopToken } from './protocol.js';
 import { warnOfSuppressed } from './suppressed.js';
@@ -104,13 +104,13 @@ export class Token implements StopToken, Link {
     this.stopped = true;
     this.reason = reason;
     if (this.nextListener === this || stopping.push(this) > 1) return true;
-    hold();
+    deferWakes();
     try {
       for (const token of stopping) token.notifyListeners();
     } finally {
       // Only a stack overflow can throw here, and it must not keep all later stops from being delivered.
       stopping.length = 0;
-      release();
+      flushWakes();
     }
     return true;
   }

@@ -2,7 +2,7 @@ import { now } from './host.js';
 import { hasReadyJobs, runReadyJobs } from './ready-queue.js';
 import { hasSources, pollSources, waitForSources } from './sources.js';
 import { fireDueTimers, nextDeadline, setTimersBlocked } from './timers.js';
-import { withoutHolds } from './trampoline.js';
+import { withWakesFlowing } from './trampoline.js';
 
 export interface BlockedWork {
   start(): void;
@@ -20,7 +20,7 @@ export interface BlockedWork {
 export function block(work: BlockedWork): void {
   const wasBlocked = setTimersBlocked(true);
   try {
-    withoutHolds(() => {
+    withWakesFlowing(() => {
       work.start();
       while (!work.isDone() && advance(work));
     });

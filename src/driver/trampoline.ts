@@ -16,21 +16,21 @@ function runAtOnce(job: Job): void {
   try {
     job.context.async.runInAsyncScope(job.runJob, job);
   } finally {
-    release();
+    flushWakes();
   }
 }
 
-/** Holds back woken jobs until the matching {@link release}. Returns the number of holds now open. */
-export function hold(): number {
+/** Woken jobs wait until the matching {@link flushWakes}. Returns how many such pairs are now open. */
+export function deferWakes(): number {
   return ++depth;
 }
 
-export function release(): void {
+export function flushWakes(): void {
   if (--depth === 0 && woken.head !== undefined) runWoken();
 }
 
 /** Runs `body` as though nothing further up the stack were running: a blocked thread cannot wait for its callers. */
-export function withoutHolds<T>(body: () => T): T {
+export function withWakesFlowing<T>(body: () => T): T {
   const outer = depth;
   depth = 0;
   try {

@@ -3,7 +3,7 @@ import { run } from '../algorithms/run.js';
 import { toBytes, toData, toOffset, toOptions, toPosition } from './arguments.js';
 import { fileCall, type Descriptor } from './descriptor.js';
 import { operation, type IoOperation } from './operation.js';
-import type { Ledger } from './request-tracker.js';
+import type { RequestTracker } from './request-tracker.js';
 
 /**
  * A file that `IoQueue.open` has opened. Once `close` has started, its operations fail with `EBADF`.
@@ -42,38 +42,41 @@ export interface IoFile extends AsyncDisposable {
 
 export class OpenFile implements IoFile {
   constructor(
-    private readonly ledger: Ledger,
+    private readonly tracker: RequestTracker,
     private readonly file: Descriptor,
   ) {}
 
   read(buffer: ArrayBufferView, position?: number | bigint | null): IoOperation<number> {
     const bytes = toBytes('IoFile.read', buffer, 'a Buffer, a typed array or a DataView to read into');
-    return operation(this.ledger, fileCall('read', this.file, undefined, bytes, toPosition('IoFile.read', position)));
+    return operation(this.tracker, fileCall('read', this.file, undefined, bytes, toPosition('IoFile.read', position)));
   }
 
   write(data: string | ArrayBufferView, position?: number | bigint | null): IoOperation<number> {
     const bytes = toData('IoFile.write', data);
-    return operation(this.ledger, fileCall('write', this.file, undefined, bytes, toPosition('IoFile.write', position)));
+    return operation(
+      this.tracker,
+      fileCall('write', this.file, undefined, bytes, toPosition('IoFile.write', position)),
+    );
   }
 
   stat(options?: { readonly bigint?: boolean | undefined }): IoOperation<never> {
-    return operation(this.ledger, fileCall('fstat', this.file, [toOptions('IoFile.stat', options).bigint]));
+    return operation(this.tracker, fileCall('fstat', this.file, [toOptions('IoFile.stat', options).bigint]));
   }
 
   truncate(length: number | bigint = 0): IoOperation<void> {
-    return operation(this.ledger, fileCall('ftruncate', this.file, [toOffset('IoFile.truncate', 'length', length)]));
+    return operation(this.tracker, fileCall('ftruncate', this.file, [toOffset('IoFile.truncate', 'length', length)]));
   }
 
   sync(): IoOperation<void> {
-    return operation(this.ledger, fileCall('fsync', this.file));
+    return operation(this.tracker, fileCall('fsync', this.file));
   }
 
   datasync(): IoOperation<void> {
-    return operation(this.ledger, fileCall('fdatasync', this.file));
+    return operation(this.tracker, fileCall('fdatasync', this.file));
   }
 
   close(): IoOperation<void> {
-    return operation(this.ledger, fileCall('close', this.file));
+    return operation(this.tracker, fileCall('close', this.file));
   }
 
   [Symbol.asyncDispose](): Promise<void> {

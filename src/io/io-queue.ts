@@ -6,8 +6,8 @@ import { definePlace } from '../core/place.js';
 import type { Scheduler, Sender, ValueOf } from '../core/protocol.js';
 import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
-import { isErrand } from '../core/shield.js';
-import { MAX_SEATS, MAX_SLOTS } from '../threads/shared-task-queue.js';
+import { isShieldedHop } from '../core/shield.js';
+import { MAX_THREADS, MAX_SLOTS } from '../threads/shared-task-queue.js';
 import { checkCount, checkNames, checkOptions } from '../util/checks.js';
 import type { CloseOptions } from '../util/shutdown.js';
 import {
@@ -22,7 +22,7 @@ import type { CallName, IoStats } from './backend.js';
 import { fileCall } from './descriptor.js';
 import { OpenFile, type IoFile } from './io-file.js';
 import { link, operation, type IoError, type IoOperation } from './operation.js';
-import { Ledger } from './request-tracker.js';
+import { RequestTracker } from './request-tracker.js';
 import { ThreadBackend } from './threads/thread-backend.js';
 
 /**
@@ -52,7 +52,7 @@ export interface IoQueueOptions {
  * ```
  */
 export class IoQueue implements Scheduler<ClosedError> {
-  private readonly ledger: Ledger;
+  private readonly tracker: RequestTracker;
   private readonly hop: Sender<never>;
 
   constructor(options: IoQueueOptions = {}) {
@@ -60,17 +60,17 @@ export class IoQueue implements Scheduler<ClosedError> {
     checkNames('IoQueue', options, 'entries, threads');
     const { entries = 256, threads = 4 } = options;
     checkCount('IoQueue', 'entries', entries, 1, MAX_SLOTS);
-    checkCount('IoQueue', 'threads', threads, 1, MAX_SEATS);
-    this.ledger = new Ledger(new ThreadBackend(entries, threads), (file) => new OpenFile(this.ledger, file));
+    checkCount('IoQueue', 'threads', threads, 1, MAX_THREADS);
+    this.tracker = new RequestTracker(new ThreadBackend(entries, threads), (file) => new OpenFile(this.tracker, file));
     const roundTrip = this.call('nop', []);
     const afterRoundTrip = (fiber: Fiber): void => void (fiber.channel === VALUE && arrive(fiber, place));
     const hop = (this.hop = makeLeaf((fiber): Next => {
       // A hop that carries an outcome must not fail, and is on the right thread already.
-      if (isErrand(fiber)) return arrive(fiber, place);
+      if (isShieldedHop(fiber)) return arrive(fiber, place);
       fiber.push(afterRoundTrip, undefined, undefined);
       return roundTrip;
     }, undefined));
-    const place: Place = definePlace({ scheduler: this, hop, ambient: true, remote: undefined });
+    const place: Place = definePlace({ scheduler: this, hop, coversThread: true, remote: undefined });
   }
 
   /** A sender that completes with the queue's next batch. */
@@ -174,7 +174,7 @@ export class IoQueue implements Scheduler<ClosedError> {
   link<O extends readonly IoOperation<unknown>[]>(
     ...operations: O
   ): Sender<{ -readonly [K in keyof O]: ValueOf<O[K]> }, IoError> {
-    return link(this.ledger, operations);
+    return link(this.tracker, operations);
   }
 
   /**
@@ -183,13 +183,13 @@ export class IoQueue implements Scheduler<ClosedError> {
    */
   allocate(size: number): Buffer {
     checkCount('IoQueue.allocate', 'size', size, 0, 2 ** 31 - 1);
-    if (this.ledger.shutdown.begun) throw this.ledger.refusal();
-    return this.ledger.backend.allocate(size);
+    if (this.tracker.shutdown.state !== 'open') throw this.tracker.refusal();
+    return this.tracker.backend.allocate(size);
   }
 
   /** How many operations there have been, in how many batches, with how many wake-ups. */
   stats(): IoStats {
-    return this.ledger.backend.stats();
+    return this.tracker.backend.stats();
   }
 
   /**
@@ -198,7 +198,7 @@ export class IoQueue implements Scheduler<ClosedError> {
    * allocated memory that has begun. It may be called again.
    */
   close(options?: CloseOptions): Promise<void> {
-    return this.ledger.shutdown.begin('IoQueue.close', options);
+    return this.tracker.shutdown.begin('IoQueue.close', options);
   }
 
   /** Closes the queue at the end of an `await using` block. */
@@ -207,7 +207,7 @@ export class IoQueue implements Scheduler<ClosedError> {
   }
 
   private call(name: CallName, args: readonly unknown[], bytes?: Uint8Array): IoOperation<never> & Step {
-    return operation(this.ledger, fileCall(name, undefined, args, bytes));
+    return operation(this.tracker, fileCall(name, undefined, args, bytes));
   }
 
   private writeWhole(

@@ -4,7 +4,7 @@ import type { Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
 import { wrongType } from '../util/checks.js';
 import type { FileCall } from './descriptor.js';
-import type { Ledger } from './request-tracker.js';
+import type { RequestTracker } from './request-tracker.js';
 
 /**
  * The errors of an operation: Node's own, or `ClosedError` from a queue that is closed.
@@ -31,26 +31,31 @@ export interface IoOperation<T> extends Sender<T, IoError> {
   readonly '~linkable': true;
 }
 
-function enterOperation(fiber: Fiber, { first: ledger, second: calls }: Step<Ledger, readonly FileCall[]>): void {
-  ledger.start(fiber, calls, false);
+function enterOperation(
+  fiber: Fiber,
+  { first: tracker, second: calls }: Step<RequestTracker, readonly FileCall[]>,
+): void {
+  tracker.start(fiber, calls, false);
 }
 
-function enterLink(fiber: Fiber, { first: ledger, second: calls }: Step<Ledger, readonly FileCall[]>): void {
-  ledger.start(fiber, calls, true);
+function enterLink(fiber: Fiber, { first: tracker, second: calls }: Step<RequestTracker, readonly FileCall[]>): void {
+  tracker.start(fiber, calls, true);
 }
 
 /** Its value type is whatever the caller declares. */
-export function operation(ledger: Ledger, call: FileCall): IoOperation<never> & Step {
-  const sender: Sender<never> = makeSender<Ledger, readonly FileCall[]>(enterOperation, undefined, ledger, [call]);
+export function operation(tracker: RequestTracker, call: FileCall): IoOperation<never> & Step {
+  const sender: Sender<never> = makeSender<RequestTracker, readonly FileCall[]>(enterOperation, undefined, tracker, [
+    call,
+  ]);
   return sender as IoOperation<never> & Step;
 }
 
-export function link(ledger: Ledger, operations: readonly unknown[]): Sender<never> {
+export function link(tracker: RequestTracker, operations: readonly unknown[]): Sender<never> {
   const calls = operations.map((given) => {
-    const step = given as Step<Ledger, readonly FileCall[]> | undefined;
-    if (step?.enter === enterOperation && step.first === ledger) return step.second[0];
+    const step = given as Step<RequestTracker, readonly FileCall[]> | undefined;
+    if (step?.enter === enterOperation && step.first === tracker) return step.second[0];
     const remedy = 'Pipe the link rather than its parts, and put other senders in order with letValue.';
     throw wrongType('IoQueue.link', 'operations of this queue or of its files', given, remedy);
   });
-  return makeSender<Ledger, readonly FileCall[]>(enterLink, undefined, ledger, calls);
+  return makeSender<RequestTracker, readonly FileCall[]>(enterLink, undefined, tracker, calls);
 }

@@ -1,16 +1,16 @@
 import { ClosedError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { Shutdown } from '../util/shutdown.js';
 import type { Backend } from './backend.js';
 import { Descriptor, fileCall, type FileCall } from './descriptor.js';
 import { Request, type Books } from './request.js';
 
 /** A queue's requests and open files, and its shutdown. Fibers that it resumes wait until its books are straight. */
-export class Ledger implements Books {
+export class RequestTracker implements Books {
   readonly shutdown = new Shutdown(
-    () => this.review(),
+    () => this.closeIfDrained(),
     () => this.abort(),
   );
   private pending = 0;
@@ -32,7 +32,7 @@ export class Ledger implements Books {
     const request = new Request(this, fiber, calls, isLink);
     const { isCleanup } = request;
     if (!isCleanup && fiber.honourStop()) return;
-    if (!isCleanup && this.shutdown.begun) throw this.refusal();
+    if (!isCleanup && this.shutdown.state !== 'open') throw this.refusal();
     // Parked first, because a request can end at once.
     fiber.park(isCleanup ? undefined : request);
     this.begin(request);
@@ -55,7 +55,7 @@ export class Ledger implements Books {
 
   requestEnded(request: Request): void {
     if (this.waiting.size > 0) this.waiting.delete(request);
-    if (--this.pending === 0 && this.shutdown.begun) this.review();
+    if (--this.pending === 0 && this.shutdown.state !== 'open') this.closeIfDrained();
   }
 
   private begin(request: Request): void {
@@ -68,7 +68,7 @@ export class Ledger implements Books {
     this.begin(new Request(this, undefined, [fileCall('close', file)], false));
   }
 
-  private review(): void {
+  private closeIfDrained(): void {
     if (this.pending > 0 || this.backendClosed) return;
     if (this.files.size > 0) {
       for (const file of [...this.files]) this.closeFile(file);
@@ -80,7 +80,7 @@ export class Ledger implements Books {
 
   private abort(): void {
     const overdue = (): ClosedError => new ClosedError("IoQueue: close() reached its timeout before this call's end.");
-    hold();
+    deferWakes();
     for (const request of new Set([...this.waiting, ...(this.backend.submissions() as Request[])])) {
       if (!request.isCleanup && request.withdraw(ERROR, overdue())) continue;
       // Nothing can interrupt a system call, so one that fills the user's own memory has to be awaited.
@@ -88,6 +88,6 @@ export class Ledger implements Books {
       if (!fills) request.abandon(overdue());
     }
     this.shutdown.finish();
-    release();
+    flushWakes();
   }
 }

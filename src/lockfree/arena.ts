@@ -1,4 +1,4 @@
-// Blocks of shared memory, in a few sizes, for values that do not fit in a slot of the board.
+// Blocks of shared memory, in a few sizes, for values that do not fit in a slot of the shared queue.
 //
 // Layout: one owner word for each block, in a buffer of their own; and the blocks, smallest first. A word is 0 while its
 // block is free, and otherwise names the slot that holds it.

@@ -9,7 +9,7 @@ import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { Waiter } from '../core/waiter.js';
 import { addSource, removeSource, type Source } from '../driver/sources.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { wrongType } from '../util/checks.js';
 import { LinkedList } from '../util/linked-list.js';
 import { allocate, Existing, LINE, type Format } from './header.js';
@@ -18,10 +18,10 @@ const FORMAT: Format = { name: 'SharedEvent', magic: 0x45564e54, byteLength: () 
 
 class EventWaiter extends Waiter<[watch: Watch, seen: number]> {
   override cancel(): void {
-    hold();
+    deferWakes();
     super.cancel();
     this.data[0].poll();
-    release();
+    flushWakes();
   }
 }
 
@@ -46,7 +46,7 @@ class Watch implements Source {
   }
 
   poll(): void {
-    hold();
+    deferWakes();
     while (this.isReady()) this.waiters.shift()!.fiber.resume(VALUE, undefined);
     const oldest = this.waiters.first;
     if (this.active !== (oldest !== undefined)) (this.active ? removeSource : addSource)(this);
@@ -54,7 +54,7 @@ class Watch implements Source {
     if (oldest !== undefined) this.listen(oldest.data[1]);
     // Nothing else can withdraw a waitAsync. Other threads that this wakes look at the word and wait again.
     else if (this.listening) Atomics.notify(this.word, 0);
-    release();
+    flushWakes();
   }
 
   /** A setter may have died before its notify. */

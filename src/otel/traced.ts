@@ -62,12 +62,12 @@ function enterTraced(fiber: Fiber, { source, first: name, second: options }: Ste
       env.suppress([error]);
     }
     fiber.place = child.place;
-    fiber.away = child.away;
-    fiber.resume(child.channel, child.result, undefined, child.away);
+    fiber.offScheduler = child.offScheduler;
+    fiber.resume(child.channel, child.result, undefined, child.offScheduler);
   };
   context.with(inner, () => {
     const child = new Fiber({ fiberEnded }, 0, fiber.stop, fiber.place, inCurrentContext(env));
-    child.away = fiber.away;
+    child.offScheduler = fiber.offScheduler;
     fiber.park();
     child.start(source!);
   });

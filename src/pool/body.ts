@@ -4,11 +4,11 @@ import { Unreadable } from '../threads/mailbox.js';
 import { decode } from '../wire/decoder.js';
 import type { Encoding } from '../wire/encoder.js';
 import { Memory } from '../wire/format.js';
-import { cannotCross, pack, unpack, type Parcel } from '../wire/packed-value.js';
+import { cannotCross, pack, unpack, type PackedValue } from '../wire/packed-value.js';
 import { takeTransferList } from '../wire/transfer.js';
 
-/** The body of a letter. */
-export type Body = [parcel: Parcel, transfer: readonly Transferable[] | undefined];
+/** The body of a message. */
+export type Body = [packed: PackedValue, transfer: readonly Transferable[] | undefined];
 
 export function makeBody(value: unknown): Body {
   return [pack(value), takeTransferList(value)];
@@ -17,7 +17,7 @@ export function makeBody(value: unknown): Body {
 /** Throws a NotPortableError if the body did not survive the crossing. */
 export function openBody(what: string, body: unknown): unknown {
   if (body instanceof Unreadable) throw cannotCross(what, body.cause);
-  return unpack(body as Parcel);
+  return unpack(body as PackedValue);
 }
 
 /**
@@ -25,7 +25,8 @@ export function openBody(what: string, body: unknown): unknown {
  * that passing through the supervisor copies nothing.
  */
 export type PortInput = { readonly moved: readonly Transferable[] } & (
-  { readonly bytes: ArrayBuffer; readonly attachments: readonly object[] | undefined } | { readonly parcel: Parcel }
+  | { readonly bytes: ArrayBuffer; readonly attachments: readonly object[] | undefined }
+  | { readonly packed: PackedValue }
 );
 
 export function encodedInput(encoding: Encoding, moved: readonly Transferable[]): PortInput {
@@ -36,5 +37,5 @@ export function encodedInput(encoding: Encoding, moved: readonly Transferable[])
 }
 
 export function openInput(input: PortInput): unknown {
-  return 'parcel' in input ? unpack(input.parcel) : decode(new Memory(input.bytes), 0, input.attachments);
+  return 'packed' in input ? unpack(input.packed) : decode(new Memory(input.bytes), 0, input.attachments);
 }

@@ -7,7 +7,7 @@ import { requireTarget } from '../remote/portable.js';
 import { programOf } from '../remote/program.js';
 import { takeTransferList } from '../wire/transfer.js';
 import type { Engine } from './engine.js';
-import type { Member } from './worker-set.js';
+import type { WorkerHandle } from './worker-set.js';
 
 export function broadcast(engine: Engine, callback: unknown, value: unknown): Sender<never> {
   return makeLeaf((fiber: Fiber): Next => {
@@ -17,13 +17,13 @@ export function broadcast(engine: Engine, callback: unknown, value: unknown): Se
     if (refusal !== undefined) throw refusal;
     // Moving the value to the first worker would leave nothing for the others.
     takeTransferList(value);
-    const sendTo = (member: Member): Step =>
+    const sendTo = (worker: WorkerHandle): Step =>
       makeLeaf((child) => {
         child.complete(VALUE, value);
-        engine.submit(child, program, undefined, member);
+        engine.submit(child, program, undefined, worker);
       }, undefined);
     engine.poll();
-    engine.crew.growTo(engine.settings.threads);
-    return allOf({ steps: engine.crew.staying().map(sendTo), keys: undefined });
+    engine.workers.growTo(engine.settings.threads);
+    return allOf({ steps: engine.workers.staying().map(sendTo), keys: undefined });
   }, undefined);
 }

@@ -3,11 +3,11 @@ import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../driver/sources.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { Arena } from '../lockfree/arena.js';
 import type { Program } from '../remote/program.js';
 import { Dispatcher, OUTSIDE } from '../threads/dispatcher.js';
-import { Board } from '../threads/shared-task-queue.js';
+import { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { Shutdown } from '../util/shutdown.js';
 import { cannotCross } from '../wire/packed-value.js';
 import { openBody } from './body.js';
@@ -19,7 +19,7 @@ import { TaskPlacer } from './placer.js';
 import { allocateArena, SLOT_BYTES, Slots } from './slots.js';
 import { Recorder } from './stats.js';
 import { PoolTask, type TaskOwner } from './task.js';
-import { Crew, type CrewListener, type Member } from './worker-set.js';
+import { WorkerSet, type WorkerListener, type WorkerHandle } from './worker-set.js';
 
 /** How long past its deadline `close` waits for killed workers, which a system call can hold up for ever. */
 const KILL_GRACE_MS = 50;
@@ -32,9 +32,9 @@ const ARENA_SHARE_OF_INPUTS = 0.75;
  * The caller's half of a pool. No user code runs inside its methods, apart from getters: fibers that it resumes wait on
  * the trampoline until its books are straight.
  */
-export class Engine implements Source, CrewListener, TaskOwner {
-  readonly board: Board;
-  readonly crew: Crew;
+export class Engine implements Source, WorkerListener, TaskOwner {
+  readonly queue: SharedTaskQueue;
+  readonly workers: WorkerSet;
   readonly tasks: Dispatcher<PoolTask>;
   readonly recorder = new Recorder();
   readonly shutdown = new Shutdown(
@@ -46,28 +46,28 @@ export class Engine implements Source, CrewListener, TaskOwner {
   private readonly killTimers: KillTimers;
   private readonly idle = new IdleWatch(this);
   private watched = false;
-  private aborted = false;
   /** Workers in a row that ended by themselves, with work waiting, and took none of it. */
   private fruitlessExits = 0;
 
   constructor(readonly settings: Settings) {
     const arena = allocateArena(settings.threads);
-    this.board = Board.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell(), SPARE_SLOTS);
-    this.slots = new Slots(this.board.memory.slab, new Arena(arena, ARENA_SHARE_OF_INPUTS));
-    this.crew = new Crew(settings, this.board, arena, this);
+    this.queue = SharedTaskQueue.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell(), SPARE_SLOTS);
+    this.slots = new Slots(this.queue.memory.slab, new Arena(arena, ARENA_SHARE_OF_INPUTS));
+    this.workers = new WorkerSet(settings, this.queue, arena, this);
     this.placer = new TaskPlacer(this);
-    this.tasks = new Dispatcher(this.board, this.placer);
+    this.tasks = new Dispatcher(this.queue, this.placer);
     this.killTimers = new KillTimers(
       settings.killAfter,
       () => this.poll(),
       (task) => this.kill(task),
     );
-    this.crew.growTo(settings.minThreads);
+    this.workers.growTo(settings.minThreads);
   }
 
   /** Why the pool cannot take one more task, if it cannot. */
   refusal(): Error | undefined {
-    if (this.shutdown.begun) return new ClosedError('WorkerPool: the pool is closed. Start this work before close().');
+    if (this.shutdown.state !== 'open')
+      return new ClosedError('WorkerPool: the pool is closed. Start this work before close().');
     const { threads, concurrency, maxQueue } = this.settings;
     if (this.tasks.size - this.killTimers.paused.size < threads * concurrency + maxQueue) return undefined;
     return new QueueFullError(
@@ -76,15 +76,15 @@ export class Engine implements Source, CrewListener, TaskOwner {
   }
 
   /** Parks the fiber while a worker runs the program on the outcome that it holds. */
-  submit(fiber: Fiber, program: Program, frames?: Frame, member?: Member, onItem?: PoolTask['onItem']): PoolTask {
-    const task = new PoolTask(fiber, program, frames, this, member, onItem);
-    if (this.crew.members.size < this.settings.threads) this.crew.growTo(this.workersFor(this.tasks.size + 1));
+  submit(fiber: Fiber, program: Program, frames?: Frame, worker?: WorkerHandle, onItem?: PoolTask['onItem']): PoolTask {
+    const task = new PoolTask(fiber, program, frames, this, worker, onItem);
+    if (this.workers.handles.size < this.settings.threads) this.workers.growTo(this.workersFor(this.tasks.size + 1));
     fiber.park();
-    if (member === undefined) this.tasks.add(task);
+    if (worker === undefined) this.tasks.add(task);
     else this.tasks.addAhead(task);
     // It has failed already, because its input cannot be cloned for one.
     if (task.slot === OUTSIDE) return task;
-    this.board.wakeOne();
+    this.queue.wakeOne();
     if (!this.watched) this.watch(true);
     requestPump();
     // A handler of an error or a stop is not withdrawn, for that would lose the error or skip the handler.
@@ -96,30 +96,30 @@ export class Engine implements Source, CrewListener, TaskOwner {
   dismiss(task: PoolTask): void {
     if (!this.tasks.withdraw(task)) return;
     task.complete(VALUE, undefined);
-    this.review();
+    this.settleIfEmpty();
   }
 
   isReady(): boolean {
-    return this.board.hasFinished() || this.crew.mail.isUp || this.tasks.canAdvance();
+    return this.queue.hasFinished() || this.workers.mail.isUp || this.tasks.canAdvance();
   }
 
   poll(): void {
-    if (this.shutdown.finished) return;
-    hold();
+    if (this.shutdown.state === 'finished') return;
+    deferWakes();
     this.reap();
-    this.crew.readMail();
-    if (this.tasks.advance()) this.board.wakeOne();
-    release();
-    this.review();
+    this.workers.readMail();
+    if (this.tasks.advance()) this.queue.wakeOne();
+    flushWakes();
+    this.settleIfEmpty();
   }
 
   /** A worker that was counted on may be held up, by a long timer callback for one. */
   heartbeat(): void {
     if (this.placer.inputs.hasUnclaimedShortCut()) {
-      this.tasks.recall((task) => task.member !== undefined);
+      this.tasks.recall((task) => task.worker !== undefined);
       this.poll();
     }
-    this.board.wakeAll();
+    this.queue.wakeAll();
   }
 
   onSpawn(): void {
@@ -127,32 +127,32 @@ export class Engine implements Source, CrewListener, TaskOwner {
   }
 
   onNewSupervisor(): void {
-    for (const order of this.placer.programs.definitions()) this.crew.order(order);
+    for (const order of this.placer.programs.definitions()) this.workers.order(order);
   }
 
   onNudge(): void {
     this.poll();
   }
 
-  onLetter(member: Member, letter: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void {
-    const task = this.tasks.at(letter.slot)!;
-    if (letter.type === 'crowded') return this.killTimers.onPause(task);
-    if (letter.type === 'resumed') return this.killTimers.onResume(task);
-    if (letter.type === 'item') {
-      if (letter.pauses) this.killTimers.onPause(task);
-      return task.onItem!(member, letter.slot, body);
+  onMessage(worker: WorkerHandle, message: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void {
+    const task = this.tasks.at(message.slot)!;
+    if (message.type === 'crowded') return this.killTimers.onPause(task);
+    if (message.type === 'resumed') return this.killTimers.onResume(task);
+    if (message.type === 'item') {
+      if (message.pauses) this.killTimers.onPause(task);
+      return task.onItem!(worker, message.slot, body);
     }
     let value: unknown;
     try {
       value = openBody("WorkerPool: the task's result", body);
     } catch (error) {
-      return letter.type === 'result' ? this.deliver(task, ERROR, error) : task.fiber.env.suppress([error]);
+      return message.type === 'result' ? this.deliver(task, ERROR, error) : task.fiber.env.suppress([error]);
     }
-    if (letter.type === 'result') this.deliver(task, letter.channel, value);
+    if (message.type === 'result') this.deliver(task, message.channel, value);
     else task.fiber.env.suppress((value as AggregateError).errors);
   }
 
-  onExit(member: Member, exitCode: number, cause: unknown): void {
+  onExit(worker: WorkerHandle, exitCode: number, cause: unknown): void {
     this.reap();
     const lost = (what: string): WorkerLostError => {
       const reason = cause instanceof Error ? `${cause.name}: ${cause.message}` : `it exited with code ${exitCode}`;
@@ -160,37 +160,38 @@ export class Engine implements Source, CrewListener, TaskOwner {
         cause: cause ?? Object.assign(new Error(`The worker exited with code ${exitCode}.`), { exitCode }),
       });
     };
-    const held = this.tasks.onBoard().filter((task) => this.board.holder(task.slot) === member.seat);
+    const held = this.tasks.inSlots().filter((task) => this.queue.holder(task.slot) === worker.threadIndex);
     for (const task of held) {
       this.slots.arena.releaseAll(task.slot);
       this.evict(task, lost('the worker ended in the middle of this task'));
     }
-    this.tasks.recall((task) => task.member !== undefined && task.member !== member);
+    this.tasks.recall((task) => task.worker !== undefined && task.worker !== worker);
     // The others may be asleep, because this one was counted on, and the recalled tickets may fill the ring.
-    this.board.wakeAll();
+    this.queue.wakeAll();
     if (held.length > 0 || this.tasks.size === 0) this.fruitlessExits = 0;
-    else if (member.ready && !member.leaving) this.fruitlessExits++;
-    // A whole crew may die at once by chance. If its replacements do too, their setup leaves something fatal behind.
-    const started = member.ready && this.fruitlessExits <= 2 * this.settings.threads;
+    else if (worker.ready && !worker.leaving) this.fruitlessExits++;
+    // All the workers may die at once by chance. If their replacements do too, their setup leaves something fatal behind.
+    const started = worker.ready && this.fruitlessExits <= 2 * this.settings.threads;
     // With no worker left that may start, waiting tasks would wait for ever, and another start would fail the same way.
-    const stranded = !started && this.crew.staying().length === 0 ? this.tasks.entries() : [];
+    const stranded = !started && this.workers.staying().length === 0 ? this.tasks.entries() : [];
     for (const task of stranded) if (this.tasks.withdraw(task)) task.fail(lost('a worker failed to start'));
     if (stranded.length > 0) this.fruitlessExits = 0;
     if (cause !== undefined && started && held.length === 0) warnOfSuppressed([lost('a worker failed between tasks')]);
     // Only one that had work is replaced at once: one that keeps failing by itself must not start a loop.
-    const floor = held.length > 0 && !this.shutdown.begun ? this.settings.minThreads : 0;
-    if (started && !this.aborted) this.crew.growTo(Math.max(floor, this.workersFor(this.tasks.size)));
+    const floor = held.length > 0 && this.shutdown.state === 'open' ? this.settings.minThreads : 0;
+    if (started && this.shutdown.state !== 'overdue')
+      this.workers.growTo(Math.max(floor, this.workersFor(this.tasks.size)));
   }
 
   onStop(task: PoolTask): void {
     if (this.tasks.withdraw(task)) {
       task.completeUnstarted();
-      return this.review();
+      return this.settleIfEmpty();
     }
     const { slot } = task;
-    const member = this.crew.members.get(this.board.holder(slot));
-    if (member === undefined || !this.board.requestStop(slot)) return;
-    member.mailbox.send({ type: 'stop', slot });
+    const worker = this.workers.handles.get(this.queue.holder(slot));
+    if (worker === undefined || !this.queue.requestStop(slot)) return;
+    worker.mailbox.send({ type: 'stop', slot });
     this.killTimers.onStop(task);
   }
 
@@ -201,12 +202,12 @@ export class Engine implements Source, CrewListener, TaskOwner {
 
   private workersFor(tasks: number): number {
     const { concurrency, minThreads } = this.settings;
-    return tasks === 0 ? 0 : Math.max(Math.ceil(tasks / concurrency), this.shutdown.begun ? 0 : minThreads);
+    return tasks === 0 ? 0 : Math.max(Math.ceil(tasks / concurrency), this.shutdown.state !== 'open' ? 0 : minThreads);
   }
 
   private reap(): void {
     // It ends, because no slot is handed out meanwhile.
-    for (let slot; (slot = this.board.reap()) !== undefined;) {
+    for (let slot; (slot = this.queue.reap()) !== undefined;) {
       const task = this.tasks.at(slot)!;
       let channel = this.slots.channel(slot);
       let result: unknown;
@@ -226,8 +227,8 @@ export class Engine implements Source, CrewListener, TaskOwner {
     this.fruitlessExits = 0;
     if (this.settings.minThreads < this.settings.threads) {
       // It is gone if this result was its last act.
-      const member = this.crew.members.get(this.board.holder(slot));
-      if (member !== undefined) member.lastActive = ended;
+      const worker = this.workers.handles.get(this.queue.holder(slot));
+      if (worker !== undefined) worker.lastActive = ended;
     }
     if (task.verdict !== undefined) return this.evict(task, undefined);
     this.tasks.remove(task);
@@ -243,17 +244,17 @@ export class Engine implements Source, CrewListener, TaskOwner {
   }
 
   private kill(task: PoolTask): void {
-    if (!this.board.condemn(task.slot)) return;
+    if (!this.queue.condemn(task.slot)) return;
     task.verdict ??= { channel: STOPPED, result: undefined };
-    this.crew.kill(this.crew.members.get(this.board.holder(task.slot))!);
+    this.workers.kill(this.workers.handles.get(this.queue.holder(task.slot))!);
   }
 
   /** Keeps the process alive exactly while there is something to wait for, and moves a shutdown along. */
-  private review(): void {
-    if (this.tasks.size > 0 || this.shutdown.finished) return;
-    if (!this.shutdown.begun) return this.watch(false);
-    for (const member of this.crew.members.values()) this.crew.retire(member);
-    if (this.crew.members.size > 0) this.watch(true);
+  private settleIfEmpty(): void {
+    if (this.tasks.size > 0 || this.shutdown.state === 'finished') return;
+    if (this.shutdown.state === 'open') return this.watch(false);
+    for (const worker of this.workers.handles.values()) this.workers.retire(worker);
+    if (this.workers.handles.size > 0) this.watch(true);
     else this.end();
   }
 
@@ -266,28 +267,27 @@ export class Engine implements Source, CrewListener, TaskOwner {
     const overdue = (): ClosedError =>
       new ClosedError("WorkerPool: close() reached its timeout before this task's end.");
     this.poll();
-    if (this.shutdown.finished) return;
-    hold();
-    this.aborted = true;
+    if (this.shutdown.state === 'finished') return;
+    deferWakes();
     // In one go and newest first, or a worker could start a task whose elders have already failed.
     this.tasks.recall();
     for (const task of this.tasks.entries()) {
       if (this.tasks.withdraw(task)) task.fail(overdue());
       else task.verdict ??= { channel: ERROR, result: overdue() };
     }
-    for (const member of this.crew.members.values()) this.crew.kill(member);
-    release();
+    for (const worker of this.workers.handles.values()) this.workers.kill(worker);
+    flushWakes();
     this.shutdown.after(KILL_GRACE_MS, () => this.end());
   }
 
   private end(): void {
-    hold();
+    deferWakes();
     this.shutdown.finish();
     this.idle.end();
-    this.crew.disband();
+    this.workers.disband();
     this.watch(false);
     for (const task of this.tasks.entries()) this.evict(task, undefined);
     this.placer.programs.sweep();
-    release();
+    flushWakes();
   }
 }

@@ -1,18 +1,18 @@
 import { clearInterval, setInterval } from 'node:timers';
 import type { Dispatcher } from '../threads/dispatcher.js';
-import type { Board } from '../threads/shared-task-queue.js';
+import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import type { Settings } from './options.js';
 import { sharedNow } from './slots.js';
 import type { PoolTask } from './task.js';
-import type { Crew } from './worker-set.js';
+import type { WorkerSet } from './worker-set.js';
 
 const SHORTEST_CHECK_MS = 10;
 const LONGEST_CHECK_MS = 60_000;
 
 interface Watched {
   readonly settings: Settings;
-  readonly crew: Crew;
-  readonly board: Board;
+  readonly workers: WorkerSet;
+  readonly queue: SharedTaskQueue;
   readonly tasks: Dispatcher<PoolTask>;
   poll(): void;
 }
@@ -23,10 +23,10 @@ export class IdleWatch {
 
   constructor(private readonly pool: Watched) {}
 
-  /** Call it when the crew has grown. */
+  /** Call it when a worker has been started. */
   begin(): void {
     const { minThreads, idleTimeout } = this.pool.settings;
-    if (this.pool.crew.members.size <= minThreads || idleTimeout === Infinity) return;
+    if (this.pool.workers.handles.size <= minThreads || idleTimeout === Infinity) return;
     const period = Math.min(Math.max(idleTimeout / 4, SHORTEST_CHECK_MS), LONGEST_CHECK_MS);
     this.timer ??= setInterval(() => this.check(), period).unref();
   }
@@ -37,18 +37,19 @@ export class IdleWatch {
   }
 
   private check(): void {
-    const { settings, crew, board, tasks } = this.pool;
+    const { settings, workers, queue, tasks } = this.pool;
     const { minThreads, idleTimeout } = settings;
     this.pool.poll();
-    if (crew.members.size <= minThreads) return this.end();
-    const seated = tasks.onBoard();
-    const busy = new Set(seated.map((task) => task.member?.seat ?? board.holder(task.slot)));
+    if (workers.handles.size <= minThreads) return this.end();
+    const placed = tasks.inSlots();
+    const busy = new Set(placed.map((task) => task.worker?.threadIndex ?? queue.holder(task.slot)));
     // A task that nobody has claimed yet is about to make one of them busy.
-    if (busy.has(-1) || seated.length < tasks.size) return;
-    const staying = crew.staying();
+    if (busy.has(-1) || placed.length < tasks.size) return;
+    const staying = workers.staying();
     const idle = staying.filter(
-      ({ seat, ready, lastActive }) => ready && !busy.has(seat) && sharedNow() - lastActive >= idleTimeout,
+      ({ threadIndex, ready, lastActive }) =>
+        ready && !busy.has(threadIndex) && sharedNow() - lastActive >= idleTimeout,
     );
-    for (const member of idle.reverse().slice(0, Math.max(staying.length - minThreads, 0))) crew.retire(member);
+    for (const worker of idle.reverse().slice(0, Math.max(staying.length - minThreads, 0))) workers.retire(worker);
   }
 }

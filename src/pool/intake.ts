@@ -1,5 +1,5 @@
 import { Unreadable } from '../threads/mailbox.js';
-import type { Board } from '../threads/shared-task-queue.js';
+import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { openInput, type PortInput } from './body.js';
 import { takeRelayed, type RelayLine } from './relay.js';
 import type { Slots } from './slots.js';
@@ -19,8 +19,8 @@ export class Intake {
   private redeemed: Assignment | undefined = undefined;
 
   constructor(
-    private readonly board: Board,
-    private readonly seat: number,
+    private readonly queue: SharedTaskQueue,
+    private readonly threadIndex: number,
     private readonly slots: Slots,
     private readonly relay: RelayLine,
   ) {}
@@ -41,10 +41,10 @@ export class Intake {
    */
   claim(sawOffers: boolean): number | undefined {
     while ((this.redeemed = this.assignments.shift()) !== undefined) {
-      const slot = this.board.redeem(this.redeemed.ticket, this.seat);
+      const slot = this.queue.redeem(this.redeemed.ticket, this.threadIndex);
       if (slot !== undefined) return slot;
     }
-    return sawOffers ? this.board.claim(this.seat) : undefined;
+    return sawOffers ? this.queue.claim(this.threadIndex) : undefined;
   }
 
   /** Call it once after each claim. Throws if the input cannot be rebuilt. */
@@ -68,7 +68,7 @@ export class Intake {
 
   private fromRelay(key: number): PortInput {
     // The caller may be holding further tasks back until this one has started.
-    this.board.callerBell.ring();
+    this.queue.callerBell.ring();
     return takeRelayed(this.relay, key);
   }
 }

@@ -5,14 +5,14 @@ import type { ArenaMemory } from '../lockfree/arena.js';
 import type { Target } from '../remote/portable.js';
 import type { Program } from '../remote/program.js';
 import type { Address, MailboxEnd } from '../threads/mailbox.js';
-import type { BoardMemory } from '../threads/shared-task-queue.js';
-import type { Parcel } from '../wire/packed-value.js';
+import type { QueueMemory } from '../threads/shared-task-queue.js';
+import type { PackedValue } from '../wire/packed-value.js';
 import type { PortInput } from './body.js';
 import type { RelayLine } from './relay.js';
 
 /**
- * The key of the environment data that holds the parcel of `workerData`. Node sends both to a new worker in one message,
- * so unpacking the parcel there mends `workerData` in place.
+ * The key of the environment data that holds the packed `workerData`. Node sends both to a new worker in one message,
+ * so unpacking it there mends `workerData` in place.
  */
 export const WORKER_DATA = 'senders.workerData';
 
@@ -21,9 +21,9 @@ export const STREAM_CREDIT = 8;
 
 /** What the caller tells a new worker. */
 export interface WorkerBrief {
-  readonly board: BoardMemory;
+  readonly queue: QueueMemory;
   readonly arena: ArenaMemory;
-  readonly seat: number;
+  readonly threadIndex: number;
   readonly address: Address;
   readonly mailbox: MailboxEnd;
   readonly concurrency: number;
@@ -64,9 +64,9 @@ export type ToSupervisor =
       readonly options: Omit<WorkerOptions, 'env' | 'workerData'>;
       /** `true` stands for SHARE_ENV, a symbol, which cannot be sent. */
       readonly env: NodeJS.Dict<string> | true | undefined;
-      readonly workerData: Parcel;
+      readonly workerData: PackedValue;
     }
-  | { readonly type: 'kill'; readonly seat: number }
+  | { readonly type: 'kill'; readonly threadIndex: number }
   | { readonly type: 'define'; readonly number: number; readonly program: Program }
   /** Of the programs defined so far, only these are still needed. */
   | { readonly type: 'keep'; readonly numbers: readonly number[] }
@@ -77,6 +77,6 @@ export type ToSupervisor =
 
 /** The body is the error that ended the worker, if there was one. */
 export interface ExitNotice {
-  readonly seat: number;
+  readonly threadIndex: number;
   readonly exitCode: number;
 }

@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
 import { SHARE_ENV } from 'node:worker_threads';
 import { requireTarget, type Target } from '../remote/portable.js';
-import { MAX_SEATS, MAX_SLOTS } from '../threads/shared-task-queue.js';
+import { MAX_THREADS, MAX_SLOTS } from '../threads/shared-task-queue.js';
 import { checkCount, checkNames, checkOptions, checkRange, wrongType } from '../util/checks.js';
-import { cannotCross, pack, type Parcel } from '../wire/packed-value.js';
+import { cannotCross, pack, type PackedValue } from '../wire/packed-value.js';
 
 /**
  * Options of a {@link WorkerPool}.
@@ -54,7 +54,7 @@ export interface WorkerPoolOptions {
 }
 
 export interface Settings extends Pick<WorkerPoolOptions, 'resourceLimits'> {
-  readonly workerData: Parcel;
+  readonly workerData: PackedValue;
   readonly threads: number;
   readonly minThreads: number;
   readonly idleTimeout: number;
@@ -92,7 +92,7 @@ function readEnv(env: WorkerPoolOptions['env']): Settings['env'] {
   return Object.fromEntries(defined.map(([name, value]) => [name, String(value)]));
 }
 
-function cloneWorkerData(workerData: unknown): Parcel {
+function cloneWorkerData(workerData: unknown): PackedValue {
   try {
     return structuredClone(pack(workerData));
   } catch (cause) {
@@ -106,10 +106,10 @@ export function readSettings(options: WorkerPoolOptions): Settings {
   checkNames(CALLER, documented, OPTIONS);
   const { idleTimeout = 10_000, maxQueue = Infinity, concurrency = 1, killAfter = Infinity } = options;
   const { resourceLimits, env, execArgv, setup, teardown } = options;
-  if (options.minThreads !== undefined) checkCount(CALLER, 'minThreads', options.minThreads, 0, MAX_SEATS);
-  const { threads = Math.max(Math.min(availableParallelism(), MAX_SEATS), options.minThreads ?? 0) } = options;
+  if (options.minThreads !== undefined) checkCount(CALLER, 'minThreads', options.minThreads, 0, MAX_THREADS);
+  const { threads = Math.max(Math.min(availableParallelism(), MAX_THREADS), options.minThreads ?? 0) } = options;
   const { minThreads = options.idleTimeout === undefined ? threads : 0 } = options;
-  checkCount(CALLER, 'threads', threads, 1, MAX_SEATS);
+  checkCount(CALLER, 'threads', threads, 1, MAX_THREADS);
   checkCount(CALLER, 'minThreads', minThreads, 0, threads);
   checkCount(CALLER, 'concurrency', concurrency, 1, Math.floor(MAX_SLOTS / 2 / threads));
   checkCount(CALLER, 'maxQueue', maxQueue, 0, Infinity);

@@ -1,15 +1,15 @@
 import { QueueFullError, WorkerLostError } from '../core/errors.js';
 import type { Dispatcher, Placer } from '../threads/dispatcher.js';
-import type { Board } from '../threads/shared-task-queue.js';
+import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { Inputs } from './inputs.js';
 import { ProgramTable } from './program-table.js';
 import type { Slots } from './slots.js';
 import type { PoolTask } from './task.js';
-import type { Crew } from './worker-set.js';
+import type { WorkerSet } from './worker-set.js';
 
 interface Pool {
-  readonly board: Board;
-  readonly crew: Crew;
+  readonly queue: SharedTaskQueue;
+  readonly workers: WorkerSet;
   readonly slots: Slots;
   readonly tasks: Dispatcher<PoolTask>;
   evict(task: PoolTask, error: unknown): void;
@@ -21,11 +21,11 @@ export class TaskPlacer implements Placer<PoolTask> {
   readonly programs: ProgramTable;
 
   constructor(private readonly pool: Pool) {
-    const { board, crew, slots } = pool;
-    this.inputs = new Inputs(board, slots, crew);
+    const { queue, workers, slots } = pool;
+    this.inputs = new Inputs(queue, slots, workers);
     this.programs = new ProgramTable(
-      (order) => crew.order(order),
-      () => pool.tasks.onBoard().map(({ slot }) => slots.program(slot)),
+      (order) => workers.order(order),
+      () => pool.tasks.inSlots().map(({ slot }) => slots.program(slot)),
     );
   }
 
@@ -35,7 +35,7 @@ export class TaskPlacer implements Placer<PoolTask> {
       this.check(task, slot);
       slots.writeChannel(slot, task.channel);
       slots.writeProgram(slot, this.programs.numberOf(task.program), task.isLongLived);
-      return this.inputs.queue(task, slot);
+      return this.inputs.enqueue(task, slot);
     } catch (error) {
       this.pool.evict(task, error);
       return true;
@@ -50,14 +50,14 @@ export class TaskPlacer implements Placer<PoolTask> {
     this.inputs.vacate(task, slot);
   }
 
-  private check({ member, isLongLived }: PoolTask, slot: number): void {
-    const { board, crew } = this.pool;
-    if (member !== undefined && crew.members.get(member.seat) !== member) {
+  private check({ worker, isLongLived }: PoolTask, slot: number): void {
+    const { queue, workers } = this.pool;
+    if (worker !== undefined && workers.handles.get(worker.threadIndex) !== worker) {
       throw new WorkerLostError('WorkerPool: the worker ended before this task reached it.');
     }
-    if (isLongLived && !board.isSpare(slot)) {
+    if (isLongLived && !queue.isSpare(slot)) {
       throw new QueueFullError(
-        `WorkerPool.stream: ${board.spareSlots} streams are open already. Finish or leave some of them first.`,
+        `WorkerPool.stream: ${queue.spareSlots} streams are open already. Finish or leave some of them first.`,
       );
     }
   }

@@ -18,8 +18,8 @@ export class ProgramCache {
   async load(number: number): Promise<Step> {
     const program = fetchProgram(this.relay, number);
     const loaded: LoadedInstruction[] = [];
-    for (const { target, channel, treatment } of program) {
-      loaded.push({ callback: await loadFunction(target), channel, treatment });
+    for (const { target, channel, mode } of program) {
+      loaded.push({ callback: await loadFunction(target), channel, mode });
     }
     if (this.quota.needsFreshStart(program)) this.pipelines.clear();
     const pipeline = buildPipeline(loaded);

@@ -15,14 +15,14 @@ class Prefix {
   constructor(private readonly last: Instruction | undefined) {}
 
   plus(instruction: Instruction): Prefix {
-    const { target, channel, treatment } = instruction;
+    const { target, channel, mode } = instruction;
     const key = target.source ?? target;
     const longer = (this.longer ??= new Map<unknown, Prefix[]>());
     let known = longer.get(key);
     if (known === undefined) longer.set(key, (known = []));
     for (let index = 0; index < known.length; index++) {
       const last = known[index].last!;
-      if (last.channel === channel && last.treatment === treatment) return known[index];
+      if (last.channel === channel && last.mode === mode) return known[index];
     }
     return known[known.push(new Prefix(instruction)) - 1];
   }
@@ -38,7 +38,7 @@ export class ProgramTable {
   private readonly quota = new ProgramQuota();
   private nextNumber = 0;
 
-  /** @param inUse - The numbers that tasks on the board have. */
+  /** @param inUse - The numbers that tasks in a slot have. */
   constructor(
     private readonly tellRelay: (order: ToSupervisor) => void,
     private readonly inUse: () => Iterable<number>,
@@ -53,7 +53,7 @@ export class ProgramTable {
     return [...this.defined].map(([number, program]) => ({ type: 'define', number, program }));
   }
 
-  /** Forgets every program that no task on the board has. */
+  /** Forgets every program that no task in a slot has. */
   sweep(): void {
     const needed = new Set(this.inUse());
     for (const number of this.defined.keys()) if (!needed.has(number)) this.defined.delete(number);

@@ -1,4 +1,4 @@
-import type { Board } from '../threads/shared-task-queue.js';
+import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 
 /** Inputs of any size may wait at the relay up to this many for each thread, so that no worker waits for the caller. */
 const INPUTS_PER_THREAD = 2;
@@ -19,7 +19,7 @@ export class RelayBudget {
   private bytes = 0;
   private hasRefused = false;
 
-  constructor(private readonly board: Board) {}
+  constructor(private readonly queue: SharedTaskQueue) {}
 
   admits(bytes: number): boolean {
     this.hasRefused = this.isStocked() && this.bytes + bytes > MOST_BYTES;
@@ -42,9 +42,9 @@ export class RelayBudget {
 
   private isStocked(): boolean {
     for (const task of this.waiting.keys()) {
-      if (this.board.holder(task.slot) < 0) break;
+      if (this.queue.holder(task.slot) < 0) break;
       this.refund(task);
     }
-    return this.waiting.size >= INPUTS_PER_THREAD * this.board.bells.length;
+    return this.waiting.size >= INPUTS_PER_THREAD * this.queue.bells.length;
   }
 }

@@ -7,7 +7,7 @@ import { Token } from '../core/token.js';
 import { addSource, adoptDoorbell, pumpAfterTurn, removeSource, requestPump, type Source } from '../driver/sources.js';
 import { Arena } from '../lockfree/arena.js';
 import { Mailbox, MailFlag } from '../threads/mailbox.js';
-import { Board } from '../threads/shared-task-queue.js';
+import { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { cannotCross, pack } from '../wire/packed-value.js';
 import { transferListOf } from '../wire/transfer.js';
 import { makeBody } from './body.js';
@@ -25,23 +25,23 @@ const SLICE_MS = 4;
 class Held {
   readonly stop: Token;
   began = 0;
-  /** Set if the result has to go by mail: the slot is a spare one, or it must not overtake an earlier letter. */
+  /** Set if the result has to go by mail: the slot is a spare one, or it must not overtake an earlier message. */
   mailed: boolean;
   finished = false;
   feed: StreamFeed | undefined = undefined;
 
   constructor(
     readonly slot: number,
-    board: Board,
+    queue: SharedTaskQueue,
   ) {
-    this.mailed = board.isSpare(slot);
-    this.stop = new Token(() => !this.finished && board.isStopRequested(slot) && this.stop.request(undefined));
+    this.mailed = queue.isSpare(slot);
+    this.stop = new Token(() => !this.finished && queue.isStopRequested(slot) && this.stop.request(undefined));
   }
 }
 
 /** A worker's loop: claims tasks, runs them, and hands back their outcomes. */
 export class Runner implements Source, Owner {
-  private readonly board: Board;
+  private readonly queue: SharedTaskQueue;
   private readonly slots: Slots;
   private readonly mailbox: Mailbox<FromWorker, ToWorker>;
   private readonly mail: MailFlag;
@@ -55,10 +55,10 @@ export class Runner implements Source, Owner {
   private readonly resumable: StreamFeed[] = [];
   /** Stopped streams that the worker must not be killed for yet, because it has no room for them. */
   private readonly crowded: Held[] = [];
-  /** Set while a task waits for its code. No other is claimed meanwhile, so that they start in order. */
-  private preparing = false;
-  private retiring = false;
-  private condemned = false;
+  /** The task that waits for its code. No other is claimed meanwhile, so that they start in order. */
+  private loading: Held | undefined = undefined;
+  /** A retiring worker takes only what is sent to it alone. A condemned one is about to be killed, and takes nothing. */
+  private state: 'serving' | 'retiring' | 'condemned' = 'serving';
   private polling = false;
   private lastTurn = 0;
   private lastEnd = 0;
@@ -68,38 +68,40 @@ export class Runner implements Source, Owner {
     relay: RelayLine,
     private readonly onRetired: () => void,
   ) {
-    this.board = new Board(brief.board);
-    this.slots = new Slots(brief.board.slab, new Arena(brief.arena));
-    this.intake = new Intake(this.board, brief.seat, this.slots, relay);
+    this.queue = new SharedTaskQueue(brief.queue);
+    this.slots = new Slots(brief.queue.slab, new Arena(brief.arena));
+    this.intake = new Intake(this.queue, brief.threadIndex, this.slots, relay);
     this.programs = new ProgramCache(relay);
     this.mailbox = new Mailbox(brief.mailbox);
     this.mail = new MailFlag(brief.address);
-    this.held = new Array<Held | undefined>(this.board.slots).fill(undefined);
+    this.held = new Array<Held | undefined>(this.queue.slots).fill(undefined);
   }
 
   start(): void {
-    adoptDoorbell(this.board.bells[this.brief.seat]);
+    adoptDoorbell(this.queue.bells[this.brief.threadIndex]);
     this.mailbox.send({ type: 'ready' });
     addSource(this);
-    this.review();
+    this.publishAvailability();
   }
 
   isReady(): boolean {
     return (
       this.mail.isUp ||
       (this.hasRoom() &&
-        (this.intake.hasAssignments || this.resumable.length > 0 || (!this.retiring && this.board.hasOffers())))
+        (this.intake.hasAssignments ||
+          this.resumable.length > 0 ||
+          (this.state === 'serving' && this.queue.hasOffers())))
     );
   }
 
-  /** The caller has first call on a core, and then the workers in the order of their seats. */
+  /** The caller has first call on a core, and then the workers in the order of their indices. */
   rivalsForCore(): number {
-    return 1 + this.board.countAwakeBefore(this.brief.seat);
+    return 1 + this.queue.countAwakeBefore(this.brief.threadIndex);
   }
 
   poll(): void {
     this.polling = true;
-    this.board.setAvailable(this.brief.seat, false);
+    this.queue.setAvailable(this.brief.threadIndex, false);
     for (let first = true; this.takeTask(first); first = false) {
       if (this.lastEnd - this.lastTurn < SLICE_MS) continue;
       this.lastTurn = this.lastEnd;
@@ -107,7 +109,7 @@ export class Runner implements Source, Owner {
       break;
     }
     this.polling = false;
-    this.review();
+    this.publishAvailability();
   }
 
   fiberEnded({ index, channel, result, stop }: Fiber): void {
@@ -115,30 +117,30 @@ export class Runner implements Source, Owner {
   }
 
   private hasRoom(): boolean {
-    return this.heldCount - this.pausedCount < this.brief.concurrency && !this.preparing && !this.condemned;
+    return this.heldCount - this.pausedCount < this.brief.concurrency && !this.loading && this.state !== 'condemned';
   }
 
   /** Publishes whether this worker can take more, after anything that may have changed that. */
-  private review(): void {
+  private publishAvailability(): void {
     if (this.polling) return;
-    const available = this.hasRoom() && !this.retiring;
-    this.board.setAvailable(this.brief.seat, available, this.heldCount === 0 && !this.intake.hasAssignments);
-    if (!available) this.board.passOn();
-    if (!this.retiring || this.heldCount > 0 || this.intake.hasAssignments) return requestPump();
+    const available = this.hasRoom() && this.state === 'serving';
+    this.queue.setAvailable(this.brief.threadIndex, available, this.heldCount === 0 && !this.intake.hasAssignments);
+    if (!available) this.queue.passOn();
+    if (this.state !== 'retiring' || this.heldCount > 0 || this.intake.hasAssignments) return requestPump();
     removeSource(this);
     this.onRetired();
   }
 
   private readMail(): void {
-    if (this.mail.lower()) this.mailbox.drain((letter, body) => this.read(letter, body));
+    if (this.mail.lower()) this.mailbox.drain((message, body) => this.read(message, body));
   }
 
-  private read(letter: ToWorker, body: unknown): void {
-    if (letter.type === 'retire') return void (this.retiring = true);
-    if (letter.type === 'assign') return this.intake.assign(letter.ticket, letter.key, body);
-    const task = this.held[letter.slot];
+  private read(message: ToWorker, body: unknown): void {
+    if (message.type === 'retire') return void (this.state === 'serving' && (this.state = 'retiring'));
+    if (message.type === 'assign') return this.intake.assign(message.ticket, message.key, body);
+    const task = this.held[message.slot];
     if (task === undefined) return;
-    if (letter.type === 'stop') this.hearStop(task);
+    if (message.type === 'stop') this.hearStop(task);
     else if (task.feed?.addCredit()) this.resumable.push(task.feed);
   }
 
@@ -158,25 +160,25 @@ export class Runner implements Source, Owner {
 
   /** Returns false if there was nothing to start. */
   private takeTask(first: boolean): boolean {
-    const sawOffers = this.board.hasOffers();
+    const sawOffers = this.queue.hasOffers();
     this.readMail();
     if (this.resumable.length > 0 && this.hasRoom()) return this.resumeStream();
-    const slot = this.hasRoom() ? this.intake.claim(sawOffers && !this.retiring) : undefined;
+    const slot = this.hasRoom() ? this.intake.claim(sawOffers && this.state === 'serving') : undefined;
     if (slot === undefined) return false;
-    if (first) this.board.passOn();
+    if (first) this.queue.passOn();
     this.begin(slot);
     return true;
   }
 
   private resumeStream(): boolean {
-    this.board.passOn();
+    this.queue.passOn();
     this.resumable.shift()!.resume();
     // It may not have taken its room back yet, so new tasks wait for the next pass.
     return false;
   }
 
   private begin(slot: number): void {
-    const task = (this.held[slot] = new Held(slot, this.board));
+    const task = (this.held[slot] = new Held(slot, this.queue));
     this.heldCount++;
     task.began = sharedNow();
     let input: unknown;
@@ -192,10 +194,10 @@ export class Runner implements Source, Owner {
     const program = this.slots.program(task.slot);
     const pipeline = this.programs.get(program);
     if (pipeline !== undefined) return this.run(task, pipeline, input);
-    this.preparing = true;
+    this.loading = task;
     void this.programs
       .load(program)
-      .finally(() => (this.preparing = false))
+      .finally(() => (this.loading = undefined))
       .then(
         (loaded) => this.run(task, loaded, input),
         (error) => {
@@ -204,7 +206,7 @@ export class Runner implements Source, Owner {
           this.finish(task, ERROR, error);
         },
       )
-      .then(() => this.review());
+      .then(() => this.publishAvailability());
   }
 
   private run(task: Held, pipeline: Step, input: unknown): void {
@@ -223,13 +225,13 @@ export class Runner implements Source, Owner {
       send: (item, pauses) => this.mailbox.send({ type: 'item', slot: task.slot, pauses }, ...item),
       pause: () => {
         this.pausedCount++;
-        this.review();
+        this.publishAvailability();
       },
       unpause: () => {
         this.pausedCount--;
         this.mailbox.send({ type: 'resumed', slot: task.slot });
         if (this.brief.concurrency === 1 && !this.isOverfull()) running.soleTask = task.stop;
-        this.review();
+        this.publishAvailability();
       },
     }));
   }
@@ -249,11 +251,11 @@ export class Runner implements Source, Owner {
     this.heldCount--;
     this.slots.writeTimes(slot, task.began, (this.lastEnd = sharedNow()));
     const value = channel === STOPPED ? undefined : result;
-    if (!this.board.finish(slot)) this.condemned = true;
-    else if (!task.mailed && this.storeResult(slot, channel, value)) this.board.publish(slot);
+    if (!this.queue.finish(slot)) this.state = 'condemned';
+    else if (!task.mailed && this.storeResult(slot, channel, value)) this.queue.publish(slot);
     else this.mailResult(slot, channel, value);
     if (this.crowded.length > 0 && !this.isOverfull()) this.admitCrowded();
-    this.review();
+    this.publishAvailability();
   }
 
   private admitCrowded(): void {

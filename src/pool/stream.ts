@@ -14,7 +14,7 @@ import { Fifo } from '../util/fifo.js';
 import { openBody } from './body.js';
 import type { Engine } from './engine.js';
 import { STREAM_CREDIT } from './messages.js';
-import type { Member } from './worker-set.js';
+import type { WorkerHandle } from './worker-set.js';
 
 function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fiber: Fiber): Next {
   if (fiber.honourStop()) return;
@@ -28,7 +28,7 @@ function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fib
   let giveCredit: (() => void) | undefined;
   let consumed = 0;
 
-  const onItem = ({ mailbox }: Member, slot: number, body: unknown): void => {
+  const onItem = ({ mailbox }: WorkerHandle, slot: number, body: unknown): void => {
     giveCredit ??= () => mailbox.send({ type: 'credit', slot });
     bodies.push(body);
     news.wakeOne();

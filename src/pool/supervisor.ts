@@ -9,7 +9,7 @@ import {
   workerData,
 } from 'node:worker_threads';
 import { Mailbox, type MailboxEnd } from '../threads/mailbox.js';
-import { Board } from '../threads/shared-task-queue.js';
+import { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { pack } from '../wire/packed-value.js';
 import { WORKER_DATA, type ExitNotice, type ToSupervisor, type WorkerBrief, type WorkerStart } from './messages.js';
 import { Relay } from './relay.js';
@@ -18,13 +18,13 @@ const caller = new Mailbox<ExitNotice, never>(workerData as MailboxEnd);
 const workers = new Map<number, Worker>();
 const relay = new Relay(obeyNextOrder);
 
-function reportExit({ seat, board: memory }: WorkerBrief, exitCode: number, error: unknown): void {
-  workers.delete(seat);
+function reportExit({ threadIndex, queue: memory }: WorkerBrief, exitCode: number, error: unknown): void {
+  workers.delete(threadIndex);
   // The caller may be too busy to read of this, and must not go on counting on that worker.
-  const board = new Board(memory);
-  board.markEmpty(seat);
-  board.wakeAll();
-  caller.send({ seat, exitCode }, pack(error));
+  const queue = new SharedTaskQueue(memory);
+  queue.markEmpty(threadIndex);
+  queue.wakeAll();
+  caller.send({ threadIndex, exitCode }, pack(error));
   // An idle pool does not watch its mail.
   parentPort!.postMessage(undefined);
 }
@@ -39,7 +39,7 @@ function spawn({ source, brief, options, env, workerData }: Extract<ToSupervisor
       env: env === true ? SHARE_ENV : env,
       eval: true,
     });
-    workers.set(brief.seat, worker);
+    workers.set(brief.threadIndex, worker);
     worker.on('error', (error) => (failure ??= error));
     worker.on('exit', (exitCode) => reportExit(brief, exitCode, failure));
     const start: WorkerStart = { brief, relay: relay.connect() };
@@ -55,7 +55,7 @@ function obey(order: ToSupervisor): void {
   else if (order.type === 'keep') relay.keepOnly(order.numbers);
   else if (order.type === 'hold') relay.hold(order.key, order.input);
   else if (order.type === 'drop') relay.drop(order.key);
-  else void workers.get(order.seat)?.terminate();
+  else void workers.get(order.threadIndex)?.terminate();
 }
 
 /** Returns false if none is waiting. */

@@ -4,7 +4,7 @@ import type { Program } from '../remote/program.js';
 import { RoundTrip } from '../remote/round-trip.js';
 import { OUTSIDE, type Entry } from '../threads/dispatcher.js';
 import { sharedNow } from './slots.js';
-import type { Member } from './worker-set.js';
+import type { WorkerHandle } from './worker-set.js';
 
 export interface TaskOwner {
   onStop(task: PoolTask): void;
@@ -25,7 +25,7 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   /** The size of its input, from when that is sent to the relay until a worker is known to have taken it. */
   relayedBytes: number | undefined = undefined;
   /** The idle worker that it was sent straight to, if any. */
-  shortCutTo: Member | undefined = undefined;
+  shortCutTo: WorkerHandle | undefined = undefined;
 
   constructor(
     fiber: Fiber,
@@ -33,9 +33,9 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
     frames: Frame | undefined,
     private readonly owner: TaskOwner,
     /** The only worker that may run it, if there is such. */
-    readonly member?: Member,
+    readonly worker?: WorkerHandle,
     /** Set for a stream. */
-    readonly onItem?: (member: Member, slot: number, body: unknown) => void,
+    readonly onItem?: (worker: WorkerHandle, slot: number, body: unknown) => void,
   ) {
     super(fiber, program, frames);
   }

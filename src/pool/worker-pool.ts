@@ -27,8 +27,8 @@ import { stream } from './stream.js';
 export type PoolError = ClosedError | NotPortableError | QueueFullError | WorkerLostError;
 
 function send(engine: Engine, fiber: Fiber, program: Program, frame: Frame): void {
-  const { treatment, count } = frame.second as CallbackKind;
-  if (isBulk(treatment)) startBulk(engine, fiber, program, count);
+  const { mode, count } = frame.second as CallbackKind;
+  if (isBulk(mode)) startBulk(engine, fiber, program, count);
   else engine.submit(fiber, program, frame);
 }
 
@@ -106,10 +106,10 @@ export class WorkerPool implements Scheduler<PoolError> {
 
   /** The queue's depth, the workers' utilisation, and how long tasks wait and run. */
   stats(): PoolStats {
-    const { board, crew, recorder, settings, tasks } = this.engine;
-    const running = tasks.onBoard().filter((task) => board.holder(task.slot) >= 0).length;
+    const { queue, workers, recorder, settings, tasks } = this.engine;
+    const running = tasks.inSlots().filter((task) => queue.holder(task.slot) >= 0).length;
     const record = recorder.summary(settings.threads * settings.concurrency);
-    return { threads: crew.staying().length, queued: tasks.size - running, running, ...record };
+    return { threads: workers.staying().length, queued: tasks.size - running, running, ...record };
   }
 
   /**

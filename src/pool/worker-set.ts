@@ -1,8 +1,8 @@
 import { SHARE_ENV, Worker, type Transferable } from 'node:worker_threads';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import type { ArenaMemory } from '../lockfree/arena.js';
 import { connectMailboxes, Mailbox, MailFlag, newAddress } from '../threads/mailbox.js';
-import type { Board } from '../threads/shared-task-queue.js';
+import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { openBody } from './body.js';
 import type { ExitNotice, FromWorker, ToSupervisor, ToWorker } from './messages.js';
 import type { Settings } from './options.js';
@@ -11,8 +11,8 @@ import { source as supervisorSource } from './supervisor.generated.js';
 import { source as workerSource } from './worker.generated.js';
 
 /** The caller's record of one worker. */
-export interface Member {
-  readonly seat: number;
+export interface WorkerHandle {
+  readonly threadIndex: number;
   readonly mailbox: Mailbox<ToWorker, FromWorker>;
   /** Whether its setup has succeeded. */
   ready: boolean;
@@ -22,45 +22,45 @@ export interface Member {
   lastActive: number;
 }
 
-export interface CrewListener {
+export interface WorkerListener {
   onSpawn(): void;
   /** It knows nothing of what an earlier one was told. */
   onNewSupervisor(): void;
-  onLetter(member: Member, letter: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void;
-  /** The thread has gone, and all its letters have been read. */
-  onExit(member: Member, exitCode: number, error: unknown): void;
+  onMessage(worker: WorkerHandle, message: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void;
+  /** The thread has gone, and all its messages have been read. */
+  onExit(worker: WorkerHandle, exitCode: number, error: unknown): void;
   /** There is mail, and the pool may not be watching for it. */
   onNudge(): void;
 }
 
 /** A pool's workers, as the caller sees them: starts and ends them through the supervisor, and carries their mail. */
-export class Crew {
-  readonly members = new Map<number, Member>();
+export class WorkerSet {
+  readonly handles = new Map<number, WorkerHandle>();
   readonly mail: MailFlag;
   private supervisor: { thread: Worker; mailbox: Mailbox<never, ExitNotice> } | undefined;
 
   constructor(
     private readonly settings: Settings,
-    private readonly board: Board,
+    private readonly queue: SharedTaskQueue,
     private readonly arena: ArenaMemory,
-    private readonly listener: CrewListener,
+    private readonly listener: WorkerListener,
   ) {
-    this.mail = new MailFlag(newAddress(board.callerBell));
-    board.bells.forEach((_, seat) => board.markEmpty(seat));
+    this.mail = new MailFlag(newAddress(queue.callerBell));
+    queue.bells.forEach((_, threadIndex) => queue.markEmpty(threadIndex));
   }
 
   /** The workers that are not leaving. */
-  staying(): Member[] {
-    return [...this.members.values()].filter((member) => !member.leaving);
+  staying(): WorkerHandle[] {
+    return [...this.handles.values()].filter((worker) => !worker.leaving);
   }
 
-  /** Starts workers until `wanted` are staying, as far as there are free seats. */
+  /** Starts workers until `wanted` are staying, as far as there are free indices. */
   growTo(wanted: number): void {
     const { threads } = this.settings;
-    if (this.members.size === threads) return;
-    for (let seat = 0, count = this.staying().length; seat < threads && count < wanted; seat++) {
-      if (this.members.has(seat)) continue;
-      this.spawn(seat);
+    if (this.handles.size === threads) return;
+    for (let threadIndex = 0, count = this.staying().length; threadIndex < threads && count < wanted; threadIndex++) {
+      if (this.handles.has(threadIndex)) continue;
+      this.spawn(threadIndex);
       count++;
     }
   }
@@ -76,29 +76,29 @@ export class Crew {
   }
 
   /** The worker finishes what it holds, runs its teardown and exits. */
-  retire(member: Member): void {
-    if (!member.leaving) member.mailbox.send({ type: 'retire' });
-    member.leaving = true;
+  retire(worker: WorkerHandle): void {
+    if (!worker.leaving) worker.mailbox.send({ type: 'retire' });
+    worker.leaving = true;
   }
 
-  kill(member: Member): void {
-    member.leaving = true;
-    this.order({ type: 'kill', seat: member.seat });
+  kill(worker: WorkerHandle): void {
+    worker.leaving = true;
+    this.order({ type: 'kill', threadIndex: worker.threadIndex });
   }
 
   readMail(): void {
     if (!this.mail.lower()) return;
-    for (const member of this.members.values()) this.readMailOf(member);
-    this.supervisor?.mailbox.drain(({ seat, exitCode }, body) => {
-      const member = this.members.get(seat);
-      if (member !== undefined) this.bury(member, exitCode, openBody("WorkerPool: a worker's error", body));
+    for (const worker of this.handles.values()) this.readMailOf(worker);
+    this.supervisor?.mailbox.drain(({ threadIndex, exitCode }, body) => {
+      const worker = this.handles.get(threadIndex);
+      if (worker !== undefined) this.bury(worker, exitCode, openBody("WorkerPool: a worker's error", body));
     });
   }
 
   /** Ends the supervisor, and with it any worker that is left. */
   disband(): void {
-    for (const member of this.members.values()) member.mailbox.close();
-    this.members.clear();
+    for (const worker of this.handles.values()) worker.mailbox.close();
+    this.handles.clear();
     this.supervisor?.mailbox.close();
     const thread = this.supervisor?.thread;
     this.supervisor = undefined;
@@ -106,36 +106,36 @@ export class Crew {
     thread?.unref();
   }
 
-  private readMailOf(member: Member): void {
-    member.mailbox.drain((letter, body) => {
-      if (letter.type !== 'ready') return this.listener.onLetter(member, letter, body);
-      member.ready = true;
-      member.lastActive = sharedNow();
+  private readMailOf(worker: WorkerHandle): void {
+    worker.mailbox.drain((message, body) => {
+      if (message.type !== 'ready') return this.listener.onMessage(worker, message, body);
+      worker.ready = true;
+      worker.lastActive = sharedNow();
     });
   }
 
-  private bury(member: Member, exitCode: number, error: unknown): void {
-    this.board.markEmpty(member.seat);
-    this.readMailOf(member);
-    member.mailbox.close();
-    this.members.delete(member.seat);
-    this.listener.onExit(member, exitCode, error);
+  private bury(worker: WorkerHandle, exitCode: number, error: unknown): void {
+    this.queue.markEmpty(worker.threadIndex);
+    this.readMailOf(worker);
+    worker.mailbox.close();
+    this.handles.delete(worker.threadIndex);
+    this.listener.onExit(worker, exitCode, error);
   }
 
-  private spawn(seat: number): void {
+  private spawn(threadIndex: number): void {
     const { concurrency, setup, teardown, resourceLimits, execArgv, env, workerData } = this.settings;
-    const address = newAddress(this.board.bells[seat]);
+    const address = newAddress(this.queue.bells[threadIndex]);
     const [near, far] = connectMailboxes(this.mail.address, address);
     const mailbox = new Mailbox<ToWorker, FromWorker>(near);
-    this.members.set(seat, { seat, mailbox, ready: false, leaving: false, lastActive: sharedNow() });
+    this.handles.set(threadIndex, { threadIndex, mailbox, ready: false, leaving: false, lastActive: sharedNow() });
     const { arena } = this;
-    const brief = { board: this.board.memory, arena, seat, address, mailbox: far, concurrency, setup, teardown };
+    const brief = { queue: this.queue.memory, arena, threadIndex, address, mailbox: far, concurrency, setup, teardown };
     const options = { resourceLimits, execArgv };
     this.order({ type: 'spawn', source: workerSource, brief, options, env, workerData }, [far.port]);
     this.listener.onSpawn();
   }
 
-  private startSupervisor(): NonNullable<Crew['supervisor']> {
+  private startSupervisor(): NonNullable<WorkerSet['supervisor']> {
     const [near, far] = connectMailboxes(this.mail.address, this.mail.address);
     const thread = new Worker(supervisorSource, {
       eval: true,
@@ -149,9 +149,9 @@ export class Crew {
     thread.on('exit', (exitCode) => {
       if (this.supervisor?.thread !== thread) return;
       this.supervisor = undefined;
-      hold();
-      for (const member of [...this.members.values()]) this.bury(member, exitCode, failure);
-      release();
+      deferWakes();
+      for (const worker of [...this.handles.values()]) this.bury(worker, exitCode, failure);
+      flushWakes();
       this.listener.onNudge();
     });
     // Pending tasks keep the process alive; threads do not (law 9).

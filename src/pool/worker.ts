@@ -2,7 +2,7 @@
 import { getEnvironmentData, parentPort, workerData } from 'node:worker_threads';
 import { loadFunction } from '../remote/load-function.js';
 import type { Target } from '../remote/portable.js';
-import { unpack, type Parcel } from '../wire/packed-value.js';
+import { unpack, type PackedValue } from '../wire/packed-value.js';
 import { writeDirectly } from './direct-output.js';
 import { WORKER_DATA, type WorkerStart } from './messages.js';
 import { Runner } from './runner.js';
@@ -12,7 +12,7 @@ async function runHook(hook: Target | undefined): Promise<void> {
 }
 
 async function serve({ brief, relay }: WorkerStart): Promise<void> {
-  unpack(getEnvironmentData(WORKER_DATA) as Parcel);
+  unpack(getEnvironmentData(WORKER_DATA) as PackedValue);
   await runHook(brief.setup);
   await new Promise<void>((onRetired) => new Runner(brief, relay, onRetired).start());
   await runHook(brief.teardown);

@@ -18,7 +18,7 @@ function afterPart(fiber: Fiber, { first: guard, second: name }: Frame<WriteGuar
   fiber.result = undefined;
 }
 
-export function applyBulkPart(fiber: Fiber, callback: Callback, { treatment }: CallbackKind): void {
+export function applyBulkPart(fiber: Fiber, callback: Callback, { mode }: CallbackKind): void {
   const { value, count, chunks, cursor } = fiber.result as BulkPart;
   const edge = (chunk: number): number => (chunk >= chunks ? count : Math.floor((chunk * count) / chunks));
   const refill = (loop: BulkLoop): void => {
@@ -26,6 +26,6 @@ export function applyBulkPart(fiber: Fiber, callback: Callback, { treatment }: C
     loop.begin = edge(chunk);
     loop.end = edge(chunk + 1);
   };
-  fiber.push<WriteGuard, string>(afterPart, new WriteGuard(value), treatment);
-  startBulkLoop(fiber, { callback, chunked: treatment === 'bulkChunked', value, begin: 0, end: 0, refill });
+  fiber.push<WriteGuard, string>(afterPart, new WriteGuard(value), mode);
+  startBulkLoop(fiber, { callback, chunked: mode === 'bulkChunked', value, begin: 0, end: 0, refill });
 }

@@ -6,7 +6,7 @@ import {
   callbackKind,
   callbackStep,
   type CallbackKind,
-  type Treatment,
+  type CallbackMode,
 } from '../core/callback.js';
 import type { Step } from '../core/fiber.js';
 import type { Completion } from '../core/outcome.js';
@@ -18,10 +18,10 @@ import type { Callable } from './load-module.js';
 export interface LoadedInstruction {
   readonly callback: Callable;
   readonly channel: Completion;
-  readonly treatment: Treatment;
+  readonly mode: CallbackMode;
 }
 
-const APPLY: Record<Treatment, CallbackKind['apply']> = {
+const APPLY: Record<CallbackMode, CallbackKind['apply']> = {
   then: applyThen,
   let: applyLet,
   tap: applyTap,
@@ -36,9 +36,9 @@ const LET_NAMES = ['letValue', 'letError', 'letStopped'];
 /** Rebuilds a program where it is to run. Without a source, its input is the outcome that the fiber holds. */
 export function buildPipeline(instructions: readonly LoadedInstruction[], source?: Step): Step {
   let pipeline: Step = source ?? makeLeaf(() => undefined, undefined);
-  for (const { callback, channel, treatment } of instructions) {
-    const name = treatment === 'let' ? LET_NAMES[channel] : treatment;
-    pipeline = callbackStep(pipeline, callback, callbackKind(name, channel, treatment, APPLY[treatment]));
+  for (const { callback, channel, mode } of instructions) {
+    const name = mode === 'let' ? LET_NAMES[channel] : mode;
+    pipeline = callbackStep(pipeline, callback, callbackKind(name, channel, mode, APPLY[mode]));
   }
   return pipeline;
 }

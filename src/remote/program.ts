@@ -1,4 +1,4 @@
-import type { Callback, CallbackKind, Treatment } from '../core/callback.js';
+import type { Callback, CallbackKind, CallbackMode } from '../core/callback.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, type Completion } from '../core/outcome.js';
 import { requireTarget, targetOf, type Target } from './portable.js';
@@ -9,18 +9,18 @@ export const MOST_STEPS = 1024;
 export interface Instruction {
   readonly target: Target;
   readonly channel: Completion;
-  readonly treatment: Treatment;
+  readonly mode: CallbackMode;
 }
 
 /** A run of callback steps that makes one round trip. It has at least one. */
 export type Program = readonly Instruction[];
 
-export function programOf(target: Target, channel: Completion, treatment: Treatment): Instruction[] {
-  return [{ target, channel, treatment }];
+export function programOf(target: Target, channel: Completion, mode: CallbackMode): Instruction[] {
+  return [{ target, channel, mode }];
 }
 
-export function isBulk(treatment: Treatment): boolean {
-  return treatment === 'bulk' || treatment === 'bulkChunked';
+export function isBulk(mode: CallbackMode): boolean {
+  return mode === 'bulk' || mode === 'bulkChunked';
 }
 
 /**
@@ -28,17 +28,16 @@ export function isBulk(treatment: Treatment): boolean {
  * frames it pops. `fiber.keep(frame)` puts them all back. A bulk step is always a program of its own.
  */
 export function takeProgram(fiber: Fiber, frame: Frame): Program {
-  const kind = frame.second as CallbackKind;
+  const { first: opener, second: kind } = frame as Frame<Callback, CallbackKind>;
   const target =
-    targetOf(frame.first) ??
-    requireTarget(kind.name, frame.first, fiber.channel === ERROR ? { cause: fiber.result } : undefined);
-  const program = programOf(target, kind.channel, kind.treatment);
-  if (isBulk(kind.treatment)) return program;
+    targetOf(opener) ?? requireTarget(kind.name, opener, fiber.channel === ERROR ? { cause: fiber.result } : undefined);
+  const program = programOf(target, kind.channel, kind.mode);
+  if (isBulk(kind.mode)) return program;
   while (fiber.top?.resume === frame.resume && program.length < MOST_STEPS) {
     const { first: callback, second: next, below } = fiber.top as Frame<Callback, CallbackKind>;
     const nextTarget = targetOf(callback);
-    if (nextTarget === undefined || next.local || isBulk(next.treatment)) break;
-    program.push({ target: nextTarget, channel: next.channel, treatment: next.treatment });
+    if (nextTarget === undefined || next.local || isBulk(next.mode)) break;
+    program.push({ target: nextTarget, channel: next.channel, mode: next.mode });
     fiber.top = below;
   }
   return program;

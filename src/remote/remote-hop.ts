@@ -4,13 +4,14 @@ import { definePlace } from '../core/place.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
 import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
-import { isErrand } from '../core/shield.js';
+import { isShieldedHop } from '../core/shield.js';
+import type { Shutdown } from '../util/shutdown.js';
 import { gatherTransferLists } from '../wire/transfer.js';
 import { takeProgram, type Program } from './program.js';
 
 /** The caller's half of a scheduler whose callbacks run elsewhere. */
 export interface Remote {
-  readonly shutdown: { readonly begun: boolean };
+  readonly shutdown: Shutdown;
   /** Why it cannot take one more round trip, if it cannot. */
   refusal(): Error | undefined;
   /** Parks the fiber, or throws. `frame` is that of the program's first step. */
@@ -21,8 +22,8 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
   // The frames stay, so that a step further on can still answer the stop.
   if (fiber.channel === VALUE && fiber.honourStop()) return;
   const program = takeProgram(fiber, frame);
-  const { treatment } = program[0];
-  if (treatment === 'call' || treatment === 'taskFn') gatherTransferLists(fiber.result as unknown[]);
+  const { mode } = program[0];
+  if (mode === 'call' || mode === 'taskFn') gatherTransferLists(fiber.result as unknown[]);
   try {
     const refusal = remote.refusal();
     if (refusal !== undefined) throw refusal;
@@ -37,13 +38,13 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
 export function remoteHop(scheduler: Scheduler, remote: Remote): Sender<never> {
   const hop = makeLeaf((fiber) => {
     if (fiber.honourStop()) return;
-    if (remote.shutdown.begun && !isErrand(fiber)) throw remote.refusal()!;
+    if (remote.shutdown.state !== 'open' && !isShieldedHop(fiber)) throw remote.refusal()!;
     arrive(fiber, place);
   }, undefined);
   const place: Place = definePlace({
     scheduler,
     hop,
-    ambient: true,
+    coversThread: true,
     remote: (fiber, frame) => takeOver(remote, fiber, frame),
   });
   return hop;

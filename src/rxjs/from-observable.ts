@@ -34,10 +34,10 @@ const OVERFLOWS: readonly unknown[] = ['error', 'dropOldest', 'dropNewest'];
 class Subscribed extends Group {
   private readonly waiting = new Fifo<unknown>();
   private subscription: Subscription | undefined;
-  private isOver = false;
+  /** The subscription's. It only moves forward, and `overflowed` is an end that the buffer forced. */
+  private state: 'subscribing' | 'subscribed' | 'ended' | 'overflowed' = 'subscribing';
+  /** Whether a child fiber is giving items to the consumer. */
   private isBusy = false;
-  private isSubscribing = true;
-  private hasOverflowed = false;
   private failure: { error: unknown } | undefined;
 
   constructor(
@@ -72,7 +72,7 @@ class Subscribed extends Group {
       error: inContext((error) => this.unsubscribe({ error })),
       complete: inContext(() => this.unsubscribe()),
     });
-    this.isSubscribing = false;
+    if (this.state === 'subscribing') this.state = 'subscribed';
     this.release();
   }
 
@@ -93,15 +93,19 @@ class Subscribed extends Group {
 
   protected override conclude(): void {
     // A consumer that left before it came to the gap has missed nothing.
-    if (this.hasOverflowed && this.channel === VALUE) this.fail(ERROR, this.overflowed());
+    if (this.state === 'overflowed' && this.channel === VALUE) this.fail(ERROR, this.overflowed());
     if (this.failure !== undefined) this.fail(ERROR, this.failure.error);
+  }
+
+  private get isOver(): boolean {
+    return this.state === 'ended' || this.state === 'overflowed';
   }
 
   /** Once `subscribe` has returned, whoever calls is not the parent's scheduler. */
   private noteArrival(): void {
-    if (this.isSubscribing) return;
-    this.parent.away = true;
-    if (!this.parent.place.ambient) this.moved = true;
+    if (this.state === 'subscribing') return;
+    this.parent.offScheduler = true;
+    if (!this.parent.place.coversThread) this.moved = true;
   }
 
   private accept(value: unknown): void {
@@ -114,10 +118,7 @@ class Subscribed extends Group {
       return this.fork(draining, 0);
     }
     if (this.waiting.size < this.buffer) return this.waiting.push(value);
-    if (this.overflow === 'error') {
-      this.hasOverflowed = true;
-      return this.unsubscribe();
-    }
+    if (this.overflow === 'error') return this.unsubscribe(undefined, 'overflowed');
     if (this.overflow === 'dropNewest') return;
     this.waiting.push(value);
     this.waiting.shift();
@@ -134,9 +135,9 @@ class Subscribed extends Group {
     );
   }
 
-  private unsubscribe(failure?: { error: unknown }): void {
+  private unsubscribe(failure?: { error: unknown }, end: 'ended' | 'overflowed' = 'ended'): void {
     if (this.isOver) return;
-    this.isOver = true;
+    this.state = end;
     this.failure = failure;
     try {
       this.subscription?.unsubscribe();

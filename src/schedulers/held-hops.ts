@@ -21,7 +21,7 @@ export class HeldHops {
       admit?.();
       new Waiter(this.waiters, fiber, undefined).enlist();
     }, undefined);
-    const place: Place = definePlace({ scheduler, hop: this.hop, ambient: false, remote: undefined });
+    const place: Place = definePlace({ scheduler, hop: this.hop, coversThread: false, remote: undefined });
   }
 
   get size(): number {

@@ -7,7 +7,7 @@ import { makeLeaf } from '../core/sender.js';
 function createInlineScheduler(): Scheduler<never> {
   const hop = makeLeaf((fiber: Fiber) => arrive(fiber, place), undefined);
   const scheduler = { schedule: () => hop };
-  const place: Place = definePlace({ scheduler, hop, ambient: true, remote: undefined });
+  const place: Place = definePlace({ scheduler, hop, coversThread: true, remote: undefined });
   return scheduler;
 }
 

@@ -5,7 +5,7 @@ import { makeLeaf } from '../core/sender.js';
 import { StopRelay } from '../core/stop-relay.js';
 import { Token } from '../core/token.js';
 import { Waiter } from '../core/waiter.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { LinkedList } from '../util/linked-list.js';
 
 export interface FutureHost extends Owner {
@@ -59,13 +59,13 @@ export class Future implements Owner {
     // Likewise a stop that no consumer asked for or hears of, which may mean that the scope was cut short.
     if (fiber.channel === STOPPED && this.consumers.size === 0 && !this.abandoned) return this.host.fiberEnded(fiber);
     if (isUnheard) this.host.unheard.add(fiber);
-    hold();
+    deferWakes();
     for (let consumer; (consumer = this.consumers.shift());) consumer.fiber.resume(fiber.channel, fiber.result);
     this.host.countDown();
-    release();
+    flushWakes();
   }
 }
 
-function enterFuture(fiber: Fiber, step: Step<Future>): void {
-  step.first.consume(fiber);
+function enterFuture(fiber: Fiber, { first: future }: Step<Future>): void {
+  future.consume(fiber);
 }

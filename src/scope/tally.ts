@@ -7,7 +7,7 @@ import { STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import type { Token } from '../core/token.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { Future, type FutureHost } from './future.js';
 
 /** What differs between a `CountingScope` and a nursery. */
@@ -56,18 +56,18 @@ export class Tally implements Owner, FutureHost {
   }
 
   fiberEnded(fiber: Fiber): void {
-    hold();
+    deferWakes();
     if (fiber.channel !== VALUE) this.host.spawnFailed(fiber);
     this.countDown();
-    release();
+    flushWakes();
   }
 
   countDown(): void {
     if (--this.count > 0 || this.joiners.length === 0) return;
-    hold();
+    deferWakes();
     this.seal();
     for (const joiner of this.joiners.splice(0)) joiner.resume(VALUE, undefined);
-    release();
+    flushWakes();
   }
 
   reportUnheard(): void {
@@ -103,6 +103,6 @@ export class Tally implements Owner, FutureHost {
   }
 }
 
-function resumeAssociated(_: Fiber, frame: Frame<Tally>): void {
-  frame.first.countDown();
+function resumeAssociated(_: Fiber, { first: tally }: Frame<Tally>): void {
+  tally.countDown();
 }

@@ -66,9 +66,9 @@ export class Outlet {
   }
 }
 
-function restore(fiber: Fiber, frame: Frame<Token, FiberEnv>): void {
-  fiber.stop = frame.first;
-  fiber.env = frame.second;
+function restore(fiber: Fiber, { first: stop, second: env }: Frame<Token, FiberEnv>): void {
+  fiber.stop = stop;
+  fiber.env = env;
 }
 
 function enterAt(fiber: Fiber, { first: place, second: item }: Step<Place>): void {

@@ -25,9 +25,9 @@ function resumeSink(fiber: Fiber, { first: sink }: Frame<Sink>): Next {
   if (fiber.channel === VALUE) return sink(fiber.result);
 }
 
-function enterInto(fiber: Fiber, step: Step<Sink>): Next {
-  fiber.push<Sink, unknown>(resumeSink, step.first, undefined);
-  return step.source;
+function enterInto(fiber: Fiber, { source, first: sink }: Step<Sink>): Next {
+  fiber.push<Sink, unknown>(resumeSink, sink, undefined);
+  return source;
 }
 
 /** Runs `source`, and hands its value to `sink`. */
@@ -35,8 +35,8 @@ export function into<T>(source: Step, sink: Sink<T>): Sender<never> & Step {
   return makeSender<Sink, unknown>(enterInto, source, sink as Sink, undefined);
 }
 
-function enterAwait(fiber: Fiber, step: Step<PromiseLike<unknown>>): void {
-  awaitPromise(fiber, step.first);
+function enterAwait(fiber: Fiber, { first: promise }: Step<PromiseLike<unknown>>): void {
+  awaitPromise(fiber, promise);
 }
 
 export function awaited(promise: PromiseLike<unknown>): Step {
@@ -57,19 +57,19 @@ type Round = () => Step | undefined;
 
 function resumeLoop(fiber: Fiber, frame: Frame<Round, boolean>): Next {
   if (fiber.channel !== VALUE) return;
-  const round = frame.first;
-  for (let rested = frame.second; !fiber.honourStop(); rested = false) {
-    frame.second = !rested && owesTurn(fiber);
-    const step = frame.second ? giveTurn(fiber) : round();
+  const { first: round, second: hasJustRested } = frame;
+  for (let rested = hasJustRested; !fiber.honourStop(); rested = false) {
+    const rests = (frame.second = !rested && owesTurn(fiber));
+    const step = rests ? giveTurn(fiber) : round();
     if (step === DONE) return step;
-    if (step === undefined && !frame.second) continue;
+    if (step === undefined && !rests) continue;
     fiber.keep(frame);
     return step;
   }
 }
 
-function enterLoop(fiber: Fiber, step: Step<Round>): Next {
-  fiber.push(resumeLoop, step.first, false);
+function enterLoop(fiber: Fiber, { first: round }: Step<Round>): Next {
+  fiber.push(resumeLoop, round, false);
   return DONE;
 }
 

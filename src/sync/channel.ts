@@ -4,7 +4,7 @@ import { mapValue } from '../algorithms/plumbing.js';
 import { ClosedError } from '../core/errors.js';
 import type { Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkCount } from '../util/checks.js';
 import { Fifo } from '../util/fifo.js';
 import { WaitQueue } from './wait-queue.js';
@@ -58,10 +58,10 @@ export class Channel<T> {
   /** Fails waiting and later sends with `ClosedError`. What has been sent can still be received. */
   close(): void {
     this.closed = true;
-    hold();
+    deferWakes();
     if (this.senders.size > 0) this.senders.failAll(closedToSenders());
     this.failReceiversIfDrained();
-    release();
+    flushWakes();
   }
 
   private trySend(message: T): boolean {

@@ -10,9 +10,9 @@ function afterAcquire(fiber: Fiber, { first: body, second: release }: Frame<Step
   return body;
 }
 
-function enterHolding(fiber: Fiber, step: Step<Step, () => void>): Next {
-  fiber.push(afterAcquire, step.first, step.second);
-  return step.source;
+function enterHolding(fiber: Fiber, { source, first: body, second: release }: Step<Step, () => void>): Next {
+  fiber.push(afterAcquire, body, release);
+  return source;
 }
 
 /** `bracket` for locks, without a closure for each use. */

@@ -1,5 +1,5 @@
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { holding } from './holding.js';
 import { WaitQueue } from './wait-queue.js';
 
@@ -48,8 +48,8 @@ export class RwLock {
   }
 
   private admitWaiters(): void {
-    hold();
+    deferWakes();
     while (this.queue.size > 0 && this.tryTake(this.queue.peek()!)) this.queue.wakeOne();
-    release();
+    flushWakes();
   }
 }

@@ -4,7 +4,7 @@ import { ERROR, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { Waiter } from '../core/waiter.js';
-import { hold, release } from '../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction, checkNames, checkOptions } from '../util/checks.js';
 import { LinkedList } from '../util/linked-list.js';
 
@@ -124,15 +124,15 @@ export class WaitQueue<D = undefined> {
 
   /** Wakes all who are waiting now, in order. */
   wakeAll(): void {
-    hold();
+    deferWakes();
     while (this.wakeOne());
-    release();
+    flushWakes();
   }
 
   /** Fails all who are waiting now with `error`. */
   failAll(error: unknown): void {
-    hold();
+    deferWakes();
     for (let waiter; (waiter = this.waiters.shift());) waiter.fiber.resume(ERROR, error);
-    release();
+    flushWakes();
   }
 }

@@ -1,5 +1,5 @@
 import { LinkedList, type Linked } from '../util/linked-list.js';
-import type { Board } from './shared-task-queue.js';
+import type { SharedTaskQueue } from './shared-task-queue.js';
 
 /** The `slot` of an entry that waits for one. */
 const IN_BACKLOG = -1;
@@ -29,7 +29,7 @@ export interface Placer<T> {
 }
 
 /**
- * The caller's books for a board: which entry is in which slot, and which wait, in order, for a slot or for room in the
+ * The caller's books for a shared queue: which entry is in which slot, and which wait, in order, for a slot or for room in the
  * ring. Only the caller hands out and takes back slots, so a dying thread cannot leak one.
  */
 export class Dispatcher<T extends Entry<T>> {
@@ -38,18 +38,18 @@ export class Dispatcher<T extends Entry<T>> {
   /** The `order` of the next entry. */
   submitted = 0;
   private readonly backlog = new LinkedList<T>();
-  private readonly seated: (T | undefined)[];
+  private readonly bySlot: (T | undefined)[];
   /** A stack, so that a light load keeps using the same few cache lines. */
   private readonly free: number[];
-  /** Spare slots that have been used before. The others are those past the end of `seated`. */
+  /** Spare slots that have been used before. The others are those past the end of `bySlot`. */
   private readonly freeSpares: number[] = [];
 
   constructor(
-    private readonly board: Board,
+    private readonly queue: SharedTaskQueue,
     private readonly placer: Placer<T>,
   ) {
-    this.seated = new Array<T | undefined>(board.slots).fill(undefined);
-    this.free = this.seated.map((_, index) => board.slots - 1 - index);
+    this.bySlot = new Array<T | undefined>(queue.slots).fill(undefined);
+    this.free = this.bySlot.map((_, index) => queue.slots - 1 - index);
   }
 
   get freeSlots(): number {
@@ -59,7 +59,7 @@ export class Dispatcher<T extends Entry<T>> {
   add(entry: T): void {
     this.size++;
     entry.order = this.submitted++;
-    if (this.backlog.size === 0 && this.hasRoom()) return this.seatInTurn(entry);
+    if (this.backlog.size === 0 && this.hasRoom()) return this.placeInTurn(entry);
     entry.slot = IN_BACKLOG;
     entry.hasWaited = true;
     this.backlog.append(entry);
@@ -71,28 +71,28 @@ export class Dispatcher<T extends Entry<T>> {
     if (slot === undefined) return this.add(entry);
     this.size++;
     entry.order = this.submitted++;
-    this.seat(entry, slot);
+    this.placeIn(entry, slot);
   }
 
   canAdvance(): boolean {
     return this.backlog.size > 0 && this.hasRoom();
   }
 
-  /** Moves entries from the backlog to the board. Returns whether there were any. */
+  /** Moves entries from the backlog to the shared queue. Returns whether there were any. */
   advance(): boolean {
     if (!this.canAdvance()) return false;
-    do this.seatInTurn(this.backlog.shift()!);
+    do this.placeInTurn(this.backlog.shift()!);
     while (this.canAdvance());
     return true;
   }
 
   at(slot: number): T | undefined {
-    return this.seated[slot];
+    return this.bySlot[slot];
   }
 
   /** Removes the entry if no thread has claimed it, and says so. */
   withdraw(entry: T): boolean {
-    if (entry.slot === OUTSIDE || (entry.slot !== IN_BACKLOG && !this.board.withdraw(entry.slot))) return false;
+    if (entry.slot === OUTSIDE || (entry.slot !== IN_BACKLOG && !this.queue.withdraw(entry.slot))) return false;
     this.remove(entry);
     return true;
   }
@@ -107,13 +107,13 @@ export class Dispatcher<T extends Entry<T>> {
 
   /** Every entry held, oldest first. */
   entries(): T[] {
-    const all = this.onBoard();
+    const all = this.inSlots();
     for (let entry = this.backlog.first; entry !== undefined; entry = entry.next) all.push(entry);
     return all;
   }
 
-  onBoard(): T[] {
-    return this.seated.filter((entry) => entry !== undefined).sort((a, b) => a.order - b.order);
+  inSlots(): T[] {
+    return this.bySlot.filter((entry) => entry !== undefined).sort((a, b) => a.order - b.order);
   }
 
   /**
@@ -123,27 +123,27 @@ export class Dispatcher<T extends Entry<T>> {
    * @param isSafe - Picks out entries to leave, because their tickets are known not to be lost.
    */
   recall(isSafe?: (entry: T) => boolean): void {
-    for (const entry of this.onBoard().reverse()) {
-      if (!isSafe?.(entry) && this.board.withdraw(entry.slot)) this.putBack(entry);
+    for (const entry of this.inSlots().reverse()) {
+      if (!isSafe?.(entry) && this.queue.withdraw(entry.slot)) this.putBack(entry);
     }
   }
 
   private hasRoom(): boolean {
-    return this.free.length > 0 && this.board.canOffer() && !this.placer.isStalled?.();
+    return this.free.length > 0 && this.queue.canOffer() && !this.placer.isStalled?.();
   }
 
   private takeSpare(): number | undefined {
-    const { slots, spareSlots } = this.board;
-    return this.freeSpares.pop() ?? (this.seated.length < slots + spareSlots ? this.seated.length : undefined);
+    const { slots, spareSlots } = this.queue;
+    return this.freeSpares.pop() ?? (this.bySlot.length < slots + spareSlots ? this.bySlot.length : undefined);
   }
 
-  private seatInTurn(entry: T): void {
-    this.seat(entry, (entry.isLongLived ? this.takeSpare() : undefined) ?? this.free.pop()!);
+  private placeInTurn(entry: T): void {
+    this.placeIn(entry, (entry.isLongLived ? this.takeSpare() : undefined) ?? this.free.pop()!);
   }
 
-  private seat(entry: T, slot: number): void {
+  private placeIn(entry: T, slot: number): void {
     entry.slot = slot;
-    this.seated[slot] = entry;
+    this.bySlot[slot] = entry;
     if (!this.placer.place(entry, slot)) this.putBack(entry);
   }
 
@@ -156,7 +156,7 @@ export class Dispatcher<T extends Entry<T>> {
   private vacate(entry: T): void {
     const { slot } = entry;
     this.placer.vacate?.(entry, slot);
-    this.seated[slot] = undefined;
-    (this.board.isSpare(slot) ? this.freeSpares : this.free).push(slot);
+    this.bySlot[slot] = undefined;
+    (this.queue.isSpare(slot) ? this.freeSpares : this.free).push(slot);
   }
 }

@@ -1,10 +1,10 @@
 // The side path, for what does not fit in shared memory: a message port that a blocked or spinning thread can read.
 //
-// Layout: for each direction, a shared word that counts the letters sent; and a word for each reader that counts the
-// letters of all its mailboxes, so that one load tells it whether to look.
+// Layout: for each direction, a shared word that counts the messages sent; and a word for each reader that counts the
+// messages of all its mailboxes, so that one load tells it whether to look.
 //
-// A letter is two messages, body then header, and is counted only after both. So a body that cannot be cloned sends
-// nothing, one that cannot be read still has a header to say whose it was, and a dying sender leaves no half letter.
+// A message is posted in two parts, body then header, and is counted only after both. So a body that cannot be cloned sends
+// nothing, one that cannot be read still has a header to say whose it was, and a dying sender leaves no half message.
 import { MessageChannel, receiveMessageOnPort, type MessagePort, type Transferable } from 'node:worker_threads';
 import { Doorbell } from '../driver/doorbell.js';
 
@@ -77,7 +77,7 @@ export class Mailbox<Sent, Received> {
     this.peerBell.ring();
   }
 
-  /** Reads the letters that are there now. */
+  /** Reads the messages that are there now. */
   drain(handle: (header: Received, body: unknown) => void): void {
     const { port, counts, side } = this.end;
     const sent = Atomics.load(counts, 1 - side);

@@ -1,11 +1,11 @@
-// The shared memory through which one caller hands tasks to several threads, each of which has a seat.
+// The shared memory through which one caller hands tasks to several threads, each of which has an index.
 //
-// Layout: two rings, `offered` (tickets) and `finished` (slot numbers); a cache line for each seat, with its doorbell
+// Layout: two rings, `offered` (tickets) and `finished` (slot numbers); a cache line for each thread, with its doorbell
 // and whether it can take a task; and a slab of slots. A slot opens with its state word. The rest is its user's, and
 // belongs to the caller while the slot is FREE or has been reaped, and to the claiming thread in between. The rings have
 // room for each ordinary slot. Spare slots come after those, for tasks that must not wait for one or use one up.
 //
-//   state word = generation << 16 | seat << 3 | status          ticket = generation << 16 | slot
+//   state word = generation << 16 | threadIndex << 3 | status          ticket = generation << 16 | slot
 //
 //   FREE --offer--> QUEUED --claim--> RUNNING --requestStop--> STOPPING --condemn--> CONDEMNED
 //     ^----withdraw---'                  '-------finish--> DONE <--finish--'
@@ -27,35 +27,35 @@ const CONDEMNED = 4;
 const DONE = 5;
 
 const STATUS = 7;
-const SEAT_SHIFT = 3;
+const THREAD_SHIFT = 3;
 const GENERATION_STEP = 1 << 16;
 const GENERATION = -GENERATION_STEP;
 
 /** The most ordinary slots, and the most spare ones. */
 export const MAX_SLOTS = GENERATION_STEP / 2;
-export const MAX_SEATS = 1024;
-/** The bytes at the start of each slot that are the board's own. */
+export const MAX_THREADS = 1024;
+/** The bytes at the start of each slot that are the shared queue's own. */
 export const STATE_BYTES = 4;
 
-const SEAT_WORDS = LINE / 4;
-/** The word of a seat's line that holds one of the three states below. */
+const THREAD_WORDS = LINE / 4;
+/** The word of a thread's line that holds one of the three states below. */
 const AVAILABLE = 1;
 const BUSY = 0;
 const HAS_ROOM = 1;
 /** It has room, and holds no task that could take that up again. */
 const IDLE = 2;
 
-/** What a thread is sent in order to open the board. */
-export interface BoardMemory {
+/** What a thread is sent in order to open the shared queue. */
+export interface QueueMemory {
   readonly offered: SharedArrayBuffer;
   readonly finished: SharedArrayBuffer;
-  readonly seats: SharedArrayBuffer;
+  readonly threads: SharedArrayBuffer;
   readonly slab: SharedArrayBuffer;
   readonly slotBytes: number;
   readonly callerBell: Int32Array;
 }
 
-export class Board {
+export class SharedTaskQueue {
   /** The ordinary ones, which are numbered below this. */
   readonly slots: number;
   readonly spareSlots: number;
@@ -63,37 +63,43 @@ export class Board {
   readonly bells: readonly Doorbell[];
   private readonly offered: RingQueue;
   private readonly finished: RingQueue;
-  private readonly seats: Int32Array;
+  private readonly threads: Int32Array;
   private readonly states: Int32Array;
   private readonly stride: number;
 
-  constructor(readonly memory: BoardMemory) {
+  constructor(readonly memory: QueueMemory) {
     this.offered = RingQueue.from(memory.offered);
     this.finished = RingQueue.from(memory.finished);
     this.slots = this.offered.capacity;
     this.spareSlots = memory.slab.byteLength / memory.slotBytes - this.slots;
-    this.seats = new Int32Array(memory.seats);
+    this.threads = new Int32Array(memory.threads);
     this.states = new Int32Array(memory.slab);
     this.stride = memory.slotBytes / 4;
     this.callerBell = new Doorbell(memory.callerBell);
     this.bells = Array.from(
-      { length: this.seats.length / SEAT_WORDS },
-      (_, seat) => new Doorbell(this.seats, seat * SEAT_WORDS),
+      { length: this.threads.length / THREAD_WORDS },
+      (_, threadIndex) => new Doorbell(this.threads, threadIndex * THREAD_WORDS),
     );
   }
 
-  static create(slots: number, slotBytes: number, seats: number, callerBell: Doorbell, spareSlots = 0): Board {
-    const board = new Board({
+  static create(
+    slots: number,
+    slotBytes: number,
+    threads: number,
+    callerBell: Doorbell,
+    spareSlots = 0,
+  ): SharedTaskQueue {
+    const queue = new SharedTaskQueue({
       offered: new RingQueue(slots).buffer,
       finished: new RingQueue(slots).buffer,
-      seats: new SharedArrayBuffer(seats * LINE),
+      threads: new SharedArrayBuffer(threads * LINE),
       slab: new SharedArrayBuffer((slots + spareSlots) * slotBytes),
       slotBytes,
       callerBell: callerBell.words,
     });
     // Generations start just below their wrap, as the rings' positions do. Spare slots stay untouched, and cost no memory.
-    for (let slot = 0; slot < slots; slot++) board.states[slot * board.stride] = -2 * GENERATION_STEP;
-    return board;
+    for (let slot = 0; slot < slots; slot++) queue.states[slot * queue.stride] = -2 * GENERATION_STEP;
+    return queue;
   }
 
   // The caller's side.
@@ -127,21 +133,21 @@ export class Board {
     return this.move(slot, STOPPING, CONDEMNED);
   }
 
-  /** The seat that claimed the slot, or -1. */
+  /** The index of the thread that claimed the slot, or -1. */
   holder(slot: number): number {
     const state = Atomics.load(this.states, slot * this.stride);
-    return (state & STATUS) <= QUEUED ? -1 : (state & ~GENERATION) >> SEAT_SHIFT;
+    return (state & STATUS) <= QUEUED ? -1 : (state & ~GENERATION) >> THREAD_SHIFT;
   }
 
-  /** Returns whether the seat's thread was idle. It counts as such again only once it has looked for work. */
-  book(seat: number): boolean {
-    return Atomics.compareExchange(this.seats, seat * SEAT_WORDS + AVAILABLE, IDLE, HAS_ROOM) === IDLE;
+  /** Returns whether the thread was idle. It counts as such again only once it has looked for work. */
+  book(threadIndex: number): boolean {
+    return Atomics.compareExchange(this.threads, threadIndex * THREAD_WORDS + AVAILABLE, IDLE, HAS_ROOM) === IDLE;
   }
 
-  /** For a seat that has no thread, which must count neither as available nor as awake. */
-  markEmpty(seat: number): void {
-    this.setAvailable(seat, false);
-    this.bells[seat].prepare();
+  /** For an index that has no thread, which must count neither as available nor as awake. */
+  markEmpty(threadIndex: number): void {
+    this.setAvailable(threadIndex, false);
+    this.bells[threadIndex].prepare();
   }
 
   hasFinished(): boolean {
@@ -163,40 +169,40 @@ export class Board {
   }
 
   /** A thread says so before it looks for work. After it says the opposite, it calls {@link passOn}. */
-  setAvailable(seat: number, available: boolean, isIdle = false): void {
-    Atomics.store(this.seats, seat * SEAT_WORDS + AVAILABLE, available ? (isIdle ? IDLE : HAS_ROOM) : BUSY);
+  setAvailable(threadIndex: number, available: boolean, isIdle = false): void {
+    Atomics.store(this.threads, threadIndex * THREAD_WORDS + AVAILABLE, available ? (isIdle ? IDLE : HAS_ROOM) : BUSY);
   }
 
-  isAvailable(seat: number): boolean {
-    return Atomics.load(this.seats, seat * SEAT_WORDS + AVAILABLE) !== BUSY;
+  isAvailable(threadIndex: number): boolean {
+    return Atomics.load(this.threads, threadIndex * THREAD_WORDS + AVAILABLE) !== BUSY;
   }
 
-  isIdle(seat: number): boolean {
-    return Atomics.load(this.seats, seat * SEAT_WORDS + AVAILABLE) === IDLE;
+  isIdle(threadIndex: number): boolean {
+    return Atomics.load(this.threads, threadIndex * THREAD_WORDS + AVAILABLE) === IDLE;
   }
 
   /** Sees to it that an available thread, if there is one, will look at the ring. Returns whether that took a wake-up. */
   wakeOne(): boolean {
     let sleeper: Doorbell | undefined;
-    for (let seat = 0; seat < this.bells.length; seat++) {
-      if (!this.isAvailable(seat)) continue;
-      if (!this.bells[seat].isUnanswered) return false;
-      sleeper ??= this.bells[seat];
+    for (let threadIndex = 0; threadIndex < this.bells.length; threadIndex++) {
+      if (!this.isAvailable(threadIndex)) continue;
+      if (!this.bells[threadIndex].isUnanswered) return false;
+      sleeper ??= this.bells[threadIndex];
     }
     return sleeper?.ring() ?? false;
   }
 
   /** For when the thread that `wakeOne` counted on is held up, by a long timer callback for one. */
   wakeAll(): void {
-    if (this.hasOffers()) this.bells.forEach((bell, seat) => this.isAvailable(seat) && bell.ring());
+    if (this.hasOffers()) this.bells.forEach((bell, threadIndex) => this.isAvailable(threadIndex) && bell.ring());
   }
 
-  // A seated thread's side.
+  // A thread's side.
 
-  /** How many of the seats before this one have a thread that wants a core. It is only a hint. */
-  countAwakeBefore(seat: number): number {
+  /** How many of the threads before this one want a core. It is only a hint. */
+  countAwakeBefore(threadIndex: number): number {
     let awake = 0;
-    for (let other = 0; other < seat; other++) if (!this.bells[other].isUnanswered) awake++;
+    for (let other = 0; other < threadIndex; other++) if (!this.bells[other].isUnanswered) awake++;
     return awake;
   }
 
@@ -206,9 +212,9 @@ export class Board {
   }
 
   /** Takes the oldest queued task, and returns its slot. */
-  claim(seat: number): number | undefined {
+  claim(threadIndex: number): number | undefined {
     for (let ticket; (ticket = this.offered.tryPop()) !== undefined;) {
-      const slot = this.redeem(ticket, seat);
+      const slot = this.redeem(ticket, threadIndex);
       if (slot !== undefined) return slot;
       // The caller may be waiting for the room that this stale ticket took.
       this.callerBell.ring();
@@ -217,10 +223,10 @@ export class Board {
   }
 
   /** Takes the task that a ticket names, and returns its slot, unless it has been withdrawn. */
-  redeem(ticket: number, seat: number): number | undefined {
+  redeem(ticket: number, threadIndex: number): number | undefined {
     const slot = ticket & ~GENERATION;
     const queued = (ticket & GENERATION) | QUEUED;
-    const running = (ticket & GENERATION) | (seat << SEAT_SHIFT) | RUNNING;
+    const running = (ticket & GENERATION) | (threadIndex << THREAD_SHIFT) | RUNNING;
     return Atomics.compareExchange(this.states, slot * this.stride, queued, running) === queued ? slot : undefined;
   }
 

@@ -16,9 +16,8 @@ export interface CloseOptions {
 
 /** The state of a `close` that may be called more than once. The earliest deadline counts. */
 export class Shutdown {
-  begun = false;
-  finished = false;
-  private overdue = false;
+  /** It only moves forward. `overdue` means that a timeout has passed, and unfinished work has been given up. */
+  state: 'open' | 'draining' | 'overdue' | 'finished' = 'open';
   private resolve!: () => void;
   private readonly done = new Promise<void>((resolve) => (this.resolve = resolve));
   private readonly timers: (() => void)[] = [];
@@ -34,8 +33,8 @@ export class Shutdown {
     const { timeout = Infinity } = options;
     checkDelay(caller, 'timeout', timeout);
     if (timeout !== Infinity) this.after(timeout, () => this.expire());
-    if (!this.begun) {
-      this.begun = true;
+    if (this.state === 'open') {
+      this.state = 'draining';
       this.drain();
     }
     return this.done;
@@ -43,18 +42,18 @@ export class Shutdown {
 
   /** Calls back after `delay` ms, unless the shutdown has finished by then. */
   after(delay: number, callback: () => void): void {
-    if (!this.finished) this.timers.push(setTimer(Math.max(delay, 0), callback));
+    if (this.state !== 'finished') this.timers.push(setTimer(Math.max(delay, 0), callback));
   }
 
   finish(): void {
-    this.finished = true;
+    this.state = 'finished';
     for (const clear of this.timers.splice(0)) clear();
     this.resolve();
   }
 
   private expire(): void {
-    if (this.overdue) return;
-    this.overdue = true;
+    if (this.state !== 'draining') return;
+    this.state = 'overdue';
     this.abort();
   }
 }

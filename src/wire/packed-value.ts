@@ -1,4 +1,4 @@
-// A value's form for structured cloning. Cloning keeps identity within one message, so a parcel lists the objects that
+// A value's form for structured cloning. Cloning keeps identity within one message, so a packed value lists the objects that
 // would lose something beside the value itself, and the receiver mends them in place, however deep they lie.
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
@@ -6,7 +6,7 @@ import { NotPortableError } from '../core/errors.js';
 import { CloneCheck, membersOf } from './clone-check.js';
 import { classNameOf, describeField, fieldsOf, isError, restoreError, type ErrorForm } from './error-form.js';
 
-export interface Parcel {
+export interface PackedValue {
   value: unknown;
   readonly buffers: Uint8Array[];
   readonly errors: ErrorForm[];
@@ -29,7 +29,7 @@ export function withoutStack<E extends Error>(error: E): E {
 }
 
 class Packer {
-  readonly parcel: Parcel = { value: undefined, buffers: [], errors: [] };
+  readonly packed: PackedValue = { value: undefined, buffers: [], errors: [] };
   /** Roughly how many bytes the clone takes. */
   size = 0;
   private readonly seen: Set<object>;
@@ -46,7 +46,7 @@ class Packer {
 
   constructor(value: unknown, moved: readonly object[] | undefined) {
     this.seen = new Set(moved);
-    this.parcel.value = this.standIn(value);
+    this.packed.value = this.standIn(value);
     while (this.unfilled.length > 0) this.fillForm(...this.unfilled.pop()!);
   }
 
@@ -60,7 +60,7 @@ class Packer {
   private addForm(error: Error, shell: object): object {
     const form: ErrorForm = { shell, className: classNameOf(error), fields: [] };
     if (!this.shells.has(error)) this.shells.set(error, shell);
-    this.parcel.errors.push(form);
+    this.packed.errors.push(form);
     this.unfilled.push([error, form, this.depth]);
     return shell;
   }
@@ -103,24 +103,27 @@ class Packer {
     this.seen.add(value);
     if (types.isProxy(value)) return;
     if (isError(value)) return void this.addForm(value, value);
-    if (Buffer.isBuffer(value)) this.parcel.buffers.push(value);
+    if (Buffer.isBuffer(value)) this.packed.buffers.push(value);
     else if (types.isArrayBuffer(value)) this.size += value.byteLength;
     const members = membersOf(value);
     for (let index = 0; index < members.length; index++) this.search(members[index]);
   }
 }
 
-export function pack(value: unknown): Parcel {
-  return new Packer(value, undefined).parcel;
+export function pack(value: unknown): PackedValue {
+  return new Packer(value, undefined).packed;
 }
 
 /** Also gives roughly how many bytes cloning it will take, in which those that are `moved` do not count. */
-export function packAndMeasure(value: unknown, moved: readonly object[] | undefined): [parcel: Parcel, size: number] {
-  const { parcel, size } = new Packer(value, moved);
-  return [parcel, size];
+export function packAndMeasure(
+  value: unknown,
+  moved: readonly object[] | undefined,
+): [packed: PackedValue, size: number] {
+  const { packed, size } = new Packer(value, moved);
+  return [packed, size];
 }
 
-export function unpack({ value, buffers, errors }: Parcel): unknown {
+export function unpack({ value, buffers, errors }: PackedValue): unknown {
   for (const buffer of buffers) Object.setPrototypeOf(buffer, Buffer.prototype as object);
   errors.forEach(restoreError);
   return value;

@@ -18,7 +18,7 @@ test('may be empty, or longer than a slot can list', () => {
   const [io, path] = [queue(), scratch()('log')];
   expect(syncWait(io.link())).toEqual([]);
   const lines = Array.from({ length: 300 }, (_, index) => `${index}`.padEnd(300));
-  expect(syncWait(io.link(...lines.map((line) => io.appendFile(path, line))))).toHaveLength(300);
+  expect(syncWait(io.link(...lines.map((caller) => io.appendFile(path, caller))))).toHaveLength(300);
   expect(fs.readFileSync(path, 'utf8')).toBe(lines.join(''));
 });
 

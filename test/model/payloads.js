@@ -1,11 +1,12 @@
-// Scenarios for the ways in which a task's input and result travel. Arena, RelayBudget, Intake, Board and Dispatcher are the
+// Scenarios for the ways in which a task's input and result travel. Arena, RelayBudget, Intake, SharedTaskQueue and Dispatcher are the
 // real ones; the threads make the calls of pool/slots.ts, pool/inputs.ts and pool/runner.ts, in the same order. What those
 // write with plain stores is atomic here, so that a thread can die between any two of them.
 import assert from 'node:assert/strict';
 import { startDriver } from './source.js';
 import { newBell, sharedWords } from './wake-ups.js';
 
-const newBoard = (source, slots) => source.load('threads/shared-task-queue').Board.create(slots, 8, 1, newBell(source));
+const newQueue = (source, slots) =>
+  source.load('threads/shared-task-queue').SharedTaskQueue.create(slots, 8, 1, newBell(source));
 const newTask = (id) => ({ id, slot: -2, order: 0, previous: undefined, next: undefined });
 const listOf = (events, key) => events.filter((event) => key in event).map((event) => event[key]);
 
@@ -22,7 +23,7 @@ function loadIntake(source) {
 function blocks(source, withdraws) {
   const { Arena, NO_BLOCK } = source.load('lockfree/arena');
   const { Dispatcher } = source.load('threads/dispatcher');
-  const board = newBoard(source, 2);
+  const queue = newQueue(source, 2);
   const memory = Arena.allocate([{ bytes: 4, count: 2 }]);
   const contents = new Int32Array(memory.blocks);
   const pointers = sharedWords(2).fill(NO_BLOCK);
@@ -49,30 +50,30 @@ function blocks(source, withdraws) {
 
   function worker() {
     const slots = slotsOfThread();
-    for (let slot; (slot = board.claim(0)) !== undefined;) {
+    for (let slot; (slot = queue.claim(0)) !== undefined;) {
       const input = slots.value(slot);
       slots.clear(slot);
-      board.finish(slot);
+      queue.finish(slot);
       slots.store(slot, -input);
-      board.publish(slot);
+      queue.publish(slot);
     }
   }
 
   function caller(thread) {
     const slots = slotsOfThread();
-    const place = ({ id }, slot) => (slots.store(slot, id), board.offer(slot), true);
-    const tasks = new Dispatcher(board, { place, vacate: (_, slot) => slots.clear(slot) });
+    const place = ({ id }, slot) => (slots.store(slot, id), queue.offer(slot), true);
+    const tasks = new Dispatcher(queue, { place, vacate: (_, slot) => slots.clear(slot) });
     const [first, second] = [1, 2].map(newTask);
     tasks.add(first);
     if (withdraws) tasks.withdraw(first);
     tasks.add(second);
     const dead = thread.untilQuiet();
-    for (let slot; (slot = board.reap()) !== undefined;) {
+    for (let slot; (slot = queue.reap()) !== undefined;) {
       assert.equal(slots.value(slot), -tasks.at(slot).id, 'A block was shared.');
       thread.note({ delivered: tasks.at(slot).id });
       tasks.remove(tasks.at(slot));
     }
-    for (const task of tasks.onBoard()) {
+    for (const task of tasks.inSlots()) {
       if (tasks.withdraw(task)) continue;
       assert(dead, 'A live worker left a task unfinished.');
       slots.arena.releaseAll(task.slot);
@@ -93,34 +94,34 @@ function stall(source) {
   const { Dispatcher } = source.load('threads/dispatcher');
   const { RelayBudget } = source.load('pool/relay-budget');
   const Intake = loadIntake(source);
-  const board = newBoard(source, 3);
-  board.setAvailable(0, true);
+  const queue = newQueue(source, 3);
+  queue.setAvailable(0, true);
 
   function worker(thread) {
-    const { sources, eventLoop } = startDriver(source, thread, board.bells[0]);
-    const intake = new Intake(board, 0, { key: (slot) => slot });
+    const { sources, eventLoop } = startDriver(source, thread, queue.bells[0]);
+    const intake = new Intake(queue, 0, { key: (slot) => slot });
     function poll() {
       for (let slot; (slot = intake.claim(true)) !== undefined;) thread.note({ ran: intake.takeInput(slot) });
     }
-    sources.addSource({ isReady: () => board.hasOffers(), poll });
+    sources.addSource({ isReady: () => queue.hasOffers(), poll });
     eventLoop(() => false);
   }
 
   function caller(thread) {
-    const driver = startDriver(source, thread, board.callerBell);
-    const budget = new RelayBudget(board);
+    const driver = startDriver(source, thread, queue.callerBell);
+    const budget = new RelayBudget(queue);
     let offered = 0;
     function place(task, slot) {
       if (!budget.admits(Infinity)) return (thread.note({ refused: task.id }), false);
       budget.spend(task, 1);
-      board.offer(slot);
+      queue.offer(slot);
       return ++offered > 0;
     }
-    const tasks = new Dispatcher(board, { place, isStalled: () => budget.isStalled() });
-    driver.sources.addSource({ isReady: () => tasks.canAdvance(), poll: () => tasks.advance() && board.wakeOne() });
+    const tasks = new Dispatcher(queue, { place, isStalled: () => budget.isStalled() });
+    driver.sources.addSource({ isReady: () => tasks.canAdvance(), poll: () => tasks.advance() && queue.wakeOne() });
     for (const id of [1, 2, 3]) {
       tasks.add(newTask(id));
-      board.wakeOne();
+      queue.wakeOne();
     }
     driver.blocked(() => offered === 3);
   }
@@ -134,36 +135,36 @@ function stall(source) {
 /** The first task goes straight to the worker if that is idle. The second, in the ring, must not overtake it. */
 function addressed(source) {
   const Intake = loadIntake(source);
-  const board = newBoard(source, 2);
+  const queue = newQueue(source, 2);
   const mail = sharedWords(1);
-  board.setAvailable(0, true, true);
+  queue.setAvailable(0, true, true);
 
   function worker(thread) {
-    const intake = new Intake(board, 0, { key: () => undefined, value: (slot) => slot, clear() {} });
+    const intake = new Intake(queue, 0, { key: () => undefined, value: (slot) => slot, clear() {} });
     function poll() {
-      board.setAvailable(0, false);
+      queue.setAvailable(0, false);
       for (;;) {
-        const sawOffers = board.hasOffers();
+        const sawOffers = queue.hasOffers();
         const ticket = Atomics.exchange(mail, 0, 0);
         if (ticket !== 0) intake.assign(ticket, 0, undefined);
         const slot = intake.claim(sawOffers);
         if (slot === undefined) break;
         thread.note({ ran: intake.takeInput(slot) });
       }
-      board.setAvailable(0, true, true);
+      queue.setAvailable(0, true, true);
     }
-    // Any other letter makes an idle worker look, at any moment.
+    // Any other message makes an idle worker look, at any moment.
     poll();
     thread.untilQuiet();
     poll();
   }
 
   function caller(thread) {
-    const isDirect = !board.hasOffers() && board.book(0);
+    const isDirect = !queue.hasOffers() && queue.book(0);
     thread.note({ isDirect });
-    if (isDirect) Atomics.store(mail, 0, board.reserve(0));
-    else board.offer(0);
-    board.offer(1);
+    if (isDirect) Atomics.store(mail, 0, queue.reserve(0));
+    else queue.offer(0);
+    queue.offer(1);
   }
 
   return {

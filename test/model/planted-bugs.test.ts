@@ -67,7 +67,7 @@ const BUGS = [
   {
     bug: 'offers that are not passed on',
     edits: [['threads/shared-task-queue', 'if (this.hasOffers()) this.wakeOne();', '']],
-    scenario: 'Board: busy workers pass offers on',
+    scenario: 'SharedTaskQueue: busy workers pass offers on',
     bounds: { preemptions: 0 },
     verdict: /^Lost wake-up/,
   },
@@ -80,7 +80,7 @@ const BUGS = [
         '(Atomics.store(this.states, slot * this.stride, (state & ~STATUS) | to), true)',
       ],
     ],
-    scenario: 'Board: claim against withdraw, and the slot reused',
+    scenario: 'SharedTaskQueue: claim against withdraw, and the slot reused',
     bounds: { preemptions: 1 },
     verdict: /^(Task 1 ran though withdrawn|Thread 0 threw)/,
   },
@@ -108,7 +108,7 @@ const BUGS = [
   },
   {
     bug: 'a claim that does not tell a stalled caller',
-    edits: [['pool/intake', 'this.board.callerBell.ring();', '']],
+    edits: [['pool/intake', 'this.queue.callerBell.ring();', '']],
     scenario: 'Relay: a claim ends a stall',
     bounds: { preemptions: 0 },
     verdict: /^Lost wake-up/,

@@ -1,4 +1,4 @@
-import { boards } from './board.js';
+import { boards } from './shared-task-queue.js';
 import { collections } from './collections.js';
 import { payloads } from './payloads.js';
 import { wakeUps } from './wake-ups.js';

@@ -33,7 +33,7 @@ function doorbell(source, sleep) {
 const NO_EVALUATOR = {
   'core/sender': { makeLeaf: (start) => start },
   'core/fairness': { fairly() {} },
-  'driver/trampoline': { hold() {}, release() {} },
+  'driver/trampoline': { deferWakes() {}, flushWakes() {} },
 };
 
 /** Each waiter is a list of 'wait' and 'stop', and each setter one of 'set' and 'reset'. */

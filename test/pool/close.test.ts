@@ -39,7 +39,7 @@ test('the deadline fails what is running or queued, and starts nothing more', as
     observe(task),
   );
   await entered(gate, 2);
-  const grow = vi.spyOn(pool['engine'].crew, 'growTo');
+  const grow = vi.spyOn(pool['engine'].workers, 'growTo');
   await pool.close({ timeout: 5 });
   expect(await Promise.all(tasks.map(({ done }) => done))).toEqual([closed, closed, closed]);
   expect(words[ENTERED]).toBe(0);

@@ -45,10 +45,10 @@ test("another worker's task goes on, and the pool refills", async () => {
 
 test('a result that is first seen together with the death of its worker is delivered', async () => {
   const { pool, call } = makePool({ minThreads: 0 });
-  const { board, crew } = pool['engine'];
+  const { queue, workers } = pool['engine'];
   // The result stays hidden until the worker is off the books, as when both arrive in the middle of one poll.
-  const reap = board.reap.bind(board);
-  vi.spyOn(board, 'reap').mockImplementation(() => (crew.members.size > 0 ? undefined : reap()));
+  const reap = queue.reap.bind(queue);
+  vi.spyOn(queue, 'reap').mockImplementation(() => (workers.handles.size > 0 ? undefined : reap()));
   const lastAct = portable(() => (setImmediate(() => process.exit()), 'done'));
   expect(await observe(call(lastAct)).done).toEqual(value('done'));
 });

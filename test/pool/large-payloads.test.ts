@@ -54,15 +54,15 @@ test('a random value of 0 to 4 MB comes back as structuredClone would give it', 
 });
 
 test('plain values of up to 4 MiB use no port, in either direction', () => {
-  const { crew } = pool['engine'];
+  const { workers } = pool['engine'];
   class Order {
     lines = range(100).map((id) => ({ id, at: new Date(id), total: BigInt(id), tags: new Set(['a']) }));
   }
   const values = [new Order(), 'x'.repeat(2 ** 22), new Float64Array(2 ** 19), Buffer.from('pooled')];
   syncWait(pool.broadcast(identity));
   echo(0);
-  const ports = [...crew.members.values()].map(({ mailbox }) => vi.spyOn(mailbox, 'send'));
-  ports.push(vi.spyOn(crew, 'order'), vi.spyOn(pool['engine'], 'onLetter'));
+  const ports = [...workers.handles.values()].map(({ mailbox }) => vi.spyOn(mailbox, 'send'));
+  ports.push(vi.spyOn(workers, 'order'), vi.spyOn(pool['engine'], 'onMessage'));
   values.forEach(echo);
   expect(ports.flatMap((port) => port.mock.calls)).toEqual([]);
   vi.restoreAllMocks();

@@ -47,8 +47,8 @@ test('queued tasks keep their programs while thousands of others come and go, al
   await entered(gate);
   const steps = (n) => range(50).map(() => then(adder(n)));
   const results = Promise.all(range(200).map((n) => run(on(pool, just(0).pipe(...(steps(n) as []))))));
-  const { crew } = pool['engine'];
-  crew.kill(crew.staying()[0]);
+  const { workers } = pool['engine'];
+  workers.kill(workers.staying()[0]);
   open(gate);
   await blocked;
   expect(await results).toEqual(range(200).map((n) => 50 * n));
@@ -56,7 +56,7 @@ test('queued tasks keep their programs while thousands of others come and go, al
 
 test('a function that is made afresh with the same text is sent once', async () => {
   const { pool } = makePool();
-  const told = vi.spyOn(pool['engine'].crew, 'order');
+  const told = vi.spyOn(pool['engine'].workers, 'order');
   for (const n of range(5)) expect(await run(pool.call(adder(1), n))).toBe(n + 1);
   expect(told).toHaveBeenCalledOnce();
 });

@@ -101,8 +101,8 @@ test('queued inputs of all forms outlive a worker, also those that were moved', 
   const { pool, start, started, occupy } = makeLoggingPool();
   await occupy();
   const tasks = forms.map((make, n) => start(n, make()));
-  const { crew } = pool['engine'];
-  crew.kill(crew.staying()[0]);
+  const { workers } = pool['engine'];
+  workers.kill(workers.staying()[0]);
   const ends = await Promise.all(tasks.map((task) => task.done));
   expect(ends).toEqual(forms.map((make) => ({ kind: 'value', value: Object.keys(make()) })));
   expect(started()).toEqual(range(forms.length));
@@ -164,9 +164,9 @@ test('a task starts though its blocked caller has not heard that an idle worker 
       last,
     ),
   );
-  const { board, crew } = pool['engine'];
+  const { queue, workers } = pool['engine'];
   open(last);
-  while (!crew.mail.isUp || [0, 1].some((seat) => board.isAvailable(seat)));
+  while (!workers.mail.isUp || [0, 1].some((threadIndex) => queue.isAvailable(threadIndex)));
   const task = start(1, FORMS['with shared memory']());
   open(gate);
   blockUntilStarted(1);

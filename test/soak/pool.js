@@ -3,7 +3,7 @@
 // Usage: node --expose-gc test/soak/pool.js [tasks]
 //
 // Starting a worker takes some 30 ms of a core, so a kill every 2 ms cannot be kept up without a dozen spare cores. The
-// kills come in volleys instead: the whole crew, one every 2 ms, under full load. Both rates are in the figures.
+// kills come in volleys instead: all the workers, one every 2 ms, under full load. Both rates are in the figures.
 import assert from 'node:assert/strict';
 import { just, on, portable, StopSource, then, WorkerLostError } from 'senders';
 import { transfer, WorkerPool } from 'senders/pool';
@@ -39,12 +39,12 @@ const pool = new WorkerPool({
   setup: portable((shared) => void (globalThis.runs = shared)),
 });
 // No public call ends a worker at an arbitrary instruction, or counts slots.
-const { crew, slots, tasks: books } = pool.engine;
+const { workers, slots, tasks: books } = pool.engine;
 
 // The relay has no books that can be read from here, so these follow what it is sent and what workers have taken.
 const atRelay = new Set();
-const order = crew.order.bind(crew);
-crew.order = (message, transferred) => {
+const order = workers.order.bind(workers);
+workers.order = (message, transferred) => {
   if (message.type === 'hold') atRelay.add(message.key);
   if (message.type === 'drop') atRelay.delete(message.key);
   order(message, transferred);
@@ -132,11 +132,11 @@ let lastKill;
 let nextVolleyAt = tasksPerVolley;
 const killer = setInterval(() => {
   if (volley.length === 0) {
-    const ready = crew.staying().filter((member) => member.ready);
+    const ready = workers.staying().filter((worker) => worker.ready);
     if (completed < nextVolleyAt || ready.length === 0) return;
     [volley, lastKill, nextVolleyAt] = [ready, undefined, completed + tasksPerVolley];
   }
-  crew.kill(volley.splice(random(volley.length), 1)[0]);
+  workers.kill(volley.splice(random(volley.length), 1)[0]);
   kills++;
   if (lastKill !== undefined) gaps.push(performance.now() - lastKill);
   lastKill = performance.now();

@@ -7,8 +7,8 @@ import { pack } from '../../wire/packed-value.js';
 import { SLAB, type FromThread, type ThreadBrief, type ToThread } from './messages.js';
 import { weighedView } from './regions.js';
 
-/** An I/O thread's line to the caller: its mail, the memory it has been told of, and its way of waiting. */
-export class Line {
+/** An I/O thread's connection to the caller: its mail, the memory it has been told of, and its way of waiting. */
+export class CallerConnection {
   retired = false;
   private readonly mailbox: Mailbox<FromThread, ToThread>;
   private readonly mail: MailFlag;
@@ -23,19 +23,19 @@ export class Line {
   ) {
     this.mailbox = new Mailbox(brief.mailbox);
     this.mail = new MailFlag(brief.address);
-    this.slab = Buffer.from(brief.board.slab);
+    this.slab = Buffer.from(brief.queue.slab);
   }
 
   readonly hasMail = (): boolean => this.mail.isUp;
 
   /** Results that this thread allocated are moved, not copied. */
-  send(letter: FromThread, results: unknown[] = []): void {
+  send(message: FromThread, results: unknown[] = []): void {
     const moved = results.flatMap((result) => (Buffer.isBuffer(result) ? [result.buffer as Transferable] : []));
-    this.mailbox.send(letter, pack(results), moved);
+    this.mailbox.send(message, pack(results), moved);
   }
 
   readMail(): void {
-    if (this.mail.lower()) this.mailbox.drain((letter, body) => this.read(letter, body));
+    if (this.mail.lower()) this.mailbox.drain((message, body) => this.read(message, body));
   }
 
   region(region: number): Buffer {
@@ -58,11 +58,11 @@ export class Line {
     this.bell.markAwake();
   }
 
-  private read(letter: ToThread, body: unknown): void {
-    if (letter.type === 'retire') this.retired = true;
-    else if (letter.type === 'answer') this.answers.push(body);
-    else if (body !== undefined) this.regions.set(letter.region, weighedView(body as SharedArrayBuffer));
-    else this.forget(letter.region);
+  private read(message: ToThread, body: unknown): void {
+    if (message.type === 'retire') this.retired = true;
+    else if (message.type === 'answer') this.answers.push(body);
+    else if (body !== undefined) this.regions.set(message.region, weighedView(body as SharedArrayBuffer));
+    else this.forget(message.region);
   }
 
   private forget(region: number): void {

@@ -1,5 +1,5 @@
-import type { Board } from '../../threads/shared-task-queue.js';
-import type { Line } from './caller-connection.js';
+import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
+import type { CallerConnection } from './caller-connection.js';
 import { CHUNK_BYTES, feedOffset, OUT_OF_REACH, type WireCall } from './messages.js';
 import { SYSTEM_CALLS } from './system-calls.js';
 
@@ -10,8 +10,8 @@ export class Chain {
 
   constructor(
     private readonly slot: number,
-    private readonly board: Board,
-    private readonly line: Line,
+    private readonly queue: SharedTaskQueue,
+    private readonly caller: CallerConnection,
     private readonly feedMemory: Uint8Array,
   ) {}
 
@@ -20,8 +20,8 @@ export class Chain {
     for (let index = 0; index < calls.length; index++) {
       const [name, fd, position, region, offset, length, ...args] = calls[index];
       // A close is made regardless, because the caller takes one that fails to have let go of its descriptor.
-      if (index > 0 && name !== 'close' && this.board.isStopRequested(this.slot)) throw new Error('Cut short.');
-      const bytes = region === OUT_OF_REACH ? undefined : this.line.region(region).subarray(offset, offset + length);
+      if (index > 0 && name !== 'close' && this.queue.isStopRequested(this.slot)) throw new Error('Cut short.');
+      const bytes = region === OUT_OF_REACH ? undefined : this.caller.region(region).subarray(offset, offset + length);
       const feed = (consume: (chunk: Uint8Array) => boolean): void => {
         if (bytes === undefined) this.feed(index, length, consume);
         else if (length > 0) consume(bytes);
@@ -39,12 +39,12 @@ export class Chain {
     let asked = false;
     const ask = (from: number): void => {
       asked = from < length;
-      if (asked) this.line.send({ type: 'feed', slot: this.slot, call, from }, this.results.splice(0));
+      if (asked) this.caller.send({ type: 'feed', slot: this.slot, call, from }, this.results.splice(0));
     };
     ask(0);
     try {
       for (let from = 0; asked; from += CHUNK_BYTES) {
-        const count = this.line.awaitAnswer() as number;
+        const count = this.caller.awaitAnswer() as number;
         asked = false;
         if (count < Math.min(length - from, CHUNK_BYTES)) {
           throw new TypeError(
@@ -56,7 +56,7 @@ export class Chain {
           return;
       }
     } finally {
-      if (asked) this.line.awaitAnswer();
+      if (asked) this.caller.awaitAnswer();
     }
   }
 }

@@ -2,9 +2,9 @@
 import { readSync, writeSync } from 'node:fs';
 import { workerData } from 'node:worker_threads';
 import { now } from '../../driver/host.js';
-import { Board } from '../../threads/shared-task-queue.js';
-import { unpack, type Parcel } from '../../wire/packed-value.js';
-import { Line } from './caller-connection.js';
+import { SharedTaskQueue } from '../../threads/shared-task-queue.js';
+import { unpack, type PackedValue } from '../../wire/packed-value.js';
+import { CallerConnection } from './caller-connection.js';
 import { Chain } from './chain.js';
 import type { ThreadBrief, WireCall } from './messages.js';
 import { LISTED, READ, Slots, WRITE } from './slots.js';
@@ -13,14 +13,14 @@ import { LISTED, READ, Slots, WRITE } from './slots.js';
 const SLOW_MS = 0.05;
 
 const brief = workerData as ThreadBrief;
-const { seat } = brief;
-const board = new Board(brief.board);
-const slots = new Slots(brief.board.slab, brief.board.slotBytes);
-const line = new Line(brief, board.bells[seat]);
+const { threadIndex } = brief;
+const queue = new SharedTaskQueue(brief.queue);
+const slots = new Slots(brief.queue.slab, brief.queue.slotBytes);
+const caller = new CallerConnection(brief, queue.bells[threadIndex]);
 const feed = new Uint8Array(brief.feed);
 
 function transfer(slot: number, form: number): void {
-  const memory = line.region(slots.region(slot));
+  const memory = caller.region(slots.region(slot));
   const position = slots.position(slot);
   const call: (fd: number, memory: Buffer, offset: number, length: number, at: number | null) => number =
     form === READ ? readSync : writeSync;
@@ -31,51 +31,51 @@ function transfer(slot: number, form: number): void {
 }
 
 function askForCalls(slot: number): WireCall[] {
-  line.send({ type: 'describe', slot });
-  const answer = unpack(line.awaitAnswer() as Parcel);
+  caller.send({ type: 'describe', slot });
+  const answer = unpack(caller.awaitAnswer() as PackedValue);
   if (!Array.isArray(answer)) throw answer;
   return answer as WireCall[];
 }
 
 function serve(slot: number): void {
   const form = slots.form(slot);
-  const chain = form === READ || form === WRITE ? undefined : new Chain(slot, board, line, feed);
+  const chain = form === READ || form === WRITE ? undefined : new Chain(slot, queue, caller, feed);
   try {
     if (chain === undefined) transfer(slot, form);
     else chain.run(form === LISTED ? (slots.list(slot) as WireCall[]) : askForCalls(slot));
   } catch (error) {
-    return line.send({ type: 'end', slot, failed: true }, [...(chain?.results ?? []), error]);
+    return caller.send({ type: 'end', slot, failed: true }, [...(chain?.results ?? []), error]);
   }
-  if (chain === undefined || slots.writeList(slot, chain.results)) board.publish(slot);
-  else line.send({ type: 'end', slot, failed: false }, chain.results);
+  if (chain === undefined || slots.writeList(slot, chain.results)) queue.publish(slot);
+  else caller.send({ type: 'end', slot, failed: false }, chain.results);
 }
 
 function hasWork(): boolean {
-  return board.hasOffers() || line.hasMail() || !board.isAvailable(seat);
+  return queue.hasOffers() || caller.hasMail() || !queue.isAvailable(threadIndex);
 }
 
 /** Returns whether the last call was slow. */
 function serveAll(wasSlow: boolean): boolean {
   let began = now();
-  for (let slot; (slot = board.claim(seat)) !== undefined;) {
+  for (let slot; (slot = queue.claim(threadIndex)) !== undefined;) {
     // While its calls are quick the thread stays available, so that the caller wakes no other.
     if (wasSlow) {
-      board.setAvailable(seat, false);
-      board.passOn();
+      queue.setAvailable(threadIndex, false);
+      queue.passOn();
     }
     serve(slot);
     const ended = now();
-    if (wasSlow) board.setAvailable(seat, true);
+    if (wasSlow) queue.setAvailable(threadIndex, true);
     wasSlow = ended - began > SLOW_MS;
     began = ended;
   }
   return wasSlow;
 }
 
-board.setAvailable(seat, true);
-line.send({ type: 'ready' });
-for (let wasSlow = false; line.readMail(), !line.retired;) {
+queue.setAvailable(threadIndex, true);
+caller.send({ type: 'ready' });
+for (let wasSlow = false; caller.readMail(), !caller.retired;) {
   wasSlow = serveAll(wasSlow);
-  board.setAvailable(seat, true);
-  if (!line.retired) line.waitUntil(hasWork);
+  queue.setAvailable(threadIndex, true);
+  if (!caller.retired) caller.waitUntil(hasWork);
 }

@@ -1,9 +1,9 @@
 // What the caller and the I/O threads say to each other outside the slots.
 import type { Address, MailboxEnd } from '../../threads/mailbox.js';
-import type { BoardMemory } from '../../threads/shared-task-queue.js';
+import type { QueueMemory } from '../../threads/shared-task-queue.js';
 import type { CallName } from '../backend.js';
 
-/** The region that is the board's own slab. Registered memory has the numbers above it. */
+/** The region that is the shared queue's own slab. Registered memory has the numbers above it. */
 export const SLAB = 0;
 /** Bytes that no thread can reach: what is read goes back by mail, and what is written is fed in chunks. */
 export const OUT_OF_REACH = -1;
@@ -23,8 +23,8 @@ export type WireCall = [
 ];
 
 export interface ThreadBrief {
-  readonly board: BoardMemory;
-  readonly seat: number;
+  readonly queue: QueueMemory;
+  readonly threadIndex: number;
   readonly address: Address;
   readonly mailbox: MailboxEnd;
   readonly feed: SharedArrayBuffer;

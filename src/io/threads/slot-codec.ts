@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import type { BoardMemory } from '../../threads/shared-task-queue.js';
+import type { QueueMemory } from '../../threads/shared-task-queue.js';
 import type { Call, Submission } from '../backend.js';
 import { OUT_OF_REACH, SLAB, type WireCall } from './messages.js';
 import { reviveDirent, reviveStats } from './metadata.js';
@@ -10,14 +10,14 @@ import { LISTED, READ, Slots, WRITE } from './slots.js';
 const ALIGNMENT = 8;
 
 /** The caller's side of the slots: puts calls in, and takes results out. */
-export class Stager {
+export class SlotCodec {
   private readonly slots: Slots;
   private readonly slab: Buffer;
   /** For each slot that holds a list, its calls as they were sent. */
   private readonly sent: (WireCall[] | undefined)[];
 
   constructor(
-    { slab, slotBytes }: BoardMemory,
+    { slab, slotBytes }: QueueMemory,
     private readonly regions: Regions,
   ) {
     this.slots = new Slots(slab, slotBytes);

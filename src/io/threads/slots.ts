@@ -1,16 +1,16 @@
-// What the queue keeps in each slot of its board, by byte offset:
+// What an I/O queue keeps in each slot, by byte offset:
 //
-//    0  the board's state word     16  the length, then the count     64  calls, then results, in 4 KiB
+//    0  the state word             16  the length, then the count     64  calls, then results, in 4 KiB
 //    4  the form                   24  the position, a double       4160  bytes on their way to or from a file
 //    8  the descriptor             32  the offset, a double
 //   12  the region
 //
-// These are plain reads and writes. The board's atomic steps hand the slot from one thread to the other, and order them.
+// These are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other, and order them.
 import { decode } from '../../wire/decoder.js';
 import { Encoding } from '../../wire/encoder.js';
 import { Memory } from '../../wire/format.js';
 
-/** A lone read or write, which is all in the first line of the slot. */
+/** A lone read or write, which is all in the first cache line of the slot. */
 export const READ = 0;
 export const WRITE = 1;
 /** Calls, or their results, in the codec's form. */

@@ -1,25 +1,25 @@
 import { WorkerLostError } from '../../core/errors.js';
 import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../../driver/sources.js';
 import { setRealTimer } from '../../driver/timers.js';
-import { hold, release } from '../../driver/trampoline.js';
+import { deferWakes, flushWakes } from '../../driver/trampoline.js';
 import { Dispatcher } from '../../threads/dispatcher.js';
-import { Board } from '../../threads/shared-task-queue.js';
-import { pack, unpack, type Parcel } from '../../wire/packed-value.js';
+import { SharedTaskQueue } from '../../threads/shared-task-queue.js';
+import { pack, unpack, type PackedValue } from '../../wire/packed-value.js';
 import type { Backend, IoStats, Submission } from '../backend.js';
 import { CHUNK_BYTES, feedOffset, OUT_OF_REACH, type FromThread } from './messages.js';
-import { Stager } from './slot-codec.js';
+import { SlotCodec } from './slot-codec.js';
 import { slotBytesFor } from './slots.js';
-import { ThreadCrew, type IoThread, type ThreadListener } from './thread-set.js';
+import { ThreadSet, type IoThread, type ThreadListener } from './thread-set.js';
 
 /** An entry that no thread has taken after this long is held up behind a slow call, and gets another thread. */
 const STALL_MS = 2;
 
-/** Makes system calls on threads that take them from a board. */
+/** Makes system calls on threads that take them from a shared queue. */
 export class ThreadBackend implements Backend, Source, ThreadListener {
-  private readonly board: Board;
+  private readonly queue: SharedTaskQueue;
   private readonly entries: Dispatcher<Submission>;
-  private readonly crew: ThreadCrew;
-  private readonly stager: Stager;
+  private readonly threads: ThreadSet;
+  private readonly codec: SlotCodec;
   private readonly counts = { operations: 0, batches: 0, wakeups: 0 };
   private unpublished = false;
   private watched = false;
@@ -27,18 +27,18 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
   private onClosed: (() => void) | undefined;
 
   constructor(entries: number, threads: number) {
-    this.board = Board.create(entries, slotBytesFor(entries), threads, threadDoorbell());
-    this.crew = new ThreadCrew(this.board, this);
-    this.stager = new Stager(this.board.memory, this.crew.regions);
-    this.entries = new Dispatcher(this.board, {
+    this.queue = SharedTaskQueue.create(entries, slotBytesFor(entries), threads, threadDoorbell());
+    this.threads = new ThreadSet(this.queue, this);
+    this.codec = new SlotCodec(this.queue.memory, this.threads.regions);
+    this.entries = new Dispatcher(this.queue, {
       place: (submission, slot) => {
-        this.stager.stage(submission, slot);
-        this.board.offer(slot);
+        this.codec.stage(submission, slot);
+        this.queue.offer(slot);
         this.unpublished = true;
         return true;
       },
     });
-    this.crew.grow();
+    this.threads.grow();
   }
 
   submit(submission: Submission): void {
@@ -57,7 +57,7 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
   }
 
   cutShort({ slot }: Submission): void {
-    this.board.requestStop(slot);
+    this.queue.requestStop(slot);
   }
 
   submissions(): Submission[] {
@@ -65,11 +65,11 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
   }
 
   allocate(size: number): Buffer {
-    return this.crew.regions.allocate(size);
+    return this.threads.regions.allocate(size);
   }
 
   isRegistered(bytes: Uint8Array): boolean {
-    return this.crew.regions.regionOf(bytes) !== OUT_OF_REACH;
+    return this.threads.regions.regionOf(bytes) !== OUT_OF_REACH;
   }
 
   stats(): IoStats {
@@ -78,59 +78,59 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
 
   close(onClosed: () => void): void {
     this.onClosed = onClosed;
-    this.crew.retire();
-    if (this.crew.threads.size === 0) onClosed();
+    this.threads.retire();
+    if (this.threads.handles.size === 0) onClosed();
   }
 
   isReady(): boolean {
-    return this.unpublished || this.board.hasFinished() || this.crew.mail.isUp || this.entries.canAdvance();
+    return this.unpublished || this.queue.hasFinished() || this.threads.mail.isUp || this.entries.canAdvance();
   }
 
   poll(): void {
-    hold();
+    deferWakes();
     this.reap();
-    this.crew.readMail();
+    this.threads.readMail();
     this.entries.advance();
     if (this.unpublished) this.publish();
-    release();
+    flushWakes();
     if (this.entries.size === 0) this.watch(false);
   }
 
   heartbeat(): void {
     this.poll();
-    this.crew.giveUpOnLateStarters();
+    this.threads.giveUpOnLateStarters();
   }
 
-  onLetter(thread: IoThread, letter: Exclude<FromThread, { type: 'ready' }>, body: unknown): void {
-    const { slot } = letter;
-    if (letter.type === 'describe') return this.describe(thread, slot);
+  onMessage(thread: IoThread, message: Exclude<FromThread, { type: 'ready' }>, body: unknown): void {
+    const { slot } = message;
+    if (message.type === 'describe') return this.describe(thread, slot);
     const submission = this.entries.at(slot)!;
-    const results = unpack(body as Parcel) as unknown[];
-    let error = letter.type === 'end' && letter.failed ? results.pop() : undefined;
+    const results = unpack(body as PackedValue) as unknown[];
+    let error = message.type === 'end' && message.failed ? results.pop() : undefined;
     try {
-      this.stager.addResults(submission, slot, results);
+      this.codec.addResults(submission, slot, results);
     } catch (cause) {
       error ??= cause;
     }
-    if (letter.type === 'end') return this.end(submission, error);
-    const { bytes } = submission.calls[letter.call];
-    const isUsable = error === undefined && !submission.abandoned && bytes!.length > letter.from;
-    const chunk = isUsable ? bytes!.subarray(letter.from, letter.from + CHUNK_BYTES) : [];
-    thread.feed.set(chunk, feedOffset(letter.from));
+    if (message.type === 'end') return this.end(submission, error);
+    const { bytes } = submission.calls[message.call];
+    const isUsable = error === undefined && !submission.abandoned && bytes!.length > message.from;
+    const chunk = isUsable ? bytes!.subarray(message.from, message.from + CHUNK_BYTES) : [];
+    thread.feed.set(chunk, feedOffset(message.from));
     thread.mailbox.send({ type: 'answer' }, chunk.length);
   }
 
   onExit(thread: IoThread, cause: unknown): void {
     this.reap();
     const lost = (what: string): Error => new WorkerLostError(`IoQueue: ${what} (${String(cause)}).`, { cause });
-    for (const held of this.entries.onBoard()) {
-      if (this.board.holder(held.slot) === thread.seat)
+    for (const held of this.entries.inSlots()) {
+      if (this.queue.holder(held.slot) === thread.threadIndex)
         this.end(held, lost('a thread ended in the middle of this call'));
     }
     this.entries.recall();
     // The recalled tickets may fill the ring, so that nothing else would lead to a thread that clears them.
     if (this.entries.size > 0) this.unpublished = true;
-    if (this.crew.threads.size > 0) return requestPump();
+    if (this.threads.handles.size > 0) return requestPump();
     // Another start would fail the same way.
     if (thread.startingSince !== undefined) this.failAll(lost('its thread failed to start'));
     this.onClosed?.();
@@ -139,7 +139,7 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
 
   private describe({ mailbox }: IoThread, slot: number): void {
     try {
-      mailbox.send({ type: 'answer' }, pack(this.stager.callsIn(slot)));
+      mailbox.send({ type: 'answer' }, pack(this.codec.callsIn(slot)));
     } catch (error) {
       // An option was something that cannot be cloned.
       mailbox.send({ type: 'answer' }, pack(error));
@@ -149,8 +149,8 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
   private publish(): void {
     this.unpublished = false;
     this.counts.batches++;
-    if (this.board.wakeOne()) this.counts.wakeups++;
-    if (this.crew.threads.size === 0 && this.entries.size > 0) this.grow();
+    if (this.queue.wakeOne()) this.counts.wakeups++;
+    if (this.threads.handles.size === 0 && this.entries.size > 0) this.grow();
     if (this.clearStallTimer === undefined && this.entries.size > 0) this.watchForStall();
   }
 
@@ -159,47 +159,47 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
     const earlier = this.entries.submitted;
     this.clearStallTimer = setRealTimer(STALL_MS, () => {
       this.clearStallTimer = undefined;
-      if (!this.board.hasOffers()) return;
-      const onBoard = this.entries.onBoard();
-      const oldestQueued = onBoard.find(({ slot }) => this.board.holder(slot) < 0);
-      if ((oldestQueued?.order ?? -1) < earlier) this.recruit(onBoard);
+      if (!this.queue.hasOffers()) return;
+      const inSlots = this.entries.inSlots();
+      const oldestQueued = inSlots.find(({ slot }) => this.queue.holder(slot) < 0);
+      if ((oldestQueued?.order ?? -1) < earlier) this.recruit(inSlots);
       if (this.entries.size > 0) this.watchForStall();
     });
   }
 
-  private recruit(onBoard: readonly Submission[]): void {
-    const { board, crew } = this;
-    for (const seat of new Set(onBoard.map(({ slot }) => board.holder(slot)))) {
-      if (seat < 0 || !board.isAvailable(seat)) continue;
+  private recruit(inSlots: readonly Submission[]): void {
+    const { queue, threads } = this;
+    for (const threadIndex of new Set(inSlots.map(({ slot }) => queue.holder(slot)))) {
+      if (threadIndex < 0 || !queue.isAvailable(threadIndex)) continue;
       // If its call has ended meanwhile, the thread sees this or hears the bell, and puts it right.
-      board.setAvailable(seat, false);
-      board.bells[seat].ring();
+      queue.setAvailable(threadIndex, false);
+      queue.bells[threadIndex].ring();
     }
-    board.wakeOne();
-    if (!crew.isStarting && !board.bells.some((_, seat) => board.isAvailable(seat))) this.grow();
+    queue.wakeOne();
+    if (!threads.isStarting && !queue.bells.some((_, threadIndex) => queue.isAvailable(threadIndex))) this.grow();
   }
 
   private grow(): void {
     try {
-      this.crew.grow();
+      this.threads.grow();
     } catch (error) {
-      if (this.crew.threads.size === 0) this.failAll(error);
+      if (this.threads.handles.size === 0) this.failAll(error);
     }
   }
 
   private failAll(error: unknown): void {
-    hold();
+    deferWakes();
     for (const waiting of this.entries.entries()) if (this.withdraw(waiting)) waiting.end(error);
-    release();
+    flushWakes();
   }
 
   private reap(): void {
     // It ends, because no fiber runs meanwhile, and so hardly a slot is handed out.
-    for (let slot; (slot = this.board.reap()) !== undefined;) {
+    for (let slot; (slot = this.queue.reap()) !== undefined;) {
       const submission = this.entries.at(slot)!;
       let error: unknown;
       try {
-        this.stager.collect(submission, slot);
+        this.codec.collect(submission, slot);
       } catch (cause) {
         error = cause;
       }

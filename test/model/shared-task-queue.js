@@ -1,4 +1,4 @@
-// Scenarios for the pool's board. Board, Dispatcher, Doorbell and the driver's sleep are the real ones; `worker` makes
+// Scenarios for the pool's shared queue. SharedTaskQueue, Dispatcher, Doorbell and the driver's sleep are the real ones; `worker` makes
 // the calls of pool/runner.ts, and `caller` those of pool/engine.ts, in the same order.
 import assert from 'node:assert/strict';
 import { startDriver } from './source.js';
@@ -6,49 +6,49 @@ import { newBell, sharedWords } from './wake-ups.js';
 
 const count = (events, key, task) => events.filter((event) => event[key] === task).length;
 
-function setUp(source, slots, seats) {
-  const board = source.load('threads/shared-task-queue').Board.create(slots, 8, seats, newBell(source));
+function setUp(source, slots, threads) {
+  const queue = source.load('threads/shared-task-queue').SharedTaskQueue.create(slots, 8, threads, newBell(source));
   const { Dispatcher } = source.load('threads/dispatcher');
   const payloads = sharedWords(slots);
-  for (let seat = 0; seat < seats; seat++) board.setAvailable(seat, true);
+  for (let threadIndex = 0; threadIndex < threads; threadIndex++) queue.setAvailable(threadIndex, true);
 
   /** A task is 'quick', or never ends: 'busy' keeps its thread, and 'async' returns to the event loop. */
-  const worker = (seat, kind) => (thread) => {
-    const { sources, eventLoop } = startDriver(source, thread, board.bells[seat]);
+  const worker = (threadIndex, kind) => (thread) => {
+    const { sources, eventLoop } = startDriver(source, thread, queue.bells[threadIndex]);
     let hasRoom = true;
     function run(slot) {
       const task = Atomics.load(payloads, slot);
       thread.note({ ran: task });
       if (kind === 'busy') thread.halt();
       if (kind === 'async') return void (hasRoom = false);
-      if (board.isStopRequested(slot)) thread.note({ sawStop: task });
-      hasRoom = board.finish(slot);
+      if (queue.isStopRequested(slot)) thread.note({ sawStop: task });
+      hasRoom = queue.finish(slot);
       thread.note(hasRoom ? { finished: task } : { refused: task });
-      if (hasRoom) board.publish(slot);
+      if (hasRoom) queue.publish(slot);
     }
     function poll() {
-      board.setAvailable(seat, false);
+      queue.setAvailable(threadIndex, false);
       for (
         let first = true, slot;
-        hasRoom && board.hasOffers() && (slot = board.claim(seat)) !== undefined;
+        hasRoom && queue.hasOffers() && (slot = queue.claim(threadIndex)) !== undefined;
         first = false
       ) {
-        if (first) board.passOn();
+        if (first) queue.passOn();
         run(slot);
       }
-      board.setAvailable(seat, hasRoom);
-      if (!hasRoom) board.passOn();
+      queue.setAvailable(threadIndex, hasRoom);
+      if (!hasRoom) queue.passOn();
     }
-    sources.addSource({ isReady: () => hasRoom && board.hasOffers(), poll });
+    sources.addSource({ isReady: () => hasRoom && queue.hasOffers(), poll });
     eventLoop(() => false);
   };
 
   const caller = (script) => (thread) => {
-    const driver = startDriver(source, thread, board.callerBell);
-    const tasks = new Dispatcher(board, {
+    const driver = startDriver(source, thread, queue.callerBell);
+    const tasks = new Dispatcher(queue, {
       place({ id }, slot) {
         Atomics.store(payloads, slot, id);
-        board.offer(slot);
+        queue.offer(slot);
         return true;
       },
     });
@@ -57,25 +57,25 @@ function setUp(source, slots, seats) {
       thread.note({ settled: task.id, how });
     }
     function reap() {
-      for (let slot; (slot = board.reap()) !== undefined;) settle(tasks.at(slot), 'delivered');
+      for (let slot; (slot = queue.reap()) !== undefined;) settle(tasks.at(slot), 'delivered');
     }
     function poll() {
       reap();
-      if (tasks.advance()) board.wakeOne();
+      if (tasks.advance()) queue.wakeOne();
     }
-    driver.sources.addSource({ isReady: () => board.hasFinished() || tasks.canAdvance(), poll });
+    driver.sources.addSource({ isReady: () => queue.hasFinished() || tasks.canAdvance(), poll });
     script({
       submit(id) {
         const task = { id, slot: -2, order: 0, previous: undefined, next: undefined };
         tasks.add(task);
-        board.wakeOne();
+        queue.wakeOne();
         return task;
       },
       stop(task, kill) {
         if (tasks.withdraw(task)) return thread.note({ settled: task.id, how: 'withdrawn' });
-        if (!board.requestStop(task.slot)) return;
+        if (!queue.requestStop(task.slot)) return;
         thread.note({ stopped: task.id });
-        if (kill && board.condemn(task.slot)) settle(task, 'condemned');
+        if (kill && queue.condemn(task.slot)) settle(task, 'condemned');
       },
       drain: () => driver.blocked(() => tasks.size === 0),
       /** Hears of a death only once all is quiet, and has a heartbeat only after one. */
@@ -84,14 +84,15 @@ function setUp(source, slots, seats) {
           const dead = thread.untilQuiet();
           reap();
           if (dead !== handled) {
-            const isLost = ({ slot }) => board.holder(slot) >= 0 && dead & (2 << board.holder(slot));
-            for (const task of tasks.onBoard().filter(isLost)) settle(task, 'lost');
-            for (let seat = 0; seat < seats; seat++) if (dead & (2 << seat)) board.setAvailable(seat, false);
+            const isLost = ({ slot }) => queue.holder(slot) >= 0 && dead & (2 << queue.holder(slot));
+            for (const task of tasks.inSlots().filter(isLost)) settle(task, 'lost');
+            for (let threadIndex = 0; threadIndex < threads; threadIndex++)
+              if (dead & (2 << threadIndex)) queue.setAvailable(threadIndex, false);
             tasks.recall();
             handled = dead;
           }
           poll();
-          if (dead) board.wakeAll();
+          if (dead) queue.wakeAll();
         }
       },
     });
@@ -111,10 +112,10 @@ function verifyTask(events, task) {
   if (how === 'delivered') assert(has('finished'), `Task ${task} was delivered unfinished.`);
 }
 
-function handoff(source, { slots, seats, tasks, mortal }, script) {
-  const { worker, caller } = setUp(source, slots, seats);
+function handoff(source, { slots, threads, tasks, mortal }, script) {
+  const { worker, caller } = setUp(source, slots, threads);
   return {
-    threads: [caller(script), ...Array.from({ length: seats }, (_, seat) => worker(seat, 'quick'))],
+    threads: [caller(script), ...Array.from({ length: threads }, (_, threadIndex) => worker(threadIndex, 'quick'))],
     mortal,
     verify(events, dead) {
       for (let task = 1; task <= tasks; task++) verifyTask(events, task);
@@ -134,28 +135,28 @@ function spread(source, kind) {
 }
 
 export const boards = {
-  'Board: claim against withdraw, and the slot reused': (source) =>
-    handoff(source, { slots: 1, seats: 1, tasks: 2 }, ({ submit, stop, drain }) => {
+  'SharedTaskQueue: claim against withdraw, and the slot reused': (source) =>
+    handoff(source, { slots: 1, threads: 1, tasks: 2 }, ({ submit, stop, drain }) => {
       stop(submit(1));
       submit(2);
       drain();
     }),
-  'Board: a stale ticket between live ones': (source) =>
-    handoff(source, { slots: 2, seats: 1, tasks: 3 }, ({ submit, stop, drain }) => {
+  'SharedTaskQueue: a stale ticket between live ones': (source) =>
+    handoff(source, { slots: 2, threads: 1, tasks: 3 }, ({ submit, stop, drain }) => {
       submit(1);
       stop(submit(2));
       submit(3);
       drain();
     }),
-  'Board: finish against stop and condemn': (source) =>
-    handoff(source, { slots: 1, seats: 1, tasks: 1 }, ({ submit, stop, drain }) => {
+  'SharedTaskQueue: finish against stop and condemn': (source) =>
+    handoff(source, { slots: 1, threads: 1, tasks: 1 }, ({ submit, stop, drain }) => {
       stop(submit(1), true);
       drain();
     }),
-  'Board: busy workers pass offers on': (source) => spread(source, 'busy'),
-  'Board: full workers pass offers on': (source) => spread(source, 'async'),
-  'Board: a worker dies': (source) =>
-    handoff(source, { slots: 2, seats: 2, tasks: 2, mortal: [1, 2] }, ({ submit, drainOrRecover }) => {
+  'SharedTaskQueue: busy workers pass offers on': (source) => spread(source, 'busy'),
+  'SharedTaskQueue: full workers pass offers on': (source) => spread(source, 'async'),
+  'SharedTaskQueue: a worker dies': (source) =>
+    handoff(source, { slots: 2, threads: 2, tasks: 2, mortal: [1, 2] }, ({ submit, drainOrRecover }) => {
       [1, 2].forEach(submit);
       drainOrRecover();
     }),
