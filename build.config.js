@@ -89,7 +89,7 @@ function publish(staging) {
   for (const name of filesUnder(dist)) if (!names.has(name)) rmSync(join(dist, name));
 }
 
-await Promise.all(['pool/supervisor', 'pool/worker', 'io/threads/main'].map(generateThread));
+await Promise.all(['threads/supervisor-main', 'pool/worker', 'io/threads/main'].map(generateThread));
 
 if (!process.argv.includes('--generate')) {
   const staging = join(root, `temp/dist-${process.pid}`);

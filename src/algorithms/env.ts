@@ -6,6 +6,7 @@ import type { Env, Scheduler, Sender, StopToken } from '../core/protocol.js';
 import { innerEnv, publicEnv } from '../core/public-env.js';
 import { makeLeaf, makeSender, microtaskScheduler, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/token.js';
+import { perThread } from '../driver/per-thread.js';
 import { checkFunction, wrongType } from '../util/checks.js';
 
 /**
@@ -28,7 +29,10 @@ const IS_QUERY = /* @__PURE__ */ Symbol.for('senders.query');
  * const token = await run(readEnv(getStopToken));
  * ```
  */
-export const getStopToken: Query<StopToken> = (env) => env?.stopToken ?? neverStop;
+export const getStopToken: Query<StopToken> = /* @__PURE__ */ perThread(
+  'getStopToken.1',
+  (): Query<StopToken> => (env) => env?.stopToken ?? neverStop,
+);
 
 /**
  * The query for the scheduler that the operation is on.
@@ -38,7 +42,10 @@ export const getStopToken: Query<StopToken> = (env) => env?.stopToken ?? neverSt
  * await run(on(eventLoopScheduler, readEnv(getScheduler))); // eventLoopScheduler
  * ```
  */
-export const getScheduler: Query<Scheduler> = (env) => env?.scheduler ?? microtaskScheduler;
+export const getScheduler: Query<Scheduler> = /* @__PURE__ */ perThread(
+  'getScheduler.1',
+  (): Query<Scheduler> => (env) => env?.scheduler ?? microtaskScheduler,
+);
 
 /**
  * Makes a query of your own, which gives `fallback` unless `writeEnv` has answered it. Answers reach every operation

@@ -3,6 +3,7 @@ import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
+import { perThread } from '../driver/per-thread.js';
 import { checkFunction, wrongType } from '../util/checks.js';
 import { bind } from './env.js';
 
@@ -22,9 +23,9 @@ interface Trace {
 /** Past this depth the printed tree stops indenting, or its size would be quadratic. */
 const DEEPEST_INDENT = 40;
 
-const unfinished = /* @__PURE__ */ new Set<NamedOperation>();
-const traces = /* @__PURE__ */ new WeakMap<object, Trace>();
-let started = 0;
+const unfinished = /* @__PURE__ */ perThread('named.1', () => new Set<NamedOperation>());
+const traces = /* @__PURE__ */ perThread('traces.1', () => new WeakMap<object, Trace>());
+const started = /* @__PURE__ */ perThread('namedStarts.1', () => ({ count: 0 }));
 
 /** An error travels outwards: to an operation that started earlier, and never to a sibling. */
 function canFollow(last: NamedOperation, next: NamedOperation): boolean {
@@ -44,7 +45,7 @@ function resumeNamed(fiber: Fiber, { first: operation }: Frame<NamedOperation>):
 
 function enterNamed(fiber: Fiber, { source, first: label }: Step<string>): Next {
   const parent = findBinding(fiber.env.bindings, unfinished)?.value as NamedOperation | undefined;
-  const operation: NamedOperation = { label, parent, number: started++ };
+  const operation: NamedOperation = { label, parent, number: started.count++ };
   unfinished.add(operation);
   fiber.push<NamedOperation, unknown>(resumeNamed, operation, undefined);
   bind(fiber, unfinished, operation);

@@ -1,6 +1,17 @@
 // Names are spelled out because a minifier renames classes.
 
 /**
+ * Each copy of the library has classes of its own, and `instanceof` has to hold across them. Another copy's error is
+ * known by its code, and by a class that also overrides `instanceof`. A user's subclass keeps the usual test.
+ */
+function isInstance(value: unknown, asked: object, ownClass: object, code: string): boolean {
+  const usualTest = Error[Symbol.hasInstance];
+  if (usualTest.call(asked, value)) return true;
+  if (asked !== ownClass || !(value instanceof Error) || (value as { code?: unknown }).code !== code) return false;
+  return value.constructor[Symbol.hasInstance] !== usualTest;
+}
+
+/**
  * `run` or `syncWait` had no value to give, because the work was stopped. Its `name` is `AbortError`, as the platform
  * names such errors, and its `cause` is the reason for the stop.
  *
@@ -15,6 +26,11 @@ export class StoppedError extends Error {
 
   constructor(message = 'The operation was stopped.', options?: ErrorOptions) {
     super(message, options);
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, StoppedError, 'ERR_STOPPED');
   }
 }
 
@@ -32,6 +48,11 @@ export class TimeoutError extends Error {
 
   constructor(message = 'The operation timed out.', options?: ErrorOptions) {
     super(message, options);
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, TimeoutError, 'ERR_TIMEOUT');
   }
 }
 
@@ -54,6 +75,11 @@ export class DeadlockError extends Error {
   constructor(message = 'The operation can never complete.', options?: ErrorOptions) {
     super(message, options);
   }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, DeadlockError, 'ERR_DEADLOCK');
+  }
 }
 
 /**
@@ -70,6 +96,11 @@ export class ClosedError extends Error {
 
   constructor(message = 'It is closed.', options?: ErrorOptions) {
     super(message, options);
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, ClosedError, 'ERR_CLOSED');
   }
 }
 
@@ -88,6 +119,11 @@ export class QueueFullError extends Error {
   constructor(message = 'The queue is full.', options?: ErrorOptions) {
     super(message, options);
   }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, QueueFullError, 'ERR_QUEUE_FULL');
+  }
 }
 
 /**
@@ -105,6 +141,11 @@ export class NotPortableError extends Error {
   constructor(message = 'It cannot be sent to another thread.', options?: ErrorOptions) {
     super(message, options);
   }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, NotPortableError, 'ERR_NOT_PORTABLE');
+  }
 }
 
 /**
@@ -121,5 +162,10 @@ export class WorkerLostError extends Error {
 
   constructor(message = 'The worker was lost.', options?: ErrorOptions) {
     super(message, options);
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, WorkerLostError, 'ERR_WORKER_LOST');
   }
 }

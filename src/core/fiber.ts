@@ -1,6 +1,7 @@
 // The evaluator. A sender is a tree of steps; a fiber walks it with a stack of frames on the heap, so no depth of
 // nesting or recursion grows the call stack (law 7). It knows nothing of any algorithm.
 import type { Job, JobContext } from '../driver/job-queue.js';
+import { perThread } from '../driver/per-thread.js';
 import { deferWakes, flushWakes, wake } from '../driver/trampoline.js';
 import type { FiberEnv } from './fiber-env.js';
 import { interleaverOf } from './interleaver.js';
@@ -61,14 +62,12 @@ const ENDED = 3;
 /** Fibers start inline, on their parent's stack, up to this depth; deeper ones go through the trampoline. */
 const DEEPEST_START = 64;
 
-/** Shared by all copies of the library on a thread: a worker's runtime and its user's module are two. */
-export const running: { fiber: Fiber | undefined; soleTask: Token | undefined; suspensions: number } =
-  /* @__PURE__ */ (() =>
-    ((globalThis as Record<symbol, typeof running | undefined>)[Symbol.for('senders.running')] ??= {
-      fiber: undefined,
-      soleTask: undefined,
-      suspensions: 0,
-    }))();
+export const running = /* @__PURE__ */ perThread('running', () => ({
+  fiber: undefined as Fiber | undefined,
+  /** On a worker that runs one task at a time, that task's token. */
+  soleTask: undefined as Token | undefined,
+  suspensions: 0,
+}));
 
 export class Fiber implements Job, StopListener {
   top: Frame | undefined = undefined;

@@ -1,3 +1,4 @@
+import { perThread } from '../driver/per-thread.js';
 import type { Fiber, Frame } from './fiber.js';
 import { ERROR, type Completion } from './outcome.js';
 import { neverStop, type Token } from './token.js';
@@ -6,10 +7,13 @@ function restoreToken(fiber: Fiber, { first: stop }: Frame<Token>): void {
   fiber.stop = stop;
 }
 
+/** Frames are told apart by these functions, so every copy of the library has to push the same ones. */
+const frames = /* @__PURE__ */ perThread('shield.1', () => ({ restoreToken, restoreOutcome }));
+
 /** What the fiber enters next hears no stop. */
 export function shield(fiber: Fiber): void {
   if (fiber.stop === neverStop) return;
-  fiber.push<Token, unknown>(restoreToken, fiber.stop, undefined);
+  fiber.push<Token, unknown>(frames.restoreToken, fiber.stop, undefined);
   fiber.stop = neverStop;
 }
 
@@ -26,11 +30,11 @@ function restoreOutcome(fiber: Fiber, { first: channel, second: result }: Frame<
  * shielded work fails, its error replaces a value or a stop, but never an earlier error (law 5).
  */
 export function beginShielded(fiber: Fiber): void {
-  fiber.push(restoreOutcome, fiber.channel, fiber.result);
+  fiber.push(frames.restoreOutcome, fiber.channel, fiber.result);
   shield(fiber);
 }
 
 /** True if the hop being entered only delivers a saved outcome; a closed scheduler must still admit it. */
 export function isShieldedHop({ top }: Fiber): boolean {
-  return (top?.resume === restoreToken ? top.below : top)?.resume === restoreOutcome;
+  return (top?.resume === frames.restoreToken ? top.below : top)?.resume === frames.restoreOutcome;
 }

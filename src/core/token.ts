@@ -1,4 +1,5 @@
 import { captureContext } from '../driver/host.js';
+import { perThread } from '../driver/per-thread.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction } from '../util/checks.js';
 import type { StopToken } from './protocol.js';
@@ -25,16 +26,16 @@ export function unlisten(listener: StopListener): void {
 }
 
 // Tokens whose listeners have yet to hear. A stop requested by a listener joins this queue instead of recursing.
-let stopping: Token[] = [];
+const stopping = /* @__PURE__ */ perThread('stopping.1', () => ({ tokens: [] as Token[] }));
 
 /** Runs `body` as though no stop were being delivered further up the stack, which a blocked thread cannot wait for. */
 export function outsideStopDelivery(body: () => void): void {
-  const outer = stopping;
-  stopping = [];
+  const outer = stopping.tokens;
+  stopping.tokens = [];
   try {
     body();
   } finally {
-    stopping = outer;
+    stopping.tokens = outer;
   }
 }
 
@@ -103,18 +104,19 @@ export class Token implements StopToken, Link {
     if (this.stopped) return false;
     this.stopped = true;
     this.reason = reason;
-    if (this.nextListener === this || stopping.push(this) > 1) return true;
+    if (this.nextListener === this || stopping.tokens.push(this) > 1) return true;
     deferWakes();
     try {
-      for (const token of stopping) token.notifyListeners();
+      for (const token of stopping.tokens) token.notifyListeners();
     } finally {
       // Only a stack overflow can throw here, and it must not keep all later stops from being delivered.
-      stopping.length = 0;
+      stopping.tokens.length = 0;
       flushWakes();
     }
     return true;
   }
 
+  /** Another copy of the library may call it. */
   private notifyListeners(): void {
     while (this.nextListener !== this) {
       const listener = this.nextListener as StopListener;

@@ -1,3 +1,4 @@
+import { runDueChores } from './chores.js';
 import { now } from './host.js';
 import { hasReadyJobs, runReadyJobs } from './ready-queue.js';
 import { hasSources, pollSources, waitForSources } from './sources.js';
@@ -33,6 +34,7 @@ function advance(work: BlockedWork): boolean {
   const ranOwn = work.runOwn?.() ?? false;
   if (hasReadyJobs() && !runReadyJobs()) return true;
   if (!work.isDone()) fireDueTimers();
+  if (!work.isDone()) runDueChores();
   if (work.isDone() || pollSources() || hasReadyJobs() || ranOwn) return true;
   const deadline = nextDeadline() ?? Infinity;
   const verdict = work.onIdle(deadline !== Infinity || hasSources());

@@ -1,23 +1,24 @@
 // What `env.clock` needs of the driver. It does not import the heap, so that a program which neither sleeps nor blocks
 // does not bundle that.
 import { captureContext } from './host.js';
+import { perThread } from './per-thread.js';
 
 type SetTimer = (delay: number, callback: () => void) => () => void;
 
 /** Hosts fire a longer timeout at once. */
 export const LONGEST_HOST_DELAY = 0x7fffffff;
 
-let route: SetTimer = setHostTimer;
+const state = /* @__PURE__ */ perThread('userTimers.1', (): { route: SetTimer } => ({ route: setHostTimer }));
 
 /** Where the heap is bundled it takes users' timers, so that they keep their order and a blocked thread fires them. */
 export function routeUserTimers(setTimer: SetTimer): void {
-  route = setTimer;
+  state.route = setTimer;
 }
 
 /** Neither the heap nor a fake timer knows the caller's async context, so the callback brings it (law 10). */
 export function setUserTimer(delay: number, callback: () => void): () => void {
   const context = captureContext();
-  return route(delay, () => context.runInAsyncScope(callback));
+  return state.route(delay, () => context.runInAsyncScope(callback));
 }
 
 export function setHostTimer(delay: number, callback: () => void): () => void {

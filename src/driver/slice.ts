@@ -1,28 +1,27 @@
 import { afterTurn, now } from './host.js';
+import { perThread } from './per-thread.js';
 
 const SLICE_MS = 4;
 const QUICK_MS = 0.05;
 const LONGEST_STRIDE = 32;
 
-let turns = 0;
-let watching = false;
-let roundsPerSlice = 0;
+const state = /* @__PURE__ */ perThread('slices.1', () => ({ turns: 0, watching: false, roundsPerSlice: 0 }));
 
 /** Renews every slice. A blocked thread calls it each time it has served its timers and queues. */
 export function countTurn(): void {
-  turns++;
+  state.turns++;
 }
 
 /** Measures slices in rounds (0: in time again), so that a seeded test repeats exactly. Returns the old setting. */
 export function measureSlicesInRounds(rounds: number): number {
-  const before = roundsPerSlice;
-  roundsPerSlice = rounds;
+  const before = state.roundsPerSlice;
+  state.roundsPerSlice = rounds;
   return before;
 }
 
 function sawTurn(): void {
-  watching = false;
-  turns++;
+  state.watching = false;
+  state.turns++;
 }
 
 /**
@@ -43,14 +42,15 @@ export class Slice {
   }
 
   private readClock(): boolean {
+    const { roundsPerSlice } = state;
     const time = roundsPerSlice > 0 ? this.lastReading + SLICE_MS / roundsPerSlice : now();
     const quick = roundsPerSlice === 0 && time - this.lastReading < QUICK_MS;
     this.lastReading = time;
-    if (this.turn !== turns) {
-      this.turn = turns;
+    if (this.turn !== state.turns) {
+      this.turn = state.turns;
       this.start = time;
-      if (!watching) afterTurn(sawTurn);
-      watching = true;
+      if (!state.watching) afterTurn(sawTurn);
+      state.watching = true;
     }
     const spent = time - this.start >= SLICE_MS;
     this.countdown = this.stride = quick && !spent ? Math.min(this.stride * 2, LONGEST_STRIDE) : 1;

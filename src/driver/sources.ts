@@ -4,6 +4,7 @@ import { Doorbell } from './doorbell.js';
 import { LONGEST_HOST_DELAY } from './host-timer.js';
 import { afterTurn, countCores } from './host.js';
 import { Linger } from './linger.js';
+import { perThread } from './per-thread.js';
 import { Slice } from './slice.js';
 
 export interface Source {
@@ -13,6 +14,8 @@ export interface Source {
   poll(): void;
   /** Set if nobody rings the doorbell for this source, so that a blocked thread has to look from time to time. */
   readonly silent?: boolean;
+  /** Set if it only brings new work, as a worker's queue does, so that no operation can be waiting for it. */
+  readonly bringsOnlyNewWork?: boolean;
   /** Called every so often while this thread has nothing to do but wait. */
   heartbeat?(): void;
   /** How many threads need a core more than this one does while it only waits. Default: the one that is to answer. */
@@ -22,73 +25,76 @@ export interface Source {
 const SILENT_POLL_MS = 1;
 const HEARTBEAT_MS = 100;
 
-// Replaced, never changed, so that a source may come or go during a pass.
-let sources: readonly Source[] = [];
-let bell: Doorbell | undefined;
-let keepAlive: ReturnType<typeof setInterval> | undefined;
-let beating = false;
-let pumpRequested = false;
-let listening = false;
-const real = /* @__PURE__ */ (() => ({ setInterval, clearInterval }))();
-const linger = /* @__PURE__ */ new Linger();
-const slice = /* @__PURE__ */ new Slice();
+const state = /* @__PURE__ */ perThread('sources.1', () => ({
+  /** Replaced, never changed, so that a source may come or go during a pass. */
+  sources: [] as readonly Source[],
+  bell: undefined as Doorbell | undefined,
+  keepAlive: undefined as ReturnType<typeof setInterval> | undefined,
+  beating: false,
+  pumpRequested: false,
+  listening: false,
+  real: { setInterval, clearInterval },
+  linger: new Linger(),
+  slice: new Slice(),
+}));
 const resolved = /* @__PURE__ */ Promise.resolve();
 
 export function threadDoorbell(): Doorbell {
-  return (bell ??= new Doorbell(new Int32Array(new SharedArrayBuffer(4))));
+  return (state.bell ??= new Doorbell(new Int32Array(new SharedArrayBuffer(4))));
 }
 
 /** For a thread that others know by a bell of their own making. Call it before any source is added. */
 export function adoptDoorbell(doorbell: Doorbell): void {
-  bell = doorbell;
+  state.bell = doorbell;
 }
 
 /** Polls `source`, and keeps the process alive, until {@link removeSource}. */
 export function addSource(source: Source): void {
-  sources = [...sources, source];
+  state.sources = [...state.sources, source];
   // The pump sets the timer again, at the pace that this source needs.
-  if (source.heartbeat !== undefined && !beating) clearKeepAlive();
+  if (source.heartbeat !== undefined && !state.beating) clearKeepAlive();
   requestPump();
 }
 
 export function removeSource(source: Source): void {
-  sources = sources.filter((other) => other !== source);
-  if (sources.length === 0) clearKeepAlive();
+  state.sources = state.sources.filter((other) => other !== source);
+  if (state.sources.length === 0) clearKeepAlive();
 }
 
 function clearKeepAlive(): void {
-  if (keepAlive === undefined) return;
-  real.clearInterval(keepAlive);
-  keepAlive = undefined;
+  if (state.keepAlive === undefined) return;
+  state.real.clearInterval(state.keepAlive);
+  state.keepAlive = undefined;
 }
 
+/** Whether another thread may yet end a wait. */
 export function hasSources(): boolean {
-  return sources.length > 0;
+  return state.sources.some((source) => !source.bringsOnlyNewWork);
 }
 
 /** Whether a pool or a queue has work in hand, which will end by itself. */
 export function isAwaitingThreads(): boolean {
-  return sources.some((source) => !source.silent);
+  return state.sources.some((source) => !source.silent && !source.bringsOnlyNewWork);
 }
 
 /** Has the sources looked at once this turn's microtasks, which may well submit more, are done. */
 export function requestPump(): void {
-  if (pumpRequested) return;
-  pumpRequested = true;
-  if (slice.isSpent()) afterTurn(pump);
+  if (state.pumpRequested) return;
+  state.pumpRequested = true;
+  if (state.slice.isSpent()) afterTurn(pump);
   else void resolved.then(pumpAfterMicrotasks);
 }
 
 /** For a source's `poll`: the next pass waits until the event loop has had a turn. */
 export function pumpAfterTurn(): void {
-  if (!pumpRequested) afterTurn(pump);
-  pumpRequested = true;
+  if (!state.pumpRequested) afterTurn(pump);
+  state.pumpRequested = true;
 }
 
 /** Returns whether anything had arrived. */
 export function pollSources(): boolean {
   let arrived = false;
-  for (const source of sources) {
+  for (const source of state.sources) {
     if (!source.isReady()) continue;
     arrived = true;
     source.poll();
@@ -98,31 +104,37 @@ export function pollSources(): boolean {
 
 /** Blocks until a source may be ready, or for `timeout` ms. */
 export function waitForSources(timeout: number): void {
-  if (sources.length > 0 && hasFreeCore() && linger.spin(anyIsReady)) return;
+  if (state.sources.length > 0 && hasFreeCore() && state.linger.spin(anyIsReady)) return;
   const doorbell = threadDoorbell();
   doorbell.prepare();
-  const longest = sources.some((source) => source.silent) ? SILENT_POLL_MS : HEARTBEAT_MS;
+  const longest = state.sources.some((source) => source.silent) ? SILENT_POLL_MS : HEARTBEAT_MS;
   if (!anyIsReady() && !doorbell.wait(Math.min(timeout, longest))) beat();
   doorbell.markAwake();
   // The event loop's own wait counted on the word that was just overwritten.
-  if (listening) requestPump();
+  if (state.listening) requestPump();
 }
 
 function hasFreeCore(): boolean {
   let awake = 1;
-  for (const source of sources) awake = Math.max(awake, source.rivalsForCore?.() ?? 1);
+  for (const source of state.sources) awake = Math.max(awake, source.rivalsForCore?.() ?? 1);
   return awake < countCores();
 }
 
 function lingers(doorbell: Doorbell): boolean {
-  return hasFreeCore() ? linger.spin(anyIsReady) : linger.doze(anyIsReady, doorbell);
+  return hasFreeCore() ? state.linger.spin(anyIsReady) : state.linger.doze(anyIsReady, doorbell);
 }
 
 function beat(): void {
-  for (const source of sources) source.heartbeat?.();
+  for (const source of state.sources) source.heartbeat?.();
+  if (!state.beating || state.sources.some((source) => source.heartbeat !== undefined)) return;
+  // Those that needed it have gone. The pump sets a timer that does not wake the thread.
+  clearKeepAlive();
+  state.beating = false;
+  requestPump();
 }
 
 function anyIsReady(): boolean {
+  const { sources } = state;
   for (let index = 0; index < sources.length; index++) if (sources[index].isReady()) return true;
   return false;
 }
@@ -133,30 +145,30 @@ function pumpAfterMicrotasks(): void {
 }
 
 function pump(): void {
-  pumpRequested = false;
-  if (sources.length === 0) return;
+  state.pumpRequested = false;
+  if (state.sources.length === 0) return;
   const doorbell = threadDoorbell();
   doorbell.markAwake();
   if (pollSources() || (lingers(doorbell) && pollSources())) {
-    if (sources.length > 0) requestPump();
+    if (state.sources.length > 0) requestPump();
     return;
   }
   doorbell.prepare();
   if (anyIsReady()) return requestPump();
   // A pending Atomics.waitAsync does not keep the process alive.
-  if (keepAlive === undefined) {
+  if (state.keepAlive === undefined) {
     // An idle worker waits here, and should not wake at all.
-    beating = sources.some((source) => source.heartbeat !== undefined);
-    keepAlive = real.setInterval.call(globalThis, beat, beating ? HEARTBEAT_MS : LONGEST_HOST_DELAY);
+    state.beating = state.sources.some((source) => source.heartbeat !== undefined);
+    state.keepAlive = state.real.setInterval.call(globalThis, beat, state.beating ? HEARTBEAT_MS : LONGEST_HOST_DELAY);
   }
-  if (listening) return;
+  if (state.listening) return;
   const rung = doorbell.waitAsync();
   if (rung === undefined) return requestPump();
-  listening = true;
+  state.listening = true;
   void rung.then(onRing);
 }
 
 function onRing(): void {
-  listening = false;
-  if (!pumpRequested) pump();
+  state.listening = false;
+  if (!state.pumpRequested) pump();
 }

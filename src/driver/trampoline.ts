@@ -1,18 +1,18 @@
 // Work woken by other work waits here until the waker has returned, so a wake-up can travel along any number of
 // waiters on a flat stack (law 7). Work woken from outside runs at once.
 import { JobQueue, type Job, type JobContext } from './job-queue.js';
+import { perThread } from './per-thread.js';
 
-const woken = /* @__PURE__ */ new JobQueue();
-let depth = 0;
+const state = /* @__PURE__ */ perThread('trampoline.1', () => ({ woken: new JobQueue(), depth: 0 }));
 
 export function wake(job: Job): void {
-  if (depth > 0) woken.push(job);
+  if (state.depth > 0) state.woken.push(job);
   else runAtOnce(job);
 }
 
 /** Every settled promise comes this way, and the queue would be a fifth of its cost. */
 function runAtOnce(job: Job): void {
-  depth++;
+  state.depth++;
   try {
     job.context.async.runInAsyncScope(job.runJob, job);
   } finally {
@@ -22,27 +22,27 @@ function runAtOnce(job: Job): void {
 
 /** Woken jobs wait until the matching {@link flushWakes}. Returns how many such pairs are now open. */
 export function deferWakes(): number {
-  return ++depth;
+  return ++state.depth;
 }
 
 export function flushWakes(): void {
-  if (--depth === 0 && woken.head !== undefined) runWoken();
+  if (--state.depth === 0 && state.woken.head !== undefined) runWoken();
 }
 
 /** Runs `body` as though nothing further up the stack were running: a blocked thread cannot wait for its callers. */
 export function withWakesFlowing<T>(body: () => T): T {
-  const outer = depth;
-  depth = 0;
+  const outer = state.depth;
+  state.depth = 0;
   try {
     runWoken();
     return body();
   } finally {
-    depth = outer;
+    state.depth = outer;
   }
 }
 
 function runWoken(): void {
-  runJobs(woken, always);
+  runJobs(state.woken, always);
 }
 
 function always(): boolean {
@@ -51,24 +51,24 @@ function always(): boolean {
 
 /** Runs jobs from `queue`, and all that they wake, until it is empty or `admits` refuses the next one. */
 export function runJobs(queue: JobQueue, admits: (context: JobContext) => boolean): void {
-  depth++;
+  state.depth++;
   try {
-    for (let more = true, job; more && (job = woken.head ?? queue.head);) {
+    for (let more = true, job; more && (job = state.woken.head ?? queue.head);) {
       const { context } = job;
       more = context.async.runInAsyncScope(runNeighbours, undefined, context, queue, admits);
     }
   } finally {
-    depth--;
+    state.depth--;
   }
 }
 
 // Entering an async context costs more than a short job, so neighbours that share one enter it once.
 function runNeighbours(context: JobContext, queue: JobQueue, admits: (context: JobContext) => boolean): boolean {
   for (;;) {
-    const from = woken.head === undefined ? queue : woken;
+    const from = state.woken.head === undefined ? queue : state.woken;
     const job = from.head;
     if (job === undefined || job.context !== context) return true;
-    if (from !== woken && !admits(context)) return false;
+    if (from !== state.woken && !admits(context)) return false;
     from.shift().runJob();
   }
 }

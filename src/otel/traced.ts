@@ -12,6 +12,7 @@ import { Fiber, type Step } from '../core/fiber.js';
 import { ERROR, toOutcome } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
+import { perThread } from '../driver/per-thread.js';
 import { checkOptions, describe, wrongType } from '../util/checks.js';
 import { VERSION } from '../util/version.js';
 
@@ -29,7 +30,7 @@ export interface TracedOptions extends SpanOptions {
 }
 
 /** The key of the innermost span's context, which nests spans even where no context manager is registered. */
-const ENCLOSING = {};
+const ENCLOSING = /* @__PURE__ */ perThread('enclosingSpan.1', () => ({}));
 
 function parentContext({ env }: Fiber): Context {
   const active = context.active();

@@ -1,6 +1,7 @@
 // A user's value on its way through a port.
 import type { Transferable } from 'node:worker_threads';
 import { Unreadable } from '../threads/mailbox.js';
+import type { RelayedInput } from '../threads/relay.js';
 import { decode } from '../wire/decoder.js';
 import type { Encoding } from '../wire/encoder.js';
 import { Memory } from '../wire/format.js';
@@ -24,10 +25,11 @@ export function openBody(what: string, body: unknown): unknown {
  * A task's input for the relay, which moves `moved` on. Where it can be, it is encoded in a buffer that is moved too, so
  * that passing through the supervisor copies nothing.
  */
-export type PortInput = { readonly moved: readonly Transferable[] } & (
-  | { readonly bytes: ArrayBuffer; readonly attachments: readonly object[] | undefined }
-  | { readonly packed: PackedValue }
-);
+export type PortInput = RelayedInput &
+  (
+    | { readonly bytes: ArrayBuffer; readonly attachments: readonly object[] | undefined }
+    | { readonly packed: PackedValue }
+  );
 
 export function encodedInput(encoding: Encoding, moved: readonly Transferable[]): PortInput {
   const memory = Memory.allocate(encoding.size);

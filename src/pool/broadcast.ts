@@ -24,6 +24,7 @@ export function broadcast(engine: Engine, callback: unknown, value: unknown): Se
       }, undefined);
     engine.poll();
     engine.workers.growTo(engine.settings.threads);
-    return allOf({ steps: engine.workers.staying().map(sendTo), keys: undefined });
+    // For a worker that is leaving, its successor may have to answer.
+    return allOf({ steps: [...engine.workers.handles.values()].map(sendTo), keys: undefined });
   }, undefined);
 }

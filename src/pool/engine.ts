@@ -1,16 +1,17 @@
-import { ClosedError, QueueFullError, WorkerLostError } from '../core/errors.js';
+import { ClosedError, QueueFullError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
-import { warnOfSuppressed } from '../core/suppressed.js';
 import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../driver/sources.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { Arena } from '../lockfree/arena.js';
 import type { Program } from '../remote/program.js';
 import { Dispatcher, OUTSIDE } from '../threads/dispatcher.js';
 import { SharedTaskQueue } from '../threads/shared-task-queue.js';
+import type { Ending } from '../threads/thread-set.js';
 import { Shutdown } from '../util/shutdown.js';
 import { cannotCross } from '../wire/packed-value.js';
 import { openBody } from './body.js';
+import { Exits } from './exits.js';
 import { IdleWatch } from './idle.js';
 import { KillTimers } from './kill-timers.js';
 import type { FromWorker } from './messages.js';
@@ -19,12 +20,12 @@ import { TaskPlacer } from './placer.js';
 import { allocateArena, SLOT_BYTES, Slots } from './slots.js';
 import { Recorder } from './stats.js';
 import { PoolTask, type TaskOwner } from './task.js';
-import { WorkerSet, type WorkerListener, type WorkerHandle } from './worker-set.js';
+import { MOST_STUCK, WorkerSet, type WorkerHandle, type WorkerListener } from './worker-set.js';
 
 /** How long past its deadline `close` waits for killed workers, which a system call can hold up for ever. */
 const KILL_GRACE_MS = 50;
-/** For open streams and pending broadcasts. */
-const SPARE_SLOTS = 16_384;
+/** Slots for open streams and pending broadcasts, and indices for workers that replace stuck ones. */
+const SPARE = { slots: 16_384, threads: MOST_STUCK };
 /** The rest of the arena is left for results, which a long queue would otherwise crowd out. */
 const ARENA_SHARE_OF_INPUTS = 0.75;
 
@@ -45,13 +46,12 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   private readonly placer: TaskPlacer;
   private readonly killTimers: KillTimers;
   private readonly idle = new IdleWatch(this);
+  private readonly exits = new Exits(this);
   private watched = false;
-  /** Workers in a row that ended by themselves, with work waiting, and took none of it. */
-  private fruitlessExits = 0;
 
   constructor(readonly settings: Settings) {
     const arena = allocateArena(settings.threads);
-    this.queue = SharedTaskQueue.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell(), SPARE_SLOTS);
+    this.queue = SharedTaskQueue.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell(), SPARE);
     this.slots = new Slots(this.queue.memory.slab, new Arena(arena, ARENA_SHARE_OF_INPUTS));
     this.workers = new WorkerSet(settings, this.queue, arena, this);
     this.placer = new TaskPlacer(this);
@@ -68,11 +68,18 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   refusal(): Error | undefined {
     if (this.shutdown.state !== 'open')
       return new ClosedError('WorkerPool: the pool is closed. Start this work before close().');
+    this.catchUp();
+    if (this.workers.isJammed) return this.exits.jammed();
     const { threads, concurrency, maxQueue } = this.settings;
     if (this.tasks.size - this.killTimers.paused.size < threads * concurrency + maxQueue) return undefined;
     return new QueueFullError(
       `WorkerPool: all workers are busy and the queue is at maxQueue (${maxQueue}). Try again later.`,
     );
+  }
+
+  /** With no task pending nothing polls the pool, and a blocked thread does not hear that a worker has gone. */
+  catchUp(): void {
+    if (!this.watched && this.workers.mail.isUp) this.poll();
   }
 
   /** Parks the fiber while a worker runs the program on the outcome that it holds. */
@@ -126,15 +133,11 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     this.idle.begin();
   }
 
-  onNewSupervisor(): void {
+  onNewAccount(): void {
     for (const order of this.placer.programs.definitions()) this.workers.order(order);
   }
 
-  onNudge(): void {
-    this.poll();
-  }
-
-  onMessage(worker: WorkerHandle, message: Exclude<FromWorker, { type: 'ready' }>, body: unknown): void {
+  onMessage(worker: WorkerHandle, message: FromWorker, body: unknown): void {
     const task = this.tasks.at(message.slot)!;
     if (message.type === 'crowded') return this.killTimers.onPause(task);
     if (message.type === 'resumed') return this.killTimers.onResume(task);
@@ -152,35 +155,14 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     else task.fiber.env.suppress((value as AggregateError).errors);
   }
 
-  onExit(worker: WorkerHandle, exitCode: number, cause: unknown): void {
+  onExit(worker: WorkerHandle, ending: Ending): void {
     this.reap();
-    const lost = (what: string): WorkerLostError => {
-      const reason = cause instanceof Error ? `${cause.name}: ${cause.message}` : `it exited with code ${exitCode}`;
-      return new WorkerLostError(`WorkerPool: ${what} (${reason}).`, {
-        cause: cause ?? Object.assign(new Error(`The worker exited with code ${exitCode}.`), { exitCode }),
-      });
-    };
-    const held = this.tasks.inSlots().filter((task) => this.queue.holder(task.slot) === worker.threadIndex);
-    for (const task of held) {
-      this.slots.arena.releaseAll(task.slot);
-      this.evict(task, lost('the worker ended in the middle of this task'));
-    }
-    this.tasks.recall((task) => task.worker !== undefined && task.worker !== worker);
-    // The others may be asleep, because this one was counted on, and the recalled tickets may fill the ring.
-    this.queue.wakeAll();
-    if (held.length > 0 || this.tasks.size === 0) this.fruitlessExits = 0;
-    else if (worker.ready && !worker.leaving) this.fruitlessExits++;
-    // All the workers may die at once by chance. If their replacements do too, their setup leaves something fatal behind.
-    const started = worker.ready && this.fruitlessExits <= 2 * this.settings.threads;
-    // With no worker left that may start, waiting tasks would wait for ever, and another start would fail the same way.
-    const stranded = !started && this.workers.staying().length === 0 ? this.tasks.entries() : [];
-    for (const task of stranded) if (this.tasks.withdraw(task)) task.fail(lost('a worker failed to start'));
-    if (stranded.length > 0) this.fruitlessExits = 0;
-    if (cause !== undefined && started && held.length === 0) warnOfSuppressed([lost('a worker failed between tasks')]);
-    // Only one that had work is replaced at once: one that keeps failing by itself must not start a loop.
-    const floor = held.length > 0 && this.shutdown.state === 'open' ? this.settings.minThreads : 0;
-    if (started && this.shutdown.state !== 'overdue')
-      this.workers.growTo(Math.max(floor, this.workersFor(this.tasks.size)));
+    this.exits.onExit(worker, ending);
+  }
+
+  onUnstuck(threadIndex: number): void {
+    this.reap();
+    this.exits.onUnstuck(threadIndex);
   }
 
   onStop(task: PoolTask): void {
@@ -200,15 +182,17 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     this.placer.inputs.discard(task);
   }
 
-  private workersFor(tasks: number): number {
+  workersFor(tasks: number): number {
     const { concurrency, minThreads } = this.settings;
     return tasks === 0 ? 0 : Math.max(Math.ceil(tasks / concurrency), this.shutdown.state !== 'open' ? 0 : minThreads);
   }
 
   private reap(): void {
-    // It ends, because no slot is handed out meanwhile.
+    // The loop terminates: no task is submitted while it runs.
     for (let slot; (slot = this.queue.reap()) !== undefined;) {
-      const task = this.tasks.at(slot)!;
+      const task = this.tasks.at(slot);
+      // A worker that was given up as stuck has finished it after all.
+      if (task === undefined) continue;
       let channel = this.slots.channel(slot);
       let result: unknown;
       try {
@@ -224,7 +208,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     const { slot } = task;
     const ended = this.slots.ended(slot);
     this.recorder.add(task.submitted, this.slots.began(slot), ended);
-    this.fruitlessExits = 0;
+    this.exits.fruitless = 0;
     if (this.settings.minThreads < this.settings.threads) {
       // It is gone if this result was its last act.
       const worker = this.workers.handles.get(this.queue.holder(slot));

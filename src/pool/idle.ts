@@ -1,4 +1,5 @@
 import { clearInterval, setInterval } from 'node:timers';
+import { whileBlocked } from '../driver/chores.js';
 import type { Dispatcher } from '../threads/dispatcher.js';
 import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import type { Settings } from './options.js';
@@ -19,21 +20,26 @@ interface Watched {
 
 /** Lets workers above `minThreads` go once they have been idle for long enough. Its timer runs only while there are any. */
 export class IdleWatch {
-  private timer: ReturnType<typeof setInterval> | undefined;
+  private clearTimers: (() => void) | undefined;
 
   constructor(private readonly pool: Watched) {}
 
   /** Call it when a worker has been started. */
   begin(): void {
     const { minThreads, idleTimeout } = this.pool.settings;
-    if (this.pool.workers.handles.size <= minThreads || idleTimeout === Infinity) return;
+    if (this.pool.workers.handles.size <= minThreads || idleTimeout === Infinity || this.clearTimers) return;
     const period = Math.min(Math.max(idleTimeout / 4, SHORTEST_CHECK_MS), LONGEST_CHECK_MS);
-    this.timer ??= setInterval(() => this.check(), period).unref();
+    const timer = setInterval(() => this.check(), period).unref();
+    const endChore = whileBlocked(period, () => this.check());
+    this.clearTimers = () => {
+      clearInterval(timer);
+      endChore();
+    };
   }
 
   end(): void {
-    clearInterval(this.timer);
-    this.timer = undefined;
+    this.clearTimers?.();
+    this.clearTimers = undefined;
   }
 
   private check(): void {

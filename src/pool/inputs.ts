@@ -42,8 +42,7 @@ export class Inputs {
     }
   }
 
-  vacate(task: PoolTask, slot: number): void {
-    this.slots.clear(slot);
+  vacate(task: PoolTask): void {
     if (task.relayedBytes !== undefined) this.budget.refund(task);
     if (task.shortCutTo !== undefined && this.shortCuts.get(task.shortCutTo) === task)
       this.shortCuts.delete(task.shortCutTo);

@@ -1,7 +1,7 @@
 import { Unreadable } from '../threads/mailbox.js';
+import { takeRelayed, type RelayLine } from '../threads/relay.js';
 import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { openInput, type PortInput } from './body.js';
-import { takeRelayed, type RelayLine } from './relay.js';
 import type { Slots } from './slots.js';
 
 /** A task for this worker alone, with its input if that came along. */
@@ -69,6 +69,6 @@ export class Intake {
   private fromRelay(key: number): PortInput {
     // The caller may be holding further tasks back until this one has started.
     this.queue.callerBell.ring();
-    return takeRelayed(this.relay, key);
+    return takeRelayed(this.relay, key) as PortInput;
   }
 }

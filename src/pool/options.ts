@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { SHARE_ENV } from 'node:worker_threads';
 import { requireTarget, type Target } from '../remote/portable.js';
+import { planLaunch, type Launch, type LaunchOptions } from '../threads/launch.js';
 import { MAX_THREADS, MAX_SLOTS } from '../threads/shared-task-queue.js';
 import { checkCount, checkNames, checkOptions, checkRange, wrongType } from '../util/checks.js';
 import { cannotCross, pack, type PackedValue } from '../wire/packed-value.js';
@@ -26,6 +27,8 @@ export interface WorkerPoolOptions {
   readonly concurrency?: number | undefined;
   /** Milliseconds after a stop at which a worker that has not finished the task is replaced. Default: never. */
   readonly killAfter?: number | undefined;
+  /** Tasks after which a worker runs its `teardown` and is replaced, for code that leaks. Default: no limit. */
+  readonly maxTasks?: number | undefined;
   /** Limits on each worker's heap and stack, as in `worker_threads`. */
   readonly resourceLimits?:
     | {
@@ -37,13 +40,13 @@ export interface WorkerPoolOptions {
     | undefined;
   /** Cloned once. It is `workerData` of `node:worker_threads` in each worker, and the argument of both hooks. */
   readonly workerData?: unknown;
-  /** The workers' `process.env`, or `SHARE_ENV`. Default: a copy of the caller's. */
+  /** The workers' `process.env`, or `SHARE_ENV`. Default: a copy of the caller's, as it is when the pool is made. */
   readonly env?: Readonly<Record<string, string | undefined>> | symbol | undefined;
   /** Node's flags for the workers. Default: the caller's. */
   readonly execArgv?: readonly string[] | undefined;
   /** A portable function that each worker runs, and awaits, before its first task. */
   readonly setup?: ((workerData: never) => unknown) | undefined;
-  /** A portable function that each worker runs, and awaits, when it leaves for being idle or because the pool closes. */
+  /** A portable function that each worker runs, and awaits, when it leaves: for being idle, at `maxTasks` or on `close`. */
   readonly teardown?: ((workerData: never) => unknown) | undefined;
   /**
    * The size of the rings, for tests that want them tiny.
@@ -53,7 +56,8 @@ export interface WorkerPoolOptions {
   readonly slots?: number | undefined;
 }
 
-export interface Settings extends Pick<WorkerPoolOptions, 'resourceLimits'> {
+export interface Settings {
+  readonly launch: Launch;
   readonly workerData: PackedValue;
   readonly threads: number;
   readonly minThreads: number;
@@ -61,19 +65,18 @@ export interface Settings extends Pick<WorkerPoolOptions, 'resourceLimits'> {
   readonly maxQueue: number;
   readonly concurrency: number;
   readonly killAfter: number;
+  readonly maxTasks: number;
   readonly slots: number;
-  readonly env: NodeJS.Dict<string> | true | undefined;
-  readonly execArgv: string[] | undefined;
   readonly setup: Target | undefined;
   readonly teardown: Target | undefined;
 }
 
 const CALLER = 'WorkerPool';
 const OPTIONS =
-  'threads, minThreads, idleTimeout, maxQueue, concurrency, killAfter, resourceLimits, workerData, env, execArgv, setup, teardown';
+  'threads, minThreads, idleTimeout, maxQueue, concurrency, killAfter, maxTasks, resourceLimits, workerData, env, execArgv, setup, teardown';
 const LIMITS = 'maxOldGenerationSizeMb, maxYoungGenerationSizeMb, codeRangeSizeMb, stackSizeMb';
 
-function readLimits(limits: WorkerPoolOptions['resourceLimits']): Settings['resourceLimits'] {
+function readLimits(limits: WorkerPoolOptions['resourceLimits']): LaunchOptions['resourceLimits'] {
   if (limits === undefined) return undefined;
   checkOptions(CALLER, limits, 'resourceLimits: { maxOldGenerationSizeMb: 64 }');
   checkNames(CALLER, limits, LIMITS, 'resource limit');
@@ -83,7 +86,7 @@ function readLimits(limits: WorkerPoolOptions['resourceLimits']): Settings['reso
   return { ...limits };
 }
 
-function readEnv(env: WorkerPoolOptions['env']): Settings['env'] {
+function readEnv(env: WorkerPoolOptions['env']): LaunchOptions['env'] {
   if (env === undefined) return undefined;
   if (env === SHARE_ENV) return true;
   checkOptions(CALLER, env, "env: { NAME: 'value' }");
@@ -104,7 +107,13 @@ export function readSettings(options: WorkerPoolOptions): Settings {
   checkOptions(CALLER, options, '{ threads: 4 }');
   const { slots, ...documented } = options;
   checkNames(CALLER, documented, OPTIONS);
-  const { idleTimeout = 10_000, maxQueue = Infinity, concurrency = 1, killAfter = Infinity } = options;
+  const {
+    idleTimeout = 10_000,
+    maxQueue = Infinity,
+    concurrency = 1,
+    killAfter = Infinity,
+    maxTasks = Infinity,
+  } = options;
   const { resourceLimits, env, execArgv, setup, teardown } = options;
   if (options.minThreads !== undefined) checkCount(CALLER, 'minThreads', options.minThreads, 0, MAX_THREADS);
   const { threads = Math.max(Math.min(availableParallelism(), MAX_THREADS), options.minThreads ?? 0) } = options;
@@ -113,6 +122,7 @@ export function readSettings(options: WorkerPoolOptions): Settings {
   checkCount(CALLER, 'minThreads', minThreads, 0, threads);
   checkCount(CALLER, 'concurrency', concurrency, 1, Math.floor(MAX_SLOTS / 2 / threads));
   checkCount(CALLER, 'maxQueue', maxQueue, 0, Infinity);
+  checkCount(CALLER, 'maxTasks', maxTasks, 1, Infinity);
   checkRange(CALLER, 'idleTimeout', idleTimeout, 0, Infinity);
   checkRange(CALLER, 'killAfter', killAfter, 0, Infinity);
   if (execArgv !== undefined && !Array.isArray(execArgv)) throw wrongType(CALLER, 'execArgv to be an array', execArgv);
@@ -123,11 +133,14 @@ export function readSettings(options: WorkerPoolOptions): Settings {
     maxQueue,
     concurrency,
     killAfter,
+    maxTasks,
     slots: slots ?? Math.max(1024, 2 * threads * concurrency),
-    resourceLimits: readLimits(resourceLimits),
+    launch: planLaunch({
+      resourceLimits: readLimits(resourceLimits),
+      env: readEnv(env),
+      execArgv: execArgv?.map(String),
+    }),
     workerData: cloneWorkerData(options.workerData),
-    env: readEnv(env),
-    execArgv: execArgv?.map(String),
     setup: setup === undefined ? undefined : requireTarget(`${CALLER}'s setup`, setup),
     teardown: teardown === undefined ? undefined : requireTarget(`${CALLER}'s teardown`, teardown),
   };

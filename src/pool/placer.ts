@@ -46,8 +46,9 @@ export class TaskPlacer implements Placer<PoolTask> {
     return this.inputs.budget.isStalled();
   }
 
-  vacate(task: PoolTask, slot: number): void {
-    this.inputs.vacate(task, slot);
+  vacate(task: PoolTask, slot: number, isHeldBack: boolean): void {
+    if (!isHeldBack) this.pool.slots.clear(slot);
+    this.inputs.vacate(task);
   }
 
   private check({ worker, isLongLived }: PoolTask, slot: number): void {

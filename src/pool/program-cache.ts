@@ -1,8 +1,8 @@
 import type { Step } from '../core/fiber.js';
 import { loadFunction } from '../remote/load-function.js';
 import { buildPipeline, type LoadedInstruction } from '../remote/pipeline.js';
+import { fetchProgram, type RelayLine } from '../threads/relay.js';
 import { ProgramQuota } from './program-quota.js';
-import { fetchProgram, type RelayLine } from './relay.js';
 
 /** A worker's programs. Each is loaded on its first use there, so one that fails to load fails only its own tasks. */
 export class ProgramCache {

@@ -1,5 +1,5 @@
 import type { Instruction, Program } from '../remote/program.js';
-import type { ToSupervisor } from './messages.js';
+import type { Order } from '../threads/orders.js';
 import { ProgramQuota } from './program-quota.js';
 
 /** A slot holds a number in 31 bits. */
@@ -40,7 +40,7 @@ export class ProgramTable {
 
   /** @param inUse - The numbers that tasks in a slot have. */
   constructor(
-    private readonly tellRelay: (order: ToSupervisor) => void,
+    private readonly tellRelay: (order: Order) => void,
     private readonly inUse: () => Iterable<number>,
   ) {}
 
@@ -49,7 +49,7 @@ export class ProgramTable {
   }
 
   /** What a new relay has to be told. */
-  definitions(): ToSupervisor[] {
+  definitions(): Order[] {
     return [...this.defined].map(([number, program]) => ({ type: 'define', number, program }));
   }
 

@@ -45,6 +45,6 @@ export class RelayBudget {
       if (this.queue.holder(task.slot) < 0) break;
       this.refund(task);
     }
-    return this.waiting.size >= INPUTS_PER_THREAD * this.queue.bells.length;
+    return this.waiting.size >= INPUTS_PER_THREAD * this.queue.memory.threadLimit;
   }
 }

@@ -3,62 +3,51 @@ import { Fiber, running, type Owner, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { defaultPlace } from '../core/sender.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
-import { Token } from '../core/token.js';
-import { addSource, adoptDoorbell, pumpAfterTurn, removeSource, requestPump, type Source } from '../driver/sources.js';
+import { addSource, pumpAfterTurn, removeSource, requestPump } from '../driver/sources.js';
+import { isThreadBlocked } from '../driver/timers.js';
 import { Arena } from '../lockfree/arena.js';
 import { Mailbox, MailFlag } from '../threads/mailbox.js';
+import type { RelayLine } from '../threads/relay.js';
 import { SharedTaskQueue } from '../threads/shared-task-queue.js';
-import { cannotCross, pack } from '../wire/packed-value.js';
-import { transferListOf } from '../wire/transfer.js';
-import { makeBody } from './body.js';
+import type { LifeEvent, Retire } from '../threads/thread-set.js';
+import { cannotCross } from '../wire/packed-value.js';
+import { HeldTask } from './held-task.js';
 import { Intake } from './intake.js';
 import type { FromWorker, ToWorker, WorkerBrief } from './messages.js';
+import { Outbox } from './outbox.js';
 import { ProgramCache } from './program-cache.js';
-import type { RelayLine } from './relay.js';
 import { sharedNow, Slots } from './slots.js';
+import type { WatchedWorker } from './stray-errors.js';
 import { StreamFeed } from './stream-feed.js';
 
 /** How long a worker goes from task to task before its own timers get a turn. */
 const SLICE_MS = 4;
 
-/** A task that this worker holds. */
-class Held {
-  readonly stop: Token;
-  began = 0;
-  /** Set if the result has to go by mail: the slot is a spare one, or it must not overtake an earlier message. */
-  mailed: boolean;
-  finished = false;
-  feed: StreamFeed | undefined = undefined;
-
-  constructor(
-    readonly slot: number,
-    queue: SharedTaskQueue,
-  ) {
-    this.mailed = queue.isSpare(slot);
-    this.stop = new Token(() => !this.finished && queue.isStopRequested(slot) && this.stop.request(undefined));
-  }
-}
-
 /** A worker's loop: claims tasks, runs them, and hands back their outcomes. */
-export class Runner implements Source, Owner {
+export class Runner implements WatchedWorker, Owner {
+  readonly bringsOnlyNewWork = true;
+  begun = 0;
   private readonly queue: SharedTaskQueue;
   private readonly slots: Slots;
-  private readonly mailbox: Mailbox<FromWorker, ToWorker>;
+  private readonly mailbox: Mailbox<FromWorker | LifeEvent, ToWorker | Retire>;
   private readonly mail: MailFlag;
   private readonly intake: Intake;
+  private readonly outbox: Outbox;
   private readonly programs: ProgramCache;
-  private readonly held: (Held | undefined)[];
+  private readonly held: (HeldTask | undefined)[];
   private heldCount = 0;
-  /** Held streams that wait for their consumers, and meanwhile leave their room to other tasks. */
+  /** HeldTask streams that wait for their consumers, and meanwhile leave their room to other tasks. */
   private pausedCount = 0;
   /** Those that may go on once there is room. They go ahead of new tasks. */
   private readonly resumable: StreamFeed[] = [];
   /** Stopped streams that the worker must not be killed for yet, because it has no room for them. */
-  private readonly crowded: Held[] = [];
+  private readonly crowded: HeldTask[] = [];
   /** The task that waits for its code. No other is claimed meanwhile, so that they start in order. */
-  private loading: Held | undefined = undefined;
+  private loading: HeldTask | undefined = undefined;
   /** A retiring worker takes only what is sent to it alone. A condemned one is about to be killed, and takes nothing. */
-  private state: 'serving' | 'retiring' | 'condemned' = 'serving';
+  private state: 'serving' | 'retiring' | 'condemned' | 'gone' = 'serving';
+  private maxTasks: number;
+  private onGone = (): void => {};
   private polling = false;
   private lastTurn = 0;
   private lastEnd = 0;
@@ -66,32 +55,44 @@ export class Runner implements Source, Owner {
   constructor(
     private readonly brief: WorkerBrief,
     relay: RelayLine,
-    private readonly onRetired: () => void,
   ) {
     this.queue = new SharedTaskQueue(brief.queue);
     this.slots = new Slots(brief.queue.slab, new Arena(brief.arena));
     this.intake = new Intake(this.queue, brief.threadIndex, this.slots, relay);
     this.programs = new ProgramCache(relay);
     this.mailbox = new Mailbox(brief.mailbox);
+    this.outbox = new Outbox(this.queue, this.slots, this.mailbox);
+    this.maxTasks = brief.maxTasks;
     this.mail = new MailFlag(brief.address);
-    this.held = new Array<Held | undefined>(this.queue.slots).fill(undefined);
+    this.held = new Array<HeldTask | undefined>(this.queue.slots).fill(undefined);
   }
 
-  start(): void {
-    adoptDoorbell(this.queue.bells[this.brief.threadIndex]);
+  get hasPausedStream(): boolean {
+    return this.pausedCount > 0;
+  }
+
+  /** Resolves when the worker holds no task and is to take no other. */
+  serve(): Promise<void> {
     this.mailbox.send({ type: 'ready' });
     addSource(this);
+    this.publishAvailability();
+    return new Promise((resolve) => (this.onGone = resolve));
+  }
+
+  heldTasks(): HeldTask[] {
+    return this.held.filter((task) => task !== undefined);
+  }
+
+  takeNoMoreTasks(): void {
+    this.maxTasks = 0;
     this.publishAvailability();
   }
 
   isReady(): boolean {
-    return (
-      this.mail.isUp ||
-      (this.hasRoom() &&
-        (this.intake.hasAssignments ||
-          this.resumable.length > 0 ||
-          (this.state === 'serving' && this.queue.hasOffers())))
-    );
+    if (this.mail.isUp) return true;
+    if (!this.hasRoom() || isThreadBlocked()) return false;
+    if (this.resumable.length > 0) return true;
+    return !this.isSpent() && (this.intake.hasAssignments || (this.state === 'serving' && this.queue.hasOffers()));
   }
 
   /** The caller has first call on a core, and then the workers in the order of their indices. */
@@ -100,6 +101,11 @@ export class Runner implements Source, Owner {
   }
 
   poll(): void {
+    // A task that is inside syncWait can hear its stop, but no other may start on top of it.
+    if (isThreadBlocked()) {
+      this.readMail();
+      return this.publishAvailability();
+    }
     this.polling = true;
     this.queue.setAvailable(this.brief.threadIndex, false);
     for (let first = true; this.takeTask(first); first = false) {
@@ -120,22 +126,30 @@ export class Runner implements Source, Owner {
     return this.heldCount - this.pausedCount < this.brief.concurrency && !this.loading && this.state !== 'condemned';
   }
 
+  /** A paused stream may be waiting for another task, which the worker's successor would come too late to run. */
+  private isSpent(): boolean {
+    return this.begun >= this.maxTasks && this.pausedCount === 0;
+  }
+
   /** Publishes whether this worker can take more, after anything that may have changed that. */
   private publishAvailability(): void {
-    if (this.polling) return;
-    const available = this.hasRoom() && this.state === 'serving';
+    if (this.polling || this.state === 'gone') return;
+    const available = this.hasRoom() && this.state === 'serving' && !this.isSpent();
     this.queue.setAvailable(this.brief.threadIndex, available, this.heldCount === 0 && !this.intake.hasAssignments);
     if (!available) this.queue.passOn();
-    if (this.state !== 'retiring' || this.heldCount > 0 || this.intake.hasAssignments) return requestPump();
+    const isDue = this.isSpent() || (this.state === 'retiring' && !this.intake.hasAssignments);
+    if (!isDue || this.heldCount > 0 || this.state === 'condemned') return requestPump();
+    this.state = 'gone';
+    this.mailbox.send({ type: 'leaving' });
     removeSource(this);
-    this.onRetired();
+    this.onGone();
   }
 
   private readMail(): void {
     if (this.mail.lower()) this.mailbox.drain((message, body) => this.read(message, body));
   }
 
-  private read(message: ToWorker, body: unknown): void {
+  private read(message: ToWorker | Retire, body: unknown): void {
     if (message.type === 'retire') return void (this.state === 'serving' && (this.state = 'retiring'));
     if (message.type === 'assign') return this.intake.assign(message.ticket, message.key, body);
     const task = this.held[message.slot];
@@ -144,7 +158,7 @@ export class Runner implements Source, Owner {
     else if (task.feed?.addCredit()) this.resumable.push(task.feed);
   }
 
-  private hearStop(task: Held): void {
+  private hearStop(task: HeldTask): void {
     const pausedBefore = this.pausedCount;
     // Reading the token polls the slot, which by now may hold a later task that nobody has stopped.
     void task.stop.stopRequested;
@@ -163,7 +177,8 @@ export class Runner implements Source, Owner {
     const sawOffers = this.queue.hasOffers();
     this.readMail();
     if (this.resumable.length > 0 && this.hasRoom()) return this.resumeStream();
-    const slot = this.hasRoom() ? this.intake.claim(sawOffers && this.state === 'serving') : undefined;
+    if (!this.hasRoom() || this.isSpent()) return false;
+    const slot = this.intake.claim(sawOffers && this.state === 'serving');
     if (slot === undefined) return false;
     if (first) this.queue.passOn();
     this.begin(slot);
@@ -178,9 +193,9 @@ export class Runner implements Source, Owner {
   }
 
   private begin(slot: number): void {
-    const task = (this.held[slot] = new Held(slot, this.queue));
+    const task = (this.held[slot] = new HeldTask(slot, this.queue));
     this.heldCount++;
-    task.began = sharedNow();
+    this.begun++;
     let input: unknown;
     try {
       input = this.intake.takeInput(slot);
@@ -190,7 +205,7 @@ export class Runner implements Source, Owner {
     this.prepare(task, input);
   }
 
-  private prepare(task: Held, input: unknown): void {
+  private prepare(task: HeldTask, input: unknown): void {
     const program = this.slots.program(task.slot);
     const pipeline = this.programs.get(program);
     if (pipeline !== undefined) return this.run(task, pipeline, input);
@@ -209,7 +224,7 @@ export class Runner implements Source, Owner {
       .then(() => this.publishAvailability());
   }
 
-  private run(task: Held, pipeline: Step, input: unknown): void {
+  private run(task: HeldTask, pipeline: Step, input: unknown): void {
     const channel = this.slots.channel(task.slot);
     const env = new FiberEnv((errors) => this.suppress(task, errors), undefined, undefined, undefined);
     const fiber = new Fiber(this, task.slot, task.stop, defaultPlace, env);
@@ -220,7 +235,7 @@ export class Runner implements Source, Owner {
     fiber.start(this.slots.isStream(task.slot) ? this.feedOf(task).after(pipeline) : pipeline);
   }
 
-  private feedOf(task: Held): StreamFeed {
+  private feedOf(task: HeldTask): StreamFeed {
     return (task.feed = new StreamFeed({
       send: (item, pauses) => this.mailbox.send({ type: 'item', slot: task.slot, pauses }, ...item),
       pause: () => {
@@ -236,24 +251,20 @@ export class Runner implements Source, Owner {
     }));
   }
 
-  private suppress(task: Held, errors: unknown[]): void {
-    if (task.finished) return warnOfSuppressed(errors);
-    task.mailed = true;
-    // Inside an error, whatever cannot be cloned crosses as text.
-    this.mailbox.send({ type: 'suppressed', slot: task.slot }, pack(new AggregateError(errors)));
+  private suppress(task: HeldTask, errors: unknown[]): void {
+    if (task.finished) warnOfSuppressed(errors);
+    else this.outbox.sendSuppressed(task, errors);
   }
 
-  private finish(task: Held, channel: Completion, result: unknown): void {
+  private finish(task: HeldTask, channel: Completion, result: unknown): void {
     const { slot } = task;
     task.finished = true;
     this.held[slot] = undefined;
     if (running.soleTask === task.stop) running.soleTask = undefined;
     this.heldCount--;
     this.slots.writeTimes(slot, task.began, (this.lastEnd = sharedNow()));
-    const value = channel === STOPPED ? undefined : result;
-    if (!this.queue.finish(slot)) this.state = 'condemned';
-    else if (!task.mailed && this.storeResult(slot, channel, value)) this.queue.publish(slot);
-    else this.mailResult(slot, channel, value);
+    if (this.queue.finish(slot)) this.outbox.sendResult(task, channel, channel === STOPPED ? undefined : result);
+    else this.state = 'condemned';
     if (this.crowded.length > 0 && !this.isOverfull()) this.admitCrowded();
     this.publishAvailability();
   }
@@ -261,23 +272,5 @@ export class Runner implements Source, Owner {
   private admitCrowded(): void {
     for (const { slot, finished } of this.crowded.splice(0))
       if (!finished) this.mailbox.send({ type: 'resumed', slot });
-  }
-
-  /** Returns false if the result has to go by mail. */
-  private storeResult(slot: number, channel: Completion, value: unknown): boolean {
-    this.slots.writeChannel(slot, channel);
-    if (this.slots.storeIfNumber(slot, value)) return true;
-    if (transferListOf(value) !== undefined) return false;
-    const encoding = this.slots.encode(slot, value, this.slots.arena.largestBlock);
-    return encoding !== undefined && this.slots.store(slot, encoding);
-  }
-
-  private mailResult(slot: number, channel: Completion, value: unknown): void {
-    try {
-      this.mailbox.send({ type: 'result', slot, channel }, ...makeBody(value));
-    } catch (cause) {
-      const what = channel === ERROR ? 'WorkerPool: what the task threw' : "WorkerPool: the task's result";
-      this.mailbox.send({ type: 'result', slot, channel: ERROR }, pack(cannotCross(what, cause)));
-    }
   }
 }

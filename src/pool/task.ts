@@ -33,7 +33,7 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
     frames: Frame | undefined,
     private readonly owner: TaskOwner,
     /** The only worker that may run it, if there is such. */
-    readonly worker?: WorkerHandle,
+    public worker?: WorkerHandle,
     /** Set for a stream. */
     readonly onItem?: (worker: WorkerHandle, slot: number, body: unknown) => void,
   ) {

@@ -106,6 +106,7 @@ export class WorkerPool implements Scheduler<PoolError> {
 
   /** The queue's depth, the workers' utilisation, and how long tasks wait and run. */
   stats(): PoolStats {
+    this.engine.catchUp();
     const { queue, workers, recorder, settings, tasks } = this.engine;
     const running = tasks.inSlots().filter((task) => queue.holder(task.slot) >= 0).length;
     const record = recorder.summary(settings.threads * settings.concurrency);

@@ -1,36 +1,39 @@
 // The main file of a pool's worker.
 import { getEnvironmentData, parentPort, workerData } from 'node:worker_threads';
+import { adoptDoorbell } from '../driver/sources.js';
 import { loadFunction } from '../remote/load-function.js';
 import type { Target } from '../remote/portable.js';
+import { bellAt } from '../threads/mailbox.js';
+import { WORKER_DATA, type ThreadStart } from '../threads/orders.js';
 import { unpack, type PackedValue } from '../wire/packed-value.js';
 import { writeDirectly } from './direct-output.js';
-import { WORKER_DATA, type WorkerStart } from './messages.js';
+import type { WorkerBrief } from './messages.js';
+import { applyPreloads } from './preloads.js';
 import { Runner } from './runner.js';
+import { crash, StrayErrors } from './stray-errors.js';
 
 async function runHook(hook: Target | undefined): Promise<void> {
   if (hook !== undefined) await (await loadFunction(hook))(workerData);
 }
 
-async function serve({ brief, relay }: WorkerStart): Promise<void> {
+async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> {
+  // Before the user's code can make a pool or a queue of its own, which has to ring the bell that this thread sleeps on.
+  adoptDoorbell(bellAt(brief.address));
   unpack(getEnvironmentData(WORKER_DATA) as PackedValue);
+  await applyPreloads(brief.preloads);
   await runHook(brief.setup);
-  await new Promise<void>((onRetired) => new Runner(brief, relay, onRetired).start());
+  const runner = new Runner(brief, relay);
+  const strays = new StrayErrors(runner);
+  await runner.serve();
+  if (strays.pending !== undefined) throw strays.pending.error;
   await runHook(brief.teardown);
   process.exit(0);
-}
-
-/** An uncaught exception ends the worker and reaches the supervisor, whatever is set for unhandled rejections. */
-function crash(error: unknown): void {
-  process.nextTick(() => {
-    process.removeAllListeners('uncaughtException');
-    throw error;
-  });
 }
 
 writeDirectly(process.stdout, 1);
 writeDirectly(process.stderr, 2);
 
-parentPort!.once('message', (start: WorkerStart) => {
+parentPort!.once('message', (start: ThreadStart<WorkerBrief>) => {
   // A worker started from source text has these as globals, which would make ES modules take it for CommonJS.
   for (const name of ['module', 'exports', 'require', '__dirname', '__filename'])
     Reflect.deleteProperty(globalThis, name);

@@ -10,7 +10,7 @@ import type { Scheduler, SenderLike } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/token.js';
 import type { Scope } from '../scope/scope.js';
-import { BuiltInSequence, type Sequence } from '../sequence/sequence.js';
+import { isSequence, type Sequence } from '../sequence/sequence.js';
 import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
 
 /**
@@ -61,7 +61,7 @@ export function toObservable<T>(
   source: SenderLike<T, unknown> | Sequence<T, unknown>,
   options: ToObservableOptions = {},
 ): Observable<T> {
-  const step = source instanceof BuiltInSequence ? source : toStep('toObservable', source, 'a sender or a sequence');
+  const step = isSequence(source) ? source : toStep('toObservable', source, 'a sender or a sequence');
   checkOptions('toObservable', options, '{ scope }');
   checkNames('toObservable', options, 'scope, scheduler, onSuppressed');
   const { scope, scheduler, onSuppressed } = options;
@@ -76,9 +76,7 @@ export function toObservable<T>(
       if (place !== undefined) fiber.place = place;
       if (place?.scheduler.clock !== undefined) fiber.env = withClock(fiber.env, place.scheduler.clock);
       alsoHear(fiber, unsubscribed);
-      return step instanceof BuiltInSequence
-        ? step.feed(subscriber)
-        : mapValue(step, (value) => subscriber.next(value));
+      return isSequence(step) ? step.feed(subscriber) : mapValue(step, (value) => subscriber.next(value));
     }, undefined);
     const whole = afterAny(work, resumeEnding, subscriber);
     if (scope !== undefined) scope.spawn(whole);

@@ -5,10 +5,10 @@ import { justOutcome } from '../core/immediate.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import { isSender, makeLeaf, toStep } from '../core/sender.js';
-import { Channel } from '../sync/channel.js';
+import { isChannel, type Channel } from '../sync/channel.js';
 import { isIterable, wrongType } from '../util/checks.js';
 import { readerFor, type Reader } from './readers.js';
-import { BuiltInSequence, makeSequence, toSequence, type Sequence } from './sequence.js';
+import { isSequence, makeSequence, toSequence, type Sequence } from './sequence.js';
 import { DONE, into, LEAVE, loop, type Sink } from './sink.js';
 
 function finallyRun(step: Step, cleanup: () => unknown): Step {
@@ -81,9 +81,8 @@ function receiveAll(channel: Channel<unknown>, sink: Sink): Step {
 export function from<T, E = never>(
   source: Sequence<T, E> | Iterable<T> | AsyncIterable<T> | ReadableStream<T> | Channel<T>,
 ): Sequence<T, E> {
-  if (source instanceof BuiltInSequence || isSender(source))
-    return toSequence('from', source) as unknown as Sequence<T, E>;
-  if (source instanceof Channel) return makeSequence((sink) => receiveAll(source as Channel<unknown>, sink));
+  if (isSequence(source) || isSender(source)) return toSequence('from', source) as unknown as Sequence<T, E>;
+  if (isChannel(source)) return makeSequence((sink) => receiveAll(source, sink));
   const open = readerFor(source);
   if (open !== undefined) return makeSequence((sink) => read(open(), sink));
   if (isIterable(source)) return makeSequence((sink) => iterate(source[Symbol.iterator](), sink));

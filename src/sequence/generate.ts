@@ -6,6 +6,7 @@ import type { Fiber, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import { perThread } from '../driver/per-thread.js';
 import { checkFunction } from '../util/checks.js';
 import { Outlet } from './outlet.js';
 import { drive, makeSequence, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
@@ -35,9 +36,11 @@ export interface Emitted<T> {
 export type EmittedBy<E> = unknown extends E ? unknown : E extends Emitted<infer T> ? T : never;
 
 const GENERATE = /* @__PURE__ */ callbackKind('generate', VALUE, 'task', applyTask, true);
+/** The key under which `emit` finds its sink. */
+const SINK = /* @__PURE__ */ perThread('sink.1', () => ({}));
 
 function currentSink(fiber: Fiber): Sink | undefined {
-  return findBinding(fiber.env.bindings, GENERATE)?.value as Sink | undefined;
+  return findBinding(fiber.env.bindings, SINK)?.value as Sink | undefined;
 }
 
 function requireSink(caller: string, fiber: Fiber): Sink {
@@ -69,7 +72,7 @@ export function generate<Y extends Sender<unknown, unknown>>(
   const step = callbackStep(undefined, body, GENERATE);
   return makeSequence((sink, fiber) => {
     // Under `emitAll` it shares the outer outlet, so that an item costs the same at any depth of recursion.
-    if (currentSink(fiber) !== sink) bind(fiber, GENERATE, new Outlet(fiber, sink).sink);
+    if (currentSink(fiber) !== sink) bind(fiber, SINK, new Outlet(fiber, sink).sink);
     return step;
   });
 }

@@ -6,6 +6,7 @@ import { applyAdaptors, type Pipeable } from '../core/pipe.js';
 import { defaultPlace, isSender, makeSender } from '../core/sender.js';
 import type { Subscribable } from '../core/subscribable.js';
 import { wrongType } from '../util/checks.js';
+import { VERSION } from '../util/version.js';
 import { Puller } from './puller.js';
 import { into, LEAVE, type Sink } from './sink.js';
 
@@ -31,6 +32,8 @@ type Open = (sink: Sink, fiber: Fiber) => Next;
 /** Sinks call each other on the stack, so every so many adaptors an item goes through the evaluator instead (law 7). */
 const LONGEST_CHAIN = 64;
 
+const BRAND = /* @__PURE__ */ Symbol.for('senders.sequence');
+
 export class BuiltInSequence {
   constructor(
     /** Called at each start. */
@@ -38,6 +41,10 @@ export class BuiltInSequence {
     /** The most adaptors between here and a source. */
     readonly depth: number,
   ) {}
+
+  get [BRAND](): string {
+    return VERSION;
+  }
 
   pipe(...adaptors: unknown[]): unknown {
     return applyAdaptors(this, ...adaptors);
@@ -71,8 +78,13 @@ export function makeSequence(open: Open, sources: readonly BuiltInSequence[] = [
   return new BuiltInSequence(open, depth) as Sequence<never> & BuiltInSequence;
 }
 
+/** True also for one from another copy of this release. */
+export function isSequence(value: unknown): value is BuiltInSequence {
+  return typeof value === 'object' && value !== null && BRAND in value && value[BRAND] === VERSION;
+}
+
 export function toSequence(caller: string, value: unknown): BuiltInSequence {
-  if (value instanceof BuiltInSequence) return value;
+  if (isSequence(value)) return value;
   const remedy = isSender(value)
     ? 'A sender has one value: use the adaptors of senders, or emit its value in generate.'
     : 'Make one with from(source).';

@@ -37,6 +37,11 @@ export class Channel<T> {
     checkCount('Channel', 'capacity', capacity, 0, Infinity);
   }
 
+  /** @internal */
+  get '~channel'(): true {
+    return true;
+  }
+
   /** Messages that have been sent and that no receiver has claimed. */
   get size(): number {
     return this.buffer.size - this.reserved;
@@ -113,4 +118,9 @@ function closedToSenders(): ClosedError {
 
 function drained(): ClosedError {
   return new ClosedError('Channel.receive: the channel is closed and has no more messages.');
+}
+
+/** True also for one from another copy of the library. */
+export function isChannel(value: unknown): value is Channel<unknown> {
+  return typeof value === 'object' && value !== null && '~channel' in value;
 }

@@ -24,8 +24,8 @@ export interface Placer<T> {
    */
   place(entry: T, slot: number): boolean;
   isStalled?(): boolean;
-  /** The entry is leaving its slot, which no other thread will touch any more. */
-  vacate?(entry: T, slot: number): void;
+  /** The entry is leaving its slot, which no other thread will touch any more, unless it `isHeldBack`. */
+  vacate?(entry: T, slot: number, isHeldBack: boolean): void;
 }
 
 /**
@@ -43,6 +43,7 @@ export class Dispatcher<T extends Entry<T>> {
   private readonly free: number[];
   /** Spare slots that have been used before. The others are those past the end of `bySlot`. */
   private readonly freeSpares: number[] = [];
+  private readonly heldBack = new Set<number>();
 
   constructor(
     private readonly queue: SharedTaskQueue,
@@ -97,12 +98,22 @@ export class Dispatcher<T extends Entry<T>> {
     return true;
   }
 
-  /** No thread may touch the entry's slot after this. */
+  /** No thread may touch the entry's slot after this, unless it is held back. */
   remove(entry: T): void {
     if (entry.slot === IN_BACKLOG) this.backlog.remove(entry);
     else this.vacate(entry);
     entry.slot = OUTSIDE;
     this.size--;
+  }
+
+  /** Keeps a slot out of use once its entry has been removed, for a stuck thread that may still write to it. */
+  holdBack(slot: number): void {
+    this.heldBack.add(slot);
+  }
+
+  letGo(slot: number): void {
+    this.heldBack.delete(slot);
+    this.makeFree(slot);
   }
 
   /** Every entry held, oldest first. */
@@ -155,8 +166,13 @@ export class Dispatcher<T extends Entry<T>> {
 
   private vacate(entry: T): void {
     const { slot } = entry;
-    this.placer.vacate?.(entry, slot);
+    const isHeldBack = this.heldBack.size > 0 && this.heldBack.has(slot);
+    this.placer.vacate?.(entry, slot, isHeldBack);
     this.bySlot[slot] = undefined;
+    if (!isHeldBack) this.makeFree(slot);
+  }
+
+  private makeFree(slot: number): void {
     (this.queue.isSpare(slot) ? this.freeSpares : this.free).push(slot);
   }
 }

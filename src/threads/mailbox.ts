@@ -32,6 +32,10 @@ export function newAddress(bell: Doorbell): Address {
   return { total: new Int32Array(new SharedArrayBuffer(4)), bellWords: bell.words, bellIndex: bell.index };
 }
 
+export function bellAt({ bellWords, bellIndex }: Address): Doorbell {
+  return new Doorbell(bellWords, bellIndex);
+}
+
 export function connectMailboxes(first: Address, second: Address): [MailboxEnd, MailboxEnd] {
   const { port1, port2 } = new MessageChannel();
   const counts = new Int32Array(new SharedArrayBuffer(8));
@@ -51,6 +55,11 @@ export class MailFlag {
     return Atomics.load(this.address.total, 0) !== this.seen;
   }
 
+  /** For news that the reader's own thread has come by. */
+  raise(): void {
+    Atomics.add(this.address.total, 0, 1);
+  }
+
   /** Call it before reading the mailboxes. Returns whether it was up. */
   lower(): boolean {
     const before = this.seen;
@@ -64,7 +73,7 @@ export class Mailbox<Sent, Received> {
   private read = 0;
 
   constructor(private readonly end: MailboxEnd) {
-    this.peerBell = new Doorbell(end.peer.bellWords, end.peer.bellIndex);
+    this.peerBell = bellAt(end.peer);
   }
 
   /** Throws, having sent nothing, if the body cannot be cloned. */

@@ -38,8 +38,10 @@ export const MAX_THREADS = 1024;
 export const STATE_BYTES = 4;
 
 const THREAD_WORDS = LINE / 4;
-/** The word of a thread's line that holds one of the three states below. */
+/** The word of a thread's line that holds one of the four states below. */
 const AVAILABLE = 1;
+/** A spare index that no thread has had yet, nor any after it. */
+const UNUSED = -1;
 const BUSY = 0;
 const HAS_ROOM = 1;
 /** It has room, and holds no task that could take that up again. */
@@ -52,7 +54,10 @@ export interface QueueMemory {
   readonly threads: SharedArrayBuffer;
   readonly slab: SharedArrayBuffer;
   readonly slotBytes: number;
-  readonly callerBell: Int32Array;
+  /** How many threads may serve at once. Further indices are spare, for those that replace stuck ones. */
+  readonly threadLimit: number;
+  readonly callerBellWords: Int32Array;
+  readonly callerBellIndex: number;
 }
 
 export class SharedTaskQueue {
@@ -75,7 +80,7 @@ export class SharedTaskQueue {
     this.threads = new Int32Array(memory.threads);
     this.states = new Int32Array(memory.slab);
     this.stride = memory.slotBytes / 4;
-    this.callerBell = new Doorbell(memory.callerBell);
+    this.callerBell = new Doorbell(memory.callerBellWords, memory.callerBellIndex);
     this.bells = Array.from(
       { length: this.threads.length / THREAD_WORDS },
       (_, threadIndex) => new Doorbell(this.threads, threadIndex * THREAD_WORDS),
@@ -87,18 +92,22 @@ export class SharedTaskQueue {
     slotBytes: number,
     threads: number,
     callerBell: Doorbell,
-    spareSlots = 0,
+    spare = { slots: 0, threads: 0 },
   ): SharedTaskQueue {
     const queue = new SharedTaskQueue({
       offered: new RingQueue(slots).buffer,
       finished: new RingQueue(slots).buffer,
-      threads: new SharedArrayBuffer(threads * LINE),
-      slab: new SharedArrayBuffer((slots + spareSlots) * slotBytes),
+      threads: new SharedArrayBuffer((threads + spare.threads) * LINE),
+      slab: new SharedArrayBuffer((slots + spare.slots) * slotBytes),
       slotBytes,
-      callerBell: callerBell.words,
+      threadLimit: threads,
+      callerBellWords: callerBell.words,
+      callerBellIndex: callerBell.index,
     });
     // Generations start just below their wrap, as the rings' positions do. Spare slots stay untouched, and cost no memory.
     for (let slot = 0; slot < slots; slot++) queue.states[slot * queue.stride] = -2 * GENERATION_STEP;
+    for (let index = threads; index < queue.bells.length; index++)
+      queue.threads[index * THREAD_WORDS + AVAILABLE] = UNUSED;
     return queue;
   }
 
@@ -174,7 +183,7 @@ export class SharedTaskQueue {
   }
 
   isAvailable(threadIndex: number): boolean {
-    return Atomics.load(this.threads, threadIndex * THREAD_WORDS + AVAILABLE) !== BUSY;
+    return Atomics.load(this.threads, threadIndex * THREAD_WORDS + AVAILABLE) > BUSY;
   }
 
   isIdle(threadIndex: number): boolean {
@@ -185,7 +194,9 @@ export class SharedTaskQueue {
   wakeOne(): boolean {
     let sleeper: Doorbell | undefined;
     for (let threadIndex = 0; threadIndex < this.bells.length; threadIndex++) {
-      if (!this.isAvailable(threadIndex)) continue;
+      const state = Atomics.load(this.threads, threadIndex * THREAD_WORDS + AVAILABLE);
+      if (state === UNUSED) break;
+      if (state === BUSY) continue;
       if (!this.bells[threadIndex].isUnanswered) return false;
       sleeper ??= this.bells[threadIndex];
     }

@@ -14,7 +14,7 @@ function loadIntake(source) {
   const standIns = {
     'threads/mailbox': { Unreadable: class {} },
     'pool/body': { openInput: (input) => input },
-    'pool/relay': { takeRelayed: (_, key) => key },
+    'threads/relay': { takeRelayed: (_, key) => key },
   };
   return source.load('pool/intake', standIns).Intake;
 }

@@ -55,6 +55,8 @@ export function startDriver(source, thread, doorbell, standIns = {}) {
   const later = (job) => void jobs.push(job);
   const modules = {
     'driver/host': { afterTurn: later, countCores: () => Infinity },
+    // The modelled threads all run on this one, and must not share a driver.
+    'driver/per-thread': { perThread: (_, make) => make() },
     'driver/slice': {
       Slice: class {
         isSpent = () => true;

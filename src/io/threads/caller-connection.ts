@@ -3,6 +3,7 @@ import type { Transferable } from 'node:worker_threads';
 import type { Doorbell } from '../../driver/doorbell.js';
 import { Linger } from '../../driver/linger.js';
 import { Mailbox, MailFlag } from '../../threads/mailbox.js';
+import type { LifeEvent, Retire } from '../../threads/thread-set.js';
 import { pack } from '../../wire/packed-value.js';
 import { SLAB, type FromThread, type ThreadBrief, type ToThread } from './messages.js';
 import { weighedView } from './regions.js';
@@ -10,7 +11,7 @@ import { weighedView } from './regions.js';
 /** An I/O thread's connection to the caller: its mail, the memory it has been told of, and its way of waiting. */
 export class CallerConnection {
   retired = false;
-  private readonly mailbox: Mailbox<FromThread, ToThread>;
+  private readonly mailbox: Mailbox<FromThread | LifeEvent, ToThread | Retire>;
   private readonly mail: MailFlag;
   private readonly linger = new Linger();
   private readonly slab: Buffer;
@@ -29,7 +30,7 @@ export class CallerConnection {
   readonly hasMail = (): boolean => this.mail.isUp;
 
   /** Results that this thread allocated are moved, not copied. */
-  send(message: FromThread, results: unknown[] = []): void {
+  send(message: FromThread | LifeEvent, results: unknown[] = []): void {
     const moved = results.flatMap((result) => (Buffer.isBuffer(result) ? [result.buffer as Transferable] : []));
     this.mailbox.send(message, pack(results), moved);
   }
@@ -58,7 +59,7 @@ export class CallerConnection {
     this.bell.markAwake();
   }
 
-  private read(message: ToThread, body: unknown): void {
+  private read(message: ToThread | Retire, body: unknown): void {
     if (message.type === 'retire') this.retired = true;
     else if (message.type === 'answer') this.answers.push(body);
     else if (body !== undefined) this.regions.set(message.region, weighedView(body as SharedArrayBuffer));
@@ -68,7 +69,7 @@ export class CallerConnection {
   private forget(region: number): void {
     const size = this.regions.get(region)?.length ?? 0;
     this.regions.delete(region);
-    // Shared memory does not count towards a collection, which this thread might never have. Untouched pages do count.
+    // V8 ignores shared memory when it times a collection, so allocate a plain buffer of the same size.
     Buffer.allocUnsafeSlow(size);
   }
 }

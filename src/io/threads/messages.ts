@@ -1,6 +1,5 @@
 // What the caller and the I/O threads say to each other outside the slots.
-import type { Address, MailboxEnd } from '../../threads/mailbox.js';
-import type { QueueMemory } from '../../threads/shared-task-queue.js';
+import type { Brief } from '../../threads/orders.js';
 import type { CallName } from '../backend.js';
 
 /** The region that is the shared queue's own slab. Registered memory has the numbers above it. */
@@ -22,11 +21,7 @@ export type WireCall = [
   ...args: unknown[],
 ];
 
-export interface ThreadBrief {
-  readonly queue: QueueMemory;
-  readonly threadIndex: number;
-  readonly address: Address;
-  readonly mailbox: MailboxEnd;
+export interface ThreadBrief extends Brief {
   readonly feed: SharedArrayBuffer;
 }
 
@@ -34,11 +29,9 @@ export type ToThread =
   /** The body is the memory, or nothing once the caller has dropped it. */
   | { readonly type: 'region'; readonly region: number }
   /** The body is what the thread asked for: its calls, or the number of bytes fed. */
-  | { readonly type: 'answer' }
-  | { readonly type: 'retire' };
+  | { readonly type: 'answer' };
 
 export type FromThread =
-  | { readonly type: 'ready' }
   | { readonly type: 'describe'; readonly slot: number }
   /** The body has the results so far, for a linked read may fill the very bytes that are asked for. */
   | { readonly type: 'feed'; readonly slot: number; readonly call: number; readonly from: number }

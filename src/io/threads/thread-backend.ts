@@ -1,24 +1,24 @@
-import { WorkerLostError } from '../../core/errors.js';
 import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../../driver/sources.js';
 import { setRealTimer } from '../../driver/timers.js';
 import { deferWakes, flushWakes } from '../../driver/trampoline.js';
 import { Dispatcher } from '../../threads/dispatcher.js';
 import { SharedTaskQueue } from '../../threads/shared-task-queue.js';
+import { lostWith, type Ending, type ThreadListener } from '../../threads/thread-set.js';
 import { pack, unpack, type PackedValue } from '../../wire/packed-value.js';
 import type { Backend, IoStats, Submission } from '../backend.js';
+import { IoThreads, type IoThread } from './io-threads.js';
 import { CHUNK_BYTES, feedOffset, OUT_OF_REACH, type FromThread } from './messages.js';
 import { SlotCodec } from './slot-codec.js';
 import { slotBytesFor } from './slots.js';
-import { ThreadSet, type IoThread, type ThreadListener } from './thread-set.js';
 
 /** An entry that no thread has taken after this long is held up behind a slow call, and gets another thread. */
 const STALL_MS = 2;
 
 /** Makes system calls on threads that take them from a shared queue. */
-export class ThreadBackend implements Backend, Source, ThreadListener {
+export class ThreadBackend implements Backend, Source, ThreadListener<IoThread, FromThread> {
   private readonly queue: SharedTaskQueue;
   private readonly entries: Dispatcher<Submission>;
-  private readonly threads: ThreadSet;
+  private readonly threads: IoThreads;
   private readonly codec: SlotCodec;
   private readonly counts = { operations: 0, batches: 0, wakeups: 0 };
   private unpublished = false;
@@ -28,7 +28,7 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
 
   constructor(entries: number, threads: number) {
     this.queue = SharedTaskQueue.create(entries, slotBytesFor(entries), threads, threadDoorbell());
-    this.threads = new ThreadSet(this.queue, this);
+    this.threads = new IoThreads(this.queue, this);
     this.codec = new SlotCodec(this.queue.memory, this.threads.regions);
     this.entries = new Dispatcher(this.queue, {
       place: (submission, slot) => {
@@ -42,6 +42,8 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
   }
 
   submit(submission: Submission): void {
+    // A thread may have failed while nobody was looking, which must not count against this entry.
+    if (!this.watched && this.threads.mail.isUp) this.poll();
     this.counts.operations += submission.calls.length;
     this.entries.add(submission);
     this.unpublished = true;
@@ -78,8 +80,8 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
 
   close(onClosed: () => void): void {
     this.onClosed = onClosed;
-    this.threads.retire();
-    if (this.threads.handles.size === 0) onClosed();
+    for (const thread of this.threads.handles.values()) this.threads.retire(thread);
+    this.settleIfEmpty();
   }
 
   isReady(): boolean {
@@ -93,15 +95,14 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
     this.entries.advance();
     if (this.unpublished) this.publish();
     flushWakes();
-    if (this.entries.size === 0) this.watch(false);
+    this.settleIfEmpty();
   }
 
   heartbeat(): void {
     this.poll();
-    this.threads.giveUpOnLateStarters();
   }
 
-  onMessage(thread: IoThread, message: Exclude<FromThread, { type: 'ready' }>, body: unknown): void {
+  onMessage(thread: IoThread, message: FromThread, body: unknown): void {
     const { slot } = message;
     if (message.type === 'describe') return this.describe(thread, slot);
     const submission = this.entries.at(slot)!;
@@ -120,21 +121,17 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
     thread.mailbox.send({ type: 'answer' }, chunk.length);
   }
 
-  onExit(thread: IoThread, cause: unknown): void {
+  onExit(thread: IoThread, ending: Ending): void {
     this.reap();
-    const lost = (what: string): Error => new WorkerLostError(`IoQueue: ${what} (${String(cause)}).`, { cause });
     for (const held of this.entries.inSlots()) {
       if (this.queue.holder(held.slot) === thread.threadIndex)
-        this.end(held, lost('a thread ended in the middle of this call'));
+        this.end(held, lostWith(ending, 'IoQueue: a thread ended in the middle of this call'));
     }
     this.entries.recall();
     // The recalled tickets may fill the ring, so that nothing else would lead to a thread that clears them.
     if (this.entries.size > 0) this.unpublished = true;
-    if (this.threads.handles.size > 0) return requestPump();
     // Another start would fail the same way.
-    if (thread.startingSince !== undefined) this.failAll(lost('its thread failed to start'));
-    this.onClosed?.();
-    requestPump();
+    if (this.threads.handles.size === 0 && !thread.ready) this.failAll(ending);
   }
 
   private describe({ mailbox }: IoThread, slot: number): void {
@@ -150,7 +147,7 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
     this.unpublished = false;
     this.counts.batches++;
     if (this.queue.wakeOne()) this.counts.wakeups++;
-    if (this.threads.handles.size === 0 && this.entries.size > 0) this.grow();
+    if (this.threads.handles.size === 0 && this.entries.size > 0) this.threads.grow();
     if (this.clearStallTimer === undefined && this.entries.size > 0) this.watchForStall();
   }
 
@@ -176,21 +173,21 @@ export class ThreadBackend implements Backend, Source, ThreadListener {
       queue.bells[threadIndex].ring();
     }
     queue.wakeOne();
-    if (!threads.isStarting && !queue.bells.some((_, threadIndex) => queue.isAvailable(threadIndex))) this.grow();
+    if (!threads.isStarting && !queue.bells.some((_, threadIndex) => queue.isAvailable(threadIndex))) threads.grow();
   }
 
-  private grow(): void {
-    try {
-      this.threads.grow();
-    } catch (error) {
-      if (this.threads.handles.size === 0) this.failAll(error);
+  private failAll(ending: Ending): void {
+    for (const waiting of this.entries.entries()) {
+      if (this.entries.withdraw(waiting)) waiting.end(lostWith(ending, 'IoQueue: its thread failed to start'));
     }
   }
 
-  private failAll(error: unknown): void {
-    deferWakes();
-    for (const waiting of this.entries.entries()) if (this.withdraw(waiting)) waiting.end(error);
-    flushWakes();
+  /** Keeps the process alive exactly while there is something to wait for, and moves a `close` along. */
+  private settleIfEmpty(): void {
+    if (this.entries.size > 0) return;
+    const awaitsThreads = this.onClosed !== undefined && this.threads.handles.size > 0;
+    this.watch(awaitsThreads);
+    if (!awaitsThreads) this.onClosed?.();
   }
 
   private reap(): void {

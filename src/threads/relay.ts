@@ -3,9 +3,13 @@
 // A port leads to one thread, but when a task is queued nobody knows which worker will be free first, and by then the
 // caller may be busy or blocked. So the caller posts these things to the supervisor, and the worker that claims the task
 // gets them from there.
-import { MessageChannel, MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { MessageChannel, MessagePort, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
 import type { Program } from '../remote/program.js';
-import type { PortInput } from './body.js';
+
+/** The relay does not look into an input, but has to move on what was moved to it. */
+export interface RelayedInput {
+  readonly moved: readonly Transferable[];
+}
 
 /** A worker's end. Its port has to be transferred. */
 export interface RelayLine {
@@ -20,9 +24,9 @@ interface Question {
   readonly key: number;
 }
 
-/** The supervisor's half. */
+/** The supervisor's half, for one pool. */
 export class Relay {
-  private readonly inputs = new Map<number, PortInput>();
+  private readonly inputs = new Map<number, RelayedInput>();
   private readonly programs = new Map<number, Program>();
 
   /** @param readAhead - Handles the caller's next message, if there is one, and says so. */
@@ -37,7 +41,7 @@ export class Relay {
     for (const number of this.programs.keys()) if (!needed.has(number)) this.programs.delete(number);
   }
 
-  hold(key: number, input: PortInput): void {
+  hold(key: number, input: RelayedInput): void {
     this.inputs.set(key, input);
   }
 
@@ -45,6 +49,10 @@ export class Relay {
     // Whoever listens at the other end of a port would wait for ever, and keep the process alive.
     for (const moved of this.inputs.get(key)?.moved ?? []) if (moved instanceof MessagePort) moved.close();
     this.inputs.delete(key);
+  }
+
+  dropAll(): void {
+    for (const key of this.inputs.keys()) this.drop(key);
   }
 
   /** The near port closes by itself when the worker ends. */
@@ -87,8 +95,8 @@ function ask({ port, answers }: RelayLine, question: Question): unknown {
   return answer;
 }
 
-export function takeRelayed(line: RelayLine, key: number): PortInput {
-  return ask(line, { wants: 'input', key }) as PortInput;
+export function takeRelayed(line: RelayLine, key: number): RelayedInput {
+  return ask(line, { wants: 'input', key }) as RelayedInput;
 }
 
 export function fetchProgram(line: RelayLine, number: number): Program {

@@ -1,0 +1,10 @@
+/**
+ * The one value of this name on the thread, however many copies of the library are loaded there. Two copies are common:
+ * a worker's runtime and the module that it loads, or two places in `node_modules`.
+ *
+ * Copies of different releases share it too, so a name stands for a shape. A release that changes the shape, or what
+ * any of its fields means, has to raise the number in the name.
+ */
+export function perThread<T>(name: string, make: () => T): T {
+  return ((globalThis as Record<symbol, T>)[Symbol.for(`senders.${name}`)] ??= make());
+}

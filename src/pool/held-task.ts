@@ -1,0 +1,24 @@
+import { Token } from '../core/token.js';
+import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
+import { sharedNow } from './slots.js';
+import { nextAsyncId, type Suspect } from './stray-errors.js';
+import type { StreamFeed } from './stream-feed.js';
+
+/** A task as its worker sees it, from its claim to its end. */
+export class HeldTask implements Suspect {
+  readonly stop: Token;
+  readonly began = sharedNow();
+  readonly firstAsyncId = nextAsyncId();
+  /** Set if the result has to go by mail: the slot is a spare one, or it must not overtake an earlier message. */
+  mailed: boolean;
+  finished = false;
+  feed: StreamFeed | undefined = undefined;
+
+  constructor(
+    readonly slot: number,
+    queue: SharedTaskQueue,
+  ) {
+    this.mailed = queue.isSpare(slot);
+    this.stop = new Token(() => !this.finished && queue.isStopRequested(slot) && this.stop.request(undefined));
+  }
+}

@@ -1,0 +1,90 @@
+// An uncaught exception or an unhandled rejection ends a worker. But it may have been left behind by a task that ended
+// long ago, and then the tasks that happen to be running must not fail for it.
+//
+// To know each promise's task would take async hooks, which make every `await` three times slower before Node 24. So the
+// running tasks get the benefit of the doubt: the worker takes no more, and ends when they have ended.
+import { AsyncResource, executionAsyncId } from 'node:async_hooks';
+import { clearInterval, setInterval, setTimeout } from 'node:timers';
+import { warnOfSuppressed } from '../core/suppressed.js';
+import { now } from '../driver/host.js';
+import { removeSource, type Source } from '../driver/sources.js';
+
+/** The error may well be why a task never ends. One that has not ended after this long fails with it. */
+const LONGEST_DOUBT_MS = 10_000;
+const POLL_MS = 2;
+
+export interface Suspect {
+  /** Every timer, socket or request that the task made has a higher async id. */
+  readonly firstAsyncId: number;
+  readonly finished: boolean;
+}
+
+export interface WatchedWorker extends Source {
+  /** How many tasks it has started so far. */
+  readonly begun: number;
+  readonly hasPausedStream: boolean;
+  heldTasks(): Suspect[];
+  takeNoMoreTasks(): void;
+}
+
+export function nextAsyncId(): number {
+  return new AsyncResource('senders').asyncId();
+}
+
+/** Ends the worker with `error`, whatever is set for unhandled rejections. The supervisor passes it to the caller. */
+export function crash(error: unknown): void {
+  process.nextTick(() => {
+    process.removeAllListeners('uncaughtException').removeAllListeners('uncaughtExceptionMonitor');
+    throw error;
+  });
+}
+
+export class StrayErrors {
+  /** The error that the worker has to end with, once it has no tasks. */
+  pending: { readonly error: unknown } | undefined = undefined;
+
+  constructor(private readonly worker: WatchedWorker) {
+    // A monitor, because a standing handler would mislead libraries that look whether there is one.
+    process.on('uncaughtExceptionMonitor', (error, origin) => {
+      const isHandled = process.listenerCount('uncaughtException') > 0 || process.hasUncaughtExceptionCaptureCallback();
+      if (!isHandled && this.postpone(error, origin === 'unhandledRejection'))
+        process.once('uncaughtException', () => {});
+    });
+  }
+
+  /** Returns false if the error is to end the worker now. */
+  private postpone(error: unknown, isRejection: boolean): boolean {
+    const suspects = this.worker.heldTasks();
+    const earlier = this.pending;
+    this.worker.takeNoMoreTasks();
+    if (suspects.length === 0 || this.isSurelyTheirs(suspects, isRejection)) {
+      if (earlier !== undefined) warnOfSuppressed([earlier.error]);
+      return false;
+    }
+    if (earlier === undefined) this.awaitSuspects(suspects, error);
+    else warnOfSuppressed([error]);
+    return true;
+  }
+
+  private isSurelyTheirs(suspects: readonly Suspect[], isRejection: boolean): boolean {
+    if (this.worker.begun === 1) return true;
+    // An exception is handled while the callback that threw it still counts as running. A rejection comes later.
+    return !isRejection && suspects.some(({ firstAsyncId }) => executionAsyncId() > firstAsyncId);
+  }
+
+  /** From here on only the tasks keep the thread alive, so that it shows when they have nothing left to wait for. */
+  private awaitSuspects(suspects: readonly Suspect[], error: unknown): void {
+    const { worker } = this;
+    const deadline = now() + LONGEST_DOUBT_MS;
+    this.pending = { error };
+    removeSource(worker);
+    const timer = setInterval(() => {
+      if (worker.isReady()) worker.poll();
+      if (now() < deadline || suspects.every(({ finished }) => finished)) return;
+      clearInterval(timer);
+      crash(error);
+    }, POLL_MS).unref();
+    // A paused stream waits for its consumer, of which this thread's event loop knows nothing.
+    process.on('beforeExit', () => (worker.hasPausedStream ? void setTimeout(() => {}, POLL_MS) : crash(error)));
+  }
+}

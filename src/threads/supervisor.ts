@@ -1,0 +1,157 @@
+// The caller's half of the supervisor: the thread that starts, watches and buries all the others. Only a thread's parent
+// hears that it has died, and only through its event loop, which a caller under syncWait does not run.
+import { closeSync, openSync, realpathSync } from 'node:fs';
+import { devNull } from 'node:os';
+import { MessageChannel, SHARE_ENV, Worker, type MessagePort } from 'node:worker_threads';
+import { whileBlocked } from '../driver/chores.js';
+import { now } from '../driver/host.js';
+import { perThread } from '../driver/per-thread.js';
+import { VERSION } from '../util/version.js';
+import type { Registration, SupervisorData } from './orders.js';
+import { source } from './supervisor-main.generated.js';
+
+/** How often a blocked caller looks whether the supervisor is still there. */
+const CHECK_MS = 50;
+/** The last resort, for a failure to start that leaves no trace which a blocked caller can see. */
+const LONGEST_START_MS = 30_000;
+/** A thread's event loop opens at least this many. */
+const DESCRIPTORS_OF_A_THREAD = 4;
+
+export interface Client {
+  /** The supervisor has sent it a notice, or has been lost. Never throws. */
+  onNews(): void;
+}
+
+const thisThread = perThread(`supervisor.${VERSION}`, (): { supervisor?: Supervisor | undefined } => ({}));
+
+/** Why no thread can start now, as far as that can be told without trying. Node itself says so only to the event loop. */
+function findObstacle(): Error | undefined {
+  const opened: number[] = [];
+  const probes = [
+    () => realpathSync.native('.'),
+    () => {
+      while (opened.length < DESCRIPTORS_OF_A_THREAD) opened.push(openSync(devNull, 'r'));
+    },
+  ];
+  const [directory, descriptors] = probes.map(errorOf);
+  for (const descriptor of opened) closeSync(descriptor);
+  if (descriptors?.code === 'EMFILE' || descriptors?.code === 'ENFILE') return descriptors;
+  if (directory?.code !== 'ENOENT') return undefined;
+  const message = 'ENOENT: the working directory is gone, and a thread cannot start without one. Call process.chdir.';
+  return Object.assign(new Error(message, { cause: directory }), { code: 'ENOENT' });
+}
+
+function errorOf(probe: () => unknown): NodeJS.ErrnoException | undefined {
+  try {
+    probe();
+  } catch (error) {
+    return error as NodeJS.ErrnoException;
+  }
+  return undefined;
+}
+
+/** It shares the caller's environment, so that its threads can. None of the user's preloads may run in it. */
+function startThread(workerData: SupervisorData): Worker {
+  const { NODE_OPTIONS } = process.env;
+  // Node reads the variable inside the constructor, and offers no other way to keep it from a thread.
+  if (NODE_OPTIONS) process.env.NODE_OPTIONS = '';
+  try {
+    return new Worker(source, {
+      eval: true,
+      env: SHARE_ENV,
+      execArgv: [],
+      workerData,
+      transferList: [workerData.port],
+    });
+  } finally {
+    if (NODE_OPTIONS) process.env.NODE_OPTIONS = NODE_OPTIONS;
+  }
+}
+
+/** Node's `postMessage` returns true for as long as the other end exists, which it does until its thread has ended. */
+function reachesPeer(port: MessagePort): boolean {
+  return (port.postMessage(undefined) as unknown) === true;
+}
+
+/** One supervisor thread. It lasts from its first client's arrival to its last one's departure, unless it is lost. */
+export class Supervisor {
+  /** Set once it has died or failed to start. All its threads have ended by then. */
+  loss: { readonly cause: unknown } | undefined = undefined;
+  private readonly clients = new Set<Client>();
+  private readonly started = new Int32Array(new SharedArrayBuffer(4));
+  private readonly since = now();
+  private readonly port: MessagePort;
+  /** False on a runtime whose ports do not tell. */
+  private readonly canTestPort: boolean;
+  private readonly endChecks = whileBlocked(CHECK_MS, () => this.check());
+  private thread: Worker | undefined = undefined;
+
+  private constructor() {
+    const { port1, port2 } = new MessageChannel();
+    this.port = port1;
+    this.canTestPort = reachesPeer(port1);
+    try {
+      const obstacle = findObstacle();
+      if (obstacle !== undefined) throw obstacle;
+      this.watch(startThread({ port: port2, started: this.started }));
+    } catch (cause) {
+      this.lose(cause);
+    }
+  }
+
+  /** The calling thread's supervisor, which is started if there is none. Its `loss` is set if that failed at once. */
+  static serve(client: Client, registration: Registration): Supervisor {
+    const supervisor = thisThread.supervisor ?? new Supervisor();
+    if (supervisor.loss === undefined) thisThread.supervisor = supervisor;
+    supervisor.clients.add(client);
+    supervisor.port.postMessage(registration, [registration.orders, registration.notices.port]);
+    return supervisor;
+  }
+
+  release(client: Client): void {
+    this.clients.delete(client);
+    if (this.clients.size === 0) this.end();
+  }
+
+  private watch(thread: Worker): void {
+    let failure: unknown;
+    this.thread = thread;
+    thread.on('message', () => this.tellClients());
+    thread.on('error', (error) => (failure = error));
+    thread.on('exit', (exitCode) => this.lose(failure ?? new Error(`The supervisor exited with code ${exitCode}.`)));
+    // Pending work keeps the process alive; threads do not (law 9).
+    thread.unref();
+  }
+
+  /** Does for a blocked caller what the thread's `exit` event does for any other. */
+  private check(): void {
+    const isStarting = Atomics.load(this.started, 0) === 0;
+    const obstacle = isStarting ? findObstacle() : undefined;
+    if (obstacle !== undefined) return this.lose(obstacle);
+    if (this.canTestPort && !reachesPeer(this.port)) return this.lose(new Error('The supervisor thread has ended.'));
+    if (isStarting && now() - this.since > LONGEST_START_MS) {
+      this.lose(new Error(`The supervisor thread did not start within ${LONGEST_START_MS} ms.`));
+    }
+  }
+
+  private lose(cause: unknown): void {
+    this.loss ??= { cause };
+    this.end();
+    this.tellClients();
+  }
+
+  private tellClients(): void {
+    for (const client of [...this.clients]) client.onNews();
+  }
+
+  private end(): void {
+    const { thread } = this;
+    if (thisThread.supervisor === this) thisThread.supervisor = undefined;
+    this.thread = undefined;
+    this.endChecks();
+    this.port.close();
+    void thread?.terminate();
+    // `terminate` has made it keep the process alive again.
+    thread?.unref();
+  }
+}
