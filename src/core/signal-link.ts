@@ -1,7 +1,8 @@
+import { perThread } from '../driver/per-thread.js';
 import { wrongType } from '../util/checks.js';
 import { Token } from './token.js';
 
-const links = /* @__PURE__ */ new WeakMap<AbortSignal, SignalLink>();
+const links = /* @__PURE__ */ perThread('signalLinks.1', () => new WeakMap<AbortSignal, SignalLink>());
 
 export function isSignal(value: unknown): value is AbortSignal {
   const signal = value as AbortSignal | undefined;

@@ -2,6 +2,7 @@ import { captureContext } from '../driver/host.js';
 import { perThread } from '../driver/per-thread.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction } from '../util/checks.js';
+import { VERSION } from '../util/version.js';
 import type { StopToken } from './protocol.js';
 import { warnOfSuppressed } from './suppressed.js';
 
@@ -52,9 +53,14 @@ export class Token implements StopToken, Link {
 
   /** Any user's token as one of ours, and what to call once it is no longer needed. */
   static following(outer: StopToken): [token: Token, forget: (() => void) | undefined] {
-    if (outer instanceof Token) return [outer, undefined];
+    // Another copy's is used as it is, or nested adaptors would make a chain of followers that each look up the chain.
+    if ((outer as Token)['~version'] === VERSION) return [outer as Token, undefined];
     const token: Token = new Token(() => outer.stopRequested && token.request(outer.reason));
     return [token, outer.onStop(() => token.request(outer.reason))];
+  }
+
+  get '~version'(): string {
+    return VERSION;
   }
 
   get stopRequested(): boolean {
@@ -116,7 +122,6 @@ export class Token implements StopToken, Link {
     return true;
   }
 
-  /** Another copy of the library may call it. */
   private notifyListeners(): void {
     while (this.nextListener !== this) {
       const listener = this.nextListener as StopListener;

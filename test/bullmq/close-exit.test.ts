@@ -1,8 +1,7 @@
 import { it } from 'vitest';
 import { runSource } from '../support/child.js';
 import { startRedis } from '../support/redis.js';
-import { stepsUrl } from './failure-rig.js';
-import { describeWithRedis } from './support.js';
+import { describeWithRedis, stepsUrl } from './rig.js';
 
 const prelude = (connection) => `
   import { Redis } from 'ioredis';
@@ -14,7 +13,7 @@ const prelude = (connection) => `
   const onError = (error) => error.name === 'ClosedError' && print(error);
   const options = { connection, modules: { steps }, onError };
   const scheduler = new QueueScheduler('q', { ...options, stopTimeout: 50 });
-  const square = on(scheduler, just(3).pipe(then(steps.square)));
+  const square = on(scheduler, just(3).pipe(then(steps.squareOf)));
   async function loseRedisOnceFilled(list) {
     const client = new Redis({ ...connection, retryStrategy: null }).on('error', () => {});
     while (!(await client.llen(list)));
@@ -35,7 +34,7 @@ const cases = [
     isDown: true,
     code: `await run(square.pipe(timeout(10))).catch(print);
       const closing = new QueueScheduler('q', options);
-      const job = run(on(closing, just(3).pipe(then(steps.square)))).catch(print);
+      const job = run(on(closing, just(3).pipe(then(steps.squareOf)))).catch(print);
       await Promise.all([job, closing.close({ timeout: 10 }), new QueueWorker('q', options).close({ timeout: 10 })]);`,
     output: 'WorkerLostError true\nClosedError true\n',
   },

@@ -2,8 +2,8 @@ import { Redis } from 'ioredis';
 import { ClosedError } from 'senders';
 import { expect, it, onTestFinished } from 'vitest';
 import { value } from '../support/observe.js';
-import { failure, makeGate, makeWire, start, steps, until, useRigs } from './failure-rig.js';
-import { describeWithRedis } from './support.js';
+import { until } from '../support/until.js';
+import { describeWithRedis, failure, makeGate, makeWire, start, steps, useRigs } from './rig.js';
 
 describeWithRedis('closing', () => {
   const newRig = useRigs();
@@ -20,7 +20,7 @@ describeWithRedis('closing', () => {
   it('a scheduler waits for its jobs and refuses new ones', async () => {
     const { gate, scheduler, job } = await withRunningJob(newRig());
     const closed = scheduler.close();
-    expect(await start(scheduler, steps.square, 2).done).toEqual(failure(ClosedError, 'closed'));
+    expect(await start(scheduler, steps.squareOf, 2).done).toEqual(failure(ClosedError, 'closed'));
     gate.open();
     await closed;
     expect(await job.done).toEqual(value('opened'));
@@ -36,7 +36,7 @@ describeWithRedis('closing', () => {
   it('a worker finishes what it has and takes no more', async () => {
     const rig = newRig();
     const { gate, worker, scheduler, job } = await withRunningJob(rig);
-    start(scheduler, steps.square, 2);
+    start(scheduler, steps.squareOf, 2);
     await rig.untilJobs(2);
     const closed = worker.close();
     gate.open();
@@ -75,7 +75,7 @@ describeWithRedis('closing', () => {
     const connection = new Redis({ ...rig.connection, ...options });
     onTestFinished(() => connection.disconnect());
     const parts = [rig.scheduler({ connection }), rig.worker({ connection })];
-    expect(await start(parts[0], steps.square, 5).done).toEqual(value(25));
+    expect(await start(parts[0], steps.squareOf, 5).done).toEqual(value(25));
     await Promise.all(parts.map((part) => part.close()));
     await until(async () => !String(await rig.client.client('LIST')).includes(`name=bull:${btoa(rig.name)}`));
     expect(await connection.ping()).toBe('PONG');

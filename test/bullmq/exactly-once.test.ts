@@ -1,8 +1,8 @@
 import { WorkerLostError } from 'senders';
 import { expect, it } from 'vitest';
 import { value } from '../support/observe.js';
-import { closeAndSettle, failure, makeGate, makeWire, start, steps, until, useRigs } from './failure-rig.js';
-import { describeWithRedis } from './support.js';
+import { until } from '../support/until.js';
+import { closeAndSettle, describeWithRedis, failure, makeGate, makeWire, start, steps, useRigs } from './rig.js';
 
 describeWithRedis('an operation on a queue completes once', () => {
   const newRig = useRigs();
@@ -10,10 +10,10 @@ describeWithRedis('an operation on a queue completes once', () => {
   it('when the reply comes before the add is answered, and a reconnect repeats the add', async () => {
     const rig = newRig();
     const wire = await makeWire(rig.connection);
-    wire.deafenAfter('steps.square');
+    wire.deafenAfter('steps.squareOf');
     rig.worker();
     const scheduler = rig.scheduler({ connection: wire.connection });
-    const job = start(scheduler, steps.square, 3);
+    const job = start(scheduler, steps.squareOf, 3);
     await job.done;
     wire.cut();
     wire.mend();
@@ -27,18 +27,18 @@ describeWithRedis('an operation on a queue completes once', () => {
     const wire = await makeWire(rig.connection);
     rig.worker();
     const scheduler = rig.scheduler({ connection: wire.connection });
-    await start(scheduler, steps.square, 2).done;
+    await start(scheduler, steps.squareOf, 2).done;
     await rig.untilJobs(0);
     // Only a removal names the two sets of finished jobs one after the other, and then the bare prefix.
     const prefix = rig.queue.toKey('');
     wire.deafenAfter(`${prefix}failed\r\n$${prefix.length}\r\n${prefix}\r\n`);
-    const unanswered = start(scheduler, steps.square, 3);
+    const unanswered = start(scheduler, steps.squareOf, 3);
     await unanswered.done;
     await rig.untilJobs(0);
     wire.cut();
     await rig.client.script('FLUSH');
     wire.mend();
-    const later = start(scheduler, steps.square, 4);
+    const later = start(scheduler, steps.squareOf, 4);
     await later.done;
     await closeAndSettle(scheduler);
     expect([unanswered.outcomes, later.outcomes, await rig.jobKeys()]).toEqual([[value(9)], [value(16)], []]);
@@ -67,7 +67,7 @@ describeWithRedis('an operation on a queue completes once', () => {
     const rig = newRig();
     const wire = await makeWire(rig.connection);
     const scheduler = rig.scheduler({ connection: wire.connection });
-    const jobs = [start(scheduler, steps.square, 3), start(scheduler, steps.reject, 'no')];
+    const jobs = [start(scheduler, steps.squareOf, 3), start(scheduler, steps.reject, 'no')];
     await rig.untilJobs(2);
     wire.cut();
     rig.worker();
@@ -86,12 +86,12 @@ describeWithRedis('an operation on a queue completes once', () => {
   ])('when its job is deleted by %s, and the scheduler goes on', async (_, erase) => {
     const rig = newRig();
     const scheduler = rig.scheduler();
-    const job = start(scheduler, steps.square, 3);
+    const job = start(scheduler, steps.squareOf, 3);
     await rig.untilJobs(1);
     await erase(rig);
     await job.done;
     rig.worker();
-    expect(await start(scheduler, steps.square, 4).done).toEqual(value(16));
+    expect(await start(scheduler, steps.squareOf, 4).done).toEqual(value(16));
     expect(job.outcomes).toEqual([failure(WorkerLostError, 'deleted')]);
   });
 

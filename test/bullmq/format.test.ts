@@ -16,11 +16,11 @@ import {
   uponError,
   type Sender,
 } from 'senders';
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { decodePayload } from '../../src/bullmq/payload.js';
+import { until } from '../support/until.js';
 import { richError, richValue } from './fixtures/format-1.js';
-import { steps, thrownBy, useQueues, type TestQueue } from './fixtures/queues.js';
-import { describeWithRedis } from './support.js';
+import { describeWithRedis, steps, thrownBy, useRigs, type TestQueue } from './rig.js';
 
 const stored: Record<string, Record<string, string>> = JSON.parse(
   readFileSync(new URL('./fixtures/format-1.json', import.meta.url), 'utf8'),
@@ -65,7 +65,7 @@ it('reads the class, fields, cause and stack of a stored error', () => {
 });
 
 describeWithRedis('format version 1', () => {
-  const makeQueue = useQueues();
+  const newRig = useRigs();
 
   /** Stands in for a worker of another release. */
   function answerWith({ queue }: TestQueue, { data, returnvalue, failedReason }: Record<string, string>) {
@@ -79,16 +79,16 @@ describeWithRedis('format version 1', () => {
   }
 
   it.each(Object.keys(cases))('a worker runs the stored job: %s', async (name) => {
-    const { queue, serve } = makeQueue();
+    const { queue, worker } = newRig().withScheduler();
     const { id } = await queue.add(stored[name].name, { ...JSON.parse(stored[name].data), reply: undefined });
-    serve();
+    worker();
     const client = await queue.getBackend().client;
-    await vi.waitUntil(() => client.hget(queue.toKey(id), 'finishedOn'), { interval: 2, timeout: 20_000 });
+    await until(() => client.hget(queue.toKey(id), 'finishedOn'));
     expect(replyIn(await client.hgetall(queue.toKey(id)))).toEqual(replyIn(stored[name]));
   });
 
   it.each(Object.keys(cases))('a caller reads the stored reply: %s', async (name) => {
-    const made = makeQueue();
+    const made = newRig().withScheduler();
     answerWith(made, stored[name]);
     const suppressed: unknown[] = [];
     const consume = ['error', 'stopped', 'suppressed'].includes(name) ? thrownBy : run;
@@ -104,7 +104,7 @@ describeWithRedis('format version 1', () => {
     [{ senders: 1, kind: 'value', output: 'AAAA' }, /result is malformed/],
     [null, /no format version/],
   ])('a caller refuses the reply %j', async (reply, message) => {
-    const made = makeQueue();
+    const made = newRig().withScheduler();
     answerWith(made, { data: '{}', returnvalue: JSON.stringify(reply) });
     expect(await thrownBy(made.call(steps.seven))).toMatchObject({
       code: 'ERR_NOT_PORTABLE',

@@ -1,19 +1,18 @@
 import { DeadlockError, NotPortableError, on, portable, portableModule, run, syncWait, taskFn } from 'senders';
 import { QueueScheduler, QueueWorker } from 'senders/bullmq';
-import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { encodePayload } from '../../src/bullmq/payload.js';
-import { common, modules, steps, thrownBy, useQueues, type TestQueue } from './fixtures/queues.js';
-import { describeWithRedis } from './support.js';
+import { until } from '../support/until.js';
+import { common, describeWithRedis, modules, steps, thrownBy, useRigs, type TestQueue } from './rig.js';
 
-const until = <T>(condition: () => T) => vi.waitUntil(condition, { interval: 2, timeout: 5000 });
 const step = { module: 'steps', export: 'double', on: 'value', as: 'then' };
 const valid = { senders: 1, steps: [step], kind: 'value', input: encodePayload('input', 1) };
 
 describeWithRedis('a queue', () => {
-  const makeQueue = useQueues();
+  const newRig = useRigs();
   const path = portableModule<typeof import('node:path')>('node:path');
   let made: TestQueue;
-  beforeAll(() => (made = makeQueue({ modules: { ...modules, path } })).serve());
+  beforeAll(() => void (made = newRig('suite').withScheduler({ modules: { ...modules, path } })).worker());
 
   async function expectRefusal(fn, message: RegExp | string) {
     const error = await thrownBy(made.call(fn, 'a'));
@@ -83,11 +82,11 @@ describeWithRedis('a queue', () => {
   });
 
   it('fails a job whose data is not JSON, and goes on', async () => {
-    const own = makeQueue();
+    const own = newRig().withScheduler();
     const { id } = await own.queue.add('foreign', valid);
     await (await own.queue.getBackend().client).hset(own.queue.toKey(id), { data: '{broken' });
     const errors: unknown[] = [];
-    own.serve({ onError: (error) => errors.push(error) });
+    own.worker({ onError: (error) => errors.push(error) });
     expect(await run(own.call(steps.double, 1))).toBe(2);
     expect(await failureOf(own, id)).toMatch(/malformed/);
     expect(errors).toEqual([]);
@@ -99,16 +98,16 @@ describeWithRedis('a queue', () => {
 
   describe("passes on BullMQ's job options:", () => {
     it('priority', async () => {
-      const { call, queue, serve } = makeQueue({ jobOptions: { priority: 5 } });
+      const { call, queue, worker } = newRig().withScheduler({ jobOptions: { priority: 5 } });
       const result = run(call(steps.double, 1));
       expect((await until(async () => (await queue.getPrioritized())[0])).priority).toBe(5);
-      serve();
+      worker();
       expect(await result).toBe(2);
     });
 
     it('attempts, of which the caller hears only the last', async () => {
-      const [enough, tooFew] = [3, 2].map((attempts) => makeQueue({ jobOptions: { attempts } }));
-      for (const { serve } of [enough, tooFew]) serve();
+      const [enough, tooFew] = [3, 2].map((attempts) => newRig().withScheduler({ jobOptions: { attempts } }));
+      for (const { worker } of [enough, tooFew]) worker();
       expect(await run(enough.call(steps.failUntilThird, 'enough'))).toBe(3);
       expect(await thrownBy(tooFew.call(steps.failUntilThird, 'too few'))).toEqual(new Error('call 2'));
     });
@@ -125,8 +124,8 @@ describeWithRedis('a queue', () => {
       ],
       [{ removeOnFail: false }, { completed: 0, failed: 2 }],
     ])('retention %j', async (jobOptions, counts) => {
-      const { scheduler, call, queue, serve } = makeQueue({ jobOptions });
-      serve();
+      const { scheduler, call, queue, worker } = newRig().withScheduler({ jobOptions });
+      worker();
       for (const size of [1, 10_000]) {
         expect(await run(call(steps.zeros, size))).toHaveLength(size);
         expect((await thrownBy(call(steps.raiseLarge, size))).body).toHaveLength(size);

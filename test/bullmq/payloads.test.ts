@@ -3,12 +3,11 @@ import { deserialize } from 'node:v8';
 import fc from 'fast-check';
 import type { Redis } from 'ioredis';
 import { just, justError, letValue, NotPortableError, on, run, then, TimeoutError, uponError } from 'senders';
-import { WorkerPool } from 'senders/pool';
-import { afterAll, beforeAll, expect, it } from 'vitest';
+import { beforeAll, expect, it } from 'vitest';
 import { decodePayload, encodePayload } from '../../src/bullmq/payload.js';
+import { usePool } from '../support/pools.js';
 import { everyKind } from '../support/values.js';
-import { steps, thrownBy, useQueues, type TestQueue } from './fixtures/queues.js';
-import { describeWithRedis } from './support.js';
+import { describeWithRedis, steps, thrownBy, useRigs, type TestQueue } from './rig.js';
 
 const LIMIT = 8 * 1024 * 1024;
 const show = (value) => inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null });
@@ -64,11 +63,10 @@ it('what JSON would change is not written as JSON', () => {
 });
 
 describeWithRedis('what crosses a queue', () => {
-  const makeQueue = useQueues();
-  const pool = new WorkerPool({ threads: 1 });
+  const newRig = useRigs();
+  const { pool } = usePool();
   let made: TestQueue;
-  beforeAll(() => (made = makeQueue()).serve());
-  afterAll(() => pool.close());
+  beforeAll(() => void (made = newRig('suite').withScheduler()).worker());
 
   const echo = (value) => run(made.call(steps.identity, value));
   const bounce = (error) => thrownBy(made.call(steps.raise, error));
@@ -115,8 +113,8 @@ describeWithRedis('what crosses a queue', () => {
   });
 
   it('keeps large replies out of the stream of events', async () => {
-    const { scheduler, call, serve, queue } = makeQueue();
-    serve();
+    const { scheduler, call, worker, queue } = newRig().withScheduler();
+    worker();
     const suppressed = [];
     expect(await run(call(steps.zeros, 50_000))).toHaveLength(50_000);
     expect((await thrownBy(call(steps.raiseLarge, 50_000))).body).toHaveLength(50_000);

@@ -29,13 +29,11 @@ import {
   type Scheduler,
   type Sender,
 } from 'senders';
-import { WorkerPool } from 'senders/pool';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { steps, thrownBy, useQueues } from './fixtures/queues.js';
-import { describeWithRedis } from './support.js';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { usePool } from '../support/pools.js';
+import { describeWithRedis, steps, thrownBy, useRigs } from './rig.js';
 
-const pool = new WorkerPool({ threads: 1 });
-afterAll(() => pool.close());
+const { pool } = usePool();
 
 function pipelines(name: string, scheduler: () => Scheduler<unknown>, isOnThisThread: boolean) {
   const there = (sender) => on(scheduler(), sender as Sender<unknown, unknown>);
@@ -126,7 +124,7 @@ describe('on the microtask scheduler', () => pipelines('microtask', () => microt
 describe('on the pool', () => pipelines('pool', () => pool, false));
 
 describeWithRedis('through a queue', () => {
-  const makeQueue = useQueues();
+  const newRig = useRigs();
 
   describe.each([
     ['a plain worker', undefined],
@@ -134,8 +132,8 @@ describeWithRedis('through a queue', () => {
   ])('with %s', (name, pool) => {
     let scheduler: Scheduler<unknown>;
     beforeAll(() => {
-      const made = makeQueue();
-      made.serve({ pool, concurrency: 2 });
+      const made = newRig('suite').withScheduler();
+      made.worker({ pool, concurrency: 2 });
       scheduler = made.scheduler;
     });
     pipelines(name, () => scheduler, pool === undefined);
@@ -147,8 +145,8 @@ describeWithRedis('through a queue', () => {
     });
 
     it('makes one job of consecutive steps', async () => {
-      const { scheduler, queue, serve } = makeQueue({ jobOptions: { removeOnComplete: false } });
-      serve({ pool });
+      const { scheduler, queue, worker } = newRig().withScheduler({ jobOptions: { removeOnComplete: false } });
+      worker({ pool });
       const sender = just(1).pipe(
         then(steps.double),
         tap(steps.seven),

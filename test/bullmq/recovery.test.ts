@@ -3,11 +3,10 @@ import { once } from 'node:events';
 import { expect, it, onTestFinished } from 'vitest';
 import { value } from '../support/observe.js';
 import { startRedis } from '../support/redis.js';
-import { closeAndSettle, makeRig, start, steps } from './failure-rig.js';
-import { describeWithRedis } from './support.js';
+import { closeAndSettle, describeWithRedis, makeRig, start, steps } from './rig.js';
 
 async function forkWorker({ name, connection }) {
-  const script = new URL('./fixtures/failure-worker.js', import.meta.url);
+  const script = new URL('./fixtures/worker.js', import.meta.url);
   const child = fork(script, [name, JSON.stringify(connection)], { execArgv: [] });
   onTestFinished(() => void child.kill('SIGKILL'));
   await once(child, 'message');

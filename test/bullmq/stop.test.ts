@@ -1,9 +1,9 @@
 import { WorkerLostError } from 'senders';
-import { WorkerPool } from 'senders/pool';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { stopped, value } from '../support/observe.js';
-import { closeAndSettle, failure, makeGate, makeWire, start, steps, until, useRigs } from './failure-rig.js';
-import { describeWithRedis } from './support.js';
+import { makePool } from '../support/pools.js';
+import { until } from '../support/until.js';
+import { closeAndSettle, describeWithRedis, failure, makeGate, makeWire, start, steps, useRigs } from './rig.js';
 
 describeWithRedis('stopping a job', () => {
   const newRig = useRigs();
@@ -14,7 +14,7 @@ describeWithRedis('stopping a job', () => {
     ['prioritized', { priority: 3 }],
   ] as const)('removes one that is %s', async (state, jobOptions) => {
     const rig = newRig();
-    const job = start(rig.scheduler({ jobOptions }), steps.square, 2);
+    const job = start(rig.scheduler({ jobOptions }), steps.squareOf, 2);
     await until(() => rig.queue.getJobCountByTypes(state));
     job.stop();
     expect(await job.done).toEqual(stopped);
@@ -24,8 +24,7 @@ describeWithRedis('stopping a job', () => {
 
   it.each(['its own thread', 'a pool'])('reaches one that runs on %s, and keeps a value it gives', async (place) => {
     const rig = newRig();
-    const pool = place === 'a pool' ? new WorkerPool() : undefined;
-    onTestFinished(() => pool?.close());
+    const pool = place === 'a pool' ? makePool().pool : undefined;
     rig.worker({ pool });
     const scheduler = rig.scheduler({ jobOptions: { attempts: 3 } });
     for (const [step, outcome] of [
@@ -46,7 +45,7 @@ describeWithRedis('stopping a job', () => {
   it('keeps a value that was produced before the stop but not yet heard', async () => {
     const rig = newRig();
     const wire = await makeWire(rig.connection);
-    const job = start(rig.scheduler({ connection: wire.connection }), steps.square, 3);
+    const job = start(rig.scheduler({ connection: wire.connection }), steps.squareOf, 3);
     await rig.untilJobs(1);
     wire.cut();
     rig.worker();
@@ -60,7 +59,7 @@ describeWithRedis('stopping a job', () => {
     const rig = newRig();
     rig.worker({ concurrency: 8 });
     const scheduler = rig.scheduler();
-    const jobs = Array.from({ length: 200 }, (_, x) => start(scheduler, steps.square, x));
+    const jobs = Array.from({ length: 200 }, (_, x) => start(scheduler, steps.squareOf, x));
     await jobs[0].done;
     for (const job of jobs) job.stop();
     await closeAndSettle(scheduler);
@@ -71,7 +70,7 @@ describeWithRedis('stopping a job', () => {
   it('says that the outcome is unknown without Redis, and still removes the job when it is back', async () => {
     const rig = newRig();
     const wire = await makeWire(rig.connection);
-    const job = start(rig.scheduler({ connection: wire.connection, stopTimeout: 20 }), steps.square, 3);
+    const job = start(rig.scheduler({ connection: wire.connection, stopTimeout: 20 }), steps.squareOf, 3);
     await rig.untilJobs(1);
     wire.cut();
     job.stop();
@@ -92,7 +91,7 @@ describeWithRedis('stopping a job', () => {
     job.stop();
     expect(await job.done).toEqual(failure(WorkerLostError, 'outcome is unknown'));
     wire.mend();
-    expect(await start(scheduler, steps.square, 2).done).toEqual(value(4));
+    expect(await start(scheduler, steps.squareOf, 2).done).toEqual(value(4));
     expect(gate.started()).toBe(false);
   });
 });

@@ -3,6 +3,7 @@ import { ClosedError, run } from 'senders';
 import { IoQueue } from 'senders/io';
 import { describe, expect, test } from 'vitest';
 import { error, observe, stoppedSource, value } from '../support/observe.js';
+import { until } from '../support/until.js';
 import { blockedRead, descriptorsOn, queue, scratch } from './support.js';
 
 const closed = error(expect.any(ClosedError));
@@ -61,7 +62,7 @@ describe('of the queue', () => {
     await io.close({ timeout: 1 });
     expect([read.outcomes, queued.outcomes]).toEqual([[closed], [closed]]);
     release();
-    await expect.poll(() => descriptorsOn(path), { interval: 1, timeout: 20_000 }).toHaveLength(1);
+    await until(() => descriptorsOn(path).length === 1);
     expect([buffer[0], read.outcomes.length, fs.readdirSync(at())]).toEqual([0, 1, []]);
   });
 

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { just, run, syncWait, then } from 'senders';
 import { expect, test } from 'vitest';
 import { observe, stopped } from '../support/observe.js';
+import { until } from '../support/until.js';
 import { blockedRead, bytesOf, descriptorsOn, KiB, MiB, queue, scratch } from './support.js';
 
 test('runs in order, in one batch, and sends every value', async () => {
@@ -38,7 +39,7 @@ test('a file opened in it is sent, or closed if it fails', async () => {
   // The large write makes the thread hand over its results early.
   const failing = io.link(open, io.writeFile(at('large'), bytesOf(MiB)), open, io.stat(at('missing')));
   await expect(run(failing)).rejects.toMatchObject({ code: 'ENOENT' });
-  await expect.poll(() => descriptorsOn(at('file')), { interval: 1, timeout: 20_000 }).toEqual([]);
+  await until(() => descriptorsOn(at('file')).length === 0);
 });
 
 test('a close in it ends the file there, unless a failure comes first', async () => {

@@ -5,9 +5,10 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { run } from 'senders';
 import { IoQueue, type IoQueueOptions } from 'senders/io';
-import { expect, onTestFinished, vi } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { runCommand } from '../support/child.js';
 import { observe } from '../support/observe.js';
+import { until } from '../support/until.js';
 
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
@@ -65,7 +66,7 @@ export async function blockedRead(io: IoQueue, buffer: Buffer = Buffer.alloc(1),
   const release = () => void fs.writeSync(writer, 'x');
   onTestFinished(() => (release(), fs.closeSync(writer)));
   const read = observe(io.link(io.mkdir(at('begun')), file.read(buffer), ...later));
-  await vi.waitFor(() => fs.statSync(at('begun')), { interval: 1, timeout: 20_000 });
+  await until(() => fs.existsSync(at('begun')));
   return { path, file, buffer, read, release };
 }
 

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
 import { manualSender, observe, relay, stopped, value } from '../support/observe.js';
 
-const MILLION = 1_000_000;
+const MILLION = Number(process.env.LAW_DEPTH ?? 1_000_000);
 /** For layers that each cost several objects. The call stack holds fewer than half as many frames. */
 const DEEP = 25_000;
 

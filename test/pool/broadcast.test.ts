@@ -1,10 +1,10 @@
 import { ClosedError, just, NotPortableError, on, portable, run, syncWait, then } from 'senders';
-import { transfer, WorkerPool } from 'senders/pool';
-import { afterAll, expect, test, vi } from 'vitest';
-import { control, entered, makePool, newWords, open } from './fixtures/pools.js';
+import { transfer } from 'senders/pool';
+import { expect, test } from 'vitest';
+import { control, entered, makePool, newWords, open, usePool } from '../support/pools.js';
+import { until } from '../support/until.js';
 
-const pool = new WorkerPool({ threads: 2, minThreads: 0 });
-afterAll(() => pool.close());
+const { pool } = usePool({ threads: 2, minThreads: 0 });
 
 const whichThread = portable(async () => process.getBuiltinModule('node:worker_threads').threadId);
 
@@ -29,7 +29,7 @@ test('it waits for a busy worker, and goes ahead of queued tasks', async () => {
   const block = portable((words: Int32Array) => void (Atomics.add(words, 1, 1), Atomics.wait(words, 0, 0)));
   const call = (fn) => run(on(pool, just(gate).pipe(then(fn))));
   const busy = [call(block), call(block)];
-  await vi.waitUntil(() => Atomics.load(gate, 1) === 2, { interval: 2, timeout: 10_000 });
+  await until(() => Atomics.load(gate, 1) === 2);
   const queued = call(portable(() => Reflect.get(globalThis, 'told')));
   const told = run(pool.broadcast(portable(() => Reflect.set(globalThis, 'told', 'yes'))));
   Atomics.store(gate, 0, 1);
@@ -89,7 +89,7 @@ test("one worker's error is its error", async () => {
 test('it refuses what is not a portable function, and a closed pool', async () => {
   expect(() => pool.broadcast(1 as never)).toThrow(/WorkerPool.broadcast: expected a function/);
   await expect(run(pool.broadcast(() => 1))).rejects.toBeInstanceOf(NotPortableError);
-  const closed = new WorkerPool({ minThreads: 0 });
+  const { pool: closed } = makePool({ minThreads: 0 });
   await closed.close();
   await expect(run(closed.broadcast(whichThread))).rejects.toBeInstanceOf(ClosedError);
 });

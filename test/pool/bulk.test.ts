@@ -1,13 +1,12 @@
 import fc from 'fast-check';
 import { bulk, bulkChunked, just, NotPortableError, on, portable, run, StoppedError, syncWait, then } from 'senders';
-import { WorkerPool } from 'senders/pool';
-import { afterAll, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
+import { newWords, usePool } from '../support/pools.js';
+import { until } from '../support/until.js';
 
-const pool = new WorkerPool({ threads: 2 });
-afterAll(() => pool.close());
+const { pool } = usePool({ threads: 2 });
 
 const onPool = (value, step) => on(pool, just(value).pipe(step));
-const sharedWords = (length: number) => new Int32Array(new SharedArrayBuffer(4 * length));
 const countIndex = portable((index, counts: Int32Array) => Atomics.add(counts, index, 1));
 const countRange = portable((begin, end, counts: Int32Array) => {
   for (let index = begin; index < end; index++) Atomics.add(counts, index, 1);
@@ -15,7 +14,7 @@ const countRange = portable((begin, end, counts: Int32Array) => {
 
 test.each([0, 1, 2, 3, 127, 128, 129, 10_007])('each of %i indices runs once, and the value is passed on', (n) => {
   for (const step of [bulk(n, countIndex), bulkChunked(n, countRange)]) {
-    for (const counts of [sharedWords(n + 1), new Int32Array(n + 1)]) {
+    for (const counts of [newWords(n + 1), new Int32Array(n + 1)]) {
       expect(syncWait(onPool(counts, step))).toBe(counts);
       expect(counts.join()).toBe([...new Array(n).fill(1), 0].join());
     }
@@ -28,11 +27,11 @@ test('a thread that is held up leaves the other indices to the rest', async () =
     Atomics.add(done, 0, 1);
     Atomics.notify(done, 0);
   });
-  expect(await run(onPool(sharedWords(1), bulk(100, holdFirst)))).toEqual(Int32Array.of(100));
+  expect(await run(onPool(newWords(1), bulk(100, holdFirst)))).toEqual(Int32Array.of(100));
 });
 
 test('it does not wait for a thread that is busy with other work', async () => {
-  const gate = sharedWords(1);
+  const gate = newWords(1);
   const busy = run(onPool(gate, then(portable((words: Int32Array) => Atomics.wait(words, 0, 0)))));
   expect(await run(onPool(new Int32Array(3), bulk(3, countIndex)))).toEqual(Int32Array.of(1, 1, 1));
   Atomics.store(gate, 0, 1);
@@ -129,7 +128,7 @@ describe('typed arrays', () => {
   });
 
   test('in shared memory may lie at any depth', () => {
-    const deep = { inner: [sharedWords(2)] };
+    const deep = { inner: [newWords(2)] };
     syncWait(
       onPool(
         deep,
@@ -204,11 +203,11 @@ test('an error ends the other threads, and what was written before it stays', as
 });
 
 test('a stop ends a step that would never finish', async () => {
-  const begun = sharedWords(1);
+  const begun = newWords(1);
   const controller = new AbortController();
   const mark = portable((_, words: Int32Array) => Atomics.store(words, 0, 1));
   const running = run(onPool(begun, bulk(2 ** 50, mark)), { signal: controller.signal });
-  await vi.waitUntil(() => Atomics.load(begun, 0) === 1, { interval: 2, timeout: 10_000 });
+  await until(() => Atomics.load(begun, 0) === 1);
   controller.abort();
   await expect(running).rejects.toBeInstanceOf(StoppedError);
 });

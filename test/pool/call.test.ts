@@ -3,7 +3,7 @@ import { ClosedError, NotPortableError, on, portable, portableModule, run, syncW
 import { transfer } from 'senders/pool';
 import { expect, test } from 'vitest';
 import { observe, stopped } from '../support/observe.js';
-import { CLEANED, control, ENTERED, entered, makePool, newWords } from './fixtures/pools.js';
+import { CLEANED, control, ENTERED, entered, makePool, newWords } from '../support/pools.js';
 
 const work = portableModule<typeof import('./fixtures/work.js')>(new URL('./fixtures/work.js', import.meta.url));
 const list = portable((...args) => args);

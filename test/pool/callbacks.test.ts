@@ -1,16 +1,14 @@
 import { threadId } from 'node:worker_threads';
 import { defer, just, justFrom, letValue, named, NotPortableError, on, portable, portableModule } from 'senders';
 import { repeatUntil, run, sleep, startsOn, StoppedError, stopWhen, syncWait, tap, task, traceOf } from 'senders';
-import { WorkerPool } from 'senders/pool';
-import { afterAll, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { newWords, usePool } from '../support/pools.js';
 
-const pool = new WorkerPool({ threads: 1 });
+const { pool } = usePool();
 const work = portableModule<typeof import('./fixtures/callbacks.js')>(
   new URL('./fixtures/callbacks.js', import.meta.url),
 );
-const sharedWords = () => new Int32Array(new SharedArrayBuffer(12));
 const worker = await run(on(pool, justFrom(work.thread)));
-afterAll(() => pool.close());
 
 describe.each([
   ['run', run],
@@ -26,7 +24,7 @@ describe.each([
   });
 
   test.each(['mark', 'markLater'])('tap(%s) runs on the worker and passes the value on', async (name) => {
-    const words = sharedWords();
+    const words = newWords();
     expect([...(await onPool(just(words).pipe(tap(work[name]))))]).toEqual([worker, 0, 0]);
     expect(words[0]).toBe(worker);
   });
@@ -45,7 +43,7 @@ describe.each([
   });
 
   test('a stop runs the finally and the onExit of a task on the worker, and waits for them', async () => {
-    const words = sharedWords();
+    const words = newWords();
     const started = sleep(1).pipe(repeatUntil(() => Atomics.load(words, 0) === 1));
     const remote = on(pool, just(words).pipe(letValue(work.waitingTask)));
     await expect(wait(remote.pipe(stopWhen(started)))).rejects.toThrow(StoppedError);

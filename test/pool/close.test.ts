@@ -2,7 +2,7 @@ import { ClosedError, portable, run, syncWait } from 'senders';
 import { expect, test, vi } from 'vitest';
 import { runSource } from '../support/child.js';
 import { observe, settle, stopped } from '../support/observe.js';
-import { control, ENTERED, entered, makePool, newWords, open } from './fixtures/pools.js';
+import { control, ENTERED, entered, makePool, newWords, open } from '../support/pools.js';
 
 const closed = { kind: 'error', error: expect.any(ClosedError) };
 

@@ -3,7 +3,8 @@ import { justError, uponError, whenAllSettled, WorkerLostError } from 'senders';
 import { describe, expect, test, vi } from 'vitest';
 import { runSource } from '../support/child.js';
 import { observe, value } from '../support/observe.js';
-import { control, controlUrl, ENTERED, entered, makePool, newWords, open, until } from './fixtures/pools.js';
+import { control, controlUrl, ENTERED, entered, makePool, newWords, open } from '../support/pools.js';
+import { until } from '../support/until.js';
 
 const failure = (sender) => run(sender).then(expect.unreachable, (error) => error);
 const fixture = (name) => portableModule<{ step(): void }>(new URL(`./fixtures/${name}.js`, import.meta.url));

@@ -2,16 +2,14 @@ import { createSecretKey, KeyObject } from 'node:crypto';
 import { BlockList } from 'node:net';
 import fc from 'fast-check';
 import { bulk, just, NotPortableError, on, portable, run, syncWait, then, whenAll } from 'senders';
-import { WorkerPool } from 'senders/pool';
-import { afterAll, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { Encoding } from '../../src/wire/encoder.js';
 import { Memory } from '../../src/wire/format.js';
 import { range } from '../sequence/support.js';
-import { makePool } from './fixtures/pools.js';
+import { makePool, usePool } from '../support/pools.js';
 import { exotic, graph, plain, shapeOf } from './fixtures/shapes.js';
 
-const pool = new WorkerPool({ threads: 2 });
-afterAll(() => pool.close());
+const { pool } = usePool({ threads: 2 });
 
 const identity = portable((value) => value);
 const echo = (value) => syncWait(pool.call(identity, value));

@@ -1,18 +1,16 @@
 import { availableParallelism } from 'node:os';
 import { SHARE_ENV } from 'node:worker_threads';
-import { just, NotPortableError, on, portable, QueueFullError, run, then, whenAll, WorkerLostError } from 'senders';
+import { NotPortableError, portable, QueueFullError, run, whenAll, WorkerLostError } from 'senders';
 import { WorkerPool, type WorkerPoolOptions } from 'senders/pool';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { makePool, newWords } from '../support/pools.js';
+import { until } from '../support/until.js';
 
 function open(options: WorkerPoolOptions) {
-  const pool = new WorkerPool({ threads: 1, ...options });
-  onTestFinished(() => pool.close({ timeout: 1000 }));
-  const step = (fn, value?) => on(pool, just(value).pipe(then(fn)));
+  const { pool, call: step } = makePool(options);
   return { pool, step, call: (fn, value?) => run(step(fn, value)) };
 }
 
-const until = (condition: () => boolean) => vi.waitUntil(condition, { interval: 2, timeout: 10_000 });
-const sharedWords = (length: number) => new Int32Array(new SharedArrayBuffer(4 * length));
 const block = portable((gate: Int32Array) => void Atomics.wait(gate, 0, 0));
 const unblock = (gate: Int32Array) => (Atomics.store(gate, 0, 1), Atomics.notify(gate, 0));
 const readEnv = portable(() => ({ ...process.env }));
@@ -22,11 +20,11 @@ test('threads is the available parallelism by default, and all start at once', (
 });
 
 test('the pool grows from minThreads to threads, and shrinks after idleTimeout with a teardown', async () => {
-  const left = sharedWords(1);
+  const left = newWords(1);
   const teardown = portable((words: Int32Array) => Atomics.add(words, 0, 1));
   const { pool, call } = open({ threads: 2, minThreads: 1, idleTimeout: 10, workerData: left, teardown });
   expect(pool.stats().threads).toBe(1);
-  const gate = sharedWords(1);
+  const gate = newWords(1);
   const tasks = [call(block, gate), call(block, gate), call(block, gate)];
   await until(() => pool.stats().running === 2);
   expect(pool.stats()).toMatchObject({ threads: 2, queued: 1 });
@@ -49,7 +47,7 @@ test('with idleTimeout alone the pool starts empty, empties again, and still tak
 
 test.each([0, 2])('maxQueue %i refuses one task more, until there is room', async (maxQueue) => {
   const { call } = open({ maxQueue });
-  const gate = sharedWords(1);
+  const gate = newWords(1);
   const accepted = Array.from({ length: 1 + maxQueue }, () => call(block, gate));
   await expect(call(block, gate)).rejects.toBeInstanceOf(QueueFullError);
   unblock(gate);
@@ -68,7 +66,7 @@ test.each([1, 3])('a worker with concurrency %i overlaps exactly that many async
     counts[0]--;
     return active;
   });
-  const task = step(overlap, { counts: sharedWords(2), batch: concurrency });
+  const task = step(overlap, { counts: newWords(2), batch: concurrency });
   expect(Math.max(...((await run(whenAll(new Array(6).fill(task)))) as number[]))).toBe(concurrency);
 });
 
@@ -160,6 +158,7 @@ test.each<[unknown, new (...args: never[]) => Error, RegExp]>([
   [{ env: 'A=1' }, TypeError, /env/],
   [{ execArgv: '--inspect' }, TypeError, /execArgv/],
   [{ workerData: { f() {} } }, NotPortableError, /workerData cannot be cloned/],
+  [{ maxTasks: 0 }, RangeError, /maxTasks/],
   [{ setup: './setup.js' }, TypeError, /setup/],
   [{ teardown() {} }, NotPortableError, /teardown/],
 ])('%j is refused by name', (options, kind, message) => {

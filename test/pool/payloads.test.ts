@@ -13,13 +13,13 @@ import {
   TimeoutError,
   uponError,
 } from 'senders';
-import { transfer, WorkerPool } from 'senders/pool';
-import { afterAll, describe, expect, test } from 'vitest';
+import { transfer } from 'senders/pool';
+import { describe, expect, test } from 'vitest';
+import { usePool } from '../support/pools.js';
 import { exotic, graph, plain, shapeOf, text } from './fixtures/shapes.js';
 
 const INLINE_BYTES = 1062;
-const pool = new WorkerPool({ threads: 1 });
-afterAll(() => pool.close());
+const { pool } = usePool();
 
 const call = (fn, value?) => syncWait(on(pool, just(value).pipe(then(fn))));
 const identity = portable((value) => value);

@@ -3,7 +3,7 @@ import { just, mapConcurrent, on, portable, run, then } from 'senders';
 import { expect, test, vi } from 'vitest';
 import { range } from '../sequence/support.js';
 import { runSource } from '../support/child.js';
-import { control, entered, makePool, newWords, open } from './fixtures/pools.js';
+import { control, entered, makePool, newWords, open } from '../support/pools.js';
 
 const adder = (n) => portable(new Function('x', `return x + ${n}`) as (x: number) => number);
 

@@ -2,7 +2,8 @@ import { createHook } from 'node:async_hooks';
 import { portable, repeatUntil, run, whenAll, whenAllSettled } from 'senders';
 import { describe, expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
-import { control, makePool, until } from './fixtures/pools.js';
+import { control, makePool } from '../support/pools.js';
+import { until } from '../support/until.js';
 
 describe('tasks start in the order submitted', () => {
   const note = portable((input) =>

@@ -7,7 +7,8 @@ import { describe, expect, test } from 'vitest';
 import { range } from '../sequence/support.js';
 import { runSource } from '../support/child.js';
 import { observe, stopped } from '../support/observe.js';
-import { control, entered, makePool, newWords, open, until } from './fixtures/pools.js';
+import { control, entered, makePool, newWords, open } from '../support/pools.js';
+import { until } from '../support/until.js';
 
 const FORMS = {
   'in the slot': () => ({}),

@@ -2,7 +2,8 @@ import { just, letValue, on, portable, portableModule, run, syncWait, then, time
 import { TimeoutError, uponStopped, WorkerLostError } from 'senders';
 import { describe, expect, test } from 'vitest';
 import { hasListeners, observe, stopped, value } from '../support/observe.js';
-import { CLEANED, control, ENTERED, entered, makePool, newWords, open, until } from './fixtures/pools.js';
+import { CLEANED, control, ENTERED, entered, makePool, newWords, open } from '../support/pools.js';
+import { until } from '../support/until.js';
 
 const handleStop = uponStopped(portable(() => 'handled'));
 

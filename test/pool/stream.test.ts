@@ -14,8 +14,9 @@ import { forEach, letEach, merge, take, toArray } from 'senders/sequence';
 import { expect, test } from 'vitest';
 import { range } from '../sequence/support.js';
 import { fail, observe, stopped } from '../support/observe.js';
+import { control, entered, makePool, newWords, open } from '../support/pools.js';
+import { until } from '../support/until.js';
 import { raise } from './fixtures/control.js';
-import { control, entered, makePool, newWords, open, until } from './fixtures/pools.js';
 import { CLOSED, MADE, RELEASED } from './fixtures/streams.js';
 
 const streams = portableModule(new URL('./fixtures/streams.js', import.meta.url));

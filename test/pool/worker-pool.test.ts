@@ -23,14 +23,12 @@ import {
   uponStopped,
   whenAll,
 } from 'senders';
-import { WorkerPool } from 'senders/pool';
-import { afterAll, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
+import { makePool, usePool } from '../support/pools.js';
 
-const pool = new WorkerPool({ threads: 2 });
+const { pool, call } = usePool({ threads: 2 });
 const work = portableModule<typeof import('./fixtures/work.js')>(new URL('./fixtures/work.js', import.meta.url));
-const call = (fn, value?) => on(pool, just(value).pipe(then(fn)));
-afterAll(() => pool.close());
 
 describe.each([
   ['run', (sender, options?) => run(sender, options)],
@@ -111,7 +109,7 @@ test('consecutive steps make one round trip', async () => {
 });
 
 test('a full ring waits in order and drops nothing', async () => {
-  const tiny = new WorkerPool({ threads: 1, slots: 2 });
+  const { pool: tiny } = makePool({ slots: 2 });
   const inputs = Array.from({ length: 3000 }, (_, n) => (n % 7 === 0 ? new Set([n]) : n));
   const order = await run(whenAll(inputs.map((input) => on(tiny, just(input).pipe(then(work.countCall))))));
   expect(order).toEqual([...inputs.keys()]);

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { just, NotPortableError, on, portable, portableModule, run, syncWait, then } from 'senders';
-import { WorkerPool } from 'senders/pool';
 import { expect, test } from 'vitest';
 import { VERSION } from '../../src/util/version.js';
+import { makePool } from '../support/pools.js';
 
 const url = new URL('../pool/fixtures/work.js', import.meta.url);
 
@@ -16,7 +16,7 @@ test('portable functions work on local schedulers, even under syncWait', () => {
 test("a compiled CommonJS module's default export is the same on a pool", async () => {
   const compiled = portableModule(new URL('../pool/fixtures/compiled.cjs', import.meta.url));
   const work = just(2).pipe(then(compiled.default), then(compiled.named));
-  await using pool = new WorkerPool({ threads: 1 });
+  const { pool } = makePool();
   expect([await run(work), await run(on(pool, work))]).toEqual([7, 7]);
 });
 

@@ -64,18 +64,18 @@ export function makeScratchFolder(prefix: string): string {
 
 /**
  * Runs source text as an ES module. It is a real file rather than `--eval`, whose flags workers would inherit.
- * `files` are written beside it, by name.
+ * `files` are written beside it, by name, and `inItsFolder` makes that the working directory.
  */
 export async function runSource(
   source: string,
-  options: ChildOptions & { files?: Record<string, string> } = {},
+  options: ChildOptions & { files?: Record<string, string>; inItsFolder?: boolean } = {},
 ): Promise<ChildResult> {
   const folder = makeScratchFolder('child');
   try {
     for (const [name, text] of Object.entries({ ...options.files, 'main.js': source })) {
       writeFileSync(join(folder, name), text);
     }
-    return await runScript(join(folder, 'main.js'), options);
+    return await runScript(join(folder, 'main.js'), options.inItsFolder ? { ...options, cwd: folder } : options);
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

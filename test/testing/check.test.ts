@@ -1,8 +1,8 @@
 import * as s from 'senders';
-import { WorkerPool } from 'senders/pool';
 import { checkScheduler, checkSender, ManualScheduler, VirtualTime } from 'senders/testing';
 import { expect, test } from 'vitest';
 import { fail } from '../support/observe.js';
+import { makePool } from '../support/pools.js';
 
 const byHand = (start) => ({ connect: (receiver) => ({ start: () => start(receiver, receiver.env) }) });
 
@@ -50,7 +50,7 @@ test.each([
 });
 
 test('checkScheduler passes every scheduler of the library', async () => {
-  const pool = new WorkerPool({ threads: 1 });
+  const { pool } = makePool();
   const manual = new ManualScheduler();
   const all = [s.inlineScheduler, s.microtaskScheduler, s.eventLoopScheduler, new VirtualTime(), pool, manual];
   for (const scheduler of [...all, { schedule: () => timer }]) {

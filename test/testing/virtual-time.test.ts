@@ -1,9 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import * as s from 'senders';
-import { WorkerPool } from 'senders/pool';
 import { ManualScheduler, VirtualTime } from 'senders/testing';
 import { describe, expect, test } from 'vitest';
 import { observe, stopped, value } from '../support/observe.js';
+import { makePool } from '../support/pools.js';
 
 const HOUR = 3_600_000;
 
@@ -35,7 +35,7 @@ describe('VirtualTime', () => {
   });
 
   test('work on a pool takes no virtual time', async () => {
-    const pool = new WorkerPool({ threads: 1 });
+    const { pool } = makePool();
     const time = new VirtualTime();
     const work = s.on(pool, s.just(2).pipe(s.then(s.portable((x) => x * x)))).pipe(s.timeout(1));
     expect([time.run(work), await time.runAsync(work), time.now()]).toEqual([4, 4, 0]);

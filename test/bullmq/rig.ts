@@ -1,4 +1,4 @@
-// Queues, workers and a breakable wire, all cleaned up when the test ends.
+// Queues, workers and a breakable wire, all cleaned up when their test or suite ends.
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -7,16 +7,38 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Queue } from 'bullmq';
 import { Redis } from 'ioredis';
-import { just, on, portableModule, then } from 'senders';
-import { QueueScheduler, QueueWorker } from 'senders/bullmq';
-import { afterAll, beforeAll, expect, onTestFinished, vi } from 'vitest';
+import { just, on, portableModule, run, then } from 'senders';
+import { QueueScheduler, QueueWorker, type QueueSchedulerOptions, type QueueWorkerOptions } from 'senders/bullmq';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { observe, settle } from '../support/observe.js';
-import { startRedis } from '../support/redis.js';
+import { hasRedis, startRedis } from '../support/redis.js';
+import { until } from '../support/until.js';
 
-export const stepsUrl = new URL('./fixtures/failure-steps.js', import.meta.url);
-export const steps = portableModule<typeof import('./fixtures/failure-steps.js')>(stepsUrl);
+export const stepsUrl = new URL('./fixtures/steps.js', import.meta.url);
+export const steps = portableModule<typeof import('./fixtures/steps.js')>(stepsUrl);
+export const common = portableModule(new URL('./fixtures/common.cjs', import.meta.url));
+export const modules = { steps, common };
 
-export const until = (condition: () => unknown) => vi.waitUntil(condition, { timeout: 20_000, interval: 5 });
+/** A suite that needs `redis-server`. Without it the run says what it skipped, and in CI it fails. */
+export function describeWithRedis(name: string, body: () => void): void {
+  if (hasRedis) return void describe(name, body);
+  describe(name, () => {
+    it('needs redis-server', (context) => {
+      const missing = `redis-server is not on the PATH. Install it to run the tests of "${name}".`;
+      if (process.env.CI) throw new Error(missing);
+      // Not through the console, which some reporters hide unless a test fails.
+      process.stderr.write(`Skipped: ${missing}\n`);
+      context.skip(missing);
+    });
+  });
+}
+
+export const thrownBy = (sender, options?) =>
+  run<unknown, unknown>(sender, options).then(
+    () => Promise.reject(new Error('It gave a value.')),
+    (error) => error,
+  );
+
 export const start = (scheduler, step, input) => observe(on(scheduler, just(input).pipe(then(step))));
 
 /** `close` waits for the jobs, but not for each operation's hop back to the scheduler where it started. */
@@ -34,37 +56,53 @@ export function makeGate() {
   };
 }
 
-export function makeRig(connection) {
+export function makeRig(connection, onEnd: (cleanUp: () => unknown) => void = onTestFinished) {
   const name = randomUUID();
   const errors: unknown[] = [];
-  const shared = { connection, modules: { steps }, onError: (error) => void errors.push(error) };
+  const shared = { connection, modules, onError: (error) => void errors.push(error) };
   const client = new Redis({ ...connection, maxRetriesPerRequest: null }).on('error', () => {});
   const queue = new Queue(name, { connection: client }).on('error', () => {});
-  onTestFinished(() => client.disconnect());
+  onEnd(() => client.disconnect());
   function closeLater<T extends QueueScheduler | QueueWorker>(part: T): T {
-    onTestFinished(() => part.close({ timeout: 0 }));
+    onEnd(() => part.close({ timeout: 0 }));
     return part;
   }
   const jobKeys = () => client.keys(`bull:${name}:*-*`).then((keys) => keys.filter((key) => /-\d+$/.test(key)));
-  return {
+  const rig = {
     name,
     connection,
     errors,
     client,
     queue,
     jobKeys,
-    scheduler: (options = {}) => closeLater(new QueueScheduler(name, { ...shared, ...options })),
-    worker: (options = {}) => closeLater(new QueueWorker(name, { ...shared, ...options })),
+    scheduler: (options: Partial<QueueSchedulerOptions> = {}) =>
+      closeLater(new QueueScheduler(name, { ...shared, ...options })),
+    worker: (options: Partial<QueueWorkerOptions> = {}) => closeLater(new QueueWorker(name, { ...shared, ...options })),
     untilJobs: (count: number) => until(async () => (await jobKeys()).length === count),
+  };
+  return {
+    ...rig,
+    /** The rig with one scheduler made already, and a short way to run a step on it. */
+    withScheduler(options?: Partial<QueueSchedulerOptions>) {
+      const scheduler = rig.scheduler(options);
+      return { ...rig, scheduler, call: (fn, value?) => on(scheduler, just(value).pipe(then(fn))) };
+    },
   };
 }
 
-/** One server for the suite, and a fresh queue for each call of the result. */
+export type TestQueue = ReturnType<ReturnType<typeof makeRig>['withScheduler']>;
+
+/** One server for the suite, and a fresh queue for each call of the result, which ends with its test or with the suite. */
 export function useRigs() {
+  const cleanUps: (() => unknown)[] = [];
   let redis;
   beforeAll(async () => void (redis = await startRedis()));
-  afterAll(() => redis.remove());
-  return () => makeRig(redis.connection);
+  afterAll(async () => {
+    for (const cleanUp of cleanUps.reverse()) await cleanUp();
+    await redis.remove();
+  });
+  return (lifetime: 'test' | 'suite' = 'test') =>
+    makeRig(redis.connection, lifetime === 'test' ? onTestFinished : (cleanUp) => void cleanUps.push(cleanUp));
 }
 
 /** A relay to the test's own Redis. */
