@@ -1,24 +1,39 @@
 import { defineConfig } from 'vitest/config';
 import { entryPoints } from './test/support/entry-points.js';
 
-// Packing and installing from git both build from scratch, which is too slow for each `npm test`.
-const slow = { test: { include: ['test/**/*.slow.ts'], testTimeout: 600_000, hookTimeout: 600_000 } };
+// Node loads the build itself. Through Vite each file of tests would first fetch some 200 modules, and run them slower.
+const resolve = {
+  alias: entryPoints.map(({ specifier, built }) => ({ find: new RegExp(`^${specifier}$`), replacement: built })),
+};
+const common = {
+  server: { deps: { external: [/\/dist\/.*\.js$/] } },
+  pool: 'forks',
+  maxWorkers: 2,
+  execArgv: ['--expose-gc'],
+  // Longer than the limit of a child process, whose failure says more than a test's timeout does.
+  testTimeout: 30_000,
+  hookTimeout: 30_000,
+};
+const globalSetup = 'test/support/build-once.ts';
+
+// Builds from scratch and short runs of the soaks, which are too slow for each `npm test`.
+const slow = defineConfig({
+  resolve,
+  test: { ...common, globalSetup, include: ['test/**/*.slow.ts'], testTimeout: 600_000, hookTimeout: 600_000 },
+});
+
+// Most of these files take less time than a process takes to start, so they share one.
+const LIGHT = 'test/{algorithms,core,laws,scope,sequence,schedulers,sync,testing}/*.test.ts';
+const light = { name: 'light', include: [LIGHT], isolate: false, setupFiles: 'test/support/leaves-nothing.ts' };
+const isolated = {
+  name: 'isolated',
+  include: ['test/**/*.test.ts'],
+  exclude: [LIGHT],
+  typecheck: { enabled: true, include: ['test/**/*.test-d.ts'], tsconfig: 'test/tsconfig.json' },
+};
 
 const everyday = defineConfig({
-  resolve: {
-    alias: entryPoints.map(({ specifier, source }) => ({ find: new RegExp(`^${specifier}$`), replacement: source })),
-  },
-  test: {
-    include: ['test/**/*.test.ts'],
-    globalSetup: 'test/support/build-once.ts',
-    pool: 'forks',
-    maxWorkers: 2,
-    execArgv: ['--expose-gc'],
-    // Longer than the limit of a child process, whose failure says more than a test's timeout does.
-    testTimeout: 30_000,
-    hookTimeout: 30_000,
-    typecheck: { enabled: true, include: ['test/**/*.test-d.ts'], tsconfig: 'test/tsconfig.json' },
-  },
+  test: { globalSetup, projects: [light, isolated].map((project) => ({ resolve, test: { ...common, ...project } })) },
 });
 
 export default defineConfig(({ mode }) => (mode === 'slow' ? slow : everyday));

@@ -266,9 +266,11 @@ export class Engine implements Source, WorkerListener, TaskOwner {
 
   private end(): void {
     deferWakes();
-    this.shutdown.finish();
-    this.idle.end();
+    // The supervisor cannot end before a thread that is still inside a native call.
+    const isClean = this.workers.handles.size + this.workers.stuck.size === 0;
     this.workers.disband();
+    this.shutdown.finish(isClean ? this.workers.afterSupervisor() : undefined);
+    this.idle.end();
     this.watch(false);
     for (const task of this.tasks.entries()) this.evict(task, undefined);
     this.placer.programs.sweep();

@@ -37,12 +37,13 @@ export class Exits {
     if (hadWork || tasks.size === 0) this.fruitless = 0;
     else if (worker.ready && !wasPlanned) this.fruitless++;
     // All the workers may die at once by chance. If their replacements do too, their setup leaves something fatal behind.
-    if (!worker.ready || this.fruitless > 2 * settings.threads) return this.onFailedStart(ending);
+    const hasStarted = worker.ready && this.fruitless <= 2 * settings.threads;
+    this.settleTasksFor(worker, ending, hasStarted);
+    if (!hasStarted) return this.onFailedStart(ending);
     if (ending.cause !== undefined && !hadWork) {
       warnOfSuppressed([lostWith(ending, 'WorkerPool: a worker failed between tasks')]);
     }
     if (shutdown.state === 'overdue') return;
-    if (worker.leaving) this.passOnTasksOf(worker);
     // One that died idle is replaced only when there is work: one that keeps failing by itself must not start a loop.
     const floor = (hadWork || wasPlanned) && shutdown.state === 'open' ? settings.minThreads : 0;
     workers.growTo(Math.max(floor, this.pool.workersFor(tasks.size)));
@@ -89,11 +90,16 @@ export class Exits {
     return held.length > 0;
   }
 
-  /** A broadcast that comes too late for a worker which was leaving anyway goes to its successor. */
-  private passOnTasksOf(worker: WorkerHandle): void {
-    const orphans = this.pool.tasks.entries().filter((task) => task.worker === worker);
-    const successor = orphans.length > 0 ? this.pool.workers.spawn() : undefined;
-    for (const task of orphans) task.worker = successor ?? worker;
+  /** A broadcast that came too late for a worker which was leaving anyway goes to its successor. Any other fails. */
+  private settleTasksFor(worker: WorkerHandle, ending: Ending, hasStarted: boolean): void {
+    const { tasks, workers } = this.pool;
+    const orphans = tasks.entries().filter((task) => task.worker === worker);
+    const successor = orphans.length > 0 && worker.leaving && hasStarted ? workers.spawn() : undefined;
+    const what = hasStarted ? 'the worker ended before this task reached it' : 'a worker failed to start';
+    for (const task of orphans) {
+      if (successor !== undefined) task.worker = successor;
+      else if (tasks.withdraw(task)) task.fail(lostWith(ending, `WorkerPool: ${what}`));
+    }
   }
 
   /** With no worker left that may start, waiting tasks would wait for ever, and another start would fail the same way. */

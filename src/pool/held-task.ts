@@ -1,3 +1,4 @@
+import { executionAsyncId } from 'node:async_hooks';
 import { Token } from '../core/token.js';
 import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { sharedNow } from './slots.js';
@@ -9,6 +10,7 @@ export class HeldTask implements Suspect {
   readonly stop: Token;
   readonly began = sharedNow();
   readonly firstAsyncId = nextAsyncId();
+  readonly startedIn = executionAsyncId();
   /** Set if the result has to go by mail: the slot is a spare one, or it must not overtake an earlier message. */
   mailed: boolean;
   finished = false;

@@ -1,48 +1,59 @@
 // What a worker has to catch up on, so that its flags mean what they would to a thread that Node had started from a file.
+import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { Launch } from '../threads/launch.js';
-import { splitNodeOptions, valuesOf } from '../threads/node-flags.js';
+import { flagsOf, type Launch } from '../threads/launch.js';
+import { valuesOf } from '../threads/node-flags.js';
 
 export interface Preloads {
   /** The modules named by `--import`, which Node skips in a thread that is started from source text. */
-  readonly imports: readonly string[];
-  /** Both in full. The thread was started without the flags that concern the whole process, but a child process needs them. */
+  readonly imports: readonly { readonly specifier: string; readonly parentUrl: string | undefined }[];
+  /** What the worker's own code is to see of these two, which a child process inherits. It may not be what Node was given. */
   readonly execArgv: readonly string[];
-  readonly nodeOptions: string | undefined;
+  readonly nodeOptions: { readonly value: string | undefined } | undefined;
 }
 
-/** The best guess at the directory against which the process resolved its own flags. */
-const firstDirectory = ((): URL | undefined => {
+/** The best guess at where the process resolved its own flags from, which a later `process.chdir` must not change. */
+const firstDirectory = ((): string | undefined => {
   try {
-    return pathToFileURL(resolve('[flags]'));
+    return pathToFileURL(resolve('[flags]')).href;
   } catch {
     return undefined;
   }
 })();
 
-/** An inherited relative path goes on naming the same file after a `process.chdir`. */
-function importsIn(words: readonly string[], isInherited: boolean): string[] {
-  return valuesOf('--import', words).map((specifier) =>
-    isInherited && firstDirectory && /^\.\.?\//.test(specifier) ? new URL(specifier, firstDirectory).href : specifier,
+export function describePreloads(launch: Launch): Preloads {
+  const { env, execArgv, inherits, laterNodeOptions } = launch;
+  const areInherited = [env === true || inherits.nodeOptions, inherits.execArgv];
+  const imports = flagsOf(launch).flatMap((flags, index) =>
+    valuesOf('--import', flags).map((specifier) => ({
+      specifier,
+      parentUrl: areInherited[index] ? firstDirectory : undefined,
+    })),
   );
+  return { imports, execArgv, nodeOptions: env === true ? undefined : { value: laterNodeOptions } };
 }
 
-export function describePreloads({ env, execArgv, inherits }: Launch): Preloads {
-  const fromVariable = splitNodeOptions((env === true ? process.env : env).NODE_OPTIONS);
-  return {
-    imports: [
-      ...importsIn(fromVariable, env === true || inherits.nodeOptions),
-      ...importsIn(execArgv, inherits.execArgv),
-    ],
-    execArgv,
-    nodeOptions: env === true ? undefined : env.NODE_OPTIONS,
-  };
+function load(specifier: string): Promise<unknown> {
+  return import(/* @vite-ignore */ /* webpackIgnore: true */ specifier);
+}
+
+async function loadFrom(specifier: string, parentUrl: string): Promise<unknown> {
+  if (/^\.\.?\//.test(specifier)) return load(new URL(specifier, parentUrl).href);
+  try {
+    return await load(specifier);
+  } catch (error) {
+    const hasMoved = pathToFileURL(resolve('[flags]')).href !== parentUrl;
+    if (!hasMoved || (error as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw error;
+    // `import` looks for a package only from the working directory, and `require` is the one resolver that takes another.
+    return load(pathToFileURL(createRequire(parentUrl).resolve(specifier)).href);
+  }
 }
 
 /** Runs on the worker, before any other code of the user's that Node has not run already. */
 export async function applyPreloads({ imports, execArgv, nodeOptions }: Preloads): Promise<void> {
   process.execArgv = [...execArgv];
-  if (nodeOptions !== undefined) process.env.NODE_OPTIONS = nodeOptions;
-  for (const specifier of imports) await import(/* @vite-ignore */ /* webpackIgnore: true */ specifier);
+  if (nodeOptions?.value !== undefined) process.env.NODE_OPTIONS = nodeOptions.value;
+  else if (nodeOptions !== undefined) delete process.env.NODE_OPTIONS;
+  for (const { specifier, parentUrl } of imports) await (parentUrl ? loadFrom(specifier, parentUrl) : load(specifier));
 }

@@ -3,7 +3,7 @@
 //
 // To know each promise's task would take async hooks, which make every `await` three times slower before Node 24. So the
 // running tasks get the benefit of the doubt: the worker takes no more, and ends when they have ended.
-import { AsyncResource, executionAsyncId } from 'node:async_hooks';
+import { AsyncResource, executionAsyncId, triggerAsyncId } from 'node:async_hooks';
 import { clearInterval, setInterval, setTimeout } from 'node:timers';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import { now } from '../driver/host.js';
@@ -16,6 +16,8 @@ const POLL_MS = 2;
 export interface Suspect {
   /** Every timer, socket or request that the task made has a higher async id. */
   readonly firstAsyncId: number;
+  /** That of the callback in which it began. */
+  readonly startedIn: number;
   readonly finished: boolean;
 }
 
@@ -69,7 +71,13 @@ export class StrayErrors {
   private isSurelyTheirs(suspects: readonly Suspect[], isRejection: boolean): boolean {
     if (this.worker.begun === 1) return true;
     // An exception is handled while the callback that threw it still counts as running. A rejection comes later.
-    return !isRejection && suspects.some(({ firstAsyncId }) => executionAsyncId() > firstAsyncId);
+    if (isRejection) return false;
+    // A timer that a task sets is triggered by its start or, after an `await`, by nothing. A chain of callbacks that an
+    // earlier task left also makes new ids, but each is triggered by the one before it.
+    const trigger = triggerAsyncId();
+    return suspects.some(
+      ({ firstAsyncId, startedIn }) => executionAsyncId() > firstAsyncId && (trigger === startedIn || trigger === 0),
+    );
   }
 
   /** From here on only the tasks keep the thread alive, so that it shows when they have nothing left to wait for. */

@@ -4,7 +4,7 @@ import { adoptDoorbell } from '../driver/sources.js';
 import { loadFunction } from '../remote/load-function.js';
 import type { Target } from '../remote/portable.js';
 import { bellAt } from '../threads/mailbox.js';
-import { WORKER_DATA, type ThreadStart } from '../threads/orders.js';
+import { EXITING, WORKER_DATA, type ThreadStart } from '../threads/orders.js';
 import { unpack, type PackedValue } from '../wire/packed-value.js';
 import { writeDirectly } from './direct-output.js';
 import type { WorkerBrief } from './messages.js';
@@ -32,6 +32,7 @@ async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> 
 
 writeDirectly(process.stdout, 1);
 writeDirectly(process.stderr, 2);
+process.once('exit', (exitCode) => parentPort!.postMessage({ [EXITING]: exitCode }));
 
 parentPort!.once('message', (start: ThreadStart<WorkerBrief>) => {
   // A worker started from source text has these as globals, which would make ES modules take it for CommonJS.

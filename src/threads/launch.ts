@@ -12,17 +12,50 @@ export interface LaunchOptions {
 }
 
 export interface Launch extends LaunchOptions {
+  /** Its NODE_OPTIONS is for Node to read at the start. */
   readonly env: NodeJS.Dict<string> | true;
   readonly execArgv: readonly string[];
   /** Which flags are the caller's own, rather than chosen for these threads. */
   readonly inherits: { readonly execArgv: boolean; readonly nodeOptions: boolean };
+  /** What NODE_OPTIONS is to hold once the thread runs. */
+  readonly laterNodeOptions: string | undefined;
+  /** Why no thread may be started like this. */
+  readonly refusal?: string | undefined;
 }
 
-/** Fills in what `options` leave open from the calling thread, as it is now. */
+/** Taken at load, because programs change both for the sake of child processes, and that means nothing for threads. */
+const ownFlags = { execArgv: [...process.execArgv], nodeOptions: process.env.NODE_OPTIONS };
+
+/** Fills in what `options` leave open from the calling thread. */
 export function planLaunch(options: LaunchOptions): Launch {
-  const { env = { ...process.env }, execArgv = [...process.execArgv] } = options;
-  const nodeOptions = env !== true && env.NODE_OPTIONS === process.env.NODE_OPTIONS;
-  return { ...options, env, execArgv, inherits: { execArgv: options.execArgv === undefined, nodeOptions } };
+  const { env = { ...process.env }, execArgv = ownFlags.execArgv } = options;
+  const isOwn = options.env === undefined || (env !== true && env.NODE_OPTIONS === ownFlags.nodeOptions);
+  const launch: Launch = {
+    ...options,
+    env: isOwn && env !== true ? { ...env, NODE_OPTIONS: ownFlags.nodeOptions ?? '' } : env,
+    execArgv,
+    inherits: { execArgv: options.execArgv === undefined, nodeOptions: isOwn },
+    laterNodeOptions: env === true ? undefined : env.NODE_OPTIONS,
+  };
+  return { ...launch, refusal: findRefusal(launch) };
+}
+
+/** The flags in the order in which Node reads them. */
+export function flagsOf({ env, execArgv }: Launch): [nodeOptions: string[], execArgv: readonly string[]] {
+  return [splitNodeOptions((env === true ? process.env : env).NODE_OPTIONS), execArgv];
+}
+
+/** Threads that were given no flags of their own must not slip out of the caller's permission model. */
+function findRefusal(launch: Launch): string | undefined {
+  const isInherited = launch.inherits.execArgv && (launch.inherits.nodeOptions || launch.env === true);
+  if (!isInherited || (process as { permission?: object }).permission === undefined) return undefined;
+  if (
+    flagsOf(launch)
+      .flat()
+      .some((flag) => /^--(experimental[-_])?permission\b/.test(flag))
+  )
+    return undefined;
+  return 'The permission model is on, but its flags are in neither process.execArgv nor NODE_OPTIONS, so a thread cannot be given them. Import senders/pool and senders/io before changing those.';
 }
 
 /**
@@ -30,10 +63,12 @@ export function planLaunch(options: LaunchOptions): Launch {
  * they are spelled out. They are in force anyway, so those that it names in its refusal are left out.
  */
 export function launchThread(source: string, launch: Launch, workerData: unknown): Worker {
-  const { env, execArgv, inherits, ...options } = launch;
+  const { env, execArgv, resourceLimits, trackUnmanagedFds } = launch;
+  if (launch.refusal !== undefined) throw new Error(launch.refusal);
   try {
     return new Worker(source, {
-      ...options,
+      resourceLimits,
+      trackUnmanagedFds,
       env: env === true ? SHARE_ENV : env,
       execArgv: [...execArgv],
       workerData,

@@ -2,6 +2,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Program } from '../remote/program.js';
 import type { PackedValue } from '../wire/packed-value.js';
+import type { EnvironmentData } from './environment-data.js';
 import type { Launch } from './launch.js';
 import type { Address, MailboxEnd } from './mailbox.js';
 import type { RelayedInput, RelayLine } from './relay.js';
@@ -12,6 +13,9 @@ import type { QueueMemory } from './shared-task-queue.js';
  * so unpacking it there mends `workerData` in place.
  */
 export const WORKER_DATA = 'senders.workerData';
+
+/** A thread that begins to exit posts its exit code to its parent under this key. */
+export const EXITING = 'senders.exiting';
 
 export interface SupervisorData {
   /** It gets a {@link Registration} from each thread set, and `undefined` from a caller that tests the port. */
@@ -24,6 +28,8 @@ export interface SupervisorData {
 export interface Registration {
   readonly orders: MessagePort;
   readonly notices: MailboxEnd;
+  /** For the set's threads; or why it could not be cloned, which keeps them from starting. */
+  readonly environmentData?: EnvironmentData | string | undefined;
 }
 
 /** What every thread is told by its caller. */
@@ -58,8 +64,10 @@ export type Order =
   /** That task has ended without asking. */
   | { readonly type: 'drop'; readonly key: number };
 
-export type Notice =
-  /** The body is the error that ended the thread, if there was one. */
-  | { readonly type: 'exited'; readonly threadIndex: number; readonly exitCode: number }
-  /** It has been killed, but a native call keeps it from ending. `exited` follows when that call returns. */
-  | { readonly type: 'stuck'; readonly threadIndex: number };
+/** The body is the error that ended the thread, if there was one. */
+export interface Notice {
+  /** A stuck thread has been killed, but a native call keeps it from ending. `exited` follows when that call returns. */
+  readonly type: 'exited' | 'stuck';
+  readonly threadIndex: number;
+  readonly exitCode: number;
+}

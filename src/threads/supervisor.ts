@@ -7,6 +7,7 @@ import { whileBlocked } from '../driver/chores.js';
 import { now } from '../driver/host.js';
 import { perThread } from '../driver/per-thread.js';
 import { VERSION } from '../util/version.js';
+import { withholdEnvironmentData, type EnvironmentData } from './environment-data.js';
 import type { Registration, SupervisorData } from './orders.js';
 import { source } from './supervisor-main.generated.js';
 
@@ -14,8 +15,8 @@ import { source } from './supervisor-main.generated.js';
 const CHECK_MS = 50;
 /** The last resort, for a failure to start that leaves no trace which a blocked caller can see. */
 const LONGEST_START_MS = 30_000;
-/** A thread's event loop opens at least this many. */
-const DESCRIPTORS_OF_A_THREAD = 4;
+/** A thread opens about half as many, and the supervisor is no use without one more. */
+const DESCRIPTORS_NEEDED = 8;
 
 export interface Client {
   /** The supervisor has sent it a notice, or has been lost. Never throws. */
@@ -30,7 +31,7 @@ function findObstacle(): Error | undefined {
   const probes = [
     () => realpathSync.native('.'),
     () => {
-      while (opened.length < DESCRIPTORS_OF_A_THREAD) opened.push(openSync(devNull, 'r'));
+      while (opened.length < DESCRIPTORS_NEEDED) opened.push(openSync(devNull, 'r'));
     },
   ];
   const [directory, descriptors] = probes.map(errorOf);
@@ -85,6 +86,7 @@ export class Supervisor {
   private readonly canTestPort: boolean;
   private readonly endChecks = whileBlocked(CHECK_MS, () => this.check());
   private thread: Worker | undefined = undefined;
+  private readonly environmentData: EnvironmentData | undefined;
 
   private constructor() {
     const { port1, port2 } = new MessageChannel();
@@ -93,7 +95,9 @@ export class Supervisor {
     try {
       const obstacle = findObstacle();
       if (obstacle !== undefined) throw obstacle;
-      this.watch(startThread({ port: port2, started: this.started }));
+      const [thread, data] = withholdEnvironmentData(() => startThread({ port: port2, started: this.started }));
+      this.environmentData = data;
+      this.watch(thread);
     } catch (cause) {
       this.lose(cause);
     }
@@ -104,13 +108,23 @@ export class Supervisor {
     const supervisor = thisThread.supervisor ?? new Supervisor();
     if (supervisor.loss === undefined) thisThread.supervisor = supervisor;
     supervisor.clients.add(client);
-    supervisor.port.postMessage(registration, [registration.orders, registration.notices.port]);
+    supervisor.register(registration);
     return supervisor;
   }
 
-  release(client: Client): void {
+  /** If that was its last client, returns a promise of the thread's exit. */
+  release(client: Client): Promise<unknown> | undefined {
     this.clients.delete(client);
-    if (this.clients.size === 0) this.end();
+    return this.clients.size === 0 ? this.end() : undefined;
+  }
+
+  private register(registration: Registration): void {
+    const ports = [registration.orders, registration.notices.port];
+    try {
+      this.port.postMessage({ ...registration, environmentData: this.environmentData }, ports);
+    } catch (error) {
+      this.port.postMessage({ ...registration, environmentData: (error as Error).message }, ports);
+    }
   }
 
   private watch(thread: Worker): void {
@@ -136,7 +150,7 @@ export class Supervisor {
 
   private lose(cause: unknown): void {
     this.loss ??= { cause };
-    this.end();
+    void this.end();
     this.tellClients();
   }
 
@@ -144,14 +158,15 @@ export class Supervisor {
     for (const client of [...this.clients]) client.onNews();
   }
 
-  private end(): void {
+  private end(): Promise<unknown> | undefined {
     const { thread } = this;
     if (thisThread.supervisor === this) thisThread.supervisor = undefined;
     this.thread = undefined;
     this.endChecks();
     this.port.close();
-    void thread?.terminate();
+    const exit = thread?.terminate();
     // `terminate` has made it keep the process alive again.
     thread?.unref();
+    return exit;
   }
 }

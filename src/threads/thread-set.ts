@@ -1,11 +1,15 @@
 import { MessageChannel, type MessagePort, type Transferable } from 'node:worker_threads';
 import { WorkerLostError } from '../core/errors.js';
-import { isError } from '../wire/error-form.js';
+import { setRealTimer } from '../driver/timers.js';
+import { describeField, isError } from '../wire/error-form.js';
 import { unpack, type PackedValue } from '../wire/packed-value.js';
 import { connectMailboxes, Mailbox, MailFlag, newAddress, Unreadable } from './mailbox.js';
 import type { Blueprint, Brief, Notice, Order } from './orders.js';
 import type { SharedTaskQueue } from './shared-task-queue.js';
 import { Supervisor, type Client } from './supervisor.js';
+
+/** A stuck thread of some closed pool can hold a supervisor's exit up for ever. */
+const LONGEST_SUPERVISOR_EXIT_MS = 1000;
 
 /** What every kind of thread tells its caller: that it takes tasks now, or that it takes no more and is about to end. */
 export type LifeEvent = { readonly type: 'ready' } | { readonly type: 'leaving' };
@@ -47,7 +51,8 @@ export interface ThreadListener<Handle, Received> {
 
 /** The error of work that is lost with a thread. */
 export function lostWith({ exitCode, cause }: Ending, what: string): WorkerLostError {
-  const reason = isError(cause) ? `${cause.name}: ${cause.message}` : `it exited with code ${exitCode}`;
+  const thrown = isError(cause) ? `${cause.name}: ${cause.message}` : `it threw ${describeField(cause)}`;
+  const reason = cause === undefined ? `it exited with code ${exitCode}` : thrown;
   return new WorkerLostError(`${what} (${reason}).`, {
     cause: cause ?? Object.assign(new Error(`The worker exited with code ${exitCode}.`), { exitCode }),
   });
@@ -74,6 +79,8 @@ export abstract class ThreadSet<
   readonly stuck = new Set<number>();
   /** Open only while there are threads, so that a supervisor with nothing to watch can end. */
   private account: Account | undefined = undefined;
+  /** Set if the supervisor was told to end when this set last left it. */
+  private supervisorExit: Promise<unknown> | undefined = undefined;
 
   constructor(
     protected readonly queue: SharedTaskQueue,
@@ -120,6 +127,17 @@ export abstract class ThreadSet<
     this.closeAccount();
   }
 
+  /** For a `close`, after which nothing should be left running. Resolves once a supervisor that is ending has gone. */
+  async afterSupervisor(): Promise<void> {
+    const exit = this.supervisorExit;
+    if (exit === undefined) return;
+    await new Promise<void>((resolve) => {
+      // The timer also keeps the process alive meanwhile.
+      const clear = setRealTimer(LONGEST_SUPERVISOR_EXIT_MS, resolve);
+      void exit.then(clear).then(resolve);
+    });
+  }
+
   /**
    * Starts a thread at the lowest free index, of which there must be one.
    *
@@ -157,9 +175,10 @@ export abstract class ThreadSet<
   private closeAccount(): void {
     const { account } = this;
     this.account = undefined;
-    account?.orders.close();
-    account?.notices.close();
-    account?.supervisor.release(this);
+    if (account === undefined) return;
+    account.orders.close();
+    account.notices.close();
+    this.supervisorExit = account.supervisor.release(this);
   }
 
   private readMailOf(thread: Handle): void {
@@ -171,12 +190,11 @@ export abstract class ThreadSet<
     });
   }
 
-  private readNotice(notice: Notice, body: unknown): void {
-    const thread = this.handles.get(notice.threadIndex);
-    if (notice.type === 'stuck') return thread && this.bury(thread, { exitCode: 1, cause: undefined, isStuck: true });
-    if (thread === undefined) return this.unstick(notice.threadIndex);
+  private readNotice({ type, threadIndex, exitCode }: Notice, body: unknown): void {
+    const thread = this.handles.get(threadIndex);
     const cause = body instanceof Unreadable ? body.cause : unpack(body as PackedValue);
-    this.bury(thread, { exitCode: notice.exitCode, cause, isStuck: false });
+    if (thread !== undefined) this.bury(thread, { exitCode, cause, isStuck: type === 'stuck' });
+    else if (type === 'exited') this.unstick(threadIndex);
   }
 
   /** The account goes first, so that threads which replace these get a new supervisor. */

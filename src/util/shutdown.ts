@@ -18,7 +18,7 @@ export interface CloseOptions {
 export class Shutdown {
   /** It only moves forward. `overdue` means that a timeout has passed, and unfinished work has been given up. */
   state: 'open' | 'draining' | 'overdue' | 'finished' = 'open';
-  private resolve!: () => void;
+  private resolve!: (last?: Promise<void>) => void;
   private readonly done = new Promise<void>((resolve) => (this.resolve = resolve));
   private readonly timers: (() => void)[] = [];
 
@@ -45,10 +45,11 @@ export class Shutdown {
     if (this.state !== 'finished') this.timers.push(setTimer(Math.max(delay, 0), callback));
   }
 
-  finish(): void {
+  /** @param last - What callers of `close` have yet to wait for. */
+  finish(last?: Promise<void>): void {
     this.state = 'finished';
     for (const clear of this.timers.splice(0)) clear();
-    this.resolve();
+    this.resolve(last);
   }
 
   private expire(): void {

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { describeWithRedis } from '../bullmq/support.js';
+import { describeWithRedis } from '../bullmq/rig.js';
 import { runScript } from '../support/child.js';
 import { root } from '../support/entry-points.js';
 

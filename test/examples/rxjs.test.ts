@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import * as rx from 'rxjs';
 import { expect, it, onTestFinished } from 'vitest';
-import { CLEANED, control, entered, makePool, newWords } from '../pool/fixtures/pools.js';
+import { CLEANED, control, entered, makePool, newWords } from '../support/pools.js';
 import { root } from '../support/entry-points.js';
 
 it('examples/rxjs answers the latest input, and exits by itself', async () => {

@@ -24,7 +24,7 @@ import {
 import { traced } from 'senders/otel';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { queue } from '../io/support.js';
-import { control, makePool } from '../pool/fixtures/pools.js';
+import { control, makePool } from '../support/pools.js';
 
 const exporter = new InMemorySpanExporter();
 const provider = new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] });

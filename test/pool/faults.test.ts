@@ -128,3 +128,26 @@ describe('no respawn loop', () => {
     expect(await run(call(control.whichThread))).toBeGreaterThan(0);
   });
 });
+
+test("what a worker throws, however odd, does not reach another pool's work", async () => {
+  const [bystander, gate] = [makePool(), newWords()];
+  const other = run(bystander.call(control.block, gate));
+  await entered(gate);
+  const throwSymbol = portable(
+    () =>
+      new Promise(() =>
+        setTimeout(() => {
+          throw Symbol.for('odd');
+        }),
+      ),
+  );
+  expect((await failure(makePool().call(throwSymbol))).message).toContain('Symbol(odd)');
+  open(gate);
+  expect(await other).toBeGreaterThan(0);
+});
+
+test('a broadcast to workers that fail to start has their cause', async () => {
+  const { pool } = makePool({ threads: 2, setup: portable(() => Promise.reject(new RangeError('bad setup'))) });
+  const error = await run(pool.broadcast(control.whichThread), { onSuppressed() {} }).catch((error) => error);
+  expect(error).toMatchObject({ code: 'ERR_WORKER_LOST', cause: { message: 'bad setup' } });
+});

@@ -95,6 +95,19 @@ describe('a task inside a native call', () => {
     expect(await run(pool.broadcast(control.whichThread))).toHaveLength(1);
   });
 
+  test('that an earlier task left pending does not keep a worker from being replaced', async () => {
+    const path = makeFifo(scratch()('fifo'));
+    const writer = fs.openSync(path, 'r+');
+    onTestFinished(() => (fs.writeSync(writer, 'x'), fs.closeSync(writer)));
+    const { pool, call } = makePool({ maxTasks: 1 });
+    const abandonRead = portable((descriptor: number) => {
+      process.getBuiltinModule('node:fs').read(descriptor, () => {});
+    });
+    await run(pool.call(abandonRead, writer));
+    expect(syncWait(call(control.whichThread))).toBeGreaterThan(0);
+    expect(pool['engine'].workers.stuck.size).toBe(1);
+  });
+
   test('past the limit on stuck workers, work is refused until a call returns; close waits for none', async () => {
     // So few slots that one stuck worker is the limit.
     const { pool, call } = makePool({ killAfter: 1, slots: 2 });

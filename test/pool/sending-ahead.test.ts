@@ -42,7 +42,7 @@ function makeLoggingPool(options?) {
         expect(Atomics.wait(log, 0, seen, 20_000)).not.toBe('timed-out');
     },
     async occupy(threads = 1) {
-      const gates = range(threads).map(newWords);
+      const gates = range(threads).map(() => newWords());
       for (const gate of gates) {
         observe(call(control.block, gate));
         await entered(gate);

@@ -6,11 +6,13 @@ import { until } from '../support/until.js';
 /** Leaves an error behind, which comes at once, or else when the next task has begun. */
 const leave = portable((how: string, words: Int32Array) => {
   const fail = () => {
-    if (how === 'exception') throw new Error('left behind');
+    if (how.startsWith('exception')) throw new Error('left behind');
     void Promise.reject(new Error('left behind'));
   };
   if (how === 'rejection at once') return fail();
-  const timer = setInterval(() => words[0] === 1 && (clearInterval(timer), (words[1] = 1), fail()), 1);
+  const last = () => ((words[1] = 1), fail());
+  const step = () => (how === 'exception from a chain of callbacks' ? setTimeout(last) : last());
+  const timer = setInterval(() => words[0] === 1 && (clearInterval(timer), step()), 1);
 });
 const outlast = portable(async (words: Int32Array, isLate: boolean) => {
   words[0] = 1;
@@ -25,22 +27,25 @@ beforeEach(() => {
   return () => warn.mockRestore();
 });
 
-describe.each(['rejection at once', 'rejection', 'exception'])("an earlier task's %s", (how) => {
-  test.each([
-    ['run', run, 1],
-    ['syncWait', syncWait, 2],
-  ])('fails no later task, is reported, and costs the worker, under %s', async (_, wait, concurrency) => {
-    const { pool, call } = makePool({ concurrency });
-    const words = newWords();
-    await run(pool.call(outlast, newWords(), false));
-    const first = await run(call(control.whichThread));
-    const tasks = [pool.call(leave, how, words), pool.call(outlast, words, how !== 'rejection at once')] as const;
-    expect((await wait(whenAll(...tasks)))[1]).toBeGreaterThanOrEqual(first);
-    await until(() => warn.mock.calls.length > 0);
-    expect(warn.mock.calls).toMatchObject([[expect.any(String), { cause: { message: 'left behind' } }]]);
-    expect(await run(call(control.whichThread))).toBeGreaterThan(first);
-  });
-});
+describe.each(['rejection at once', 'rejection', 'exception', 'exception from a chain of callbacks'])(
+  "an earlier task's %s",
+  (how) => {
+    test.each([
+      ['run', run, 1],
+      ['syncWait', syncWait, 2],
+    ])('fails no later task, is reported, and costs the worker, under %s', async (_, wait, concurrency) => {
+      const { pool, call } = makePool({ concurrency });
+      const words = newWords();
+      await run(pool.call(outlast, newWords(), false));
+      const first = await run(call(control.whichThread));
+      const tasks = [pool.call(leave, how, words), pool.call(outlast, words, how !== 'rejection at once')] as const;
+      expect((await wait(whenAll(...tasks)))[1]).toBeGreaterThanOrEqual(first);
+      await until(() => warn.mock.calls.length > 0);
+      expect(warn.mock.calls).toMatchObject([[expect.any(String), { cause: { message: 'left behind' } }]]);
+      expect(await run(call(control.whichThread))).toBeGreaterThan(first);
+    });
+  },
+);
 
 test.each([
   [

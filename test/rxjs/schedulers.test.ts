@@ -16,7 +16,7 @@ import {
 import { firstFrom, fromRxScheduler, lastFrom, toRxScheduler } from 'senders/rxjs';
 import { VirtualTime } from 'senders/testing';
 import { describe, expect, it, vi } from 'vitest';
-import { makePool } from '../pool/fixtures/pools.js';
+import { makePool } from '../support/pools.js';
 import { manualScheduler, observe, settle, stopped } from '../support/observe.js';
 
 describe('toRxScheduler', () => {

@@ -88,6 +88,15 @@ test('the permission model holds in workers and I/O threads, though the supervis
   });
 });
 
+test('no thread starts if the flags of the permission model were removed before the library could read them', async () => {
+  const source = `
+    process.execArgv = [];
+    const [{ syncWait }, { IoQueue }] = [await import('senders'), await import('senders/io')];
+    try { syncWait(new IoQueue().nop()); } catch (error) { console.log(error.message); }`;
+  const { stdout } = await runSource(source, { nodeArgs: [...readOnly, '--allow-worker'] });
+  expect(stdout).toMatch(/failed to start.*permission model is on/);
+});
+
 test.each(['run', 'syncWait'])('a supervisor that dies fails the work in hand, under %s', async (consumer) => {
   const source = `${prelude}
     import { repeatUntil, sleep, then, whenAll } from 'senders';

@@ -4,7 +4,7 @@ import { runSource } from '../support/child.js';
 
 const prelude = `
   import fs from 'node:fs';
-  import { SHARE_ENV } from 'node:worker_threads';
+  import { setEnvironmentData, SHARE_ENV } from 'node:worker_threads';
   import { portable, repeatUntil, run, sleep, syncWait } from 'senders';
   import { IoQueue } from 'senders/io';
   import { WorkerPool } from 'senders/pool';
@@ -63,9 +63,12 @@ test('--import runs in workers, in order and before setup, however it is given',
   const body = `
     const setup = portable(() => loaded.push('setup'));
     const own = onPool({ execArgv: ['--import', './d.js'] }, () => loaded);
-    process.chdir('..');
+    process.chdir('/');
     print([onPool({ setup }, () => loaded), own]);`;
-  const flags = { nodeArgs: ['--import', './b.js', '--import=./c.js'], env: { NODE_OPTIONS: '--import ./a.js' } };
+  const flags = {
+    nodeArgs: ['--import', './b.js', '--import=./c.js', '--import', 'tslib'],
+    env: { NODE_OPTIONS: '--import ./a.js' },
+  };
   expect(await reportOf(body, { ...flags, files })).toEqual([
     ['a', 'b', 'c', 'setup'],
     ['a', 'd'],
@@ -87,6 +90,26 @@ test('a pool keeps the environment that it was made in, unless it shares it', as
     process.env.TENANT = 'later';
     print(pools.map((pool) => syncWait(pool.call(portable(() => process.env.TENANT)))));`;
   expect(await reportOf(body, {})).toEqual(['a', 'b', 'later']);
+});
+
+test('each pool gets the environment data of its own time, from a supervisor that is older', async () => {
+  const body = `
+    const read = () => process.getBuiltinModule('node:worker_threads').getEnvironmentData('tenant') ?? null;
+    const seen = ['a', 'b', undefined, () => {}].map((tenant) => {
+      setEnvironmentData('tenant', tenant);
+      try { return onPool({}, read); } catch (error) { return error.message; }
+    });
+    print(seen);`;
+  expect(await reportOf(body, {})).toEqual(['a', 'b', null, expect.stringMatching(/setEnvironmentData.*cloned/)]);
+});
+
+test('flags that are set later, for child processes, are not for threads', async () => {
+  const body = `
+    process.env.NODE_OPTIONS = '--require ./absent.cjs';
+    process.execArgv = [];
+    syncWait(new IoQueue().nop());
+    print(onPool({}, () => [process.noDeprecation, process.env.NODE_OPTIONS]));`;
+  expect(await reportOf(body, { nodeArgs: ['--no-deprecation'] })).toEqual([true, '--require ./absent.cjs']);
 });
 
 test('NODE_OPTIONS is split as Node splits it', () => {

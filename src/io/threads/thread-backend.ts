@@ -187,7 +187,7 @@ export class ThreadBackend implements Backend, Source, ThreadListener<IoThread, 
     if (this.entries.size > 0) return;
     const awaitsThreads = this.onClosed !== undefined && this.threads.handles.size > 0;
     this.watch(awaitsThreads);
-    if (!awaitsThreads) this.onClosed?.();
+    if (!awaitsThreads && this.onClosed !== undefined) void this.threads.afterSupervisor().then(this.onClosed);
   }
 
   private reap(): void {
