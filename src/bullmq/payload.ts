@@ -1,5 +1,5 @@
-// A value as text for Redis: V8's serialization of its packed value, in base64; or JSON, which is much quicker for a small one
-// and readable in a dashboard. Jobs keep these forms between releases.
+// A value as text for Redis: V8's serialization of its packed value, in base64; or JSON, which is much quicker for a
+// small one and readable in a dashboard. Jobs keep these forms between releases.
 import { Buffer } from 'node:buffer';
 import { DefaultDeserializer, serialize } from 'node:v8';
 import { NotPortableError } from '../core/errors.js';

@@ -12,8 +12,8 @@ interface Chore {
 const chores = /* @__PURE__ */ perThread('chores.1', () => new Set<Chore>());
 
 /**
- * While the thread is blocked, calls `action` every `period` ms, or up to a heartbeat later, until the returned function
- * is called. `action` must not throw.
+ * While the thread is blocked, calls `action` every `period` ms, or up to a heartbeat later, until the returned
+ * function is called. `action` must not throw.
  */
 export function whileBlocked(period: number, action: () => void): () => void {
   const chore: Chore = { period, action, due: now() + period };

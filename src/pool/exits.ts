@@ -36,7 +36,8 @@ export class Exits {
     const hadWork = this.takeBackFrom(worker.threadIndex, ending);
     if (hadWork || tasks.size === 0) this.fruitless = 0;
     else if (worker.ready && !wasPlanned) this.fruitless++;
-    // All the workers may die at once by chance. If their replacements do too, their setup leaves something fatal behind.
+    // All the workers may die at once by chance. If their replacements do too, their setup leaves something fatal
+    // behind.
     const hasStarted = worker.ready && this.fruitless <= 2 * settings.threads;
     this.settleTasksFor(worker, ending, hasStarted);
     if (!hasStarted) return this.onFailedStart(ending);
@@ -102,7 +103,9 @@ export class Exits {
     }
   }
 
-  /** With no worker left that may start, waiting tasks would wait for ever, and another start would fail the same way. */
+  /**
+   * With no worker left that may start, waiting tasks would wait for ever, and another start would fail the same way.
+   */
   private onFailedStart(ending: Ending): void {
     if (this.pool.workers.staying().length > 0) return;
     this.fruitless = 0;

@@ -46,7 +46,9 @@ export interface WorkerPoolOptions {
   readonly execArgv?: readonly string[] | undefined;
   /** A portable function that each worker runs, and awaits, before its first task. */
   readonly setup?: ((workerData: never) => unknown) | undefined;
-  /** A portable function that each worker runs, and awaits, when it leaves: for being idle, at `maxTasks` or on `close`. */
+  /**
+   * A portable function that each worker runs, and awaits, when it leaves: for being idle, at `maxTasks` or on `close`.
+   */
   readonly teardown?: ((workerData: never) => unknown) | undefined;
   /**
    * The size of the rings, for tests that want them tiny.

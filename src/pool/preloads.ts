@@ -1,4 +1,5 @@
-// What a worker has to catch up on, so that its flags mean what they would to a thread that Node had started from a file.
+// What a worker has to catch up on, so that its flags mean what they would to a thread that Node had started from a
+// file.
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -8,7 +9,10 @@ import { valuesOf } from '../threads/node-flags.js';
 export interface Preloads {
   /** The modules named by `--import`, which Node skips in a thread that is started from source text. */
   readonly imports: readonly { readonly specifier: string; readonly parentUrl: string | undefined }[];
-  /** What the worker's own code is to see of these two, which a child process inherits. It may not be what Node was given. */
+  /**
+   * What the worker's own code is to see of these two, which a child process inherits. It may not be what Node was
+   * given.
+   */
   readonly execArgv: readonly string[];
   readonly nodeOptions: { readonly value: string | undefined } | undefined;
 }
@@ -45,7 +49,8 @@ async function loadFrom(specifier: string, parentUrl: string): Promise<unknown> 
   } catch (error) {
     const hasMoved = pathToFileURL(resolve('[flags]')).href !== parentUrl;
     if (!hasMoved || (error as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw error;
-    // `import` looks for a package only from the working directory, and `require` is the one resolver that takes another.
+    // `import` looks for a package only from the working directory, and `require` is the one resolver that takes
+    // another.
     return load(pathToFileURL(createRequire(parentUrl).resolve(specifier)).href);
   }
 }

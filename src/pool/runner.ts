@@ -44,7 +44,9 @@ export class Runner implements WatchedWorker, Owner {
   private readonly crowded: HeldTask[] = [];
   /** The task that waits for its code. No other is claimed meanwhile, so that they start in order. */
   private loading: HeldTask | undefined = undefined;
-  /** A retiring worker takes only what is sent to it alone. A condemned one is about to be killed, and takes nothing. */
+  /**
+   * A retiring worker takes only what is sent to it alone. A condemned one is about to be killed, and takes nothing.
+   */
   private state: 'serving' | 'retiring' | 'condemned' | 'gone' = 'serving';
   private maxTasks: number;
   private onGone = (): void => {};

@@ -5,7 +5,8 @@
 //    8  when the task began, a double   25  where that value is
 //   26  the value, in at most 1,062 bytes; or its block in the arena; or the key under which it was posted
 //
-// These are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other, and order them.
+// These are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other, and
+// order them.
 import type { Completion } from '../core/outcome.js';
 import { now } from '../driver/host.js';
 import { Arena, NO_BLOCK, type ArenaMemory } from '../lockfree/arena.js';

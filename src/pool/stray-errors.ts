@@ -1,8 +1,8 @@
 // An uncaught exception or an unhandled rejection ends a worker. But it may have been left behind by a task that ended
 // long ago, and then the tasks that happen to be running must not fail for it.
 //
-// To know each promise's task would take async hooks, which make every `await` three times slower before Node 24. So the
-// running tasks get the benefit of the doubt: the worker takes no more, and ends when they have ended.
+// To know each promise's task would take async hooks, which make every `await` three times slower before Node 24. So
+// the running tasks get the benefit of the doubt: the worker takes no more, and ends when they have ended.
 import { AsyncResource, executionAsyncId, triggerAsyncId } from 'node:async_hooks';
 import { clearInterval, setInterval, setTimeout } from 'node:timers';
 import { warnOfSuppressed } from '../core/suppressed.js';

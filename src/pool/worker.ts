@@ -17,7 +17,8 @@ async function runHook(hook: Target | undefined): Promise<void> {
 }
 
 async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> {
-  // Before the user's code can make a pool or a queue of its own, which has to ring the bell that this thread sleeps on.
+  // Before the user's code can make a pool or a queue of its own, which has to ring the bell that this thread sleeps
+  // on.
   adoptDoorbell(bellAt(brief.address));
   unpack(getEnvironmentData(WORKER_DATA) as PackedValue);
   await applyPreloads(brief.preloads);

@@ -29,8 +29,8 @@ export interface Placer<T> {
 }
 
 /**
- * The caller's books for a shared queue: which entry is in which slot, and which wait, in order, for a slot or for room in the
- * ring. Only the caller hands out and takes back slots, so a dying thread cannot leak one.
+ * The caller's books for a shared queue: which entry is in which slot, and which wait, in order, for a slot or for room
+ * in the ring. Only the caller hands out and takes back slots, so a dying thread cannot leak one.
  */
 export class Dispatcher<T extends Entry<T>> {
   /** Entries held, wherever they are. */

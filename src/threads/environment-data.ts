@@ -1,6 +1,7 @@
-// What `setEnvironmentData` has stored. Node copies it from parent to child as a thread starts, so a supervisor that has
-// been running for a while would give a new pool's workers old data. Node has no way to list it, but it passes the whole
-// map through a port while a Worker is constructed. On a runtime that does not, threads get the supervisor's copy.
+// What `setEnvironmentData` has stored. Node copies it from parent to child as a thread starts, so a supervisor that
+// has been running for a while would give a new pool's workers old data. Node has no way to list it, but it passes the
+// whole map through a port while a Worker is constructed. On a runtime that does not, threads get the supervisor's
+// copy.
 import { MessagePort, setEnvironmentData, type Serializable } from 'node:worker_threads';
 
 export type EnvironmentData = ReadonlyMap<Serializable, Serializable>;

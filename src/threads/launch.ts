@@ -1,5 +1,6 @@
-// A thread's flags and environment. Node would take them from the thread's parent, but that is the supervisor, which has
-// none of the user's flags and may start the thread much later. So the caller writes them down when it makes the set.
+// A thread's flags and environment. Node would take them from the thread's parent, but that is the supervisor, which
+// has none of the user's flags and may start the thread much later. So the caller writes them down when it makes the
+// set.
 import { SHARE_ENV, Worker, type ResourceLimits } from 'node:worker_threads';
 import { joinNodeOptions, splitNodeOptions, withoutFlagsIn } from './node-flags.js';
 
@@ -49,18 +50,14 @@ export function flagsOf({ env, execArgv }: Launch): [nodeOptions: string[], exec
 function findRefusal(launch: Launch): string | undefined {
   const isInherited = launch.inherits.execArgv && (launch.inherits.nodeOptions || launch.env === true);
   if (!isInherited || (process as { permission?: object }).permission === undefined) return undefined;
-  if (
-    flagsOf(launch)
-      .flat()
-      .some((flag) => /^--(experimental[-_])?permission\b/.test(flag))
-  )
-    return undefined;
+  const flags = flagsOf(launch).flat();
+  if (flags.some((flag) => /^--(experimental[-_])?permission\b/.test(flag))) return undefined;
   return 'The permission model is on, but its flags are in neither process.execArgv nor NODE_OPTIONS, so a thread cannot be given them. Import senders/pool and senders/io before changing those.';
 }
 
 /**
- * Node lets a thread inherit flags that concern the whole process, such as `--max-old-space-size`, but refuses them once
- * they are spelled out. They are in force anyway, so those that it names in its refusal are left out.
+ * Node lets a thread inherit flags that concern the whole process, such as `--max-old-space-size`, but refuses them
+ * once they are spelled out. They are in force anyway, so those that it names in its refusal are left out.
  */
 export function launchThread(source: string, launch: Launch, workerData: unknown): Worker {
   const { env, execArgv, resourceLimits, trackUnmanagedFds } = launch;

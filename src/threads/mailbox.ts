@@ -3,8 +3,9 @@
 // Layout: for each direction, a shared word that counts the messages sent; and a word for each reader that counts the
 // messages of all its mailboxes, so that one load tells it whether to look.
 //
-// A message is posted in two parts, body then header, and is counted only after both. So a body that cannot be cloned sends
-// nothing, one that cannot be read still has a header to say whose it was, and a dying sender leaves no half message.
+// A message is posted in two parts, body then header, and is counted only after both. So a body that cannot be cloned
+// sends nothing, one that cannot be read still has a header to say whose it was, and a dying sender leaves no half
+// message.
 import { MessageChannel, receiveMessageOnPort, type MessagePort, type Transferable } from 'node:worker_threads';
 import { Doorbell } from '../driver/doorbell.js';
 

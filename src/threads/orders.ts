@@ -66,7 +66,9 @@ export type Order =
 
 /** The body is the error that ended the thread, if there was one. */
 export interface Notice {
-  /** A stuck thread has been killed, but a native call keeps it from ending. `exited` follows when that call returns. */
+  /**
+   * A stuck thread has been killed, but a native call keeps it from ending. `exited` follows when that call returns.
+   */
   readonly type: 'exited' | 'stuck';
   readonly threadIndex: number;
   readonly exitCode: number;

@@ -14,7 +14,10 @@ import { SharedTaskQueue } from './shared-task-queue.js';
 
 /** A killed thread that has not ended after this long is inside a native call, which nothing can interrupt. */
 const KILL_GRACE_MS = 50;
-/** A thread that has begun to exit has this long for its `exit` listeners. A pending file operation can hold it up for ever. */
+/**
+ * A thread that has begun to exit has this long for its `exit` listeners. A pending file operation can hold it up for
+ * ever.
+ */
 const EXIT_GRACE_MS = 1000;
 /** Enough to make V8 start a collection. The pages are never touched. */
 const BALLAST_BYTES = 256 * 1024 * 1024;

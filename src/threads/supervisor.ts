@@ -1,5 +1,5 @@
-// The caller's half of the supervisor: the thread that starts, watches and buries all the others. Only a thread's parent
-// hears that it has died, and only through its event loop, which a caller under syncWait does not run.
+// The caller's half of the supervisor: the thread that starts, watches and buries all the others. Only a thread's
+// parent hears that it has died, and only through its event loop, which a caller under syncWait does not run.
 import { closeSync, openSync, realpathSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { MessageChannel, SHARE_ENV, Worker, type MessagePort } from 'node:worker_threads';
@@ -25,7 +25,9 @@ export interface Client {
 
 const thisThread = perThread(`supervisor.${VERSION}`, (): { supervisor?: Supervisor | undefined } => ({}));
 
-/** Why no thread can start now, as far as that can be told without trying. Node itself says so only to the event loop. */
+/**
+ * Why no thread can start now, as far as that can be told without trying. Node itself says so only to the event loop.
+ */
 function findObstacle(): Error | undefined {
   const opened: number[] = [];
   const probes = [

@@ -11,7 +11,9 @@ import { Supervisor, type Client } from './supervisor.js';
 /** A stuck thread of some closed pool can hold a supervisor's exit up for ever. */
 const LONGEST_SUPERVISOR_EXIT_MS = 1000;
 
-/** What every kind of thread tells its caller: that it takes tasks now, or that it takes no more and is about to end. */
+/**
+ * What every kind of thread tells its caller: that it takes tasks now, or that it takes no more and is about to end.
+ */
 export type LifeEvent = { readonly type: 'ready' } | { readonly type: 'leaving' };
 
 /** The thread is to finish what it holds, and end. */

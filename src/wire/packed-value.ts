@@ -1,5 +1,5 @@
-// A value's form for structured cloning. Cloning keeps identity within one message, so a packed value lists the objects that
-// would lose something beside the value itself, and the receiver mends them in place, however deep they lie.
+// A value's form for structured cloning. Cloning keeps identity within one message, so a packed value lists the objects
+// that would lose something beside the value itself, and the receiver mends them in place, however deep they lie.
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import { NotPortableError } from '../core/errors.js';

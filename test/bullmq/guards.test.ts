@@ -63,7 +63,7 @@ describeWithRedis('a queue', () => {
     ['no steps', { ...valid, steps: [] }, 'field "steps"'],
     ['a null step', { ...valid, steps: [null] }, 'field "steps"'],
     ['too many steps', { ...valid, steps: new Array(1025).fill(step) }, 'field "steps"'],
-    ['an unknown treatment', { ...valid, steps: [{ ...step, as: 'other' }] }, 'field "steps"'],
+    ['an unknown mode', { ...valid, steps: [{ ...step, as: 'other' }] }, 'field "steps"'],
     ['bulk among other steps', { ...valid, count: 1, steps: [step, { ...step, as: 'bulk' }] }, 'field "steps"'],
     ['bulk with no count', { ...valid, steps: [{ ...step, as: 'bulk' }] }, 'field "count"'],
     ['an unknown kind', { ...valid, kind: 'other' }, 'field "kind"'],

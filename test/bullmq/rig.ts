@@ -92,7 +92,9 @@ export function makeRig(connection, onEnd: (cleanUp: () => unknown) => void = on
 
 export type TestQueue = ReturnType<ReturnType<typeof makeRig>['withScheduler']>;
 
-/** One server for the suite, and a fresh queue for each call of the result, which ends with its test or with the suite. */
+/**
+ * One server for the suite, and a fresh queue for each call of the result, which ends with its test or with the suite.
+ */
 export function useRigs() {
   const cleanUps: (() => unknown)[] = [];
   let redis;

@@ -1,6 +1,6 @@
-// Scenarios for the ways in which a task's input and result travel. Arena, RelayBudget, Intake, SharedTaskQueue and Dispatcher are the
-// real ones; the threads make the calls of pool/slots.ts, pool/inputs.ts and pool/runner.ts, in the same order. What those
-// write with plain stores is atomic here, so that a thread can die between any two of them.
+// Scenarios for the ways in which a task's input and result travel. Arena, RelayBudget, Intake, SharedTaskQueue and
+// Dispatcher are the real ones; the threads make the calls of pool/slots.ts, pool/inputs.ts and pool/runner.ts, in the
+// same order. What those write with plain stores is atomic here, so that a thread can die between any two of them.
 import assert from 'node:assert/strict';
 import { startDriver } from './source.js';
 import { newBell, sharedWords } from './wake-ups.js';

@@ -5,7 +5,8 @@
 //    8  the descriptor             32  the offset, a double
 //   12  the region
 //
-// These are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other, and order them.
+// These are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other, and
+// order them.
 import { decode } from '../../wire/decoder.js';
 import { Encoding } from '../../wire/encoder.js';
 import { Memory } from '../../wire/format.js';
