@@ -1,5 +1,6 @@
 // Workers that are replaced on purpose: for being idle, at maxTasks, and when they are stuck in a native call.
 import fs from 'node:fs';
+import { promisify } from 'node:util';
 import { bulk, DeadlockError, just, never, on, portable, repeatUntil, run, sleep, syncWait, whenAll } from 'senders';
 import { transfer } from 'senders/pool';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -69,14 +70,23 @@ describe('maxTasks', () => {
 });
 
 describe('a task inside a native call', () => {
-  /** Starts a task that blocks on a FIFO, stops it, and waits for its end. Returns what ends the call. */
+  /** A FIFO with too little room for `size` bytes. Its first byte proves that the writer is inside the system call. */
+  function narrowFifo() {
+    const [descriptor, size] = [fs.openSync(makeFifo(scratch()('fifo')), 'r+'), 2 << 20];
+    let left = 0;
+    const release = () => {
+      while (left > 0) left -= fs.readSync(descriptor, Buffer.alloc(left));
+    };
+    onTestFinished(() => (release(), fs.closeSync(descriptor)));
+    const isWriting = () => promisify(fs.read)(descriptor, Buffer.alloc(1), 0, 1, null).then(() => (left = size - 1));
+    return { input: { descriptor, size }, isWriting, release };
+  }
+
+  /** Starts a task that blocks, stops it, and waits for its end. Returns what ends the call. */
   async function getStuck(call) {
-    const [path, words] = [makeFifo(scratch()('fifo')), newWords()];
-    const writer = fs.openSync(path, 'r+');
-    const release = () => void fs.writeSync(writer, 'x');
-    onTestFinished(() => (release(), fs.closeSync(writer)));
-    const task = observe(call(control.readFifo, { path, words }));
-    await entered(words);
+    const { input, isWriting, release } = narrowFifo();
+    const task = observe(call(control.fillFifo, input));
+    await isWriting();
     task.stop();
     expect(await task.done).toEqual(stopped);
     return release;
@@ -96,14 +106,11 @@ describe('a task inside a native call', () => {
   });
 
   test('that an earlier task left pending does not keep a worker from being replaced', async () => {
-    const path = makeFifo(scratch()('fifo'));
-    const writer = fs.openSync(path, 'r+');
-    onTestFinished(() => (fs.writeSync(writer, 'x'), fs.closeSync(writer)));
-    const { pool, call } = makePool({ maxTasks: 1 });
-    const abandonRead = portable((descriptor: number) => {
-      process.getBuiltinModule('node:fs').read(descriptor, () => {});
-    });
-    await run(pool.call(abandonRead, writer));
+    const { input, isWriting } = narrowFifo();
+    const { pool, call } = makePool({ maxTasks: 2 });
+    await run(call(control.fillFifoLater, input));
+    await isWriting();
+    await run(call(control.whichThread));
     expect(syncWait(call(control.whichThread))).toBeGreaterThan(0);
     expect(pool['engine'].workers.stuck.size).toBe(1);
   });
