@@ -24,8 +24,6 @@ interface Pool {
 export class Exits {
   /** Workers in a row that ended by themselves, with work waiting, and took none of it. */
   fruitless = 0;
-  /** By thread index, the slots that a stuck worker may still write to. */
-  private readonly heldBack = new Map<number, number[]>();
 
   constructor(private readonly pool: Pool) {}
 
@@ -52,15 +50,16 @@ export class Exits {
   }
 
   onUnstuck(threadIndex: number): void {
-    const { slots, tasks, workers } = this.pool;
+    const { queue, slots, tasks, workers } = this.pool;
     // It may only have been slow to get a core, and then have taken one more ticket before it ended.
     this.takeBackFrom(threadIndex, { exitCode: 1, cause: undefined, isStuck: false });
-    for (const slot of this.heldBack.get(threadIndex) ?? []) {
+    for (const slot of tasks.heldBack) {
+      // Nothing has used the slot since, so its state word still names the thread that claimed it.
+      if (queue.holder(slot) !== threadIndex) continue;
       slots.arena.releaseAll(slot);
       slots.clear(slot);
       tasks.letGo(slot);
     }
-    this.heldBack.delete(threadIndex);
     if (this.pool.shutdown.state !== 'overdue') workers.growTo(this.pool.workersFor(tasks.size));
   }
 
@@ -76,13 +75,8 @@ export class Exits {
     // First, so that the thread cannot redeem a ticket once its tasks have been looked for.
     tasks.recall((task) => task.worker !== undefined && task.worker.threadIndex !== threadIndex);
     const held = tasks.inSlots().filter(({ slot }) => queue.holder(slot) === threadIndex);
-    if (ending.isStuck)
-      this.heldBack.set(
-        threadIndex,
-        held.map(({ slot }) => slot),
-      );
     for (const task of held) {
-      if (ending.isStuck) tasks.holdBack(task.slot);
+      if (ending.isStuck) tasks.heldBack.add(task.slot);
       else slots.arena.releaseAll(task.slot);
       this.pool.evict(task, lostWith(ending, 'WorkerPool: the worker ended in the middle of this task'));
     }

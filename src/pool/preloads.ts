@@ -17,10 +17,15 @@ export interface Preloads {
   readonly nodeOptions: { readonly value: string | undefined } | undefined;
 }
 
+/** The URL of an imaginary module in the working directory. Throws if that is gone. */
+function parentUrlHere(): string {
+  return pathToFileURL(resolve('[flags]')).href;
+}
+
 /** The best guess at where the process resolved its own flags from, which a later `process.chdir` must not change. */
 const firstDirectory = ((): string | undefined => {
   try {
-    return pathToFileURL(resolve('[flags]')).href;
+    return parentUrlHere();
   } catch {
     return undefined;
   }
@@ -47,7 +52,7 @@ async function loadFrom(specifier: string, parentUrl: string): Promise<unknown> 
   try {
     return await load(specifier);
   } catch (error) {
-    const hasMoved = pathToFileURL(resolve('[flags]')).href !== parentUrl;
+    const hasMoved = parentUrlHere() !== parentUrl;
     if (!hasMoved || (error as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw error;
     // `import` looks for a package only from the working directory, and `require` is the one resolver that takes
     // another.

@@ -36,7 +36,7 @@ export class Runner implements WatchedWorker, Owner {
   private readonly programs: ProgramCache;
   private readonly held: (HeldTask | undefined)[];
   private heldCount = 0;
-  /** HeldTask streams that wait for their consumers, and meanwhile leave their room to other tasks. */
+  /** Held streams that wait for their consumers, and meanwhile leave their room to other tasks. */
   private pausedCount = 0;
   /** Those that may go on once there is room. They go ahead of new tasks. */
   private readonly resumable: StreamFeed[] = [];

@@ -37,13 +37,14 @@ export class Dispatcher<T extends Entry<T>> {
   size = 0;
   /** The `order` of the next entry. */
   submitted = 0;
+  /** Slots that stay out of use once their entries have been removed, because a stuck thread may still write to them. */
+  readonly heldBack = new Set<number>();
   private readonly backlog = new LinkedList<T>();
   private readonly bySlot: (T | undefined)[];
   /** A stack, so that a light load keeps using the same few cache lines. */
   private readonly free: number[];
   /** Spare slots that have been used before. The others are those past the end of `bySlot`. */
   private readonly freeSpares: number[] = [];
-  private readonly heldBack = new Set<number>();
 
   constructor(
     private readonly queue: SharedTaskQueue,
@@ -106,11 +107,7 @@ export class Dispatcher<T extends Entry<T>> {
     this.size--;
   }
 
-  /** Keeps a slot out of use once its entry has been removed, for a stuck thread that may still write to it. */
-  holdBack(slot: number): void {
-    this.heldBack.add(slot);
-  }
-
+  /** Frees a slot that was held back. */
   letGo(slot: number): void {
     this.heldBack.delete(slot);
     this.makeFree(slot);

@@ -29,28 +29,33 @@ const thisThread = perThread(`supervisor.${VERSION}`, (): { supervisor?: Supervi
  * Why no thread can start now, as far as that can be told without trying. Node itself says so only to the event loop.
  */
 function findObstacle(): Error | undefined {
-  const opened: number[] = [];
-  const probes = [
-    () => realpathSync.native('.'),
-    () => {
-      while (opened.length < DESCRIPTORS_NEEDED) opened.push(openSync(devNull, 'r'));
-    },
-  ];
-  const [directory, descriptors] = probes.map(errorOf);
-  for (const descriptor of opened) closeSync(descriptor);
-  if (descriptors?.code === 'EMFILE' || descriptors?.code === 'ENFILE') return descriptors;
-  if (directory?.code !== 'ENOENT') return undefined;
-  const message = 'ENOENT: the working directory is gone, and a thread cannot start without one. Call process.chdir.';
-  return Object.assign(new Error(message, { cause: directory }), { code: 'ENOENT' });
+  return probeDescriptors() ?? probeWorkingDirectory();
 }
 
-function errorOf(probe: () => unknown): NodeJS.ErrnoException | undefined {
+// Either probe may fail for another reason, such as the permission model, which says nothing about threads.
+
+function probeDescriptors(): Error | undefined {
+  const opened: number[] = [];
   try {
-    probe();
+    while (opened.length < DESCRIPTORS_NEEDED) opened.push(openSync(devNull, 'r'));
+    return undefined;
   } catch (error) {
-    return error as NodeJS.ErrnoException;
+    const { code } = error as NodeJS.ErrnoException;
+    return code === 'EMFILE' || code === 'ENFILE' ? (error as Error) : undefined;
+  } finally {
+    for (const descriptor of opened) closeSync(descriptor);
   }
-  return undefined;
+}
+
+function probeWorkingDirectory(): Error | undefined {
+  try {
+    realpathSync.native('.');
+    return undefined;
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code !== 'ENOENT') return undefined;
+    const message = 'ENOENT: the working directory is gone, and a thread cannot start without one. Call process.chdir.';
+    return Object.assign(new Error(message, { cause }), { code: 'ENOENT' });
+  }
 }
 
 /** It shares the caller's environment, so that its threads can. None of the user's preloads may run in it. */

@@ -27,7 +27,7 @@ export class IoThreads extends ThreadSet<IoThread, ToThread, FromThread> {
 
   /** Starts one more thread, if there is room for it. */
   grow(): void {
-    if (this.handles.size === this.queue.bells.length) return;
+    if (this.handles.size === this.queue.memory.threadLimit) return;
     const feed = new SharedArrayBuffer(2 * CHUNK_BYTES);
     const { mailbox } = this.start((handle, brief) => [
       { ...handle, feed: new Uint8Array(feed) },
