@@ -3,6 +3,7 @@
  *
  * @packageDocumentation
  */
+export { asSender } from './algorithms/as-sender.js';
 export { bulk, bulkChunked } from './algorithms/bulk.js';
 export { checkpoint } from './algorithms/checkpoint.js';
 export { create } from './algorithms/create.js';
@@ -15,6 +16,7 @@ export { fromEvent, type EmitterLike } from './algorithms/from-event.js';
 export { fromPromise } from './algorithms/from-promise.js';
 export { just, justError, justStopped } from './algorithms/just.js';
 export { letError, letStopped, letValue } from './algorithms/let.js';
+export { local } from './algorithms/local.js';
 export { mapConcurrent } from './algorithms/map-concurrent.js';
 export { named, printWaiting, traceOf } from './algorithms/named.js';
 export { never } from './algorithms/never.js';
@@ -80,3 +82,4 @@ export { Mutex } from './sync/mutex.js';
 export { RwLock } from './sync/rw-lock.js';
 export { Semaphore } from './sync/semaphore.js';
 export { WaitQueue, type WaitOptions } from './sync/wait-queue.js';
+export { portableError } from './wire/error-classes.js';

@@ -1,4 +1,4 @@
-import { fairly } from '../core/fairness.js';
+import { giveTurn, owesTurn } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
@@ -9,7 +9,7 @@ function enterUnlessStopped(fiber: Fiber, step: Step): Next {
 }
 
 function enterRound(fiber: Fiber, { first: next }: Step<Step>): Next {
-  if (!fiber.honourStop()) return fairly(fiber, next);
+  if (!fiber.honourStop()) return owesTurn(fiber) ? giveTurn(fiber, next) : next;
 }
 
 /** One round of a loop: runs `body` unless a stop has come, after a turn of the event loop if one is owed. */

@@ -1,5 +1,8 @@
-import type { Step } from '../core/fiber.js';
-import { isConnectable, toStep } from '../core/sender.js';
+import { giveTurn, owesTurnBefore } from '../core/fairness.js';
+import type { Fiber, Step } from '../core/fiber.js';
+import type { Group } from '../core/group.js';
+import type { Sender } from '../core/protocol.js';
+import { isConnectable, makeSender, toStep } from '../core/sender.js';
 import { isIterable } from '../util/checks.js';
 
 /** The senders given to a combinator: as arguments, as one iterable, or as one record. */
@@ -28,6 +31,19 @@ export function readChildren(caller: string, args: readonly unknown[]): Children
   const steps = new Array<Step>(senders.length);
   for (let index = 0; index < steps.length; index++) steps[index] = toStep(caller, senders[index]);
   return { steps, keys };
+}
+
+type MakeGroup = (parent: Fiber, children: Children) => Group;
+
+function enterSideBySide(fiber: Fiber, step: Step<Children, MakeGroup>): void {
+  const { first: children, second: makeGroup } = step;
+  if (owesTurnBefore(fiber, children.steps)) giveTurn(fiber, step);
+  else makeGroup(fiber, children).forkAll(children.steps);
+}
+
+/** A sender that starts all the children in a new group. The first counts as its source, for `owesTurnBefore`. */
+export function sideBySide(children: Children, makeGroup: MakeGroup): Sender<never> & Step {
+  return makeSender(enterSideBySide, children.steps[0], children, makeGroup);
 }
 
 /** Gives one result for each child the shape in which the children came. */

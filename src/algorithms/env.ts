@@ -3,7 +3,7 @@ import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
 import type { Env, Scheduler, Sender, StopToken } from '../core/protocol.js';
-import { innerEnv, publicEnv } from '../core/public-env.js';
+import { innerOf, publicEnv } from '../core/public-env.js';
 import { makeLeaf, makeSender, microtaskScheduler, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/token.js';
 import { perThread } from '../driver/per-thread.js';
@@ -60,7 +60,7 @@ export const getScheduler: Query<Scheduler> = /* @__PURE__ */ perThread(
 export function createQuery<T>(name: string, fallback: T): Query<T> {
   if (typeof name !== 'string') throw wrongType('createQuery', 'a name', name);
   const query: Query<T> = (env) => {
-    const binding = findBinding(innerEnv(env)?.bindings, query);
+    const binding = findBinding(innerOf(env)?.env.bindings, query);
     return binding === undefined ? fallback : (binding.value as T);
   };
   return Object.defineProperties(query, { name: { value: name }, [IS_QUERY]: { value: true } });

@@ -1,9 +1,8 @@
-import type { Fiber, Step } from '../core/fiber.js';
+import type { Fiber } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import type { Sender, SenderLike, ValueOf } from '../core/protocol.js';
-import { makeLeaf } from '../core/sender.js';
-import { readChildren } from './children.js';
+import { readChildren, sideBySide } from './children.js';
 
 class FirstValueGroup extends Group {
   private won = false;
@@ -32,9 +31,7 @@ class FirstValueGroup extends Group {
   }
 }
 
-function enterFirstValue(fiber: Fiber, { first: children }: Step<readonly Step[]>): void {
-  new FirstValueGroup(fiber).forkAll(children);
-}
+const makeGroup = (parent: Fiber): Group => new FirstValueGroup(parent);
 
 /**
  * Runs senders side by side and takes the first value. It stops the rest and waits for them; their errors go to
@@ -61,5 +58,5 @@ export function firstValue<S extends SenderLike<unknown, unknown>>(
   senders: Iterable<S> | Readonly<Record<string, S>>,
 ): Sender<ValueOf<S>, AggregateError>;
 export function firstValue(...args: unknown[]): Sender<unknown, unknown> {
-  return makeLeaf(enterFirstValue, readChildren('firstValue', args).steps);
+  return sideBySide(readChildren('firstValue', args), makeGroup);
 }

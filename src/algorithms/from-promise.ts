@@ -3,7 +3,6 @@ import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
-import { captureContext } from '../driver/host.js';
 import { checkFunction, checkNames, checkOptions, isThenable, wrongType } from '../util/checks.js';
 import { ignoresArguments } from './ignores-arguments.js';
 
@@ -13,11 +12,9 @@ type Start = (signal?: AbortSignal) => unknown;
 class Abort implements Wait {
   // Not the token's own signal: listeners that an API forgets to remove must go when this operation does (law 9).
   readonly controller = new AbortController();
-  // Not the fiber's own context: a sibling's callback may be in the middle of a `storage.run`, which overwrites that.
-  private readonly context = captureContext();
 
-  cancel({ stop }: Fiber): void {
-    this.context.runInAsyncScope(() => this.controller.abort(stop.reason));
+  cancel({ stop, context }: Fiber): void {
+    context.async.runInAsyncScope(() => this.controller.abort(stop.reason));
   }
 }
 

@@ -1,10 +1,10 @@
 import { applyLet, callbackAdaptor, callbackKind, callbackStep } from '../core/callback.js';
-import { justOutcome } from '../core/immediate.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { checkFunction } from '../util/checks.js';
-import { afterError } from './plumbing.js';
+import { justError } from './just.js';
+import { local } from './local.js';
 
 const LET_VALUE = /* @__PURE__ */ callbackKind('letValue', VALUE, 'let', applyLet);
 const LET_ERROR = /* @__PURE__ */ callbackKind('letError', ERROR, 'let', applyLet);
@@ -67,11 +67,10 @@ export function letError(match: object, handler?: (error: never) => unknown): (s
   checkFunction('letError', handler);
   const matches = isClass(match) ? (error: unknown) => error instanceof match : (match as (error: unknown) => boolean);
   // The match stays with the caller, so that only the handler has to be portable.
-  return (source) =>
-    afterError(toStep('letError', source), (error) => {
-      const failure = justOutcome(ERROR, error);
-      return matches(error) ? callbackStep(failure, handler, LET_ERROR) : failure;
-    });
+  const handle = callbackAdaptor(handler, LET_ERROR);
+  const dispatch = (error: unknown): Sender<never, unknown> =>
+    matches(error) ? handle(justError(error)) : justError(error);
+  return callbackAdaptor(local(dispatch), LET_ERROR);
 }
 
 function isClass(value: unknown): value is abstract new () => unknown {

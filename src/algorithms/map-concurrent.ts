@@ -1,15 +1,29 @@
-import { owesTurn } from '../core/fairness.js';
+import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
+import { noteTurn, owesTurn } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
+import { startOn } from '../core/hop.js';
+import { justOutcome } from '../core/immediate.js';
 import { interleaverOf } from '../core/interleaver.js';
+import { targetOf } from '../core/marks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
-import { isSender, makeLeaf, makeSender } from '../core/sender.js';
+import { isConnectable, isSender, makeLeaf } from '../core/sender.js';
+import { stores } from '../driver/context.js';
 import type { Job, JobContext } from '../driver/job-queue.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
 import { wake } from '../driver/trampoline.js';
-import { checkCount, checkFunction, checkNames, checkOptions, isIterable, wrongType } from '../util/checks.js';
+import {
+  checkCount,
+  checkFunction,
+  checkNames,
+  checkOptions,
+  isIterable,
+  isThenable,
+  wrongType,
+} from '../util/checks.js';
+import { applyCall } from './call.js';
 
 type Mapper = (item: unknown, index: number) => unknown;
 
@@ -19,13 +33,40 @@ interface Plan {
   readonly concurrency: number;
 }
 
-function enterItem(fiber: Fiber, { first: callback, second: item }: Step<Mapper>): Next {
-  return continueWith(fiber, 'mapConcurrent', callback(item, fiber.index));
+/** So many items may start side by side before a turn of the event loop comes between two of them. */
+const MOST_STARTED_TOGETHER = 1024;
+
+const REMOTE_ITEM = /* @__PURE__ */ callbackKind('mapConcurrent', VALUE, 'call', applyCall);
+
+// Each of these three finds its item in the fiber's value.
+
+function enterItem(fiber: Fiber, { first: callback }: Step<Mapper>): Next {
+  const returned = callback(fiber.result, fiber.index);
+  // The first test is only quicker: the others meet objects of every shape.
+  const isPlain = !(returned instanceof Promise) && !isThenable(returned) && !isSenderLike(returned);
+  return isPlain ? fiber.complete(VALUE, returned) : continueWith(fiber, 'mapConcurrent', returned);
+}
+
+function enterRemoteItem(fiber: Fiber, { first: callback }: Step<Mapper>): Next {
+  return callbackStep(justOutcome(VALUE, [fiber.result, fiber.index]), callback as Callback, REMOTE_ITEM);
+}
+
+/** Whatever made room for this item may have left the scheduler on which the first one started. */
+function enterAfterHop(fiber: Fiber, { first: step }: Step<Step>): Next {
+  const item = fiber.result;
+  const withItem = makeLeaf((arrived): Step => (arrived.complete(VALUE, item), step), undefined);
+  return startOn(fiber, fiber.place, withItem);
+}
+
+/** The types take anything with `connect` for a sender here, so this does too. */
+function isSenderLike(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && 'connect' in value && isConnectable(value);
 }
 
 class MapGroup extends Group implements Job {
   nextJob: Job | undefined = undefined;
   private readonly values: unknown[] = [];
+  private readonly step: Step;
   private active = 0;
   /** Whether `fill` is on the stack or waits for a turn, so that a child's end need not call it. */
   private filling = false;
@@ -37,6 +78,8 @@ class MapGroup extends Group implements Job {
     private iterator: Iterator<unknown> | undefined,
   ) {
     super(parent);
+    const isRemote = parent.place.remote !== undefined && targetOf(plan.callback) !== undefined;
+    this.step = makeLeaf<Mapper>(isRemote ? enterRemoteItem : enterItem, plan.callback);
   }
 
   get context(): JobContext {
@@ -44,14 +87,15 @@ class MapGroup extends Group implements Job {
   }
 
   runJob(): void {
-    this.fill(true);
+    noteTurn(this.parent);
+    this.refill(true);
   }
 
   /** @param rested - Whether a turn has just been given, after which at least one item starts. */
   fill(rested = false): void {
     this.filling = true;
     while (this.iterator !== undefined && (this.active < this.plan.concurrency || this.stop.stopRequested)) {
-      if (!rested && !this.stop.stopRequested && owesTurn(this.parent)) {
+      if (!rested && !this.stop.stopRequested && this.owesTurn()) {
         if (!this.parent.place.coversThread) this.moved = true;
         const interleave = interleaverOf(this.parent.env);
         return interleave ? interleave(() => wake(this)) : runInNextTurn(this);
@@ -71,11 +115,24 @@ class MapGroup extends Group implements Job {
     this.active--;
     if (channel === VALUE) this.values[index] = result;
     else this.fail(channel, result);
-    if (!this.filling) this.fill();
+    if (!this.filling) this.refill(false);
   }
 
   protected override conclude(): void {
     if (this.channel === VALUE) this.result = this.values;
+  }
+
+  /** The iterator is the user's code too, and must not see the context of the child that has just ended. */
+  private refill(rested: boolean): void {
+    if (stores.haveChanged) this.copyOfContext().runInAsyncScope(this.fill, this, rested);
+    else this.fill(rested);
+  }
+
+  /** The first items to run side by side are siblings, as in `whenAll`. After that, starting items is a loop. */
+  private owesTurn(): boolean {
+    const started = this.values.length;
+    const isFirstWave = started > 0 && started === this.active && started < MOST_STARTED_TOGETHER;
+    return (!isFirstWave || interleaverOf(this.parent.env) !== undefined) && owesTurn(this.parent);
   }
 
   private takeItem(iterator: Iterator<unknown>): void {
@@ -90,7 +147,9 @@ class MapGroup extends Group implements Job {
     if (next.done) return;
     this.iterator = iterator;
     this.active++;
-    this.fork(makeSender(enterItem, undefined, this.plan.callback, next.value), this.values.push(undefined) - 1);
+    const needsHop = this.moved && !this.parent.place.coversThread && !this.parent.offScheduler;
+    const step = needsHop ? makeLeaf<Step>(enterAfterHop, this.step) : this.step;
+    this.fork(step, this.values.push(undefined) - 1, next.value);
   }
 
   /** If so, a stop skipped nothing, and the values are not thrown away for it (law 4). */
@@ -110,6 +169,8 @@ function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
  * iterator, stops those that are running and waits for them. Each start iterates `items` anew, so a generator object
  * serves only one.
  *
+ * On a pool or a queue, a portable callback runs on a worker, with a copy of its item. Any other stays with the caller.
+ *
  * @example
  * ```ts
  * await run(mapConcurrent([30, 10, 20], (ms) => sleep(ms).pipe(then(() => ms)), { concurrency: 2 })); // [30, 10, 20]
@@ -118,8 +179,28 @@ function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
 export function mapConcurrent<T, R extends Continuation>(
   items: Iterable<T>,
   callback: (item: T, index: number) => R,
+  options?: { readonly concurrency?: number | undefined },
+): Sender<ValueOf<R>[], ErrorOf<R>>;
+/**
+ * The callback may also return a plain value, for some items or for all.
+ *
+ * @example
+ * ```ts
+ * import { WorkerPool } from 'senders/pool';
+ *
+ * await run(on(new WorkerPool({ threads: 2 }), mapConcurrent([1, 2, 3], portable((x: number) => x * x)))); // [1, 4, 9]
+ * ```
+ */
+export function mapConcurrent<T, R>(
+  items: Iterable<T>,
+  callback: (item: T, index: number) => R,
+  options?: { readonly concurrency?: number | undefined },
+): Sender<(R extends Continuation ? ValueOf<R> : R)[], ErrorOf<R>>;
+export function mapConcurrent(
+  items: Iterable<unknown>,
+  callback: Mapper,
   options: { readonly concurrency?: number | undefined } = {},
-): Sender<ValueOf<R>[], ErrorOf<R>> {
+): Sender<unknown[], unknown> {
   if (!isIterable(items)) {
     throw wrongType('mapConcurrent', 'an iterable', items, 'For an async iterable, use letEach from senders/sequence.');
   }
@@ -132,5 +213,5 @@ export function mapConcurrent<T, R extends Continuation>(
   checkNames('mapConcurrent', options, 'concurrency');
   const { concurrency = Infinity } = options;
   checkCount('mapConcurrent', 'concurrency', concurrency, 1, Infinity);
-  return makeLeaf<Plan>(enterMap, { items, callback: callback as Mapper, concurrency });
+  return makeLeaf<Plan>(enterMap, { items, callback, concurrency });
 }

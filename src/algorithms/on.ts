@@ -1,7 +1,6 @@
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
-import { enterHop, hopTo, resumeCarry } from '../core/hop.js';
+import { enterHop, resumeCarry, startOn } from '../core/hop.js';
 import { justOutcome } from '../core/immediate.js';
-import { VALUE } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
 import type { ErrorOf, Scheduler, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { makeLeaf, makeSender, toStep } from '../core/sender.js';
@@ -20,13 +19,8 @@ export function schedule<H>(scheduler: Scheduler<H>): Sender<void, H> {
   return (place.hop as Sender<never> | undefined) ?? makeLeaf(enterHop, place);
 }
 
-function afterArrival(fiber: Fiber, { first: work }: Frame<Step>): Next {
-  if (fiber.channel === VALUE) return work;
-}
-
 function enterStartsOn(fiber: Fiber, { source, first: place }: Step<Place>): Next {
-  fiber.push<Step, unknown>(afterArrival, source!, undefined);
-  return hopTo(fiber, place);
+  return startOn(fiber, place, source!);
 }
 
 /**

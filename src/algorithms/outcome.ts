@@ -1,11 +1,12 @@
 import type { Fiber, Step } from '../core/fiber.js';
-import { justOutcome } from '../core/immediate.js';
-import { ERROR, STOPPED, toOutcome, VALUE } from '../core/outcome.js';
+import { toOutcome, VALUE } from '../core/outcome.js';
 import type { Outcome, Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { wrongType } from '../util/checks.js';
-import { just, justError } from './just.js';
-import { afterAny, afterStopped, afterValue } from './plumbing.js';
+import { just, justError, justStopped } from './just.js';
+import { letStopped, letValue } from './let.js';
+import { local } from './local.js';
+import { afterAny } from './plumbing.js';
 
 function resumeAsValue(fiber: Fiber): void {
   fiber.complete(VALUE, toOutcome(fiber.channel, fiber.result));
@@ -27,10 +28,10 @@ export function intoOutcome(): <T>(source: Sender<T, unknown>) => Sender<Outcome
   return (source) => settled(toStep('intoOutcome', source));
 }
 
-function replay(outcome: Outcome<unknown>): Step {
-  if (outcome?.kind === 'value') return justOutcome(VALUE, outcome.value);
-  if (outcome?.kind === 'error') return justOutcome(ERROR, outcome.error);
-  if (outcome?.kind === 'stopped') return justOutcome(STOPPED, undefined);
+function replay(outcome: Outcome<unknown>): Sender<never> {
+  if (outcome?.kind === 'value') return just(outcome.value as never);
+  if (outcome?.kind === 'error') return justError(outcome.error as never);
+  if (outcome?.kind === 'stopped') return justStopped();
   throw wrongType(
     'fromOutcome',
     "a value whose kind is 'value', 'error' or 'stopped'",
@@ -53,7 +54,7 @@ export function fromOutcome(): <O extends Outcome<unknown>, E>(
   O extends { readonly value: infer T } ? T : never,
   E | (O extends { readonly error: infer F } ? F : never)
 > {
-  return (source) => afterValue(toStep('fromOutcome', source), replay);
+  return letValue(local(replay));
 }
 
 /**
@@ -65,7 +66,7 @@ export function fromOutcome(): <O extends Outcome<unknown>, E>(
  * ```
  */
 export function stoppedAsOptional(): <T, E>(source: Sender<T, E>) => Sender<T | undefined, E> {
-  return (source) => afterStopped(toStep('stoppedAsOptional', source), () => just());
+  return letStopped(local(() => just(undefined)));
 }
 
 /**
@@ -77,5 +78,5 @@ export function stoppedAsOptional(): <T, E>(source: Sender<T, E>) => Sender<T | 
  * ```
  */
 export function stoppedAsError<F>(error: F): <T, E>(source: Sender<T, E>) => Sender<T, E | F> {
-  return (source) => afterStopped(toStep('stoppedAsError', source), () => justError(error));
+  return letStopped(local(() => justError(error)));
 }

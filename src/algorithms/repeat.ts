@@ -1,24 +1,44 @@
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { Origin } from '../core/hop.js';
 import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
-import { makeSender, refuseSender, toStep } from '../core/sender.js';
+import { makeLeaf, makeSender, refuseSender, toStep } from '../core/sender.js';
 import { checkCount, checkFunction, isThenable } from '../util/checks.js';
 import { round } from './checkpoint.js';
 import { just } from './just.js';
 import { afterValue } from './plumbing.js';
 
-function resumeRepeat(fiber: Fiber, frame: Frame<Step, number>): Next {
+interface Rounds {
+  readonly round: Step;
+  readonly origin: Origin;
+}
+
+function resumeRepeat(fiber: Fiber, frame: Frame<Rounds, number>): Next {
   if (fiber.channel !== VALUE) return;
-  const { first: round, second: roundsLeft } = frame;
+  const { first: rounds, second: roundsLeft } = frame;
   if (roundsLeft === 0) return fiber.complete(VALUE, undefined);
   frame.second = roundsLeft - 1;
   fiber.keep(frame);
-  return round;
+  return rounds.origin.restart(fiber, rounds.round);
 }
 
-function enterRepeat(fiber: Fiber, { source, first: rounds }: Step<number>): void {
-  fiber.push(resumeRepeat, source!, rounds);
+function enterRepeat(fiber: Fiber, { source, first: count }: Step<number>): void {
+  fiber.push(resumeRepeat, { round: source!, origin: new Origin(fiber) }, count);
   fiber.complete(VALUE, undefined);
+}
+
+type Predicate = (value: unknown) => unknown;
+
+function enterRepeatUntil(fiber: Fiber, { source, first: predicate }: Step<Predicate>): Next {
+  const origin = new Origin(fiber);
+  const again: Step = makeLeaf((looping) => origin.restart(looping, loop), undefined);
+  const loop: Step = afterValue(source!, (value) => {
+    const verdict = predicate(value);
+    refuseSender('repeatUntil', verdict, 'Run it in the source, with letValue.');
+    if (isThenable(verdict)) return verdict.then((done) => (done ? just(value) : again));
+    return verdict ? just(value) : again;
+  });
+  return loop;
 }
 
 /**
@@ -56,13 +76,6 @@ export function repeatUntil<T>(
   predicate: (value: T) => boolean | PromiseLike<boolean>,
 ): <V, E>(source: Sender<V, E> & Sender<T, unknown>) => Sender<V, E> {
   checkFunction('repeatUntil', predicate);
-  return (source) => {
-    const loop: Sender<never> = afterValue(round(toStep('repeatUntil', source)), (value: T) => {
-      const verdict = predicate(value);
-      refuseSender('repeatUntil', verdict, 'Run it in the source, with letValue.');
-      if (isThenable(verdict)) return verdict.then((done) => (done ? just(value) : loop));
-      return verdict ? just(value) : loop;
-    });
-    return loop;
-  };
+  return (source) =>
+    makeSender(enterRepeatUntil, round(toStep('repeatUntil', source)), predicate as Predicate, undefined);
 }

@@ -1,4 +1,5 @@
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { Origin } from '../core/hop.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { completeWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
@@ -39,6 +40,7 @@ interface Policy {
 interface Attempts {
   readonly policy: Policy;
   readonly source: Step;
+  readonly origin: Origin;
   made: number;
 }
 
@@ -65,17 +67,19 @@ function afterVerdict(fiber: Fiber, { first: attempts, second: error }: Frame<At
   }
   fiber.push<Attempts, unknown>(afterDelay, attempts, undefined);
   const delay = attempts.policy.delayAfter(attempts.made);
+  // The delay is on the clock of the scheduler where the tries begin.
+  attempts.origin.leaveFor(fiber);
   if (delay > 0) sleepFor(fiber, delay);
 }
 
 function afterDelay(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next {
   if (fiber.channel !== VALUE) return;
   attempt(fiber, attempts);
-  return round(attempts.source);
+  return attempts.origin.restart(fiber, round(attempts.source));
 }
 
 function enterRetry(fiber: Fiber, { source, first: policy }: Step<Policy>): Next {
-  attempt(fiber, { policy, source: source!, made: 0 });
+  attempt(fiber, { policy, source: source!, origin: new Origin(fiber), made: 0 });
   return source;
 }
 

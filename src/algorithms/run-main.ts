@@ -3,6 +3,7 @@ import { STOPPED, VALUE } from '../core/outcome.js';
 import type { SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { Token } from '../core/token.js';
+import { LONGEST_HOST_DELAY, setHostInterval } from '../driver/host-timer.js';
 import { failureOf, rootFiber } from './root.js';
 
 /** A shell reports 128 plus the signal's number. */
@@ -34,12 +35,12 @@ export function runMain(sender: SenderLike<unknown, unknown>): Promise<void> {
   };
   for (const signal of signals) process.on(signal, onSignal);
   // Listening for a signal does not keep a process alive.
-  const keepAlive = setInterval(() => {}, 2 ** 30);
+  const endKeepAlive = setHostInterval(LONGEST_HOST_DELAY, () => {});
 
   return new Promise((resolve) => {
     const fiberEnded = (fiber: Fiber): void => {
       stopListening();
-      clearInterval(keepAlive);
+      endKeepAlive();
       if (fiber.channel === STOPPED && signalCode !== undefined) {
         process.exitCode = signalCode;
       } else if (fiber.channel !== VALUE) {

@@ -4,6 +4,7 @@ import type { SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { SignalLink } from '../core/signal-link.js';
 import { neverStop } from '../core/token.js';
+import { dropStores } from '../driver/context.js';
 import { failureOf, rootFiber, type RunOptions } from './root.js';
 
 const NOBODY: Owner = { fiberEnded() {} };
@@ -18,8 +19,9 @@ class Settler implements Owner {
 
   fiberEnded(fiber: Fiber): void {
     this.link?.release();
-    if (fiber.channel === VALUE) this.resolve(fiber.result);
-    else this.reject(failureOf(fiber));
+    if (fiber.channel !== VALUE) return this.reject(failureOf(fiber));
+    this.resolve(fiber.result);
+    dropStores(this.promise);
   }
 
   private keep(resolve: (value: unknown) => void, reject: (error: unknown) => void): void {

@@ -1,4 +1,5 @@
-import { Fiber, type Next, type Owner, type Step } from '../core/fiber.js';
+import { Fiber, type Next, type Owner, type Place, type Step } from '../core/fiber.js';
+import { resumeCarry } from '../core/hop.js';
 import { VALUE, type Completion } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
@@ -17,6 +18,9 @@ class Shared implements Owner {
   readonly sender: Sender<never> & Step = makeLeaf<Shared>(enterShared, this);
   private readonly consumers = new LinkedList<Waiter<Shared>>();
   private outcome: [Completion, unknown] | undefined;
+  private startedOn: Place | undefined;
+  /** Where the source ended, if it hopped. Each consumer goes on there, as it would without `split`. */
+  private movedTo: Place | undefined;
   /** The token of the run in progress. */
   private stop: Token | undefined;
   /** The consumer that stopped that run and waits for its end. Those in the list then wait for a fresh run. */
@@ -25,11 +29,15 @@ class Shared implements Owner {
   constructor(private readonly source: Step) {}
 
   join(fiber: Fiber): void {
-    if (this.outcome !== undefined) return fiber.complete(...this.outcome);
+    if (this.outcome !== undefined) {
+      this.follow(fiber);
+      return fiber.complete(...this.outcome);
+    }
     if (fiber.honourStop()) return;
     new Consumer(this.consumers, fiber, this).enlist();
-    if (this.stop === undefined)
-      new Fiber(this, 0, (this.stop = new Token()), fiber.place, fiber.env).start(this.source);
+    if (this.stop !== undefined) return;
+    this.startedOn = fiber.place;
+    new Fiber(this, 0, (this.stop = new Token()), fiber.place, fiber.env).start(this.source);
   }
 
   takeLastLeaver(consumer: Consumer): boolean {
@@ -40,17 +48,25 @@ class Shared implements Owner {
     return true;
   }
 
-  fiberEnded({ channel, result }: Fiber): void {
+  fiberEnded({ channel, result, place }: Fiber): void {
     const { lastLeaver } = this;
+    this.movedTo = place.scheduler === this.startedOn!.scheduler ? undefined : place;
     this.stop = this.lastLeaver = undefined;
     deferWakes();
     if (lastLeaver === undefined) this.outcome = [channel, result];
-    else lastLeaver.resume(channel, result);
+    else this.follow(lastLeaver).resume(channel, result);
     for (let consumer; (consumer = this.consumers.shift());) {
-      if (lastLeaver === undefined) consumer.fiber.resume(channel, result);
+      if (lastLeaver === undefined) this.follow(consumer.fiber).resume(channel, result);
       else consumer.fiber.resume(VALUE, undefined, this.sender);
     }
     flushWakes();
+  }
+
+  private follow(consumer: Fiber): Fiber {
+    if (this.movedTo === undefined) return consumer;
+    consumer.place = this.movedTo;
+    if (!this.movedTo.coversThread) consumer.push<Place, unknown>(resumeCarry, this.movedTo, undefined);
+    return consumer;
   }
 }
 

@@ -1,37 +1,43 @@
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
+import { isAt } from '../core/hop.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import type { ErrorOf, Sender, SenderLike } from '../core/protocol.js';
-import { makeLeaf, makeSender, toStep } from '../core/sender.js';
+import { makeSender, toStep } from '../core/sender.js';
 import { isSignal, SignalLink } from '../core/signal-link.js';
 import { narrowStop, StopRelay, widenStop } from '../core/stop-relay.js';
 import type { Token } from '../core/token.js';
+import { sideBySide } from './children.js';
 
 const SOURCE = 0;
 
 class TriggerGroup extends Group {
+  private source: Fiber | undefined;
+  private endedLast: Fiber | undefined;
   private triggerFailure: { error: unknown } | undefined;
 
-  protected childEnded({ channel, result, index }: Fiber): void {
-    if (index === SOURCE) {
-      this.channel = channel;
-      this.result = result;
-    } else if (channel === ERROR) {
-      this.triggerFailure = { error: result };
-    }
+  protected childEnded(child: Fiber): void {
+    const { channel, result, index } = (this.endedLast = child);
+    if (index === SOURCE) this.source = child;
+    else if (channel === ERROR) this.triggerFailure = { error: result };
     this.stop.request(channel === ERROR ? result : undefined);
   }
 
   protected override conclude(): void {
+    const { channel, result, place, offScheduler } = this.source!;
+    this.channel = channel;
+    this.result = result;
+    // As after any adaptor, the work goes on where its source ended. If the trigger took longer, that may take a hop.
+    this.parent.place = place;
+    this.endedOffScheduler = offScheduler;
+    this.moved = !place.coversThread && !offScheduler && !isAt(this.endedLast!, place);
     if (this.triggerFailure === undefined) return;
-    if (this.channel === STOPPED) this.fail(ERROR, this.triggerFailure.error);
+    if (channel === STOPPED) this.fail(ERROR, this.triggerFailure.error);
     else this.suppress(this.triggerFailure.error);
   }
 }
 
-function enterWithTrigger(fiber: Fiber, { first: children }: Step<readonly Step[]>): void {
-  new TriggerGroup(fiber).forkAll(children);
-}
+const makeGroup = (parent: Fiber): Group => new TriggerGroup(parent);
 
 function resumeHearing(fiber: Fiber, { first: own, second: extra }: Frame<StopRelay, StopRelay>): void {
   extra.cut();
@@ -72,5 +78,5 @@ export function stopWhen<S extends SenderLike<unknown, unknown> | AbortSignal>(
       makeSender<AbortSignal, unknown>(enterWithSignal, toStep('stopWhen', source), trigger, undefined);
   }
   const triggerStep = toStep('stopWhen', trigger, 'a sender or an AbortSignal');
-  return (source) => makeLeaf<readonly Step[]>(enterWithTrigger, [toStep('stopWhen', source), triggerStep]);
+  return (source) => sideBySide({ steps: [toStep('stopWhen', source), triggerStep], keys: undefined }, makeGroup);
 }

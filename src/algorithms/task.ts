@@ -4,6 +4,7 @@ import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { carryTo, isAt } from '../core/hop.js';
 import { isImmediateValue, justOutcome } from '../core/immediate.js';
+import { isLocal } from '../core/marks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { awaitPromise, completeWith } from '../core/promise.js';
 import type { ErrorOf, Outcome, Sender } from '../core/protocol.js';
@@ -125,7 +126,7 @@ interface Invocation {
 }
 
 function enterTaskFn(fiber: Fiber, { first: body, second: { self, args } }: Step<Callback, Invocation>): Next {
-  if (fiber.place.remote === undefined) return beginWith(fiber, Reflect.apply(body, self, args));
+  if (fiber.place.remote === undefined || isLocal(body)) return beginWith(fiber, Reflect.apply(body, self, args));
   return callbackStep(justOutcome(VALUE, args), body, TASK_FN);
 }
 

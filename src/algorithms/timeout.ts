@@ -1,7 +1,9 @@
 import { clockOf } from '../core/clock.js';
 import { TimeoutError } from '../core/errors.js';
-import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { giveTurn, owesTurnBefore } from '../core/fairness.js';
+import { afterChildren, type Fiber, type Frame, type Next, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
+import { handUp, paceBelow, type Pace } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { narrowStop, widenStop, type StopRelay } from '../core/stop-relay.js';
@@ -11,17 +13,25 @@ interface Deadline {
   clearTimer: (() => void) | undefined;
   /** Set if the deadline came before any other stop. */
   error: TimeoutError | undefined;
+  /** The source gets overtime of its own, as a child does, so that no turn lets the timer beat what is ready at once. */
+  readonly outerPace: Pace | undefined;
 }
 
-function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<StopRelay, Deadline>): void {
+function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<StopRelay, Deadline>): Next {
   widenStop(fiber, relay);
   deadline.clearTimer?.();
+  const { pace } = fiber;
+  fiber.pace = deadline.outerPace;
   if (fiber.channel === STOPPED && deadline.error !== undefined) fiber.complete(ERROR, deadline.error);
+  return handUp(fiber, pace) ? afterChildren() : undefined;
 }
 
-function enterTimeout(fiber: Fiber, { source, first: ms }: Step<number>): Next {
+function enterTimeout(fiber: Fiber, step: Step<number>): Next {
+  const { source, first: ms } = step;
+  if (owesTurnBefore(fiber, source!)) return giveTurn(fiber, step);
   const relay = narrowStop(fiber);
-  const deadline: Deadline = { clearTimer: undefined, error: undefined };
+  const deadline: Deadline = { clearTimer: undefined, error: undefined, outerPace: fiber.pace };
+  fiber.pace = paceBelow(fiber.pace);
   fiber.push(resumeTimeout, relay, deadline);
   deadline.clearTimer = clockOf(fiber).setTimer(Math.max(ms, 0), () => {
     if (!relay.to.stopRequested) relay.to.request((deadline.error = new TimeoutError(`Timed out after ${ms} ms.`)));

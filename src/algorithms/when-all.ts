@@ -2,8 +2,7 @@ import type { Fiber, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { VALUE } from '../core/outcome.js';
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
-import { makeLeaf } from '../core/sender.js';
-import { readChildren, shapeLike, type Children } from './children.js';
+import { readChildren, shapeLike, sideBySide, type Children } from './children.js';
 
 class AllGroup extends Group {
   private readonly values: unknown[];
@@ -26,12 +25,10 @@ class AllGroup extends Group {
   }
 }
 
-function enterAll(fiber: Fiber, { first: children }: Step<Children>): void {
-  new AllGroup(fiber, children).forkAll(children.steps);
-}
+const makeGroup = (parent: Fiber, children: Children): Group => new AllGroup(parent, children);
 
 export function allOf(children: Children): Sender<never> & Step {
-  return makeLeaf(enterAll, children);
+  return sideBySide(children, makeGroup);
 }
 
 /**

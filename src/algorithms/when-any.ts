@@ -1,9 +1,8 @@
-import type { Fiber, Step } from '../core/fiber.js';
+import type { Fiber } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR } from '../core/outcome.js';
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
-import { makeLeaf } from '../core/sender.js';
-import { readChildren } from './children.js';
+import { readChildren, sideBySide } from './children.js';
 
 class AnyGroup extends Group {
   private decided = false;
@@ -17,9 +16,7 @@ class AnyGroup extends Group {
   }
 }
 
-function enterAny(fiber: Fiber, { first: children }: Step<readonly Step[]>): void {
-  new AnyGroup(fiber).forkAll(children);
-}
+const makeGroup = (parent: Fiber): Group => new AnyGroup(parent);
 
 /**
  * Runs senders side by side and takes the first outcome, of whatever kind. It stops the losers and waits for them;
@@ -45,7 +42,8 @@ export function whenAny<S extends SenderLike<unknown, unknown>>(
   senders: Iterable<S> | Readonly<Record<string, S>>,
 ): Sender<ValueOf<S>, ErrorOf<S>>;
 export function whenAny(...args: unknown[]): Sender<unknown, unknown> {
-  const { steps } = readChildren('whenAny', args);
-  if (steps.length === 0) throw new RangeError('whenAny: expected at least one sender. To wait for ever, use never().');
-  return makeLeaf(enterAny, steps);
+  const children = readChildren('whenAny', args);
+  if (children.steps.length === 0)
+    throw new RangeError('whenAny: expected at least one sender. To wait for ever, use never().');
+  return sideBySide(children, makeGroup);
 }

@@ -8,7 +8,7 @@ import { urlOfModule } from '../remote/portable-module.js';
 import type { Program } from '../remote/program.js';
 import type { Remote } from '../remote/remote-hop.js';
 import { Shutdown } from '../util/shutdown.js';
-import { readReply } from './format.js';
+import { HANDLER_STOP_REQUESTED, readReply } from './format.js';
 import { LinkKeeper } from './link-keeper.js';
 import { Link, type JobListener } from './link.js';
 import { errorReporter, type QueueSchedulerOptions } from './options.js';
@@ -78,8 +78,7 @@ export class Caller implements Remote, JobListener {
         job.isKnown = true;
       })
       .catch((error) => this.take(job.id)?.fail(error));
-    // A handler of an error or a stop is not withdrawn, for that would lose the error or skip the handler.
-    fiber.park(job.channel === VALUE ? { cancel: () => this.stop(job) } : undefined);
+    fiber.park({ cancel: () => (job.channel === VALUE ? this.stop(job) : this.stopHandler(job, link)) });
   }
 
   completed(id: string, reply: unknown): void {
@@ -137,6 +136,14 @@ export class Caller implements Remote, JobListener {
     const withdrawal = new Withdrawal(job, this.keeper.connect(), this.options.stopTimeout, () => this.take(job.id));
     this.withdrawals.set(job.id, withdrawal);
     this.keeper.chore(withdrawal.run());
+  }
+
+  /** A handler of an error or a stop is not withdrawn, for that would lose the error or skip the handler. */
+  private stopHandler(job: RemoteJob, link: Link): void {
+    const request = async (): Promise<void> => {
+      if (job.isKnown && this.jobs.has(job.id)) await link.requestStop(job.id, HANDLER_STOP_REQUESTED);
+    };
+    this.keeper.chore(job.added.then(request));
   }
 
   private take(id: string): RemoteJob | undefined {

@@ -5,13 +5,19 @@ import { NotPortableError } from '../core/errors.js';
 import { STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { isBulk, MOST_STEPS } from '../remote/program.js';
 
+/** Whatever version 1 can say is written in it, so that older workers and callers read it. */
 export const FORMAT = 1;
+/** Adds the mode `call`, whose input is a list of arguments. */
+export const CALL_FORMAT = 2;
 
 /** A job's `progress` once its caller has asked it to stop. */
 export const STOP_REQUESTED = 'stop';
 
+/** Likewise for a handler of an error or a stop, which runs all the same. Older workers take no notice of it. */
+export const HANDLER_STOP_REQUESTED = 'stop-handler';
+
 export const CHANNELS = ['value', 'error', 'stopped'] as const;
-const MODES: readonly CallbackMode[] = ['then', 'let', 'tap', 'task', 'bulk', 'bulkChunked'];
+const MODES: readonly CallbackMode[] = ['then', 'let', 'tap', 'task', 'call', 'bulk', 'bulkChunked'];
 
 export type ChannelName = (typeof CHANNELS)[Completion];
 
@@ -54,10 +60,10 @@ export function channelOf(name: ChannelName): Completion {
 
 function checkVersion(what: string, data: unknown): void {
   const version = (data as { senders?: unknown } | null | undefined)?.senders;
-  if (version === FORMAT) return;
+  if (version === FORMAT || version === CALL_FORMAT) return;
   throw new NotPortableError(
     typeof version === 'number'
-      ? `${what} has format version ${version}, and this release reads version ${FORMAT}. Upgrade workers first, then callers.`
+      ? `${what} has format version ${version}, and this release reads up to version ${CALL_FORMAT}. Upgrade workers first, then callers.`
       : `${what} is malformed: it has no format version. Give senders a queue of its own.`,
   );
 }

@@ -74,9 +74,9 @@ export class Link {
   }
 
   /** From now on a worker that takes the job does not run it, and one that has it stops it. */
-  async requestStop(id: string): Promise<void> {
+  async requestStop(id: string, request = STOP_REQUESTED): Promise<void> {
     try {
-      await this.queue.updateJobProgress(id, STOP_REQUESTED);
+      await this.queue.updateJobProgress(id, request);
     } catch (error) {
       if (!(await this.check(id))) throw error;
     }

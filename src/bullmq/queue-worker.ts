@@ -11,7 +11,7 @@ import { setRealTimer } from '../driver/timers.js';
 import { checkCount, checkOptions } from '../util/checks.js';
 import { Shutdown, type CloseOptions } from '../util/shutdown.js';
 import { DrainingWorker } from './draining-worker.js';
-import { FORMAT, readJob, STOP_REQUESTED, type Reply } from './format.js';
+import { FORMAT, HANDLER_STOP_REQUESTED, readJob, STOP_REQUESTED, type Reply } from './format.js';
 import { pipelineOf, type Modules } from './job-runner.js';
 import { checkQueueOptions, errorReporter, patientConnection, type QueueWorkerOptions } from './options.js';
 import { answer, type Ending } from './reply.js';
@@ -107,6 +107,7 @@ export class QueueWorker {
         this.limitLastReplies();
       };
       const entry = { job, stop: new Token(), end };
+      if (job.progress === HANDLER_STOP_REQUESTED) entry.stop.request(undefined);
       this.started++;
       this.running.add(entry);
       this.start(entry);
@@ -125,7 +126,9 @@ export class QueueWorker {
     };
     try {
       const pipeline = pipelineOf(readJob(job.data), this.modules);
-      rootFiber('QueueWorker', { fiberEnded }, stop, { scheduler: this.pool, onSuppressed }).start(pipeline);
+      rootFiber('QueueWorker', { fiberEnded }, stop, { scheduler: this.pool, onSuppressed }).startInOwnContext(
+        pipeline,
+      );
     } catch (error) {
       fiberEnded({ channel: ERROR, result: error });
     }
@@ -143,7 +146,8 @@ export class QueueWorker {
       const client = await this.worker.getBackend().client;
       const [progress, name] = await client.hmget(this.worker.toKey(job.id!), 'progress', 'name');
       // Nobody can hear the outcome of a job that has been deleted.
-      if (progress === JSON.stringify(STOP_REQUESTED) || name === null) stop.request(undefined);
+      const isStopped = [STOP_REQUESTED, HANDLER_STOP_REQUESTED].some((text) => progress === JSON.stringify(text));
+      if (isStopped || name === null) stop.request(undefined);
     };
     // The connection reports its own trouble, and the next poll tries again.
     await Promise.allSettled(listening.map(lookForStop));

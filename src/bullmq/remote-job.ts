@@ -6,7 +6,7 @@ import { STOPPED, VALUE } from '../core/outcome.js';
 import { isBulk, type Instruction, type Program } from '../remote/program.js';
 import { RoundTrip } from '../remote/round-trip.js';
 import { bytesOf, mergeChanges, typedMembers } from '../remote/typed-members.js';
-import { channelOf, CHANNELS, FORMAT, type JobData, type JobStep, type Reply } from './format.js';
+import { CALL_FORMAT, channelOf, CHANNELS, FORMAT, type JobData, type JobStep, type Reply } from './format.js';
 import { decodePayload, encodePayload } from './payload.js';
 
 function toJobStep({ target, channel, mode }: Instruction, keysByUrl: ReadonlyMap<string, string>): JobStep {
@@ -56,10 +56,19 @@ export class RemoteJob extends RoundTrip {
       this.arrays = typedMembersOfCopy(this.input).map((view) => [bytesOf(view), Buffer.from(bytesOf(view))]);
   }
 
+  /**
+   * Nothing says how far a lost job had come. Only the handlers after its last step on a value are sure to come after the
+   * step that was lost.
+   */
+  override fail(error: unknown): void {
+    if (this.isKnown) this.stepsBegun = Math.max(this.program.findLastIndex(({ channel }) => channel === VALUE) + 1, 1);
+    super.fail(error);
+  }
+
   /** Throws if a step or the input cannot cross. */
   describe(keysByUrl: ReadonlyMap<string, string>, collects: boolean): JobData {
     return {
-      senders: FORMAT,
+      senders: this.program.some(({ mode }) => mode === 'call') ? CALL_FORMAT : FORMAT,
       steps: this.program.map((instruction) => toJobStep(instruction, keysByUrl)),
       kind: CHANNELS[this.channel],
       input: encodePayload("QueueScheduler: the job's input", this.input),
@@ -81,6 +90,7 @@ export class RemoteJob extends RoundTrip {
       (result as Buffer[]).forEach((after, index) => mergeChanges(...arrays[index], after));
       result = this.input;
     }
+    this.stepsBegun = this.program.length;
     this.complete(channel, result);
   }
 }

@@ -1,10 +1,10 @@
 import { wrongType } from '../util/checks.js';
 import { FiberEnv } from './fiber-env.js';
-import { Fiber, type Owner, type Place, type Step } from './fiber.js';
+import { Fiber, running, type Enclosing, type Owner, type Place, type Step } from './fiber.js';
 import { ERROR, VALUE } from './outcome.js';
 import { placeOf } from './place.js';
-import type { Env, Operation, Receiver } from './protocol.js';
-import { innerEnv } from './public-env.js';
+import type { Env, Operation, Receiver, Scheduler } from './protocol.js';
+import { innerOf } from './public-env.js';
 import { warnOfSuppressed } from './suppressed.js';
 import { neverStop, Token } from './token.js';
 
@@ -19,6 +19,8 @@ function suppressorOf(env: Partial<Env> | undefined, inner: FiberEnv | undefined
 export class Connection implements Operation, Owner {
   private started = false;
   private forgetStop: (() => void) | undefined = undefined;
+  private enclosing: Enclosing | undefined = undefined;
+  private startedOn: Scheduler | undefined = undefined;
 
   constructor(
     private readonly step: Step,
@@ -34,18 +36,25 @@ export class Connection implements Operation, Owner {
     if (this.started) throw new TypeError('start: already started. Connect the sender again to run it again.');
     this.started = true;
     const { env } = this.receiver;
-    const inner = innerEnv(env);
-    const place = env?.scheduler ? placeOf('start', env.scheduler) : this.defaultPlace;
-    const own = new FiberEnv(suppressorOf(env, inner), env?.clock, inner?.bindings, inner?.undrivable);
-    // A loop that passes through a user's adaptor on every round is still one piece of work (law 8).
-    if (inner) own.capture(inner.capture().slice);
+    const inner = innerOf(env);
+    const place = this.placeFor(env?.scheduler, inner?.place);
+    const own = new FiberEnv(suppressorOf(env, inner?.env), env?.clock, inner?.env.bindings, inner?.env.undrivable);
     const [stop, forgetStop] = Token.following(env?.stopToken ?? neverStop);
+    const fiber = new Fiber(this, 0, stop, place, own);
     this.forgetStop = forgetStop;
-    new Fiber(this, 0, stop, place, own).start(this.step);
+    this.startedOn = place.scheduler;
+    this.enclosing = inner?.enclosing ?? running.outsideCall;
+    if (inner === undefined) return fiber.start(this.step);
+    if (running.fiber?.place === place) fiber.offScheduler = running.fiber.offScheduler;
+    // A loop that passes through a user's adaptor on every round is still one piece of work (law 8).
+    own.capture(inner.env.capture().slice);
+    fiber.startInOwnContext(this.step);
   }
 
-  fiberEnded({ channel, result, env }: Fiber): void {
+  fiberEnded(fiber: Fiber): void {
+    const { channel, result, env, place } = fiber;
     this.forgetStop?.();
+    this.enclosing?.hearOf(fiber, place.scheduler !== this.startedOn);
     try {
       if (channel === VALUE) this.receiver.setValue(result);
       else if (channel === ERROR) this.receiver.setError(result);
@@ -53,5 +62,12 @@ export class Connection implements Operation, Owner {
     } catch (error) {
       env.suppress([error]);
     }
+    this.enclosing?.hearOf();
+    this.enclosing = undefined;
+  }
+
+  private placeFor(scheduler: Scheduler | undefined, known: Place | undefined): Place {
+    if (!scheduler) return this.defaultPlace;
+    return scheduler === known?.scheduler ? known : placeOf('start', scheduler);
   }
 }

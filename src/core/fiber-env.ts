@@ -1,4 +1,4 @@
-import { captureContext } from '../driver/host.js';
+import { captureContext, watchStores } from '../driver/context.js';
 import type { JobContext } from '../driver/job-queue.js';
 import { Slice } from '../driver/slice.js';
 import type { Clock } from './protocol.js';
@@ -15,6 +15,11 @@ export interface Binding {
 export interface Undrivable {
   promises: number;
   callbacks: number;
+}
+
+function newContext(slice = new Slice()): JobContext {
+  watchStores();
+  return { async: captureContext(), slice };
 }
 
 /** The part of the environment that seldom changes, and that fibers therefore share. */
@@ -34,7 +39,7 @@ export class FiberEnv {
    * the start (law 10), and work that completes inline never pays for one.
    */
   capture(slice?: Slice): JobContext {
-    return (this.captured ??= { async: captureContext(), slice: slice ?? new Slice() });
+    return (this.captured ??= newContext(slice));
   }
 
   suppress(errors: unknown[]): void {

@@ -1,11 +1,14 @@
 // The evaluator. A sender is a tree of steps; a fiber walks it with a stack of frames on the heap, so no depth of
 // nesting or recursion grows the call stack (law 7). It knows nothing of any algorithm.
+import { captureContext, copyContext, stores, type AsyncContext } from '../driver/context.js';
 import type { Job, JobContext } from '../driver/job-queue.js';
 import { perThread } from '../driver/per-thread.js';
+import { thread } from '../driver/slice.js';
 import { deferWakes, flushWakes, wake } from '../driver/trampoline.js';
 import type { FiberEnv } from './fiber-env.js';
 import { interleaverOf } from './interleaver.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
+import { paceBelow, type Pace } from './pace.js';
 import type { Scheduler } from './protocol.js';
 import { unlisten, type StopListener, type Token } from './token.js';
 
@@ -46,6 +49,11 @@ export interface Owner {
   fiberEnded(fiber: Fiber): void;
 }
 
+/** A user's adaptor, as the operations that it starts see it. */
+export interface Enclosing {
+  hearOf(inner?: Fiber, hasMoved?: boolean): void;
+}
+
 export interface Wait {
   /** A stop was requested. Resume the fiber, now or once that is safe. Never throws. */
   cancel(fiber: Fiber): void;
@@ -57,7 +65,9 @@ const RUNNING = 0;
 const PARKING = 1;
 /** It is parked, queued, or not yet started. */
 const SUSPENDED = 2;
-const ENDED = 3;
+/** It was resumed while parking, but a child has set a store in the context that they shared. It goes on in a copy. */
+const LEAVING = 3;
+const ENDED = 4;
 
 /** Fibers start inline, on their parent's stack, up to this depth; deeper ones go through the trampoline. */
 const DEEPEST_START = 64;
@@ -67,7 +77,20 @@ export const running = /* @__PURE__ */ perThread('running', () => ({
   /** On a worker that runs one task at a time, that task's token. */
   soleTask: undefined as Token | undefined,
   suspensions: 0,
+  /** The user's sender that is being started. */
+  outsideCall: undefined as Enclosing | undefined,
+  /** Left here by fairness.ts, so that a program without loops or waits does not bundle that. */
+  turnPoint: undefined as Step | undefined,
 }));
+
+/** The step to go on with after children, which may have put off a turn of the event loop. */
+export function afterChildren(): Step | undefined {
+  return thread.isSpent ? running.turnPoint : undefined;
+}
+
+function withAsync({ slice }: JobContext, async: AsyncContext): JobContext {
+  return { async, slice };
+}
 
 export class Fiber implements Job, StopListener {
   top: Frame | undefined = undefined;
@@ -75,6 +98,9 @@ export class Fiber implements Job, StopListener {
   result: unknown = undefined;
   /** Whether something other than its scheduler resumed it last. */
   offScheduler = false;
+  pace: Pace | undefined = undefined;
+  /** The async context in which it last began to wait, unless it still shares that of its environment (law 10). */
+  ownContext: JobContext | undefined = undefined;
   nextJob: Job | undefined = undefined;
   previousListener: StopListener | undefined = undefined;
   nextListener: StopListener | undefined = undefined;
@@ -92,7 +118,7 @@ export class Fiber implements Job, StopListener {
   ) {}
 
   get context(): JobContext {
-    return this.env.capture();
+    return this.ownContext ?? (stores.haveChanged ? this.leaveSharedContext() : this.env.capture());
   }
 
   get hasEnded(): boolean {
@@ -100,6 +126,7 @@ export class Fiber implements Job, StopListener {
   }
 
   start(step: Step): void {
+    if (thread.isSpent) this.pace = paceBelow(running.fiber?.pace);
     const depth = deferWakes();
     try {
       if (depth <= DEEPEST_START) this.evaluate(step);
@@ -108,6 +135,11 @@ export class Fiber implements Job, StopListener {
       // The caller's stack may be nearly full, and a deferral left open would keep all later work from waking.
       flushWakes();
     }
+  }
+
+  /** For a fiber whose environment was captured for it alone. What it does to that context reaches no sibling. */
+  startInOwnContext(step: Step): void {
+    this.env.capture().async.runInAsyncScope(this.start, this, step);
   }
 
   push<A, B>(resume: (fiber: Fiber, frame: Frame<A, B>) => Next, first: A, second: B): void {
@@ -133,6 +165,7 @@ export class Fiber implements Job, StopListener {
 
   /** Waits for {@link resume}, which may come before the step returns. After this the step must not throw. */
   park(wait?: Wait): undefined {
+    this.keepContext();
     this.state = PARKING;
     this.result = undefined;
     if (wait !== undefined) this.cancelOnStop(wait);
@@ -154,7 +187,7 @@ export class Fiber implements Job, StopListener {
     this.result = result;
     this.pending = next;
     if (this.state === PARKING) {
-      this.state = RUNNING;
+      this.state = this.ownContext === undefined && stores.haveChanged ? LEAVING : RUNNING;
     } else {
       this.offScheduler = offScheduler;
       wake(this);
@@ -163,6 +196,7 @@ export class Fiber implements Job, StopListener {
 
   /** Leaves the stack for one of the driver's queues, then goes on with `next`, or with the outcome it holds. */
   enqueue(queue: (job: Job) => void, next?: Step): undefined {
+    this.keepContext();
     this.suspend();
     this.pending = next;
     const interleave = interleaverOf(this.env);
@@ -203,11 +237,23 @@ export class Fiber implements Job, StopListener {
     running.fiber = outer;
     if (this.state === ENDED) this.owner.fiberEnded(this);
     else if (this.state === PARKING) this.suspend();
+    else if (this.state === LEAVING) wake(this.suspend());
   }
 
-  private suspend(): void {
+  private suspend(): this {
     this.state = SUSPENDED;
-    this.env.capture();
     running.suspensions++;
+    return this;
+  }
+
+  /** As an `await` does, so that what a callback has entered lasts for the rest of this fiber, and of no other. */
+  private keepContext(): void {
+    const shared = this.env.capture();
+    if (stores.haveChanged) this.ownContext = withAsync(shared, captureContext());
+  }
+
+  private leaveSharedContext(): JobContext {
+    const shared = this.env.capture();
+    return (this.ownContext = withAsync(shared, copyContext(shared.async)));
   }
 }

@@ -1,6 +1,8 @@
-import { Fiber, type Owner, type Place, type Step, type Wait } from './fiber.js';
+import { copyContext, stores, type AsyncContext } from '../driver/context.js';
+import { afterChildren, Fiber, type Owner, type Place, type Step, type Wait } from './fiber.js';
 import { isAt, resumeCarry } from './hop.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
+import { handUp } from './pace.js';
 import { Token } from './token.js';
 
 /**
@@ -15,6 +17,9 @@ export abstract class Group implements Owner, Wait {
   private unfinished = 1;
   /** Whether the group may end somewhere other than on the parent's scheduler. */
   protected moved = false;
+  /** Set by a group that goes on as one of its children did, even if that was off its scheduler. */
+  protected endedOffScheduler: boolean | undefined = undefined;
+  private mayOweTurn = false;
   private suppressed: unknown[] | undefined = undefined;
 
   /** Parks the parent, and holds the group open until {@link release}. */
@@ -27,12 +32,15 @@ export abstract class Group implements Owner, Wait {
     this.stop.request(this.parent.stop.reason);
   }
 
-  fork(step: Step, index: number, stop = this.stop): void {
+  /** `input` is the value that the child holds when it enters `step`. */
+  fork(step: Step, index: number, input?: unknown): void {
     const { place, env, offScheduler } = this.parent;
-    const child = new Fiber(this, index, stop, place, env);
+    const child = new Fiber(this, index, this.stop, place, env);
+    child.result = input;
     child.offScheduler = offScheduler;
     this.unfinished++;
-    child.start(step);
+    if (stores.haveChanged) this.copyOfContext().runInAsyncScope(child.start, child, step);
+    else child.start(step);
   }
 
   /** Starts every step, left to right, whatever becomes of the earlier ones, and lets go of the opening hold. */
@@ -43,6 +51,7 @@ export abstract class Group implements Owner, Wait {
 
   fiberEnded(child: Fiber): void {
     if (!isAt(child, this.parent.place)) this.moved = true;
+    if (handUp(this.parent, child.pace)) this.mayOweTurn = true;
     this.childEnded(child);
     this.release();
   }
@@ -53,11 +62,23 @@ export abstract class Group implements Owner, Wait {
     this.conclude();
     if (this.suppressed !== undefined) parent.env.suppress(this.suppressed);
     if (this.moved) parent.push<Place, unknown>(resumeCarry, parent.place, undefined);
-    parent.resume(this.channel, this.result, undefined, false);
+    if (this.endedOffScheduler !== undefined) parent.offScheduler = this.endedOffScheduler;
+    parent.resume(
+      this.channel,
+      this.result,
+      this.mayOweTurn ? afterChildren() : undefined,
+      this.endedOffScheduler ?? false,
+    );
   }
 
   protected hold(): void {
     this.unfinished++;
+  }
+
+  /** The parent's async context, for code whose `enterWith` must reach neither the parent nor a child (law 10). */
+  protected copyOfContext(): AsyncContext {
+    const { ownContext, env } = this.parent;
+    return copyContext((ownContext ?? env.capture()).async);
   }
 
   /** Never throws. */

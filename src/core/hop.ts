@@ -1,18 +1,32 @@
 import type { Fiber, Frame, Next, Place, Step } from './fiber.js';
 import { VALUE } from './outcome.js';
 import { arrive } from './queued-place.js';
-import { toStep } from './sender.js';
+import { defaultPlace, makeLeaf, toStep } from './sender.js';
 import { beginShielded } from './shield.js';
 
-function afterForeignHop(fiber: Fiber, { first: place }: Frame<Place>): void {
-  if (fiber.channel === VALUE) arrive(fiber, place);
+function enterArrival(fiber: Fiber, { first: place }: Step<Place>): void {
+  arrive(fiber, place);
+}
+
+/** A scheduler whose hop has led to a remote one is that one, under another name. Coming back to it takes no hop. */
+function standingFor({ scheduler }: Place, { remote }: Place): Place {
+  const place = { scheduler, hop: undefined as Step | undefined, coversThread: true, remote };
+  place.hop = makeLeaf<Place>(enterArrival, place);
+  return place;
+}
+
+function afterForeignHop(fiber: Fiber, { first: place, second: origin }: Frame<Place, Place>): void {
+  if (fiber.channel !== VALUE) fiber.place = origin;
+  else arrive(fiber, fiber.place.remote === undefined ? place : standingFor(place, fiber.place));
 }
 
 /** A hop that a stop can end. */
 export function hopTo(fiber: Fiber, place: Place): Next {
   if (place.hop !== undefined) return place.hop;
   if (fiber.honourStop()) return;
-  fiber.push<Place, unknown>(afterForeignHop, place, undefined);
+  fiber.push(afterForeignHop, place, fiber.place);
+  // The scheduler's own callbacks run on this thread, and if its hop ends on a remote one, that is then its doing.
+  if (fiber.place.remote !== undefined) fiber.place = defaultPlace;
   return toStep('schedule', place.scheduler.schedule(), 'the scheduler to return a sender');
 }
 
@@ -43,4 +57,38 @@ export function resumeAtHome(fiber: Fiber, { first: home }: Frame<Place>): Next 
 
 export function enterHop(fiber: Fiber, { first: place }: Step<Place>): Next {
   return hopTo(fiber, place);
+}
+
+function afterArrival(fiber: Fiber, { first: work }: Frame<Step>): Next {
+  if (fiber.channel === VALUE) return work;
+}
+
+/** Hops to `place`, and starts `work` there unless the hop is stopped or fails. */
+export function startOn(fiber: Fiber, place: Place, work: Step): Next {
+  fiber.push<Step, unknown>(afterArrival, work, undefined);
+  return hopTo(fiber, place);
+}
+
+/** Where a loop began, so that it can start each round there. */
+export class Origin {
+  private readonly place: Place;
+  private readonly offScheduler: boolean;
+
+  constructor(fiber: Fiber) {
+    this.place = fiber.place;
+    this.offScheduler = fiber.offScheduler;
+  }
+
+  /** Counts the fiber as belonging there again, without a hop. */
+  leaveFor(fiber: Fiber): void {
+    if (fiber.place.scheduler === this.place.scheduler) return;
+    fiber.place = this.place;
+    fiber.offScheduler = true;
+  }
+
+  /** Goes on with `round`, after a hop if the work has left a scheduler that does not cover the thread. */
+  restart(fiber: Fiber, round: Step): Next {
+    this.leaveFor(fiber);
+    return this.offScheduler || isAt(fiber, this.place) ? round : startOn(fiber, this.place, round);
+  }
 }

@@ -1,5 +1,6 @@
-import { running, type Fiber, type Step } from './fiber.js';
+import { afterChildren, running, type Fiber, type Step } from './fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
+import { handUp } from './pace.js';
 import type { Env, Receiver, SenderLike } from './protocol.js';
 import { publicEnv } from './public-env.js';
 
@@ -7,6 +8,10 @@ import { publicEnv } from './public-env.js';
 export class OutsideCall {
   /** Its methods are bound, so that they can be handed to a callback API as they are. */
   readonly receiver: Receiver<unknown> & { readonly env: Env };
+  /** The last operation of ours that the user's code started, and that ended on another scheduler than it began on. */
+  private moved: Fiber | undefined = undefined;
+  /** One such operation, moved or not, while it tells its receiver how it ended. */
+  private delivering: Fiber | undefined = undefined;
   private undrivable = false;
 
   constructor(public fiber: Fiber | undefined) {
@@ -14,7 +19,7 @@ export class OutsideCall {
       setValue: (value) => this.finish(VALUE, value),
       setError: (error) => this.finish(ERROR, error),
       setStopped: () => this.finish(STOPPED, undefined),
-      env: publicEnv(fiber!),
+      env: publicEnv(fiber!, this),
     };
   }
 
@@ -22,26 +27,41 @@ export class OutsideCall {
   start(begin: () => void): void {
     const fiber = this.fiber!;
     const { env } = fiber;
-    const { suspensions } = running;
-    env.capture();
+    const { suspensions, outsideCall } = running;
     fiber.park();
+    running.outsideCall = this;
     try {
       begin();
     } catch (error) {
       if (this.fiber === undefined) env.suppress([error]);
       this.finish(ERROR, error);
+    } finally {
+      running.outsideCall = outsideCall;
     }
     // If it only started senders of ours, a blocked thread can drive those.
     this.undrivable = this.fiber !== undefined && suspensions === running.suspensions;
     if (this.undrivable && env.undrivable) env.undrivable.callbacks++;
   }
 
+  /** A user's adaptor is about to hear the end of `inner`, until this is called again with nothing. */
+  hearOf(inner?: Fiber, hasMoved?: boolean): void {
+    this.delivering = inner;
+    if (hasMoved) this.moved = inner;
+  }
+
   finish(channel: Completion, result: unknown, next?: Step): void {
-    const { fiber } = this;
+    const { fiber, moved, delivering } = this;
     if (fiber === undefined) return;
-    this.fiber = undefined;
+    this.fiber = this.moved = undefined;
     if (this.undrivable && fiber.env.undrivable) fiber.env.undrivable.callbacks--;
-    fiber.resume(channel, result, next);
+    // The work goes on where the adaptor's source ended, as after a built-in adaptor. The loser of a race does not count.
+    if (moved !== undefined && (moved.channel === channel || (moved === delivering && moved.channel !== STOPPED))) {
+      fiber.place = moved.place;
+    }
+    if (handUp(fiber, delivering?.pace)) next ??= afterChildren();
+    const isThere = delivering?.place.scheduler === fiber.place.scheduler && !delivering.offScheduler;
+    if (delivering !== undefined) fiber.offScheduler = !isThere;
+    fiber.resume(channel, result, next, !isThere);
   }
 }
 

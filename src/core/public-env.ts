@@ -1,15 +1,23 @@
 import { ownClockOf, publicClock } from './clock.js';
 import type { FiberEnv } from './fiber-env.js';
-import type { Fiber } from './fiber.js';
+import type { Enclosing, Fiber, Place } from './fiber.js';
 import type { Env } from './protocol.js';
 
 // Enumerable, so that queries survive a user's adaptor that passes on `{ ...receiver.env, stopToken }`.
-const INNER = /* @__PURE__ */ Symbol.for('senders.env');
+const INNER = /* @__PURE__ */ Symbol.for('senders.env.1');
 
-type Carrier = Partial<Env> & { readonly [INNER]?: FiberEnv };
+/** What a user's adaptor passes on without seeing it. */
+interface Inner {
+  readonly env: FiberEnv;
+  /** It knows more than the scheduler does, if that only wraps a remote one. */
+  readonly place: Place;
+  readonly enclosing: Enclosing | undefined;
+}
+
+type Carrier = Partial<Env> & { readonly [INNER]?: Inner };
 
 /** The fiber's environment as users see it. */
-export function publicEnv(fiber: Fiber): Env {
+export function publicEnv(fiber: Fiber, enclosing?: Enclosing): Env {
   const { stop, place, env } = fiber;
   const { onSuppressed } = env;
   const carrier: Env & Carrier = {
@@ -17,11 +25,11 @@ export function publicEnv(fiber: Fiber): Env {
     scheduler: place.scheduler,
     clock: ownClockOf(fiber) ?? publicClock,
     onSuppressed,
-    [INNER]: env,
+    [INNER]: { env, place, enclosing },
   };
   return carrier;
 }
 
-export function innerEnv(env: Partial<Env> | undefined): FiberEnv | undefined {
+export function innerOf(env: Partial<Env> | undefined): Inner | undefined {
   return (env as Carrier | undefined)?.[INNER];
 }

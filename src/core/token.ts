@@ -1,4 +1,4 @@
-import { captureContext } from '../driver/host.js';
+import { captureContext } from '../driver/context.js';
 import { perThread } from '../driver/per-thread.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction } from '../util/checks.js';

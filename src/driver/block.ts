@@ -1,8 +1,8 @@
 import { runDueChores } from './chores.js';
 import { now } from './host.js';
-import { hasReadyJobs, runReadyJobs } from './ready-queue.js';
+import { hasMicrotaskJobs, hasReadyJobs, runReadyJobs } from './ready-queue.js';
 import { hasSources, pollSources, waitForSources } from './sources.js';
-import { fireDueTimers, nextDeadline, setTimersBlocked } from './timers.js';
+import { fireTimerBefore, nextDeadline, setTimersBlocked } from './timers.js';
 import { withWakesFlowing } from './trampoline.js';
 
 export interface BlockedWork {
@@ -28,6 +28,14 @@ export function block(work: BlockedWork): void {
   } finally {
     setTimersBlocked(wasBlocked);
   }
+}
+
+/** As in the event loop, what one timer leaves for a microtask goes before the next timer. */
+function fireDueTimers(): void {
+  if (nextDeadline() === undefined) return;
+  // One reading: a timer set by one of these callbacks waits for the next turn.
+  const time = now();
+  while (fireTimerBefore(time) && !hasMicrotaskJobs());
 }
 
 function advance(work: BlockedWork): boolean {

@@ -1,6 +1,7 @@
 // What `env.clock` needs of the driver. It does not import the heap, so that a program which neither sleeps nor blocks
 // does not bundle that.
-import { captureContext } from './host.js';
+import { captureContext, outsideContext } from './context.js';
+import { hostFunction } from './host.js';
 import { perThread } from './per-thread.js';
 
 type SetTimer = (delay: number, callback: () => void) => () => void;
@@ -19,6 +20,15 @@ export function routeUserTimers(setTimer: SetTimer): void {
 export function setUserTimer(delay: number, callback: () => void): () => void {
   const context = captureContext();
   return state.route(delay, () => context.runInAsyncScope(callback));
+}
+
+/** Calls back every `period` ms of real time, in no one's async context, until the returned function is called. */
+export function setHostInterval(period: number, callback: () => void, keepsAlive = true): () => void {
+  const set = hostFunction('setInterval') ?? setInterval;
+  const clear = hostFunction('clearInterval') ?? clearInterval;
+  const handle = outsideContext(() => set(callback, period));
+  if (!keepsAlive) handle.unref?.();
+  return () => clear(handle);
 }
 
 export function setHostTimer(delay: number, callback: () => void): () => void {

@@ -1,36 +1,66 @@
+// What the driver needs of its host. A test may fake any of it, before the library loads or after, so each function is
+// taken the first time that the host's own is in place, and kept.
 // Node's modules are looked up, not imported, so that the same files load in a browser.
-const asyncHooks = /* @__PURE__ */ (() => globalThis.process?.getBuiltinModule?.('node:async_hooks'))();
+import { perThread } from './per-thread.js';
 
-// Taken at load, so that a test's fake timers cannot freeze the driver itself.
-const realPerformance = /* @__PURE__ */ (() => performance)();
-const realSetImmediate = /* @__PURE__ */ (() => globalThis.setImmediate as typeof setImmediate | undefined)();
-
-/** A captured `AsyncLocalStorage` context. */
-export interface AsyncContext {
-  runInAsyncScope<This, A extends unknown[], R>(callback: (this: This, ...args: A) => R, self?: This, ...args: A): R;
+interface HostFunctions {
+  setImmediate: (callback: () => void) => unknown;
+  setTimeout: typeof setTimeout;
+  clearTimeout: typeof clearTimeout;
+  setInterval: typeof setInterval;
+  clearInterval: typeof clearInterval;
+  nextTick: (callback: () => void) => void;
 }
 
-const noContext: AsyncContext = { runInAsyncScope: (callback, self, ...args) => callback.apply(self!, args) };
+const node = /* @__PURE__ */ (() => globalThis.process?.getBuiltinModule)();
 
-export function captureContext(): AsyncContext {
-  return asyncHooks ? new asyncHooks.AsyncResource('senders') : noContext;
+// The method is the prototype's, which a spy on `performance.now` leaves alone.
+const readClock = /* @__PURE__ */ (() => {
+  const clock = node?.('node:perf_hooks').performance ?? performance;
+  return ((Object.getPrototypeOf(clock) as Partial<typeof clock>).now ?? clock.now).bind(clock);
+})();
+
+const found = /* @__PURE__ */ perThread('hostFunctions.1', () => findHostFunctions({}));
+
+function findHostFunctions(known: Partial<HostFunctions>): Partial<HostFunctions> {
+  const timers = node?.('node:timers') ?? globalThis;
+  for (const name of [
+    'setImmediate',
+    'setTimeout',
+    'clearTimeout',
+    'setInterval',
+    'clearInterval',
+    'nextTick',
+  ] as const) {
+    const holder = (name === 'nextTick' ? globalThis.process : timers) as Partial<HostFunctions> | undefined;
+    const candidate = holder?.[name];
+    // Fakes are anonymous or bound functions, or carry their `clock`.
+    if (candidate?.name === name && !('clock' in candidate)) known[name] ??= candidate as never;
+  }
+  return known;
+}
+
+/** `undefined` if the host has none, or if it has been faked ever since the library loaded. */
+export function hostFunction<Name extends keyof HostFunctions>(name: Name): HostFunctions[Name] | undefined {
+  return found[name] ?? findHostFunctions(found)[name];
 }
 
 /** Milliseconds on a monotonic clock. */
 export function now(): number {
-  return realPerformance.now();
+  return readClock();
 }
 
 let cores: number | undefined;
 
 /** The cores that this process may use. A browser counts as having plenty, for its main thread may not block. */
 export function countCores(): number {
-  return (cores ??= globalThis.process?.getBuiltinModule?.('node:os').availableParallelism() ?? Infinity);
+  return (cores ??= node?.('node:os').availableParallelism() ?? Infinity);
 }
 
 /** Calls back once the event loop has had a turn. */
 export function afterTurn(callback: () => void): void {
-  if (realSetImmediate) return void realSetImmediate(callback);
+  const setImmediate = hostFunction('setImmediate');
+  if (setImmediate) return void setImmediate(callback);
   // Browsers clamp nested timeouts to 4 ms, but not messages.
   const { port1, port2 } = new MessageChannel();
   port1.addEventListener('message', () => {

@@ -1,4 +1,4 @@
-import type { AsyncContext } from './host.js';
+import type { AsyncContext } from './context.js';
 import type { Slice } from './slice.js';
 
 /** What the jobs of one operation share. */

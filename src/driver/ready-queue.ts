@@ -33,9 +33,14 @@ export function hasReadyJobs(): boolean {
   return (state.due.head ?? state.forMicrotask.head ?? state.forTurn.head) !== undefined;
 }
 
+/** Whether a microtask would run a job now. */
+export function hasMicrotaskJobs(): boolean {
+  return state.due.head === undefined && state.forMicrotask.head !== undefined;
+}
+
 /** Does for a blocked thread what the event loop would do next. Returns whether that was a whole turn. */
 export function runReadyJobs(): boolean {
-  const wholeTurn = state.due.head !== undefined || state.forMicrotask.head === undefined;
+  const wholeTurn = !hasMicrotaskJobs();
   if (wholeTurn) takeTurn();
   else takeMicrotask();
   return wholeTurn;
@@ -61,22 +66,27 @@ function onTurn(): void {
 function takeMicrotask(): void {
   state.due = state.forMicrotask;
   state.forMicrotask = new JobQueue();
-  runDue();
+  runDue(hasTimeLeft);
 }
 
 function takeTurn(): void {
   countTurn();
   state.due.takeAll(state.forMicrotask);
   state.due.takeAll(state.forTurn);
-  runDue();
+  runDue(hasThreadTimeLeft);
 }
 
-function runDue(): void {
+function runDue(admits: (context: JobContext) => boolean): void {
   batchSlice = new Slice();
-  runJobs(state.due, hasTimeLeft);
+  runJobs(state.due, admits);
   if (state.due.head !== undefined) requestTurn();
 }
 
+function hasThreadTimeLeft(): boolean {
+  return !batchSlice.isThreadSpent();
+}
+
+/** A hop to a microtask is not put off for what other work spent before it. */
 function hasTimeLeft({ slice }: JobContext): boolean {
   return !slice.isSpent() && !batchSlice.isSpent();
 }

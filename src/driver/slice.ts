@@ -1,32 +1,46 @@
 import { afterTurn, now } from './host.js';
 import { perThread } from './per-thread.js';
 
-const SLICE_MS = 4;
-const QUICK_MS = 0.05;
-const LONGEST_STRIDE = 32;
+export const SLICE_MS = 4;
+export const QUICK_MS = 0.05;
+export const LONGEST_STRIDE = 32;
 
-const state = /* @__PURE__ */ perThread('slices.1', () => ({ turns: 0, watching: false, roundsPerSlice: 0 }));
+/** The thread's own slice. It begins at the first reading of the clock in each turn of the event loop. */
+export const thread = /* @__PURE__ */ perThread('slices.1', () => ({
+  turns: 0,
+  start: undefined as number | undefined,
+  length: SLICE_MS,
+  isSpent: false,
+  watching: false,
+  /** Set by a seeded test, which repeats exactly only if time is counted in readings of the clock. */
+  roundsPerSlice: 0,
+  rounds: 0,
+}));
 
 /** Renews every slice. A blocked thread calls it each time it has served its timers and queues. */
 export function countTurn(): void {
-  state.turns++;
+  thread.turns++;
+  thread.start = undefined;
+  thread.isSpent = false;
+  thread.rounds = 0;
 }
 
 /** Measures slices in rounds (0: in time again), so that a seeded test repeats exactly. Returns the old setting. */
 export function measureSlicesInRounds(rounds: number): number {
-  const before = state.roundsPerSlice;
-  state.roundsPerSlice = rounds;
+  const before = thread.roundsPerSlice;
+  thread.roundsPerSlice = rounds;
+  countTurn();
   return before;
 }
 
 function sawTurn(): void {
-  state.watching = false;
-  state.turns++;
+  thread.watching = false;
+  countTurn();
 }
 
 /**
- * How long one piece of work has kept the event loop waiting (law 8). Each has its own, so that a short pipeline is
- * never delayed for what its neighbours spent.
+ * How long one piece of work has kept the event loop waiting (law 8). It also paces that work's readings of the clock,
+ * each of which may find that the thread's slice is spent.
  */
 export class Slice {
   private turn = -1;
@@ -36,23 +50,30 @@ export class Slice {
   private stride = 1;
   private countdown = 3;
 
-  /** Counts one round of a loop, and says whether the event loop is now owed a turn. */
+  /** Counts one round of a loop, and says whether this work has used up a slice by itself. */
   isSpent(): boolean {
     return --this.countdown <= 0 && this.readClock();
   }
 
+  /** Counts one round of a loop, and says whether all the work on the thread has used up a slice. */
+  isThreadSpent(): boolean {
+    this.isSpent();
+    return thread.isSpent;
+  }
+
   private readClock(): boolean {
-    const { roundsPerSlice } = state;
-    const time = roundsPerSlice > 0 ? this.lastReading + SLICE_MS / roundsPerSlice : now();
+    const { roundsPerSlice, length } = thread;
+    const time = roundsPerSlice > 0 ? (thread.rounds++ * SLICE_MS) / roundsPerSlice : now();
     const quick = roundsPerSlice === 0 && time - this.lastReading < QUICK_MS;
     this.lastReading = time;
-    if (this.turn !== state.turns) {
-      this.turn = state.turns;
+    if (this.turn !== thread.turns) {
+      this.turn = thread.turns;
       this.start = time;
-      if (!state.watching) afterTurn(sawTurn);
-      state.watching = true;
+      if (!thread.watching) afterTurn(sawTurn);
+      thread.watching = true;
     }
-    const spent = time - this.start >= SLICE_MS;
+    thread.isSpent = time - (thread.start ??= time) >= length;
+    const spent = time - this.start >= length;
     this.countdown = this.stride = quick && !spent ? Math.min(this.stride * 2, LONGEST_STRIDE) : 1;
     return spent;
   }

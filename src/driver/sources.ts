@@ -1,8 +1,9 @@
 // Other threads hand results to this one through sources, and ring one shared doorbell. The event loop pumps the
 // sources from here; a blocked thread does it through `waitForSources`.
+import { outsideContext } from './context.js';
 import { Doorbell } from './doorbell.js';
-import { LONGEST_HOST_DELAY } from './host-timer.js';
-import { afterTurn, countCores } from './host.js';
+import { LONGEST_HOST_DELAY, setHostInterval } from './host-timer.js';
+import { afterTurn, hostFunction, countCores } from './host.js';
 import { Linger } from './linger.js';
 import { perThread } from './per-thread.js';
 import { Slice } from './slice.js';
@@ -29,11 +30,10 @@ const state = /* @__PURE__ */ perThread('sources.1', () => ({
   /** Replaced, never changed, so that a source may come or go during a pass. */
   sources: [] as readonly Source[],
   bell: undefined as Doorbell | undefined,
-  keepAlive: undefined as ReturnType<typeof setInterval> | undefined,
+  endKeepAlive: undefined as (() => void) | undefined,
   beating: false,
   pumpRequested: false,
   listening: false,
-  real: { setInterval, clearInterval },
   linger: new Linger(),
   slice: new Slice(),
 }));
@@ -62,9 +62,8 @@ export function removeSource(source: Source): void {
 }
 
 function clearKeepAlive(): void {
-  if (state.keepAlive === undefined) return;
-  state.real.clearInterval(state.keepAlive);
-  state.keepAlive = undefined;
+  state.endKeepAlive?.();
+  state.endKeepAlive = undefined;
 }
 
 /** Whether another thread may yet end a wait. */
@@ -81,7 +80,7 @@ export function isAwaitingThreads(): boolean {
 export function requestPump(): void {
   if (state.pumpRequested) return;
   state.pumpRequested = true;
-  if (state.slice.isSpent()) afterTurn(pump);
+  if (state.slice.isSpent()) outsideContext(() => afterTurn(pump));
   else void resolved.then(pumpAfterMicrotasks);
 }
 
@@ -140,7 +139,8 @@ function anyIsReady(): boolean {
 }
 
 function pumpAfterMicrotasks(): void {
-  if (typeof globalThis.process?.nextTick === 'function') process.nextTick(pump);
+  const nextTick = hostFunction('nextTick');
+  if (nextTick) nextTick(pump);
   else pump();
 }
 
@@ -156,16 +156,17 @@ function pump(): void {
   doorbell.prepare();
   if (anyIsReady()) return requestPump();
   // A pending Atomics.waitAsync does not keep the process alive.
-  if (state.keepAlive === undefined) {
+  if (state.endKeepAlive === undefined) {
     // An idle worker waits here, and should not wake at all.
     state.beating = state.sources.some((source) => source.heartbeat !== undefined);
-    state.keepAlive = state.real.setInterval.call(globalThis, beat, state.beating ? HEARTBEAT_MS : LONGEST_HOST_DELAY);
+    state.endKeepAlive = setHostInterval(state.beating ? HEARTBEAT_MS : LONGEST_HOST_DELAY, beat);
   }
   if (state.listening) return;
   const rung = doorbell.waitAsync();
   if (rung === undefined) return requestPump();
   state.listening = true;
-  void rung.then(onRing);
+  // A pump passes its async context on to the next, and this one may wait for ever.
+  outsideContext(() => void rung.then(onRing));
 }
 
 function onRing(): void {

@@ -1,17 +1,22 @@
 // All timers of the thread share one heap and one host timer, so that a blocked thread can fire them too.
+import { outsideContext } from './context.js';
 import { LONGEST_HOST_DELAY, routeUserTimers, setHostTimer } from './host-timer.js';
-import { afterTurn, now } from './host.js';
+import { afterTurn, hostFunction, now } from './host.js';
 import { perThread } from './per-thread.js';
+import { countTurn, thread } from './slice.js';
 import { TimerHeap } from './timer-heap.js';
 
 /** How late an old reading of the two clocks may make a date's timer before a new one is taken. */
 const LONGEST_LAG = 5;
+/** A test that advances fake time does not wait for the real event loop, so only an endless loop should ask for that. */
+const FAKE_SLICE_MS = 100;
 
 // Marked pure in spite of its effect, so that a bundler keeps or drops the two together.
 const state = /* @__PURE__ */ perThread('timers.1', () => {
   routeUserTimers(setTimer);
   return {
-    real: { setTimeout, clearTimeout },
+    /** It may be a wrapper that keeps real time, as in jsdom. */
+    setTimeoutAtLoad: setTimeout,
     heap: new TimerHeap(),
     hostTimer: undefined as ReturnType<typeof setTimeout> | undefined,
     hostDeadline: 0,
@@ -24,17 +29,17 @@ const state = /* @__PURE__ */ perThread('timers.1', () => {
 
 /** Calls back no sooner than `delay` ms from now, unless the returned function is called first. */
 export function setTimer(delay: number, callback: () => void): () => void {
-  return isFaked() ? setHostTimer(delay, callback) : setRealTimer(delay, callback);
+  return isFaked() ? setFakeTimer(delay, callback) : setHeapTimer(now() + delay, callback);
 }
 
-/** Likewise, whatever a test has done to the host's timers. */
+/** Likewise, whatever a test has done to the host's timers since the library loaded. */
 export function setRealTimer(delay: number, callback: () => void): () => void {
-  return setHeapTimer(now() + delay, callback);
+  return canKeepTime() ? setHeapTimer(now() + delay, callback) : setFakeTimer(delay, callback);
 }
 
 /** Likewise, for a time in milliseconds since the epoch. Timers for one date fire in the order they were set. */
 export function setTimerAt(date: number, callback: () => void): () => void {
-  if (isFaked()) return setHostTimer(Math.max(date - Date.now(), 0), callback);
+  if (isFaked()) return setFakeTimer(Math.max(date - Date.now(), 0), callback);
   // Date.now() drops the fraction, so each new reading would give the same date another deadline. The old reading
   // stays until it is out of bounds, which means that the system's clock was set.
   const before = now();
@@ -44,9 +49,29 @@ export function setTimerAt(date: number, callback: () => void): () => void {
   return setHeapTimer(Math.max(state.epoch + date, after), callback);
 }
 
-/** Fake timers keep a time of their own, which only their setTimeout knows. They mark it with `clock`. */
+function canKeepTime(): boolean {
+  return state.blocked || hostFunction('setTimeout') !== undefined;
+}
+
+/** Fake timers keep a time of their own, which only their setTimeout knows. Most mark it with `clock`. */
 function isFaked(): boolean {
-  return !state.blocked && (setTimeout !== state.real.setTimeout || 'clock' in setTimeout);
+  if (state.blocked || setTimeout === hostFunction('setTimeout')) return false;
+  return !canKeepTime() || setTimeout !== state.setTimeoutAtLoad || 'clock' in setTimeout || 'mock' in setTimeout;
+}
+
+/** Each fake timer that fires is a turn of the fake event loop. */
+function setFakeTimer(delay: number, callback: () => void): () => void {
+  return setHostTimer(delay, () => {
+    const { length } = thread;
+    countTurn();
+    thread.length = FAKE_SLICE_MS;
+    try {
+      callback();
+    } finally {
+      thread.length = length;
+      countTurn();
+    }
+  });
 }
 
 function setHeapTimer(deadline: number, callback: () => void): () => void {
@@ -75,23 +100,21 @@ export function nextDeadline(): number | undefined {
   return state.heap.first?.deadline;
 }
 
-export function fireDueTimers(): void {
-  if (state.heap.first === undefined) return;
-  // One reading: a timer set by one of these callbacks waits for the next turn.
-  const time = now();
+/** Fires the first timer, if it was due before `time`, and says whether it was. */
+export function fireTimerBefore(time: number): boolean {
+  const timer = state.heap.first;
+  if (timer === undefined || timer.deadline >= time) return false;
+  state.heap.remove(timer);
   try {
-    for (let timer; (timer = state.heap.first) && timer.deadline < time;) {
-      state.heap.remove(timer);
-      timer.callback();
-    }
+    timer.callback();
   } finally {
     // A user's callback, set through `env.clock`, may throw.
     armHostTimer();
   }
+  return true;
 }
 
 function armHostTimer(): void {
-  const { setTimeout } = state.real;
   const first = state.heap.first;
   if (first === undefined) return idleHostTimer();
   // A host timer that comes too early is harmless, and cheaper than moving it.
@@ -99,10 +122,12 @@ function armHostTimer(): void {
   clearHostTimer();
   if (state.blocked) return;
   state.hostDeadline = first.deadline;
-  state.hostTimer = setTimeout(
-    onHostTimer,
-    Math.min(Math.max(Math.ceil(state.hostDeadline - now()), 0), LONGEST_HOST_DELAY),
-  );
+  state.hostTimer = outsideContext(startHostTimer);
+}
+
+function startHostTimer(): ReturnType<typeof setTimeout> | undefined {
+  const delay = Math.min(Math.max(Math.ceil(state.hostDeadline - now()), 0), LONGEST_HOST_DELAY);
+  return hostFunction('setTimeout')?.(onHostTimer, delay);
 }
 
 /** The next timer often follows at once, and can use the same host timer. So that goes only after a turn. */
@@ -119,12 +144,16 @@ function sweep(): void {
 }
 
 function clearHostTimer(): void {
-  const { clearTimeout } = state.real;
-  clearTimeout(state.hostTimer);
+  if (state.hostTimer !== undefined) hostFunction('clearTimeout')?.(state.hostTimer);
   state.hostTimer = undefined;
 }
 
+/** Promises settle only between the host's callbacks, so each further timer that is due gets a callback of its own. */
 function onHostTimer(): void {
   state.hostTimer = undefined;
-  fireDueTimers();
+  // One reading: a timer set by one of these callbacks waits for the next turn.
+  const time = now();
+  const fire = (): boolean => fireTimerBefore(time);
+  for (let due = state.heap.countBefore(time); due > 1; due--) afterTurn(fire);
+  if (!fire()) armHostTimer();
 }

@@ -3,7 +3,7 @@
 import { JobQueue, type Job, type JobContext } from './job-queue.js';
 import { perThread } from './per-thread.js';
 
-const state = /* @__PURE__ */ perThread('trampoline.1', () => ({ woken: new JobQueue(), depth: 0 }));
+const state = /* @__PURE__ */ perThread('trampoline.1', () => ({ woken: new JobQueue(), depth: 0, outsideWakes: 0 }));
 
 export function wake(job: Job): void {
   if (state.depth > 0) state.woken.push(job);
@@ -12,12 +12,18 @@ export function wake(job: Job): void {
 
 /** Every settled promise comes this way, and the queue would be a fifth of its cost. */
 function runAtOnce(job: Job): void {
+  state.outsideWakes = (state.outsideWakes + 1) & 0x3fffffff;
   state.depth++;
   try {
     job.context.async.runInAsyncScope(job.runJob, job);
   } finally {
     flushWakes();
   }
+}
+
+/** It wraps, and so only tells whether there has been another. */
+export function countOutsideWakes(): number {
+  return state.outsideWakes;
 }
 
 /** Woken jobs wait until the matching {@link flushWakes}. Returns how many such pairs are now open. */

@@ -2,7 +2,7 @@
 //
 // A waiter remembers the even count that it saw, and is done once the word is anything else. So it also hears a `set`
 // that a `reset` has followed before it could look.
-import { fairly } from '../core/fairness.js';
+import { completeWait } from '../core/fairness.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
@@ -128,8 +128,7 @@ export class SharedEvent {
       if (fiber.honourStop()) return;
       const seen = Atomics.load(this.word, 0);
       if ((seen & 1) === 0) return this.watch.add(fiber, seen);
-      fiber.complete(VALUE, undefined);
-      return fairly(fiber);
+      return completeWait(fiber);
     }, undefined);
   }
 }

@@ -8,8 +8,9 @@ import {
   type Tracer,
 } from '@opentelemetry/api';
 import { findBinding, inCurrentContext, withBinding } from '../core/fiber-env.js';
-import { Fiber, type Step } from '../core/fiber.js';
+import { afterChildren, Fiber, type Step } from '../core/fiber.js';
 import { ERROR, toOutcome } from '../core/outcome.js';
+import { handUp } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { perThread } from '../driver/per-thread.js';
@@ -49,7 +50,7 @@ function endSpan(span: Span, { channel, result }: Fiber): void {
   span.end();
 }
 
-// The source gets a fiber of its own, because a fiber's async context is fixed while it runs.
+// The source gets a fiber of its own, which ends inside the span's context while the outer one goes on outside.
 function enterTraced(fiber: Fiber, { source, first: name, second: options }: Step<string, TracedOptions>): void {
   const { tracer = trace.getTracer('senders', VERSION), ...spanOptions } = options;
   const parent = parentContext(fiber);
@@ -63,13 +64,14 @@ function enterTraced(fiber: Fiber, { source, first: name, second: options }: Ste
       env.suppress([error]);
     }
     fiber.place = child.place;
+    const next = handUp(fiber, child.pace) ? afterChildren() : undefined;
     fiber.offScheduler = child.offScheduler;
-    fiber.resume(child.channel, child.result, undefined, child.offScheduler);
+    fiber.resume(child.channel, child.result, next, child.offScheduler);
   };
+  fiber.park();
   context.with(inner, () => {
     const child = new Fiber({ fiberEnded }, 0, fiber.stop, fiber.place, inCurrentContext(env));
     child.offScheduler = fiber.offScheduler;
-    fiber.park();
     child.start(source!);
   });
 }

@@ -13,12 +13,12 @@ import { cannotCross } from '../wire/packed-value.js';
 import { openBody } from './body.js';
 import { Exits } from './exits.js';
 import { IdleWatch } from './idle.js';
-import { KillTimers } from './kill-timers.js';
 import type { FromWorker } from './messages.js';
 import type { Settings } from './options.js';
 import { TaskPlacer } from './placer.js';
 import { allocateArena, SLOT_BYTES, Slots } from './slots.js';
 import { Recorder } from './stats.js';
+import { Stops } from './stops.js';
 import { PoolTask, type TaskOwner } from './task.js';
 import { MOST_STUCK, WorkerSet, type WorkerHandle, type WorkerListener } from './worker-set.js';
 
@@ -44,7 +44,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   );
   readonly slots: Slots;
   private readonly placer: TaskPlacer;
-  private readonly killTimers: KillTimers;
+  private readonly stops: Stops;
   private readonly idle = new IdleWatch(this);
   private readonly exits = new Exits(this);
   private watched = false;
@@ -56,11 +56,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     this.workers = new WorkerSet(settings, this.queue, arena, this);
     this.placer = new TaskPlacer(this);
     this.tasks = new Dispatcher(this.queue, this.placer);
-    this.killTimers = new KillTimers(
-      settings.killAfter,
-      () => this.poll(),
-      (task) => this.kill(task),
-    );
+    this.stops = new Stops(this);
     this.workers.growTo(settings.minThreads);
   }
 
@@ -71,7 +67,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     this.catchUp();
     if (this.workers.isJammed) return this.exits.jammed();
     const { threads, concurrency, maxQueue } = this.settings;
-    if (this.tasks.size - this.killTimers.paused.size < threads * concurrency + maxQueue) return undefined;
+    if (this.tasks.size - this.stops.killTimers.paused.size < threads * concurrency + maxQueue) return undefined;
     return new QueueFullError(
       `WorkerPool: all workers are busy and the queue is at maxQueue (${maxQueue}). Try again later.`,
     );
@@ -94,8 +90,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     this.queue.wakeOne();
     if (!this.watched) this.watch(true);
     requestPump();
-    // A handler of an error or a stop is not withdrawn, for that would lose the error or skip the handler.
-    if (task.channel === VALUE) fiber.cancelOnStop(task);
+    fiber.cancelOnStop(task);
     return task;
   }
 
@@ -126,6 +121,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
       this.tasks.recall((task) => task.worker !== undefined);
       this.poll();
     }
+    this.stops.followUp();
     this.queue.wakeAll();
   }
 
@@ -139,10 +135,10 @@ export class Engine implements Source, WorkerListener, TaskOwner {
 
   onMessage(worker: WorkerHandle, message: FromWorker, body: unknown): void {
     const task = this.tasks.at(message.slot)!;
-    if (message.type === 'crowded') return this.killTimers.onPause(task);
-    if (message.type === 'resumed') return this.killTimers.onResume(task);
+    if (message.type === 'crowded') return this.stops.killTimers.onPause(task);
+    if (message.type === 'resumed') return this.stops.killTimers.onResume(task);
     if (message.type === 'item') {
-      if (message.pauses) this.killTimers.onPause(task);
+      if (message.pauses) this.stops.killTimers.onPause(task);
       return task.onItem!(worker, message.slot, body);
     }
     let value: unknown;
@@ -166,19 +162,13 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   }
 
   onStop(task: PoolTask): void {
-    if (this.tasks.withdraw(task)) {
-      task.completeUnstarted();
-      return this.settleIfEmpty();
-    }
-    const { slot } = task;
-    const worker = this.workers.handles.get(this.queue.holder(slot));
-    if (worker === undefined || !this.queue.requestStop(slot)) return;
-    worker.mailbox.send({ type: 'stop', slot });
-    this.killTimers.onStop(task);
+    if (!this.stops.request(task)) return;
+    task.completeUnstarted();
+    this.settleIfEmpty();
   }
 
   onComplete(task: PoolTask): void {
-    this.killTimers.onEnd(task);
+    this.stops.onEnd(task);
     this.placer.inputs.discard(task);
   }
 
@@ -225,12 +215,6 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     this.tasks.remove(task);
     if (task.verdict?.channel === STOPPED) task.complete(STOPPED, undefined);
     else task.fail(task.verdict?.result ?? error);
-  }
-
-  private kill(task: PoolTask): void {
-    if (!this.queue.condemn(task.slot)) return;
-    task.verdict ??= { channel: STOPPED, result: undefined };
-    this.workers.kill(this.workers.handles.get(this.queue.holder(task.slot))!);
   }
 
   /** Keeps the process alive exactly while there is something to wait for, and moves a shutdown along. */

@@ -1,5 +1,5 @@
-import { clearInterval, setInterval } from 'node:timers';
 import { whileBlocked } from '../driver/chores.js';
+import { setHostInterval } from '../driver/host-timer.js';
 import type { Dispatcher } from '../threads/dispatcher.js';
 import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import type { Settings } from './options.js';
@@ -29,10 +29,10 @@ export class IdleWatch {
     const { minThreads, idleTimeout } = this.pool.settings;
     if (this.pool.workers.handles.size <= minThreads || idleTimeout === Infinity || this.clearTimers) return;
     const period = Math.min(Math.max(idleTimeout / 4, SHORTEST_CHECK_MS), LONGEST_CHECK_MS);
-    const timer = setInterval(() => this.check(), period).unref();
+    const endInterval = setHostInterval(period, () => this.check(), false);
     const endChore = whileBlocked(period, () => this.check());
     this.clearTimers = () => {
-      clearInterval(timer);
+      endInterval();
       endChore();
     };
   }

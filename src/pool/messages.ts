@@ -1,7 +1,7 @@
 // What a pool's caller and its workers say to each other outside shared memory.
 import type { Completion } from '../core/outcome.js';
 import type { ArenaMemory } from '../lockfree/arena.js';
-import type { Target } from '../remote/portable.js';
+import type { Target } from '../core/marks.js';
 import type { Brief } from '../threads/orders.js';
 import type { Preloads } from './preloads.js';
 

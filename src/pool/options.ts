@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { SHARE_ENV } from 'node:worker_threads';
-import { requireTarget, type Target } from '../remote/portable.js';
+import { requireTarget } from '../remote/portable.js';
+import type { Target } from '../core/marks.js';
 import { planLaunch, type Launch, type LaunchOptions } from '../threads/launch.js';
 import { MAX_THREADS, MAX_SLOTS } from '../threads/shared-task-queue.js';
 import { checkCount, checkNames, checkOptions, checkRange, wrongType } from '../util/checks.js';

@@ -1,4 +1,5 @@
 import { QueueFullError, WorkerLostError } from '../core/errors.js';
+import { VALUE } from '../core/outcome.js';
 import type { Dispatcher, Placer } from '../threads/dispatcher.js';
 import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { Inputs } from './inputs.js';
@@ -32,7 +33,9 @@ export class TaskPlacer implements Placer<PoolTask> {
   place(task: PoolTask, slot: number): boolean {
     const { slots } = this.pool;
     try {
+      slots.writeStep(slot, 0);
       this.check(task, slot);
+      if (task.channel !== VALUE) slots.writeStopped(slot, task.isStopped);
       slots.writeChannel(slot, task.channel);
       slots.writeProgram(slot, this.programs.numberOf(task.program), task.isLongLived);
       return this.inputs.enqueue(task, slot);
@@ -47,6 +50,7 @@ export class TaskPlacer implements Placer<PoolTask> {
   }
 
   vacate(task: PoolTask, slot: number, isHeldBack: boolean): void {
+    task.stepsBegun = this.pool.slots.step(slot) + 1;
     if (!isHeldBack) this.pool.slots.clear(slot);
     this.inputs.vacate(task);
   }

@@ -3,6 +3,7 @@ import { Fiber, running, type Owner, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { defaultPlace } from '../core/sender.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
+import { stores, outsideContext, watchStores } from '../driver/context.js';
 import { addSource, pumpAfterTurn, removeSource, requestPump } from '../driver/sources.js';
 import { isThreadBlocked } from '../driver/timers.js';
 import { Arena } from '../lockfree/arena.js';
@@ -61,7 +62,7 @@ export class Runner implements WatchedWorker, Owner {
     this.queue = new SharedTaskQueue(brief.queue);
     this.slots = new Slots(brief.queue.slab, new Arena(brief.arena));
     this.intake = new Intake(this.queue, brief.threadIndex, this.slots, relay);
-    this.programs = new ProgramCache(relay);
+    this.programs = new ProgramCache(relay, this.slots);
     this.mailbox = new Mailbox(brief.mailbox);
     this.outbox = new Outbox(this.queue, this.slots, this.mailbox);
     this.maxTasks = brief.maxTasks;
@@ -75,6 +76,7 @@ export class Runner implements WatchedWorker, Owner {
 
   /** Resolves when the worker holds no task and is to take no other. */
   serve(): Promise<void> {
+    watchStores();
     this.mailbox.send({ type: 'ready' });
     addSource(this);
     this.publishAvailability();
@@ -231,10 +233,14 @@ export class Runner implements WatchedWorker, Owner {
     const env = new FiberEnv((errors) => this.suppress(task, errors), undefined, undefined, undefined);
     const fiber = new Fiber(this, task.slot, task.stop, defaultPlace, env);
     if (this.brief.concurrency === 1) running.soleTask = task.stop;
+    if (channel !== VALUE && this.slots.isStopped(task.slot)) task.stop.request(undefined);
     // As for a task stopped in the queue, the steps that handle a stop are still to come.
     if (channel === VALUE && task.stop.stopRequested) fiber.complete(STOPPED, undefined);
     else fiber.complete(channel, input);
-    fiber.start(this.slots.isStream(task.slot) ? this.feedOf(task).after(pipeline) : pipeline);
+    const step = this.slots.isStream(task.slot) ? this.feedOf(task).after(pipeline) : pipeline;
+    // Tasks start one after another on the same stack, where one's `enterWith` would reach the next.
+    if (stores.haveChanged) outsideContext(() => fiber.start(step));
+    else fiber.start(step);
   }
 
   private feedOf(task: HeldTask): StreamFeed {

@@ -3,10 +3,11 @@
 //    0  the state word                  16  when the task ended, a double
 //    4  program << 1 | is a stream      24  the channel of the input, then of the result
 //    8  when the task began, a double   25  where that value is
-//   26  the value, in at most 1,062 bytes; or its block in the arena; or the key under which it was posted
+//   26  the last step that has begun     28  whether a handler was stopped before a worker took it
+//   29  the value, in at most 1,059 bytes; or its block in the arena; or the key under which it was posted
 //
-// These are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other, and
-// order them.
+// All but byte 28 are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other,
+// and order them.
 import type { Completion } from '../core/outcome.js';
 import { now } from '../driver/host.js';
 import { Arena, NO_BLOCK, type ArenaMemory } from '../lockfree/arena.js';
@@ -24,7 +25,9 @@ const BEGAN = 8;
 const ENDED = 16;
 const CHANNEL = 24;
 const WHERE = 25;
-const PAYLOAD = 26;
+const STEP = 26;
+const STOPPED_EARLY = 28;
+const PAYLOAD = 29;
 
 const IN_SLOT = 0;
 const IN_ARENA = 1;
@@ -147,6 +150,22 @@ export class Slots {
 
   isStream(slot: number): boolean {
     return (this.view.getInt32(slot * SLOT_BYTES + PROGRAM, true) & 1) === 1;
+  }
+
+  writeStep(slot: number, index: number): void {
+    this.view.setUint16(slot * SLOT_BYTES + STEP, index, true);
+  }
+
+  step(slot: number): number {
+    return this.view.getUint16(slot * SLOT_BYTES + STEP, true);
+  }
+
+  writeStopped(slot: number, isStopped: boolean): void {
+    Atomics.store(this.slab.bytes, slot * SLOT_BYTES + STOPPED_EARLY, Number(isStopped));
+  }
+
+  isStopped(slot: number): boolean {
+    return Atomics.load(this.slab.bytes, slot * SLOT_BYTES + STOPPED_EARLY) === 1;
   }
 
   writeTimes(slot: number, began: number, ended: number): void {

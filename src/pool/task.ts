@@ -19,6 +19,7 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   slot = OUTSIDE;
   order = 0;
   hasWaited = false;
+  isStopped = false;
   readonly submitted = sharedNow();
   /** Set when the caller has settled how the task ends, and only waits for the worker to let go of it. */
   verdict: { channel: Completion; result: unknown } | undefined = undefined;

@@ -1,9 +1,9 @@
+import { callOf } from '../algorithms/call.js';
 import { on } from '../algorithms/on.js';
 import type { CallbackKind } from '../core/callback.js';
 import type { ClosedError, NotPortableError, QueueFullError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import type { ErrorOf, Scheduler, Sender, ValueOf } from '../core/protocol.js';
-import { callOf } from '../remote/call.js';
 import { isBulk, type Program } from '../remote/program.js';
 import { remoteHop } from '../remote/remote-hop.js';
 import type { Sequence } from '../sequence/sequence.js';

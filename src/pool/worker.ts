@@ -2,7 +2,7 @@
 import { getEnvironmentData, parentPort, workerData } from 'node:worker_threads';
 import { adoptDoorbell } from '../driver/sources.js';
 import { loadFunction } from '../remote/load-function.js';
-import type { Target } from '../remote/portable.js';
+import type { Target } from '../core/marks.js';
 import { bellAt } from '../threads/mailbox.js';
 import { EXITING, WORKER_DATA, type ThreadStart } from '../threads/orders.js';
 import { unpack, type PackedValue } from '../wire/packed-value.js';

@@ -1,7 +1,7 @@
 import { NotPortableError } from '../core/errors.js';
 import { isThenable } from '../util/checks.js';
 import { findExport, importModule, type Callable } from './load-module.js';
-import type { Target } from './portable.js';
+import type { Target } from '../core/marks.js';
 
 // Compilers rewrite function bodies to call helpers like these, which the author never wrote and cannot avoid.
 const COMPILER_HELPERS = {

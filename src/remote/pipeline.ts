@@ -1,3 +1,4 @@
+import { applyCall } from '../algorithms/call.js';
 import { applyTap } from '../algorithms/tap.js';
 import { applyTask, applyTaskFn } from '../algorithms/task.js';
 import {
@@ -12,7 +13,6 @@ import type { Step } from '../core/fiber.js';
 import type { Completion } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
 import { applyBulkPart } from './bulk-part.js';
-import { applyCall } from './call.js';
 import type { Callable } from './load-module.js';
 
 export interface LoadedInstruction {

@@ -1,6 +1,6 @@
+import { markPortable } from '../core/marks.js';
 import { wrongType } from '../util/checks.js';
 import { findExport, importModule, requireModule, type Exports } from './load-module.js';
-import { markPortable } from './portable.js';
 
 /**
  * The functions of a module, each of which is portable.

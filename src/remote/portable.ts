@@ -1,31 +1,21 @@
 import { NotPortableError } from '../core/errors.js';
+import { isLocal, markPortable, targetOf, type Target } from '../core/marks.js';
 import { checkFunction } from '../util/checks.js';
-
-/** How another thread or machine finds a function: by its source text, or as a module's export. */
-export type Target =
-  | { readonly name: string; readonly source: string; readonly url?: undefined }
-  | { readonly name: string; readonly url: string; readonly source?: undefined };
-
-const TARGET = /* @__PURE__ */ Symbol.for('senders.portable');
-
-export function targetOf(callback: unknown): Target | undefined {
-  return (callback as { [TARGET]?: Target })[TARGET];
-}
-
-export function markPortable<F extends object>(callback: F, target: Target): F {
-  (callback as { [TARGET]?: Target })[TARGET] = target;
-  return callback;
-}
 
 /** The target of a function that has to be portable. */
 export function requireTarget(caller: string, callback: unknown, options?: ErrorOptions): Target {
   checkFunction(caller, callback);
   const target = targetOf(callback);
   if (target !== undefined) return target;
+  if (isLocal(callback as object)) {
+    throw new NotPortableError(
+      `${caller}: the function is marked with local(fn), but has to run on a worker. Use portable(fn).`,
+    );
+  }
   throw new NotPortableError(
     `${caller}: ${nameOf(callback as () => unknown)} has to run on another thread or machine, but it is not portable. ` +
       'Export it from a module and reach it through portableModule(url), mark it with portable(fn) if it captures no ' +
-      'variables, or move this step out of the remote scheduler.',
+      'variables, keep it on this thread with local(fn), or move this step out of the remote scheduler.',
     options,
   );
 }
@@ -52,6 +42,8 @@ function nameOf(callback: (...args: never[]) => unknown, source?: string): strin
 export function portable<F extends (...args: never[]) => unknown>(callback: F): F {
   checkFunction('portable', callback);
   if (targetOf(callback) !== undefined) return callback;
+  if (isLocal(callback))
+    throw new NotPortableError('portable: the function is marked with local(fn). Use only one of the two.');
   const source = Function.prototype.toString.call(callback);
   const target = { name: nameOf(callback, source), source };
   if (/\{\s*\[native code\]\s*\}$/.test(source.slice(-40))) {
@@ -59,5 +51,5 @@ export function portable<F extends (...args: never[]) => unknown>(callback: F): 
       `portable: ${target.name} is built in or bound, so it has no source text to send. Wrap the call: portable((x) => Math.sqrt(x)).`,
     );
   }
-  return markPortable(Object.isExtensible(callback) ? callback : (callback.bind(undefined) as F), target);
+  return markPortable(callback, target);
 }

@@ -1,7 +1,8 @@
 import type { Callback, CallbackKind, CallbackMode } from '../core/callback.js';
 import type { Fiber, Frame } from '../core/fiber.js';
+import { targetOf, type Target } from '../core/marks.js';
 import { ERROR, type Completion } from '../core/outcome.js';
-import { requireTarget, targetOf, type Target } from './portable.js';
+import { requireTarget } from './portable.js';
 
 /** A longer run of steps takes a further round trip. */
 export const MOST_STEPS = 1024;

@@ -1,4 +1,7 @@
+import type { Callback, CallbackKind } from '../core/callback.js';
+import { NotPortableError } from '../core/errors.js';
 import type { Fiber, Frame, Next, Place } from '../core/fiber.js';
+import { isLocal } from '../core/marks.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { definePlace } from '../core/place.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
@@ -19,6 +22,8 @@ export interface Remote {
 }
 
 function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
+  const { first: callback, second: kind } = frame as Frame<Callback, CallbackKind>;
+  if (isLocal(callback)) return kind.apply(fiber, callback, kind);
   // The frames stay, so that a step further on can still answer the stop.
   if (fiber.channel === VALUE && fiber.honourStop()) return;
   const program = takeProgram(fiber, frame);
@@ -30,6 +35,8 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
     remote.send(fiber, program, frame);
   } catch (error) {
     if (fiber.channel === ERROR) fiber.env.suppress([fiber.result]);
+    // It counts as the first step's failure, which a later one may handle. A refusal would only be repeated.
+    if (error instanceof NotPortableError) fiber.top = frame.below;
     throw error;
   }
 }

@@ -1,11 +1,13 @@
 import type { Fiber, Frame } from '../core/fiber.js';
-import { ERROR, STOPPED, type Completion } from '../core/outcome.js';
+import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import type { Program } from './program.js';
 
 /** A program on its way to a worker and back. Its input is the outcome that the fiber held when it was made. */
 export class RoundTrip {
   readonly channel: Completion;
   readonly input: unknown;
+  /** Up to the last that is known to have begun. A failure before any has counts as the first step's. */
+  stepsBegun = 1;
 
   constructor(
     readonly fiber: Fiber,
@@ -18,6 +20,7 @@ export class RoundTrip {
   }
 
   complete(channel: Completion, result: unknown): void {
+    if (channel !== VALUE) this.restoreFrames();
     this.fiber.resume(channel, result);
   }
 
@@ -29,7 +32,15 @@ export class RoundTrip {
 
   /** None of the steps ran, so those among them that handle a stop are still to come. */
   completeUnstarted(): void {
-    if (this.frames !== undefined) this.fiber.keep(this.frames);
+    this.stepsBegun = 0;
     this.complete(STOPPED, undefined);
+  }
+
+  /** The steps that have not begun are still to come, as though each made a round trip of its own. */
+  private restoreFrames(): void {
+    let frame = this.frames;
+    if (frame === undefined) return;
+    for (let step = 0; step < this.stepsBegun; step++) frame = frame!.below;
+    this.fiber.top = frame;
   }
 }

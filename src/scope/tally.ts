@@ -76,7 +76,7 @@ export class Tally implements Owner, FutureHost {
 
   private start(step: Step, owner: Owner, stop: Token): void {
     this.count++;
-    new Fiber(owner, 0, stop, this.host.place, this.host.spawnEnv()).start(step);
+    new Fiber(owner, 0, stop, this.host.place, this.host.spawnEnv()).startInOwnContext(step);
   }
 
   private seal(): void {

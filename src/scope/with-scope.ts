@@ -1,6 +1,6 @@
 import { just } from '../algorithms/just.js';
 import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
-import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
+import { afterChildren, type Fiber, type Frame, type Next, type Place, type Step } from '../core/fiber.js';
 import { resumeAtHome } from '../core/hop.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
@@ -72,8 +72,9 @@ class Nursery implements TallyHost {
   }
 }
 
-function afterJoin(fiber: Fiber, { first: nursery, second: outcome }: Frame<Nursery, [Completion, unknown]>): void {
+function afterJoin(fiber: Fiber, { first: nursery, second: outcome }: Frame<Nursery, [Completion, unknown]>): Next {
   nursery.conclude(fiber, ...outcome);
+  return afterChildren();
 }
 
 function afterBody(fiber: Fiber, { first: nursery }: Frame<Nursery>): Next {

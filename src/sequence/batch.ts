@@ -1,8 +1,9 @@
 import { afterAny } from '../algorithms/plumbing.js';
 import { sleep } from '../algorithms/sleep.js';
 import { whenAny } from '../algorithms/when-any.js';
-import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { running, type Fiber, type Frame, type Next, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
+import { paceOf } from '../core/pace.js';
 import { toStep } from '../core/sender.js';
 import { WaitQueue } from '../sync/wait-queue.js';
 import { checkCount, checkNames, checkOptions, checkRange } from '../util/checks.js';
@@ -48,12 +49,18 @@ export function batch(options: {
       );
     };
     const gathering = drive(source, (item) => {
-      if (items.push(item) >= size) return outlet.sink(items);
+      // A stop drops an array that is not full, so a turn of the event loop should fall between two arrays.
+      paceOf(running.fiber!).takenFrom = outlet;
+      if (items.push(item) >= size) return into(outlet.sink(items), letGo);
       if (items.length === 1 && within !== Infinity) startTimer(items);
       return undefined;
     });
     producers.forkAll([afterAny(gathering, resumeFlush, () => outlet.sink(items))]);
   });
+}
+
+function letGo(): undefined {
+  paceOf(running.fiber!).takenFrom = undefined;
 }
 
 function restoreEnding(fiber: Fiber, { first: error }: Frame): void {

@@ -2,10 +2,11 @@ import type { FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { resumeAtHome } from '../core/hop.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
-import { makeSender, toStep } from '../core/sender.js';
+import { makeSender } from '../core/sender.js';
 import { narrowStop, widenStop, type StopRelay } from '../core/stop-relay.js';
 import type { Token } from '../core/token.js';
-import { Mutex } from '../sync/mutex.js';
+import { Waiter } from '../core/waiter.js';
+import { LinkedList } from '../util/linked-list.js';
 import { into, LEAVE, type Sink } from './sink.js';
 
 /**
@@ -13,7 +14,9 @@ import { into, LEAVE, type Sink } from './sink.js';
  * consumer keeps its own stop token, environment and scheduler, and its failure reaches the producers only as a stop.
  */
 export class Outlet {
-  private readonly lock = new Mutex();
+  // Not a Mutex: a wait for that may give the event loop a turn, during which a stop would lose the item.
+  private isBusy = false;
+  private readonly waiting = new LinkedList<Waiter>();
   private readonly relay: StopRelay;
   private readonly env: FiberEnv;
   private readonly place: Place;
@@ -36,18 +39,37 @@ export class Outlet {
     return this.channel !== VALUE;
   }
 
-  readonly sink = (item: unknown): Step =>
-    toStep('emit', this.lock.withLock(makeSender(Outlet.enterConsumer, undefined, this, item)));
+  readonly sink = (item: unknown): Step => makeSender(Outlet.enter, undefined, this, item);
 
-  private static enterConsumer(this: void, fiber: Fiber, { first: outlet, second: item }: Step<Outlet>): Next {
+  private static enter(this: void, fiber: Fiber, { first: outlet, second: item }: Step<Outlet>): Next {
+    if (fiber.honourStop()) return;
+    if (!outlet.isBusy) return outlet.deliver(fiber, item);
+    fiber.push(Outlet.resumeAfterWait, outlet, item);
+    new Waiter(outlet.waiting, fiber, undefined).enlist();
+  }
+
+  private static resumeAfterWait(this: void, fiber: Fiber, { first: outlet, second: item }: Frame<Outlet>): Next {
+    if (fiber.channel === VALUE) return outlet.deliver(fiber, item);
+  }
+
+  private static resumeAfterItem(this: void, _: Fiber, { first: outlet }: Frame<Outlet>): void {
+    const next = outlet.waiting.shift();
+    outlet.isBusy = next !== undefined;
+    next?.fiber.resume(VALUE, undefined);
+  }
+
+  private deliver(fiber: Fiber, item: unknown): Next {
+    this.isBusy = true;
+    fiber.push<Outlet, unknown>(Outlet.resumeAfterItem, this, undefined);
+    if (fiber.honourStop()) return;
     // A shielded producer does not hear the stop.
-    if (outlet.hasConsumerLeft) return LEAVE;
+    if (this.hasConsumerLeft) return LEAVE;
     fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
     fiber.push<Token, FiberEnv>(restore, fiber.stop, fiber.env);
-    fiber.push<Outlet, unknown>(Outlet.resumeAfterConsumer, outlet, undefined);
-    fiber.stop = outlet.relay.from;
-    fiber.env = outlet.env;
-    return into(makeSender(enterAt, undefined, outlet.place, item), outlet.consumer);
+    fiber.push<Outlet, unknown>(Outlet.resumeAfterConsumer, this, undefined);
+    fiber.stop = this.relay.from;
+    fiber.env = this.env;
+    return into(makeSender(enterAt, undefined, this.place, item), this.consumer);
   }
 
   private static resumeAfterConsumer(this: void, fiber: Fiber, { first: outlet }: Frame<Outlet>): Next {

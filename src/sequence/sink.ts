@@ -5,6 +5,7 @@ import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { resumeAtHome } from '../core/hop.js';
 import { justOutcome } from '../core/immediate.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
+import { paceOf } from '../core/pace.js';
 import { awaitPromise, continueWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender } from '../core/sender.js';
@@ -58,8 +59,10 @@ type Round = () => Step | undefined;
 function resumeLoop(fiber: Fiber, frame: Frame<Round, boolean>): Next {
   if (fiber.channel !== VALUE) return;
   const { first: round, second: hasJustRested } = frame;
+  const pace = paceOf(fiber);
   for (let rested = hasJustRested; !fiber.honourStop(); rested = false) {
-    const rests = (frame.second = !rested && owesTurn(fiber));
+    const rests = (frame.second = !rested && owesTurn(fiber, round));
+    pace.takenFrom ??= round;
     const step = rests ? giveTurn(fiber) : round();
     if (step === DONE) return step;
     if (step === undefined && !rests) continue;

@@ -1,6 +1,8 @@
-import { fairly } from '../core/fairness.js';
+import { completeWait, giveTurn, owesTurnAtWait, type Taking } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
+import { interleaverOf } from '../core/interleaver.js';
 import { ERROR, VALUE } from '../core/outcome.js';
+import { paceOf } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { Waiter } from '../core/waiter.js';
@@ -32,14 +34,18 @@ export interface WaitOptions<D = undefined> {
 }
 
 /** One kind of wait, and the steps that follow it. */
-class Plan<D> {
+class Plan<D> implements Taking {
   readonly granted: Step = makeLeaf<Plan<D>>(enterGranted, this);
   readonly woken: Step = makeLeaf<Plan<D>>(enterWoken, this);
+  /** A wait that can give something back is one that takes something. */
+  readonly takesFrom: object | undefined;
 
   constructor(
     readonly waiters: LinkedList<Waiter<Plan<D>>>,
     readonly options: WaitOptions<D>,
-  ) {}
+  ) {
+    this.takesFrom = options.tryNow && options.giveBack && waiters;
+  }
 }
 
 class QueuedWaiter<D> extends Waiter<Plan<D>> {
@@ -60,22 +66,26 @@ function checkHook(hook: unknown, expected: string): void {
   if (hook !== undefined) checkFunction('WaitQueue.wait', hook, expected);
 }
 
-function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
+function enterWait<D>(fiber: Fiber, step: Step<Plan<D>>): Next {
+  const { first: plan } = step;
   if (fiber.honourStop()) return;
-  if (plan.options.tryNow?.()) return fairly(fiber, plan.granted);
+  if (plan.takesFrom !== undefined && owesTurnAtWait(fiber, plan.takesFrom)) return giveTurn(fiber, step);
+  if (plan.options.tryNow?.()) return plan.granted;
   new QueuedWaiter(plan.waiters, fiber, plan).enlist();
 }
 
-/** Two tasks that wake each other for ever are a loop too (law 8). */
+/** Other work may come between a wake-up and the waiter, so a test that explores orders chooses here too. */
 function enterWoken<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
-  return fairly(fiber, plan.granted);
+  if (fiber.pace !== undefined) fiber.pace.takenFrom = undefined;
+  return interleaverOf(fiber.env) === undefined ? plan.granted : giveTurn(fiber, plan.granted);
 }
 
 /** Looking at the token once more is what lets `whenAny` choose between two waits without losing the other's grant. */
-function enterGranted<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): void {
-  const { giveBack } = plan.options;
-  if (giveBack !== undefined && fiber.honourStop()) giveBack();
-  else fiber.complete(VALUE, undefined);
+function enterGranted<D>(fiber: Fiber, { first: { options, takesFrom } }: Step<Plan<D>>): void {
+  if (options.giveBack !== undefined && fiber.honourStop()) return void options.giveBack();
+  if (takesFrom === undefined) return completeWait(fiber);
+  paceOf(fiber).takenFrom ??= takesFrom;
+  fiber.complete(VALUE, undefined);
 }
 
 /**

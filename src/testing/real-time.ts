@@ -1,9 +1,7 @@
 // Waits that a test's fake timers cannot freeze.
-import { afterTurn } from '../driver/host.js';
+import { afterTurn, hostFunction } from '../driver/host.js';
 import { hasReadyJobs } from '../driver/ready-queue.js';
 import { isAwaitingThreads } from '../driver/sources.js';
-
-const realSetTimeout = /* @__PURE__ */ (() => setTimeout)();
 
 /** Resolves once every promise that waits only for other promises has settled. */
 export function nextTurn(): Promise<void> {
@@ -11,7 +9,7 @@ export function nextTurn(): Promise<void> {
 }
 
 export function pause(): Promise<void> {
-  return new Promise((resolve) => realSetTimeout(resolve, 1));
+  return new Promise((resolve) => (hostFunction('setTimeout') ?? afterTurn)(resolve, 1));
 }
 
 /** Whether the library has work in hand that takes no virtual time. */

@@ -1,5 +1,5 @@
 import type { Clock } from '../core/protocol.js';
-import { captureContext } from '../driver/host.js';
+import { captureContext } from '../driver/context.js';
 import { TimerHeap } from '../driver/timer-heap.js';
 
 /** A clock that moves only when it is told to. */

@@ -9,6 +9,7 @@ import {
   TimeoutError,
   WorkerLostError,
 } from '../core/errors.js';
+import { restoreRegisteredClass } from './error-classes.js';
 
 /** The classes that both sides have. Any other error arrives as the nearest of these, under its own name. */
 const CLASSES: Record<string, { readonly prototype: Error }> = {
@@ -45,6 +46,8 @@ export type Field = [key: string, value: unknown, enumerable: boolean];
 export interface ErrorForm {
   readonly shell: object;
   readonly className: string;
+  /** Those of its classes that were given to `portableError`, nearest first. A reader that has none ignores them. */
+  readonly registered?: readonly string[];
   readonly fields: Field[];
 }
 
@@ -84,10 +87,11 @@ export function describeField(value: unknown): string {
   return inspect(value, { depth: 1, maxStringLength: 200, maxArrayLength: 10 });
 }
 
-export function restoreError({ shell, className, fields }: ErrorForm): void {
+export function restoreError({ shell, className, registered, fields }: ErrorForm): void {
   Object.setPrototypeOf(shell, (Object.hasOwn(CLASSES, className) ? CLASSES[className] : Error).prototype);
+  if (Array.isArray(registered)) restoreRegisteredClass(shell, registered as string[]);
   for (const [key, value, enumerable] of fields) {
-    if (!enumerable && (shell as Record<string, unknown>)[key] === value && key !== 'cause') continue;
+    if (!enumerable && read(shell as Error, key) === value && key !== 'cause') continue;
     Object.defineProperty(shell, key, { value, enumerable, writable: true, configurable: true });
   }
 }

@@ -4,6 +4,7 @@ import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import { NotPortableError } from '../core/errors.js';
 import { CloneCheck, membersOf } from './clone-check.js';
+import { registeredNamesOf } from './error-classes.js';
 import { classNameOf, describeField, fieldsOf, isError, restoreError, type ErrorForm } from './error-form.js';
 
 export interface PackedValue {
@@ -58,7 +59,8 @@ class Packer {
   }
 
   private addForm(error: Error, shell: object): object {
-    const form: ErrorForm = { shell, className: classNameOf(error), fields: [] };
+    const registered = registeredNamesOf(error);
+    const form: ErrorForm = { shell, className: classNameOf(error), fields: [], ...(registered && { registered }) };
     if (!this.shells.has(error)) this.shells.set(error, shell);
     this.packed.errors.push(form);
     this.unfilled.push([error, form, this.depth]);

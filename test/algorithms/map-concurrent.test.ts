@@ -1,8 +1,8 @@
-import { just, justError, mapConcurrent, run, syncWait, then } from 'senders';
+import { just, justError, mapConcurrent, run, startsOn, syncWait, then } from 'senders';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { measureSlicesInRounds } from '../../src/driver/slice.js';
 import { conformance, SOURCE_VALUE } from '../support/conformance.js';
-import { error, fail, manualScheduler, manualSender, observe, settle, stopped, value } from '../support/observe.js';
+import { error, fail, manualScheduler, manualSender, observe, relay, settle, stopped, value } from '../support/observe.js';
 
 conformance('mapConcurrent', {
   make: (source) => mapConcurrent([source], (item) => item, { concurrency: 1 }),
@@ -85,13 +85,20 @@ test.each([
   expect(map.outcomes).toEqual([outcome]);
 });
 
-test('it completes on its scheduler although it gave the event loop a turn', async () => {
+test('its items start, and it completes, on its scheduler although it gave the event loop a turn', async () => {
   sliceAfter(2);
   const home = manualScheduler();
-  const map = observe(mapConcurrent(new Array(20), just).pipe(then(() => home.isRunning)), { scheduler: home });
-  await settle();
+  const items = mapConcurrent(new Array(200), () => home.isRunning);
+  const map = observe(startsOn(home, items.pipe(then((seen) => [...new Set([...seen, home.isRunning])]))));
   home.drain();
-  expect(map.outcomes).toEqual([value(true)]);
+  expect(map.outcomes).toEqual([]);
+  while (map.outcomes.length === 0) await settle().then(home.drain);
+  expect(map.outcomes).toEqual([value([true])]);
+});
+
+test('the callback may return a plain value, a promise, a sender or an object with connect', async () => {
+  const results = [1, undefined, null, { a: 1 }, Promise.resolve(2), just(3), relay(just(4)), Promise.resolve(just(5))];
+  expect(await run(mapConcurrent(results, (result) => result))).toEqual([1, undefined, null, { a: 1 }, 2, 3, 4, 5]);
 });
 
 test('bad arguments are named', () => {
@@ -104,7 +111,4 @@ test('bad arguments are named', () => {
     const message = `mapConcurrent: expected concurrency to be a whole number of at least 1, or Infinity, but got ${concurrency}.`;
     expect(() => mapConcurrent([], just, { concurrency })).toThrow(new RangeError(message));
   }
-  expect(() => syncWait(mapConcurrent([1], (x) => x))).toThrow(
-    'mapConcurrent: expected the callback to return a sender',
-  );
 });

@@ -99,7 +99,7 @@ describeWithRedis('format version 1', () => {
   });
 
   it.each([
-    [{ senders: 2, kind: 'value' }, /the reply has format version 2/],
+    [{ senders: 3, kind: 'value' }, /the reply has format version 3/],
     [{ senders: 1, kind: 'value' }, /the reply is malformed/],
     [{ senders: 1, kind: 'value', output: 'AAAA' }, /result is malformed/],
     [null, /no format version/],

@@ -56,7 +56,7 @@ describeWithRedis('a queue', () => {
   });
 
   it.each<[string, unknown, string]>([
-    ['a later version', { ...valid, senders: 2 }, 'format version 2, and this release reads version 1'],
+    ['a later version', { ...valid, senders: 3 }, 'format version 3, and this release reads up to version 2'],
     ['no version', { to: 'someone' }, 'no format version'],
     ['null', null, 'no format version'],
     ['text', 'text', 'no format version'],

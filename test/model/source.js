@@ -54,7 +54,9 @@ export function startDriver(source, thread, doorbell, standIns = {}) {
   const jobs = [];
   const later = (job) => void jobs.push(job);
   const modules = {
-    'driver/host': { afterTurn: later, countCores: () => Infinity },
+    'driver/context': { outsideContext: (action) => action() },
+    'driver/host': { afterTurn: later, countCores: () => Infinity, hostFunction: () => undefined },
+    'driver/host-timer': { setHostInterval: () => () => {} },
     // The modelled threads all run on this one, and must not share a driver.
     'driver/per-thread': { perThread: (_, make) => make() },
     'driver/slice': {
@@ -70,7 +72,7 @@ export function startDriver(source, thread, doorbell, standIns = {}) {
     ...standIns,
   };
   const Promise = { resolve: (value) => (value?.then ? value : { then: later }) };
-  const load = (file) => source.load(file, modules, { Promise, setInterval: () => 1, clearInterval() {} });
+  const load = (file) => source.load(file, modules, { Promise });
   const sources = load('driver/sources');
   sources.adoptDoorbell(doorbell);
   return {

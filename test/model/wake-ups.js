@@ -32,7 +32,7 @@ function doorbell(source, sleep) {
 /** Leaves `wait()` as the bare function that it gives the evaluator. */
 const NO_EVALUATOR = {
   'core/sender': { makeLeaf: (start) => start },
-  'core/fairness': { fairly() {} },
+  'core/fairness': { completeWait: (fiber) => fiber.complete(0, undefined) },
   'driver/trampoline': { deferWakes() {}, flushWakes() {} },
 };
 

@@ -48,13 +48,14 @@ describe('locks', () => {
     expect(kinds(runs)).toEqual(['value', 'value', 'waiting']);
   });
 
-  test('a stop while a granted waiter gives the event loop a turn returns the permit', async () => {
+  test('a loop gives the event loop its turn without the permit, and a stop then takes none', async () => {
     measureSlicesInRounds(1);
     const mutex = new Mutex();
     const again = () => mutex.withLock(just()).pipe(letValue(again));
     const waiter = observe(again());
-    expect(mutex.isLocked).toBe(true);
+    const wasLocked = mutex.isLocked;
     waiter.stop();
+    expect(wasLocked).toBe(false);
     expect(await waiter.done).toEqual(stopped);
     expect(mutex.isLocked).toBe(false);
   });

@@ -1,5 +1,5 @@
 // A step that calls a function with a list of arguments, which is the step's input.
-import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
+import { callbackKind, callbackStep, type Callback, type CallbackKind } from '../core/callback.js';
 import type { Fiber, Next } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
 import { VALUE } from '../core/outcome.js';
@@ -8,9 +8,9 @@ import type { Sender } from '../core/protocol.js';
 import { isSender } from '../core/sender.js';
 import { checkAction, isThenable } from '../util/checks.js';
 
-export function applyCall(fiber: Fiber, callback: Callback): Next {
+export function applyCall(fiber: Fiber, callback: Callback, { name }: CallbackKind): Next {
   const returned: unknown = Reflect.apply(callback, undefined, fiber.result as unknown[]);
-  if (isThenable(returned) || isSender(returned)) return continueWith(fiber, CALL.name, returned);
+  if (isThenable(returned) || isSender(returned)) return continueWith(fiber, name, returned);
   return fiber.complete(VALUE, returned);
 }
 

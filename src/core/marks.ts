@@ -1,0 +1,30 @@
+// What `portable` and `local` say of a function. A mark is not a property: a wrapper that copies or inherits the
+// original's properties, or a proxy, is another function, and must not be run as the original.
+import { perThread } from '../driver/per-thread.js';
+
+/** How another thread or machine finds a function: by its source text, or as a module's export. */
+export type Target =
+  | { readonly name: string; readonly source: string; readonly url?: undefined }
+  | { readonly name: string; readonly url: string; readonly source?: undefined };
+
+const targets = /* @__PURE__ */ perThread('portable.1', () => new WeakMap<object, Target>());
+
+// A property after all, since an adaptor makes local functions at each use. It names its owner, so a copy does not count.
+const LOCAL = /* @__PURE__ */ Symbol.for('senders.local');
+
+export function targetOf(callback: unknown): Target | undefined {
+  return targets.get(callback as object);
+}
+
+export function markPortable<F extends object>(callback: F, target: Target): F {
+  targets.set(callback, target);
+  return callback;
+}
+
+export function isLocal(callback: object): boolean {
+  return (callback as { [LOCAL]?: object })[LOCAL] === callback;
+}
+
+export function markLocal<F extends object>(callback: F): F {
+  return ((callback as { [LOCAL]?: F })[LOCAL] = callback);
+}

@@ -1,0 +1,78 @@
+// AsyncLocalStorage contexts. Node's module is looked up, not imported, so that the same files load in a browser.
+const asyncHooks = /* @__PURE__ */ (() => globalThis.process?.getBuiltinModule?.('node:async_hooks'))();
+
+/** A captured `AsyncLocalStorage` context. */
+export interface AsyncContext {
+  runInAsyncScope<This, A extends unknown[], R>(callback: (this: This, ...args: A) => R, self?: This, ...args: A): R;
+}
+
+interface StoreWatch {
+  /**
+   * Whether a store may have been set since `watchStores`. Until then all the fibers of an operation share one context,
+   * which saves a fifth of the cost of each.
+   */
+  haveChanged: boolean;
+  isWatching: boolean;
+  /** Before Node 24 a store is written into the context that is running. This has a copy from before the first write. */
+  readonly intact: WeakMap<object, AsyncContext>;
+}
+
+const noContext: AsyncContext = { runInAsyncScope: (callback, self, ...args) => callback.apply(self!, args) };
+
+/** It is kept on the class, not on the global object, so that even the sandboxes of a test runner share it. */
+export const stores = /* @__PURE__ */ (() => {
+  const holder = (asyncHooks?.AsyncLocalStorage ?? {}) as unknown as Record<symbol, StoreWatch | undefined>;
+  const key = Symbol.for('senders.stores.1');
+  const watch = holder[key] ?? { haveChanged: false, isWatching: false, intact: new WeakMap() };
+  Reflect.defineProperty(holder, key, { value: watch });
+  return watch;
+})();
+
+export function captureContext(): AsyncContext {
+  return asyncHooks ? new asyncHooks.AsyncResource('senders') : noContext;
+}
+
+/** A context with the stores of `context`, in which `enterWith` and `run` change nothing for anyone else. */
+export function copyContext(context: AsyncContext): AsyncContext {
+  return (stores.intact.get(context) ?? context).runInAsyncScope(captureContext);
+}
+
+/**
+ * Node has no hook for the setting of a store, and looking costs nearly as much as a context does. So the two methods that
+ * set one are wrapped, each until its first call.
+ */
+export function watchStores(): void {
+  if (stores.isWatching || !asyncHooks) return;
+  stores.isWatching = true;
+  stores.haveChanged = storeKeysOf(captureContext()).length > 0;
+  const methods = asyncHooks.AsyncLocalStorage.prototype as unknown as Record<string, (...args: unknown[]) => unknown>;
+  for (const name of ['enterWith', 'run']) {
+    const original = methods[name];
+    const wrapper = function (this: unknown, ...args: unknown[]): unknown {
+      if (methods[name] === wrapper) methods[name] = original;
+      const current = stores.haveChanged ? undefined : asyncHooks.executionAsyncResource();
+      if (current instanceof asyncHooks.AsyncResource) stores.intact.set(current, captureContext());
+      stores.haveChanged = true;
+      return original.apply(this, args);
+    };
+    // If the class is frozen, there is no telling.
+    if (!Reflect.set(methods, name, wrapper)) stores.haveChanged = true;
+  }
+}
+
+/** Before Node 24, each promise and each context carries its stores as properties. */
+function storeKeysOf(resource: object): symbol[] {
+  return Object.getOwnPropertySymbols(resource).filter(({ description }) => description === 'kResourceStore');
+}
+
+/** A fulfilled promise has no more use for its stores, and whoever keeps it should not keep a whole request (law 9). */
+export function dropStores(fulfilled: Promise<unknown>): void {
+  if (stores.haveChanged) for (const key of storeKeysOf(fulfilled)) Reflect.set(fulfilled, key, undefined);
+}
+
+const atLoad = /* @__PURE__ */ captureContext();
+
+/** For timers and threads that serve all work: they would keep the store of whoever happened to need them first. */
+export function outsideContext<R>(action: () => R): R {
+  return copyContext(atLoad).runInAsyncScope(action);
+}
