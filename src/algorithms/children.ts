@@ -1,4 +1,4 @@
-import { giveTurn, owesTurnBefore } from '../core/fairness.js';
+import { givesTurnBefore } from '../core/fairness.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import type { Group } from '../core/group.js';
 import type { Sender } from '../core/protocol.js';
@@ -37,11 +37,10 @@ type MakeGroup = (parent: Fiber, children: Children) => Group;
 
 function enterSideBySide(fiber: Fiber, step: Step<Children, MakeGroup>): void {
   const { first: children, second: makeGroup } = step;
-  if (owesTurnBefore(fiber, children.steps)) giveTurn(fiber, step);
-  else makeGroup(fiber, children).forkAll(children.steps);
+  if (!givesTurnBefore(fiber, step, children.steps)) makeGroup(fiber, children).forkAll(children.steps);
 }
 
-/** A sender that starts all the children in a new group. The first counts as its source, for `owesTurnBefore`. */
+/** A sender that starts all the children in a new group. The first counts as its source, for `givesTurnBefore`. */
 export function sideBySide(children: Children, makeGroup: MakeGroup): Sender<never> & Step {
   return makeSender(enterSideBySide, children.steps[0], children, makeGroup);
 }

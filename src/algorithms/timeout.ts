@@ -1,6 +1,6 @@
 import { clockOf } from '../core/clock.js';
 import { TimeoutError } from '../core/errors.js';
-import { giveTurn, owesTurnBefore } from '../core/fairness.js';
+import { givesTurnBefore } from '../core/fairness.js';
 import { afterChildren, type Fiber, type Frame, type Next, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import { handUp, paceBelow, type Pace } from '../core/pace.js';
@@ -28,7 +28,7 @@ function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<S
 
 function enterTimeout(fiber: Fiber, step: Step<number>): Next {
   const { source, first: ms } = step;
-  if (owesTurnBefore(fiber, source!)) return giveTurn(fiber, step);
+  if (givesTurnBefore(fiber, step)) return;
   const relay = narrowStop(fiber);
   const deadline: Deadline = { clearTimer: undefined, error: undefined, outerPace: fiber.pace };
   fiber.pace = paceBelow(fiber.pace);

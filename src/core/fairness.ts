@@ -4,27 +4,29 @@
 // - No turn falls until the thread's slice is spent and the fiber has also had its overtime. A child and a timeout
 //   each start with none used, so what is ready at once still wins its race.
 // - A fiber that has taken a message, a permit or an item is probably still using it, until it comes back for the next. So
-//   a turn falls there, and anywhere else only after twice or three times the overtime.
+//   a turn falls there, and anywhere else only after several times the overtime.
 import { Overtime } from '../driver/overtime.js';
 import { perThread } from '../driver/per-thread.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
 import { thread } from '../driver/slice.js';
-import { running, type Fiber, type Frame, type Next, type Place, type Step } from './fiber.js';
+import { running, type FairnessHooks, type Fiber, type Frame, type Next, type Place, type Step } from './fiber.js';
 import { resumeCarry } from './hop.js';
 import { interleaverOf } from './interleaver.js';
 import { VALUE } from './outcome.js';
-import { paceOf } from './pace.js';
+import { paceOf, type Pace } from './pace.js';
 import { makeLeaf } from './sender.js';
 
-/** The `first` of a step that waits for a message or a permit, and takes it. */
+/** The `first` of a step that waits in a queue. */
 export interface Taking {
-  readonly takesFrom?: object | undefined;
+  /** `undefined` if it takes nothing, as a send or a wait for an event. */
+  readonly takesFrom: object | undefined;
 }
 
 // How many times over a fiber has its overtime.
 const EMPTY_HANDED = 1;
 const TAKING_ANOTHER_KIND = 2;
 const IN_USE = 3;
+const LAST_RESORT = 4;
 
 // How many points it passes first, however slow it is. Straight-line code has a few waits, but no second round.
 const FREE_ROUNDS = 1;
@@ -43,7 +45,7 @@ function isOverdue(fiber: Fiber): boolean {
 }
 
 function isOvertimeOver(fiber: Fiber, patience: number, freePoints: number): boolean {
-  running.turnPoint = TURN_POINT;
+  running.fairness = HOOKS;
   const isFirstPoint = fiber.pace === undefined;
   const pace = paceOf(fiber);
   // Most fibers pass one wait and end, and need not be timed.
@@ -72,27 +74,42 @@ export function owesTurnAtWait(fiber: Fiber, takesFrom?: object): boolean {
   return isOverdue(fiber) && isOvertimeOver(fiber, patienceAt(fiber, takesFrom), FREE_WAITS);
 }
 
-function whatItTakesFrom(step: Step): object | undefined {
+/** The wait that `step` begins with, if that can be seen without running it. */
+function firstWaitOf(step: Step): Taking | undefined {
   for (let depth = 0; step.source !== undefined && depth < LONGEST_SEARCH; depth++) step = step.source;
-  return (step.first as Taking | undefined)?.takesFrom;
+  return typeof step.first === 'object' && step.first !== null && 'takesFrom' in step.first
+    ? (step.first as Taking)
+    : undefined;
 }
 
-/** Asked before steps start in a race or under a timeout. If one takes something, its turn is given here instead. */
-export function owesTurnBefore(fiber: Fiber, steps: Step | readonly Step[]): boolean {
-  if (!thread.isSpent || fiber.pace === undefined) return false;
-  const sources = (Array.isArray(steps) ? (steps as Step[]).slice(0, LONGEST_SEARCH) : [steps as Step]).map(
-    whatItTakesFrom,
-  );
-  const { takenFrom } = fiber.pace;
-  const takesFrom = takenFrom !== undefined && sources.includes(takenFrom) ? takenFrom : sources.find(Boolean);
-  return takesFrom !== undefined && owesTurnAtWait(fiber, takesFrom);
+/** What the steps are about to take from: by the look of them, or else by the last round of the loop that they are in. */
+function expectedTake(pace: Pace, steps: readonly Step[]): object | undefined {
+  const waits = steps.slice(0, LONGEST_SEARCH).flatMap((step) => firstWaitOf(step) ?? []);
+  if (waits.length === 0) return pace.entered + 1 === pace.period ? pace.takenFrom : undefined;
+  const sources = waits.map(({ takesFrom }) => takesFrom);
+  return pace.takenFrom !== undefined && sources.includes(pace.takenFrom) ? pace.takenFrom : sources.find(Boolean);
 }
 
-/** The last resort, for a loop whose waits are all hidden in children. The outcome in hand may well be a message. */
-const TURN_POINT: Step = /* @__PURE__ */ makeLeaf(
-  (fiber) => (thread.isSpent && isOvertimeOver(fiber, IN_USE, FREE_WAITS) ? giveTurn(fiber) : undefined),
-  undefined,
-);
+/**
+ * For a step that is about to start `children`, inside which no turn can fall. If they will take something, and a turn is
+ * owed, it gives that first and returns true. The step is then entered again.
+ */
+export function givesTurnBefore(fiber: Fiber, step: Step, children?: readonly Step[]): boolean {
+  const { pace } = fiber;
+  if (pace === undefined) return false;
+  const takesFrom = thread.isSpent ? expectedTake(pace, children ?? [step]) : undefined;
+  const isOwed = takesFrom !== undefined && owesTurnAtWait(fiber, takesFrom);
+  if (isOwed) giveTurn(fiber, step);
+  else pace.entered++;
+  return isOwed;
+}
+
+/** For a loop that none of the other points has caught. The outcome in hand may well be a message. */
+function enterLastResort(fiber: Fiber): void {
+  if (thread.isSpent && isOvertimeOver(fiber, LAST_RESORT, FREE_WAITS)) giveTurn(fiber);
+}
+
+const HOOKS: FairnessHooks = { givesTurnBefore, afterChildren: /* @__PURE__ */ makeLeaf(enterLastResort, undefined) };
 
 /** For a fiber that has just had a turn. */
 export function noteTurn(fiber: Fiber): void {

@@ -54,6 +54,12 @@ export interface Enclosing {
   hearOf(inner?: Fiber, hasMoved?: boolean): void;
 }
 
+/** What fairness.ts leaves in `running` once it is needed, so that a program without loops or waits does not bundle it. */
+export interface FairnessHooks {
+  givesTurnBefore(fiber: Fiber, step: Step): boolean;
+  readonly afterChildren: Step;
+}
+
 export interface Wait {
   /** A stop was requested. Resume the fiber, now or once that is safe. Never throws. */
   cancel(fiber: Fiber): void;
@@ -79,13 +85,12 @@ export const running = /* @__PURE__ */ perThread('running', () => ({
   suspensions: 0,
   /** The user's sender that is being started. */
   outsideCall: undefined as Enclosing | undefined,
-  /** Left here by fairness.ts, so that a program without loops or waits does not bundle that. */
-  turnPoint: undefined as Step | undefined,
+  fairness: undefined as FairnessHooks | undefined,
 }));
 
 /** The step to go on with after children, which may have put off a turn of the event loop. */
 export function afterChildren(): Step | undefined {
-  return thread.isSpent ? running.turnPoint : undefined;
+  return thread.isSpent ? running.fairness?.afterChildren : undefined;
 }
 
 function withAsync({ slice }: JobContext, async: AsyncContext): JobContext {

@@ -65,7 +65,9 @@ export class OutsideCall {
   }
 }
 
-export function enterForeign(fiber: Fiber, { first: foreign }: Step<SenderLike<unknown, unknown>>): void {
+export function enterForeign(fiber: Fiber, step: Step<SenderLike<unknown, unknown>>): void {
+  if (running.fairness?.givesTurnBefore(fiber, step)) return;
+  const { first: foreign } = step;
   const call = new OutsideCall(fiber);
   call.start(() => foreign.connect(call.receiver).start());
 }

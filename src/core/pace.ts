@@ -9,24 +9,36 @@ export interface Pace {
   overtime: Overtime | undefined;
   /** How many starts and timeouts enclose it that came after the thread's slice was spent. */
   readonly nesting: number;
+  /** How many groups, timeouts and users' adaptors it has entered since one of them last took from `takenFrom`. */
+  entered: number;
+  /** What that count came to the time before, which tells in which of them a loop will take again. */
+  period: number;
 }
 
 interface Paced {
   pace: Pace | undefined;
 }
 
+function newPace(nesting: number): Pace {
+  return { takenFrom: undefined, overtime: undefined, nesting, entered: 0, period: 0 };
+}
+
 export function paceOf(fiber: Paced): Pace {
-  return (fiber.pace ??= { takenFrom: undefined, overtime: undefined, nesting: 0 });
+  return (fiber.pace ??= newPace(0));
 }
 
 /** For a child, or the source of a timeout, which begins with no overtime used. */
 export function paceBelow(outer: Pace | undefined): Pace | undefined {
-  if (outer === undefined || !thread.isSpent) return undefined;
-  return { takenFrom: undefined, overtime: undefined, nesting: outer.nesting + 1 };
+  return outer === undefined || !thread.isSpent ? undefined : newPace(outer.nesting + 1);
 }
 
 /** What a child has taken is now in its parent's hands. Returns whether the child may have put off a turn. */
 export function handUp(parent: Paced, child: Pace | undefined): boolean {
-  if (child?.takenFrom !== undefined) paceOf(parent).takenFrom ??= child.takenFrom;
-  return child !== undefined;
+  if (child?.takenFrom === undefined) return child !== undefined;
+  const pace = paceOf(parent);
+  if ((pace.takenFrom ??= child.takenFrom) === child.takenFrom && pace.entered > 0) {
+    pace.period = pace.entered;
+    pace.entered = 0;
+  }
+  return true;
 }

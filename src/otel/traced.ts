@@ -7,6 +7,7 @@ import {
   type SpanOptions,
   type Tracer,
 } from '@opentelemetry/api';
+import { givesTurnBefore } from '../core/fairness.js';
 import { findBinding, inCurrentContext, withBinding } from '../core/fiber-env.js';
 import { afterChildren, Fiber, type Step } from '../core/fiber.js';
 import { ERROR, toOutcome } from '../core/outcome.js';
@@ -51,7 +52,9 @@ function endSpan(span: Span, { channel, result }: Fiber): void {
 }
 
 // The source gets a fiber of its own, which ends inside the span's context while the outer one goes on outside.
-function enterTraced(fiber: Fiber, { source, first: name, second: options }: Step<string, TracedOptions>): void {
+function enterTraced(fiber: Fiber, step: Step<string, TracedOptions>): void {
+  if (givesTurnBefore(fiber, step)) return;
+  const { source, first: name, second: options } = step;
   const { tracer = trace.getTracer('senders', VERSION), ...spanOptions } = options;
   const parent = parentContext(fiber);
   const span = tracer.startSpan(name, spanOptions, parent);

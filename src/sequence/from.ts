@@ -63,7 +63,7 @@ function receiveAll(channel: Channel<unknown>, sink: Sink): Step {
   let isOpen = true;
   const message = afterError(toStep('from', channel.receive()), () => justOutcome(VALUE, (isOpen = false)));
   const round = into(message, (item) => (isOpen ? sink(item) : undefined));
-  return loop(() => (isOpen ? round : DONE));
+  return loop(() => (isOpen ? round : DONE), channel);
 }
 
 /**

@@ -1,4 +1,5 @@
-import type { Fiber, Step } from '../core/fiber.js';
+import { running, type Fiber, type Step } from '../core/fiber.js';
+import { paceOf } from '../core/pace.js';
 import type { Continuation, ErrorOf, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
@@ -26,6 +27,7 @@ function runSideBySide(
   const hasRoom = toStep('letEach', room.wait({ tryNow: () => active < concurrency }));
 
   const begin: Sink = (item) => {
+    const feeder = paceOf(running.fiber!);
     const earlier = latest;
     const delivered = (latest = ordered ? new ManualResetEvent() : undefined);
     const result = into(DONE, () => work(item));
@@ -33,6 +35,8 @@ function runSideBySide(
       earlier === undefined ? outlet.sink(value) : into(toStep('letEach', earlier.wait()), () => outlet.sink(value)),
     );
     const makeRoom = (): undefined => {
+      // What the consumer still has in hand, such as half a batch, tells the source where a turn may fall.
+      feeder.takenFrom = running.fiber!.pace?.takenFrom;
       active--;
       delivered?.set();
       room.wakeOne();

@@ -56,13 +56,14 @@ export function outcomeOf(caller: string, returned: unknown): Step {
 
 type Round = () => Step | undefined;
 
-function resumeLoop(fiber: Fiber, frame: Frame<Round, boolean>): Next {
+function resumeLoop(fiber: Fiber, frame: Frame<Step<Round, object>, boolean>): Next {
   if (fiber.channel !== VALUE) return;
-  const { first: round, second: hasJustRested } = frame;
+  const { first: looping, second: hasJustRested } = frame;
+  const { first: round, second: takesFrom } = looping;
   const pace = paceOf(fiber);
   for (let rested = hasJustRested; !fiber.honourStop(); rested = false) {
-    const rests = (frame.second = !rested && owesTurn(fiber, round));
-    pace.takenFrom ??= round;
+    const rests = (frame.second = !rested && owesTurn(fiber, takesFrom));
+    pace.takenFrom ??= takesFrom;
     const step = rests ? giveTurn(fiber) : round();
     if (step === DONE) return step;
     if (step === undefined && !rests) continue;
@@ -71,12 +72,12 @@ function resumeLoop(fiber: Fiber, frame: Frame<Round, boolean>): Next {
   }
 }
 
-function enterLoop(fiber: Fiber, { first: round }: Step<Round>): Next {
-  fiber.push(resumeLoop, round, false);
+function enterLoop(fiber: Fiber, step: Step<Round, object>): Next {
+  fiber.push(resumeLoop, step, false);
   return DONE;
 }
 
 /** Calls `round`, and runs the step that it may return, until that is {@link DONE}. It honours a stop, and is fair. */
-export function loop(round: Round): Step {
-  return makeLeaf(enterLoop, round);
+export function loop(round: Round, takesFrom: object = round): Step {
+  return makeSender(enterLoop, undefined, round, takesFrom);
 }
