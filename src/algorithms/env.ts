@@ -1,7 +1,7 @@
 import { findBinding, withBinding, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
-import { placeOf } from '../core/place.js';
+import { assumedPlaceOf, placeOf } from '../core/place.js';
 import type { Env, Scheduler, Sender, StopToken } from '../core/protocol.js';
 import { innerOf, publicEnv } from '../core/public-env.js';
 import { makeLeaf, makeSender, microtaskScheduler, toStep } from '../core/sender.js';
@@ -114,7 +114,8 @@ function restorePlace(fiber: Fiber, { first: outer, second: written }: Frame<Pla
   if (fiber.place.scheduler === written.scheduler) fiber.place = outer;
 }
 
-function enterWithScheduler(fiber: Fiber, { source, first: place }: Step<Place>): Next {
+function enterWithScheduler(fiber: Fiber, { source, first: written }: Step<Place>): Next {
+  const place = assumedPlaceOf('writeEnv', written.scheduler);
   fiber.push(restorePlace, fiber.place, place);
   fiber.place = place;
   return source;

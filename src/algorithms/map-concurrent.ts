@@ -91,8 +91,12 @@ class MapGroup extends Group implements Job {
     this.refill(true);
   }
 
+  begin(): void {
+    this.inOwnContext(() => this.fill(false));
+  }
+
   /** @param rested - Whether a turn has just been given, after which at least one item starts. */
-  fill(rested = false): void {
+  private fill(rested: boolean): void {
     this.filling = true;
     while (this.iterator !== undefined && (this.active < this.plan.concurrency || this.stop.stopRequested)) {
       if (!rested && !this.stop.stopRequested && this.owesTurn()) {
@@ -124,7 +128,7 @@ class MapGroup extends Group implements Job {
 
   /** The iterator is the user's code too, and must not see the context of the child that has just ended. */
   private refill(rested: boolean): void {
-    if (stores.haveChanged) this.copyOfContext().runInAsyncScope(this.fill, this, rested);
+    if (stores.haveChanged) this.inOwnContext(() => this.fill(rested));
     else this.fill(rested);
   }
 
@@ -160,7 +164,7 @@ class MapGroup extends Group implements Job {
 }
 
 function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
-  new MapGroup(fiber, plan, plan.items[Symbol.iterator]()).fill();
+  new MapGroup(fiber, plan, plan.items[Symbol.iterator]()).begin();
 }
 
 /**

@@ -2,7 +2,7 @@ import { StoppedError } from '../core/errors.js';
 import { FiberEnv, type Undrivable } from '../core/fiber-env.js';
 import { Fiber, type Owner } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
-import { placeOf } from '../core/place.js';
+import { assumedPlaceOf } from '../core/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { defaultPlace } from '../core/sender.js';
 import { isSignal } from '../core/signal-link.js';
@@ -47,7 +47,7 @@ export function rootFiber(
   if (options !== undefined) checkRunOptions(caller, options);
   const onSuppressed = options?.onSuppressed ?? warnOfSuppressed;
   checkFunction(caller, onSuppressed, 'onSuppressed to be a function');
-  const place = options?.scheduler === undefined ? defaultPlace : placeOf(caller, options.scheduler);
+  const place = options?.scheduler === undefined ? defaultPlace : assumedPlaceOf(caller, options.scheduler);
   return new Fiber(owner, 0, stop, place, new FiberEnv(onSuppressed, place.scheduler.clock, undefined, undrivable));
 }
 

@@ -1,4 +1,4 @@
-import { Fiber, type Next, type Owner, type Place, type Step } from '../core/fiber.js';
+import { afterChildren, Fiber, type Next, type Owner, type Place, type Step } from '../core/fiber.js';
 import { resumeCarry } from '../core/hop.js';
 import { VALUE, type Completion } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
@@ -56,7 +56,7 @@ class Shared implements Owner {
     if (lastLeaver === undefined) this.outcome = [channel, result];
     else this.follow(lastLeaver).resume(channel, result);
     for (let consumer; (consumer = this.consumers.shift());) {
-      if (lastLeaver === undefined) this.follow(consumer.fiber).resume(channel, result);
+      if (lastLeaver === undefined) this.follow(consumer.fiber).resume(channel, result, afterChildren());
       else consumer.fiber.resume(VALUE, undefined, this.sender);
     }
     flushWakes();

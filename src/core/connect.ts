@@ -2,7 +2,7 @@ import { wrongType } from '../util/checks.js';
 import { FiberEnv } from './fiber-env.js';
 import { Fiber, running, type Enclosing, type Owner, type Place, type Step } from './fiber.js';
 import { ERROR, VALUE } from './outcome.js';
-import { placeOf } from './place.js';
+import { assumedPlaceOf } from './place.js';
 import type { Env, Operation, Receiver, Scheduler } from './protocol.js';
 import { innerOf } from './public-env.js';
 import { warnOfSuppressed } from './suppressed.js';
@@ -68,6 +68,6 @@ export class Connection implements Operation, Owner {
 
   private placeFor(scheduler: Scheduler | undefined, known: Place | undefined): Place {
     if (!scheduler) return this.defaultPlace;
-    return scheduler === known?.scheduler ? known : placeOf('start', scheduler);
+    return scheduler === known?.scheduler ? known : assumedPlaceOf('start', scheduler);
   }
 }

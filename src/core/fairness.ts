@@ -5,10 +5,11 @@
 //   each start with none used, so what is ready at once still wins its race.
 // - A fiber that has taken a message, a permit or an item is probably still using it, until it comes back for the next. So
 //   a turn falls there, and anywhere else only after several times the overtime.
-import { Overtime } from '../driver/overtime.js';
+import { isCrowded, Overtime } from '../driver/overtime.js';
 import { perThread } from '../driver/per-thread.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
 import { thread } from '../driver/slice.js';
+import { isOutermost } from '../driver/trampoline.js';
 import { running, type FairnessHooks, type Fiber, type Frame, type Next, type Place, type Step } from './fiber.js';
 import { resumeCarry } from './hop.js';
 import { interleaverOf } from './interleaver.js';
@@ -22,22 +23,28 @@ export interface Taking {
   readonly takesFrom: object | undefined;
 }
 
+interface Timed {
+  overtime: Overtime | undefined;
+}
+
 // How many times over a fiber has its overtime.
 const EMPTY_HANDED = 1;
 const TAKING_ANOTHER_KIND = 2;
 const IN_USE = 3;
 const LAST_RESORT = 4;
+const WHOLE_OPERATION = 5;
 
 // How many points it passes first, however slow it is. Straight-line code has a few waits, but no second round.
 const FREE_ROUNDS = 1;
 const FREE_WAITS = 3;
+const FREE_IN_OPERATION = 24;
 
 /** Work that starts more work for ever is a loop too. Past this nesting, all such work shares one overtime. */
 const DEEPEST_NESTING = 64;
 /** How far to look among a step's sources, and among siblings, for a wait that takes something. */
 const LONGEST_SEARCH = 16;
 
-const nested = /* @__PURE__ */ perThread('nestedOvertime.1', () => ({ overtime: undefined as Overtime | undefined }));
+const nested = /* @__PURE__ */ perThread('nestedOvertime.1', (): Timed => ({ overtime: undefined }));
 
 function isOverdue(fiber: Fiber): boolean {
   if (!thread.isSpent) return fiber.env.capture().slice.isThreadSpent();
@@ -46,13 +53,31 @@ function isOverdue(fiber: Fiber): boolean {
 
 function isOvertimeOver(fiber: Fiber, patience: number, freePoints: number): boolean {
   running.fairness = HOOKS;
-  const isFirstPoint = fiber.pace === undefined;
+  const isWait = freePoints === FREE_WAITS;
+  const isFirstWait = isWait && fiber.pace === undefined;
   const pace = paceOf(fiber);
+  if (patience === EMPTY_HANDED) {
+    if (pace.overtime === undefined && isOperationLooping(fiber, isWait)) return true;
+    // Among many loops, even a few free points for each add up. Only work with no sibling to start can do without.
+    if (!isFirstWait && isCrowded() && isOutermost()) return true;
+  }
   // Most fibers pass one wait and end, and need not be timed.
-  if (isFirstPoint && freePoints === FREE_WAITS) return false;
-  const holder = pace.nesting > DEEPEST_NESTING ? nested : pace;
-  if (!holder.overtime?.stands) holder.overtime = new Overtime();
-  return holder.overtime.isOver(patience, freePoints + (patience - 1) * FREE_WAITS);
+  if (isFirstWait) return false;
+  const overtime = overtimeOf(pace.nesting > DEEPEST_NESTING ? nested : pace);
+  return overtime.isOver(patience, freePoints + (patience - 1) * FREE_WAITS);
+}
+
+/**
+ * Catches a loop that is made of short fibers, as a tree or a chain of spawns is. Waits count only once microtasks have
+ * run: until then they may be those of siblings, however many, that are still starting.
+ */
+function isOperationLooping(fiber: Fiber, isWait: boolean): boolean {
+  const overtime = overtimeOf(fiber.env.capture().slice as Timed);
+  return (!isWait || overtime.spansMicrotasks) && overtime.isOver(WHOLE_OPERATION, FREE_IN_OPERATION);
+}
+
+function overtimeOf(work: Timed): Overtime {
+  return work.overtime?.stands ? work.overtime : (work.overtime = new Overtime());
 }
 
 function patienceAt({ pace }: Fiber, takesFrom: object | undefined): number {
@@ -106,7 +131,8 @@ export function givesTurnBefore(fiber: Fiber, step: Step, children?: readonly St
 
 /** For a loop that none of the other points has caught. The outcome in hand may well be a message. */
 function enterLastResort(fiber: Fiber): void {
-  if (thread.isSpent && isOvertimeOver(fiber, LAST_RESORT, FREE_WAITS)) giveTurn(fiber);
+  const patience = fiber.pace?.takenFrom === undefined ? EMPTY_HANDED : LAST_RESORT;
+  if (thread.isSpent && isOvertimeOver(fiber, patience, FREE_WAITS)) giveTurn(fiber);
 }
 
 const HOOKS: FairnessHooks = { givesTurnBefore, afterChildren: /* @__PURE__ */ makeLeaf(enterLastResort, undefined) };

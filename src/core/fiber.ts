@@ -85,6 +85,8 @@ export const running = /* @__PURE__ */ perThread('running', () => ({
   suspensions: 0,
   /** The user's sender that is being started. */
   outsideCall: undefined as Enclosing | undefined,
+  /** Left here by the first remote scheduler: the place of a user's scheduler that only passes on a remote one's hop. */
+  unwrap: undefined as ((scheduler: Scheduler) => Place | undefined) | undefined,
   fairness: undefined as FairnessHooks | undefined,
 }));
 

@@ -45,7 +45,9 @@ export abstract class Group implements Owner, Wait {
 
   /** Starts every step, left to right, whatever becomes of the earlier ones, and lets go of the opening hold. */
   forkAll(steps: readonly Step[]): void {
-    for (let index = 0; index < steps.length; index++) this.fork(steps[index], index);
+    this.inOwnContext(() => {
+      for (let index = 0; index < steps.length; index++) this.fork(steps[index], index);
+    });
     this.release();
   }
 
@@ -75,8 +77,13 @@ export abstract class Group implements Owner, Wait {
     this.unfinished++;
   }
 
+  /** Keeps even the thread's first `enterWith`, which comes before `stores` can tell, from the parent's caller. */
+  protected inOwnContext(action: () => void): void {
+    (stores.haveChanged ? this.copyOfContext() : this.parent.env.capture().async).runInAsyncScope(action);
+  }
+
   /** The parent's async context, for code whose `enterWith` must reach neither the parent nor a child (law 10). */
-  protected copyOfContext(): AsyncContext {
+  private copyOfContext(): AsyncContext {
     const { ownContext, env } = this.parent;
     return copyContext((ownContext ?? env.capture()).async);
   }

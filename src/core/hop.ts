@@ -1,5 +1,6 @@
 import type { Fiber, Frame, Next, Place, Step } from './fiber.js';
 import { VALUE } from './outcome.js';
+import type { Scheduler } from './protocol.js';
 import { arrive } from './queued-place.js';
 import { defaultPlace, makeLeaf, toStep } from './sender.js';
 import { beginShielded } from './shield.js';
@@ -8,8 +9,8 @@ function enterArrival(fiber: Fiber, { first: place }: Step<Place>): void {
   arrive(fiber, place);
 }
 
-/** A scheduler whose hop has led to a remote one is that one, under another name. Coming back to it takes no hop. */
-function standingFor({ scheduler }: Place, { remote }: Place): Place {
+/** A place of that scheduler which takes no hop to come back to. With `remote`, it is a remote one under another name. */
+export function standIn(scheduler: Scheduler, remote: Place['remote']): Place {
   const place = { scheduler, hop: undefined as Step | undefined, coversThread: true, remote };
   place.hop = makeLeaf<Place>(enterArrival, place);
   return place;
@@ -17,7 +18,7 @@ function standingFor({ scheduler }: Place, { remote }: Place): Place {
 
 function afterForeignHop(fiber: Fiber, { first: place, second: origin }: Frame<Place, Place>): void {
   if (fiber.channel !== VALUE) fiber.place = origin;
-  else arrive(fiber, fiber.place.remote === undefined ? place : standingFor(place, fiber.place));
+  else arrive(fiber, fiber.place.remote === undefined ? place : standIn(place.scheduler, fiber.place.remote));
 }
 
 /** A hop that a stop can end. */
@@ -27,6 +28,8 @@ export function hopTo(fiber: Fiber, place: Place): Next {
   fiber.push(afterForeignHop, place, fiber.place);
   // The scheduler's own callbacks run on this thread, and if its hop ends on a remote one, that is then its doing.
   if (fiber.place.remote !== undefined) fiber.place = defaultPlace;
+  // Nor may a task or a race inside the hop go back to where it began, which could be this very scheduler.
+  else if (!fiber.place.coversThread) fiber.place = standIn(fiber.place.scheduler, undefined);
   return toStep('schedule', place.scheduler.schedule(), 'the scheduler to return a sender');
 }
 

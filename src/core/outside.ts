@@ -12,6 +12,7 @@ export class OutsideCall {
   private moved: Fiber | undefined = undefined;
   /** One such operation, moved or not, while it tells its receiver how it ended. */
   private delivering: Fiber | undefined = undefined;
+  private heard = 0;
   private undrivable = false;
 
   constructor(public fiber: Fiber | undefined) {
@@ -46,6 +47,7 @@ export class OutsideCall {
   /** A user's adaptor is about to hear the end of `inner`, until this is called again with nothing. */
   hearOf(inner?: Fiber, hasMoved?: boolean): void {
     this.delivering = inner;
+    if (inner !== undefined) this.heard++;
     if (hasMoved) this.moved = inner;
   }
 
@@ -55,9 +57,7 @@ export class OutsideCall {
     this.fiber = this.moved = undefined;
     if (this.undrivable && fiber.env.undrivable) fiber.env.undrivable.callbacks--;
     // The work goes on where the adaptor's source ended, as after a built-in adaptor. The loser of a race does not count.
-    if (moved !== undefined && (moved.channel === channel || (moved === delivering && moved.channel !== STOPPED))) {
-      fiber.place = moved.place;
-    }
+    if (moved !== undefined && (this.heard === 1 || moved.channel === channel)) fiber.place = moved.place;
     if (handUp(fiber, delivering?.pace)) next ??= afterChildren();
     const isThere = delivering?.place.scheduler === fiber.place.scheduler && !delivering.offScheduler;
     if (delivering !== undefined) fiber.offScheduler = !isThere;

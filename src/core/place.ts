@@ -1,5 +1,5 @@
 import { wrongType } from '../util/checks.js';
-import type { Place } from './fiber.js';
+import { running, type Place } from './fiber.js';
 import type { Scheduler } from './protocol.js';
 
 const PLACE = /* @__PURE__ */ Symbol.for('senders.place');
@@ -19,4 +19,10 @@ export function placeOf(caller: string, scheduler: Scheduler): Place {
     throw wrongType(caller, 'a scheduler', scheduler, 'A scheduler is an object with a schedule() method.');
   }
   return { scheduler, hop: undefined, coversThread: false, remote: undefined };
+}
+
+/** For work that counts as being on `scheduler` without a hop, which is what would show that it wraps a remote one. */
+export function assumedPlaceOf(caller: string, scheduler: Scheduler): Place {
+  const place = placeOf(caller, scheduler);
+  return (place.hop === undefined && running.unwrap?.(scheduler)) || place;
 }

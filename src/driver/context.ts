@@ -39,25 +39,28 @@ export function copyContext(context: AsyncContext): AsyncContext {
 
 /**
  * Node has no hook for the setting of a store, and looking costs nearly as much as a context does. So the two methods that
- * set one are wrapped, each until its first call.
+ * set one are wrapped, until just after the first call of either.
  */
 export function watchStores(): void {
   if (stores.isWatching || !asyncHooks) return;
   stores.isWatching = true;
-  stores.haveChanged = storeKeysOf(captureContext()).length > 0;
+  if ((stores.haveChanged = storeKeysOf(captureContext()).length > 0)) return;
   const methods = asyncHooks.AsyncLocalStorage.prototype as unknown as Record<string, (...args: unknown[]) => unknown>;
-  for (const name of ['enterWith', 'run']) {
+  const unwrap = ['enterWith', 'run'].map((name) => {
     const original = methods[name];
     const wrapper = function (this: unknown, ...args: unknown[]): unknown {
-      if (methods[name] === wrapper) methods[name] = original;
-      const current = stores.haveChanged ? undefined : asyncHooks.executionAsyncResource();
-      if (current instanceof asyncHooks.AsyncResource) stores.intact.set(current, captureContext());
+      const current = asyncHooks.executionAsyncResource();
+      if (current instanceof asyncHooks.AsyncResource && !stores.intact.has(current))
+        stores.intact.set(current, captureContext());
+      // Not at once: shared contexts that are further up the stack may yet be written to.
+      if (!stores.haveChanged) void Promise.resolve().then(() => unwrap.forEach((each) => each()));
       stores.haveChanged = true;
       return original.apply(this, args);
     };
     // If the class is frozen, there is no telling.
     if (!Reflect.set(methods, name, wrapper)) stores.haveChanged = true;
-  }
+    return () => methods[name] === wrapper && (methods[name] = original);
+  });
 }
 
 /** Before Node 24, each promise and each context carries its stores as properties. */

@@ -70,3 +70,15 @@ export function afterTurn(callback: () => void): void {
   port1.start();
   port2.postMessage(0);
 }
+
+const resolved = /* @__PURE__ */ Promise.resolve();
+
+/**
+ * Calls back once there are no microtasks left, `rounds` times over. Where the host has ticks, that is before its next
+ * timer.
+ */
+export function afterMicrotasks(callback: () => void, rounds: number): void {
+  const nextTick = hostFunction('nextTick');
+  if (nextTick === undefined) return afterTurn(callback);
+  void resolved.then(() => nextTick(rounds > 1 ? () => afterMicrotasks(callback, rounds - 1) : callback));
+}

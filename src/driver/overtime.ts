@@ -7,6 +7,7 @@ import { countOutsideWakes } from './trampoline.js';
 
 /** A hundred loops that start together add a hundred times this. */
 const SHORTEST_MS = 0.03;
+const CROWDED_MS = SLICE_MS / 16;
 /** What each point counts for where slices are measured in rounds. */
 const POINT_MS = 1 / 32;
 
@@ -38,6 +39,11 @@ function watchMicrotasks(): void {
   state.awaitsMicrotask = state.awaitsTick = true;
 }
 
+/** Whether so many loops have had overtime in this turn that any other is likely one more of them. */
+export function isCrowded(): boolean {
+  return state.turn === thread.turns && state.length <= CROWDED_MS;
+}
+
 export class Overtime {
   private readonly turn = thread.turns;
   private readonly wakes = countOutsideWakes();
@@ -61,7 +67,11 @@ export class Overtime {
    * events. A turn would not bring the event loop back any sooner then. A wake-up through a microtask is no wait.
    */
   get stands(): boolean {
-    return this.turn === thread.turns && (this.wakes === countOutsideWakes() || this.microtasks !== state.microtasks);
+    return this.turn === thread.turns && (this.wakes === countOutsideWakes() || this.spansMicrotasks);
+  }
+
+  get spansMicrotasks(): boolean {
+    return this.microtasks !== state.microtasks;
   }
 
   /** Whether a point can be passed without asking any more. */

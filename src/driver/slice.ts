@@ -43,6 +43,8 @@ function sawTurn(): void {
  * each of which may find that the thread's slice is spent.
  */
 export class Slice {
+  /** That of the work as a whole. Each of its fibers has its own as well. */
+  overtime: unknown = undefined;
   private turn = -1;
   private start = 0;
   private lastReading = 0;

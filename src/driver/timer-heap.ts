@@ -19,12 +19,6 @@ export class TimerHeap {
     return this.timers[0];
   }
 
-  /** How many are due before `time`. */
-  countBefore(time: number, position = 0): number {
-    if (!(this.timers[position]?.deadline < time)) return 0;
-    return 1 + this.countBefore(time, 2 * position + 1) + this.countBefore(time, 2 * position + 2);
-  }
-
   add(deadline: number, callback: () => void): Timer {
     const timer: Timer = { deadline, order: this.added++, callback, position: this.timers.length };
     this.timers.push(timer);

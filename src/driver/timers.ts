@@ -1,7 +1,7 @@
 // All timers of the thread share one heap and one host timer, so that a blocked thread can fire them too.
 import { outsideContext } from './context.js';
 import { LONGEST_HOST_DELAY, routeUserTimers, setHostTimer } from './host-timer.js';
-import { afterTurn, hostFunction, now } from './host.js';
+import { afterMicrotasks, afterTurn, hostFunction, now } from './host.js';
 import { perThread } from './per-thread.js';
 import { countTurn, thread } from './slice.js';
 import { TimerHeap } from './timer-heap.js';
@@ -10,6 +10,8 @@ import { TimerHeap } from './timer-heap.js';
 const LONGEST_LAG = 5;
 /** A test that advances fake time does not wait for the real event loop, so only an endless loop should ask for that. */
 const FAKE_SLICE_MS = 100;
+/** How often a promise that one timer settles may wait for `process.nextTick`, and still go before the next timer. */
+const SETTLING_ROUNDS = 4;
 
 // Marked pure in spite of its effect, so that a bundler keeps or drops the two together.
 const state = /* @__PURE__ */ perThread('timers.1', () => {
@@ -148,12 +150,17 @@ function clearHostTimer(): void {
   state.hostTimer = undefined;
 }
 
-/** Promises settle only between the host's callbacks, so each further timer that is due gets a callback of its own. */
 function onHostTimer(): void {
   state.hostTimer = undefined;
   // One reading: a timer set by one of these callbacks waits for the next turn.
-  const time = now();
-  const fire = (): boolean => fireTimerBefore(time);
-  for (let due = state.heap.countBefore(time); due > 1; due--) afterTurn(fire);
-  if (!fire()) armHostTimer();
+  fireInOrder(now());
+}
+
+/** As between two of the host's own timers, promises settle between two of these. */
+function fireInOrder(time: number): void {
+  try {
+    if (!fireTimerBefore(time)) armHostTimer();
+  } finally {
+    if ((nextDeadline() ?? time) < time) afterMicrotasks(() => fireInOrder(time), SETTLING_ROUNDS);
+  }
 }

@@ -12,7 +12,7 @@ export function wake(job: Job): void {
 
 /** Every settled promise comes this way, and the queue would be a fifth of its cost. */
 function runAtOnce(job: Job): void {
-  state.outsideWakes = (state.outsideWakes + 1) & 0x3fffffff;
+  noteOutsideWake();
   state.depth++;
   try {
     job.context.async.runInAsyncScope(job.runJob, job);
@@ -21,9 +21,19 @@ function runAtOnce(job: Job): void {
   }
 }
 
+/** For code outside the library that starts work from a loop of its own. */
+export function noteOutsideWake(): void {
+  state.outsideWakes = (state.outsideWakes + 1) & 0x3fffffff;
+}
+
 /** It wraps, and so only tells whether there has been another. */
 export function countOutsideWakes(): number {
   return state.outsideWakes;
+}
+
+/** Whether the work that is running has no other beneath it on the stack, such as a parent with more children to start. */
+export function isOutermost(): boolean {
+  return state.depth <= 1;
 }
 
 /** Woken jobs wait until the matching {@link flushWakes}. Returns how many such pairs are now open. */

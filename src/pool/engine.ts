@@ -213,7 +213,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   /** Ends a task that no worker can touch any more: by its verdict if it has one, and else with `error`. */
   evict(task: PoolTask, error: unknown): void {
     this.tasks.remove(task);
-    if (task.verdict?.channel === STOPPED) task.complete(STOPPED, undefined);
+    if (task.verdict?.channel === STOPPED) task.completeKilled();
     else task.fail(task.verdict?.result ?? error);
   }
 

@@ -27,8 +27,8 @@ export class ProgramCache {
       loaded.push({ callback: await loadFunction(target), channel, mode });
     }
     if (this.quota.needsFreshStart(program)) this.pipelines.clear();
-    const hasLaterHandler = program.some(({ channel }, index) => index > 0 && channel !== VALUE);
-    const pipeline = buildPipeline(hasLaterHandler ? loaded.map((each, index) => this.noting(each, index)) : loaded);
+    const hasHandler = program.length > 1 && program.some(({ channel }) => channel !== VALUE);
+    const pipeline = buildPipeline(hasHandler ? loaded.map((each, index) => this.noting(each, index)) : loaded);
     this.pipelines.set(number, pipeline);
     return pipeline;
   }

@@ -1,6 +1,7 @@
 import type { Callback, CallbackKind } from '../core/callback.js';
 import { NotPortableError } from '../core/errors.js';
-import type { Fiber, Frame, Next, Place } from '../core/fiber.js';
+import { running, type Fiber, type Frame, type Next, type Place, type Step } from '../core/fiber.js';
+import { standIn } from '../core/hop.js';
 import { isLocal } from '../core/marks.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { definePlace } from '../core/place.js';
@@ -8,6 +9,7 @@ import type { Scheduler, Sender } from '../core/protocol.js';
 import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
 import { isShieldedHop } from '../core/shield.js';
+import { perThread } from '../driver/per-thread.js';
 import type { Shutdown } from '../util/shutdown.js';
 import { gatherTransferLists } from '../wire/transfer.js';
 import { takeProgram, type Program } from './program.js';
@@ -41,6 +43,16 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
   }
 }
 
+const remoteHops = /* @__PURE__ */ perThread('remoteHops.1', () => new WeakMap<object, Place>());
+
+/** A sender is lazy, so asking for one starts nothing. What it begins with can be seen only if that is no callback. */
+function unwrap(wrapper: Scheduler): Place | undefined {
+  let step = wrapper.schedule() as unknown as Step | undefined;
+  while (step?.source !== undefined) step = step.source;
+  const inner = step && remoteHops.get(step);
+  return inner && standIn(wrapper, inner.remote);
+}
+
 /** Makes `scheduler` a remote one. Nothing crosses until there is a callback, so its hop only says where those run. */
 export function remoteHop(scheduler: Scheduler, remote: Remote): Sender<never> {
   const hop = makeLeaf((fiber) => {
@@ -54,5 +66,7 @@ export function remoteHop(scheduler: Scheduler, remote: Remote): Sender<never> {
     coversThread: true,
     remote: (fiber, frame) => takeOver(remote, fiber, frame),
   });
+  remoteHops.set(hop, place);
+  running.unwrap = unwrap;
   return hop;
 }

@@ -4,6 +4,7 @@ import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
+import { noteOutsideWake } from '../driver/trampoline.js';
 import { makeSequence, type Sequence } from '../sequence/sequence.js';
 import { DONE, loop, type Sink } from '../sequence/sink.js';
 import { checkCount, checkNames, checkOptions } from '../util/checks.js';
@@ -111,6 +112,8 @@ class Subscribed extends Group {
   private accept(value: unknown): void {
     if (!this.isBusy) {
       this.isBusy = true;
+      // The source does not wait for a turn of the event loop, and would only fill the buffer meanwhile.
+      noteOutsideWake();
       const draining = makeLeaf((fiber) => {
         fiber.push<Subscribed, unknown>(Subscribed.resumeDraining, this, undefined);
         return this.sink(value);

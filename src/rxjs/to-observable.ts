@@ -5,7 +5,7 @@ import { alsoHear } from '../algorithms/stop-when.js';
 import { withClock } from '../core/fiber-env.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
-import { placeOf } from '../core/place.js';
+import { assumedPlaceOf } from '../core/place.js';
 import type { Scheduler, SenderLike } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/token.js';
@@ -67,7 +67,7 @@ export function toObservable<T>(
   const { scope, scheduler, onSuppressed } = options;
   if (scope !== undefined && typeof scope?.spawn !== 'function') throw wrongType('toObservable', 'a scope', scope);
   if (onSuppressed !== undefined) checkFunction('toObservable', onSuppressed, 'onSuppressed to be a function');
-  const place = scheduler === undefined ? undefined : placeOf('toObservable', scheduler);
+  const place = scheduler === undefined ? undefined : assumedPlaceOf('toObservable', scheduler);
 
   return new Observable<T>((subscriber: Subscriber<unknown>) => {
     const unsubscribed = new Token();

@@ -1,5 +1,6 @@
-import type { Fiber, Owner, Step } from '../core/fiber.js';
+import { afterChildren, type Fiber, type Next, type Owner, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
+import { handUp } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { StopRelay } from '../core/stop-relay.js';
@@ -37,11 +38,12 @@ export class Future implements Owner {
     this.relay = new StopRelay(scopeStop, this.stop);
   }
 
-  consume(fiber: Fiber): void {
+  consume(fiber: Fiber): Next {
     const { ended } = this;
     if (ended === undefined) return new Consumer(this.consumers, fiber, this).enlist();
     this.host.unheard.delete(ended);
     fiber.complete(ended.channel, ended.result);
+    return handUp(fiber, ended.pace) ? afterChildren() : undefined;
   }
 
   abandonIfUnwanted(reason: unknown): void {
@@ -60,12 +62,13 @@ export class Future implements Owner {
     if (fiber.channel === STOPPED && this.consumers.size === 0 && !this.abandoned) return this.host.fiberEnded(fiber);
     if (isUnheard) this.host.unheard.add(fiber);
     deferWakes();
-    for (let consumer; (consumer = this.consumers.shift());) consumer.fiber.resume(fiber.channel, fiber.result);
+    for (let consumer; (consumer = this.consumers.shift());)
+      consumer.fiber.resume(fiber.channel, fiber.result, afterChildren());
     this.host.countDown();
     flushWakes();
   }
 }
 
-function enterFuture(fiber: Fiber, { first: future }: Step<Future>): void {
-  future.consume(fiber);
+function enterFuture(fiber: Fiber, { first: future }: Step<Future>): Next {
+  return future.consume(fiber);
 }

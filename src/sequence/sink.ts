@@ -62,12 +62,14 @@ function resumeLoop(fiber: Fiber, frame: Frame<Step<Round, object>, boolean>): N
   const { first: round, second: takesFrom } = looping;
   const pace = paceOf(fiber);
   for (let rested = hasJustRested; !fiber.honourStop(); rested = false) {
-    const rests = (frame.second = !rested && owesTurn(fiber, takesFrom));
+    if ((frame.second = !rested && owesTurn(fiber, takesFrom))) {
+      fiber.keep(frame);
+      return giveTurn(fiber);
+    }
     pace.takenFrom ??= takesFrom;
-    const step = rests ? giveTurn(fiber) : round();
-    if (step === DONE) return step;
-    if (step === undefined && !rests) continue;
-    fiber.keep(frame);
+    const step = round();
+    if (step === undefined) continue;
+    if (step !== DONE) fiber.keep(frame);
     return step;
   }
 }

@@ -1,5 +1,6 @@
 import { MessageChannel, type MessagePort, type Transferable } from 'node:worker_threads';
 import { WorkerLostError } from '../core/errors.js';
+import { outsideContext } from '../driver/context.js';
 import { setRealTimer } from '../driver/timers.js';
 import { describeField, isError } from '../wire/error-form.js';
 import { unpack, type PackedValue } from '../wire/packed-value.js';
@@ -151,14 +152,15 @@ export abstract class ThreadSet<
     const { queue } = this;
     const threadIndex = queue.bells.findIndex((_, index) => !this.handles.has(index) && !this.stuck.has(index));
     const address = newAddress(queue.bells[threadIndex]);
-    const [near, far] = connectMailboxes(this.mail.address, address);
+    // A port and a thread keep the async context in which they were made, and outlive the work that needs them first.
+    const [near, far] = outsideContext(() => connectMailboxes(this.mail.address, address));
     const [handle, brief] = extend(
       { threadIndex, mailbox: new Mailbox(near), ready: false, leaving: false },
       { queue: queue.memory, threadIndex, address, mailbox: far },
     );
     queue.markEmpty(threadIndex);
     this.handles.set(threadIndex, handle);
-    if (this.account === undefined) this.openAccount();
+    if (this.account === undefined) outsideContext(() => this.openAccount());
     this.order({ type: 'spawn', ...this.blueprint, brief }, [far.port]);
     return handle;
   }

@@ -1,3 +1,4 @@
+import { outsideContext } from '../driver/context.js';
 import { setTimer } from '../driver/timers.js';
 import { checkDelay, checkNames, checkOptions } from './checks.js';
 
@@ -19,7 +20,7 @@ export class Shutdown {
   /** It only moves forward. `overdue` means that a timeout has passed, and unfinished work has been given up. */
   state: 'open' | 'draining' | 'overdue' | 'finished' = 'open';
   private resolve!: (last?: Promise<void>) => void;
-  private readonly done = new Promise<void>((resolve) => (this.resolve = resolve));
+  private readonly done = outsideContext(() => new Promise<void>((resolve) => (this.resolve = resolve)));
   private readonly timers: (() => void)[] = [];
 
   constructor(

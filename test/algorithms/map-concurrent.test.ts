@@ -2,7 +2,17 @@ import { just, justError, mapConcurrent, run, startsOn, syncWait, then } from 's
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { measureSlicesInRounds } from '../../src/driver/slice.js';
 import { conformance, SOURCE_VALUE } from '../support/conformance.js';
-import { error, fail, manualScheduler, manualSender, observe, relay, settle, stopped, value } from '../support/observe.js';
+import {
+  error,
+  fail,
+  manualScheduler,
+  manualSender,
+  observe,
+  relay,
+  settle,
+  stopped,
+  value,
+} from '../support/observe.js';
 
 conformance('mapConcurrent', {
   make: (source) => mapConcurrent([source], (item) => item, { concurrency: 1 }),

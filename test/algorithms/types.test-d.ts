@@ -1,6 +1,6 @@
 import { continuesOn, create, eventLoopScheduler, fromPromise, just, justError, justStopped, letError } from 'senders';
 import { letStopped, letValue, mapConcurrent, on, run, schedule, sleep, startsOn, syncWait, then } from 'senders';
-import { uponError, uponStopped, whenAll } from 'senders';
+import { asSender, local, portableError, uponError, uponStopped, whenAll } from 'senders';
 import type { Sender } from 'senders';
 import { expectTypeOf, test } from 'vitest';
 import { count, Denied, either, fallible, flag, handWritten, Missing, name, typesOf } from '../support/typed.js';
@@ -106,6 +106,24 @@ test('mapConcurrent and the consumers', () => {
   expectTypeOf(typesOf(mapConcurrent(new Set('a'), async (x, at) => x.length + at))).toEqualTypeOf<[number[], never]>();
   expectTypeOf(run(count)).toEqualTypeOf<Promise<number>>();
   expectTypeOf(syncWait(handWritten)).toEqualTypeOf<Date>();
+});
+
+test('mapConcurrent takes plain values, alone or among senders and promises', () => {
+  expectTypeOf(typesOf(mapConcurrent([1], (x) => x.toFixed()))).toEqualTypeOf<[string[], never]>();
+  const mixed = mapConcurrent([1], (x) => (x > 1 ? name : x > 0 ? Promise.resolve(x) : null));
+  expectTypeOf(typesOf(mixed)).toEqualTypeOf<[(string | number | null)[], Denied]>();
+  const generic = <T, E>(load: (id: number) => Sender<T, E>): Sender<T[], E> => mapConcurrent([1], load);
+  expectTypeOf(typesOf(generic(() => name))).toEqualTypeOf<[string[], Denied]>();
+});
+
+test('asSender, local and portableError keep their types', () => {
+  expectTypeOf(typesOf(asSender(handWritten))).toEqualTypeOf<[Date, never]>();
+  expectTypeOf(typesOf(asSender(count))).toEqualTypeOf<[number, Missing]>();
+  const own = asSender<number, Denied>({ connect: (receiver) => ({ start: () => receiver.setValue(1) }) });
+  expectTypeOf(typesOf(own.pipe(then(local((x) => x.toFixed()))))).toEqualTypeOf<[string, Denied]>();
+  expectTypeOf(portableError(Missing)).toEqualTypeOf<typeof Missing>();
+  // @ts-expect-error It is no error.
+  portableError(Date);
 });
 
 test('a declared error cannot be dropped by assignment', () => {

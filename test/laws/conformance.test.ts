@@ -2,13 +2,17 @@
 // own tests.
 import { CountingScope, defer, just, justError, justStopped, letError, letStopped, letValue, Mutex } from 'senders';
 import { named, never, onExit, RwLock, Semaphore, stopWhen, task, taskFn, unstoppable, withScope } from 'senders';
+import { asSender, local, then } from 'senders';
 import { conformance } from '../support/conformance.js';
+import { relay } from '../support/observe.js';
 
 conformance('just', { make: letValue(just) });
 conformance('justError', { make: letError(justError) });
 conformance('justStopped', { make: letStopped(justStopped) });
 conformance('never', { make: stopWhen(never()) });
 conformance('named', { make: named('step') });
+conformance('asSender', { make: (source) => asSender(relay(source)) });
+conformance('local', { make: (source, callback) => source.pipe(then(local(callback))), callsOn: 'value' });
 
 conformance('task', {
   make: (source, callback) =>

@@ -1,9 +1,9 @@
 // Law 10, where several operations share a queue, a timer or a token.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { create, eventLoopScheduler, fromPromise, just, mapConcurrent, microtaskScheduler, run } from 'senders';
-import { schedule, sleep, StopSource, syncWait, then, uponStopped, whenAll } from 'senders';
-import { expect, test } from 'vitest';
-import { manualSender, observe, value } from '../support/observe.js';
+import { schedule, sleep, StopSource, syncWait, task, then, uponStopped, whenAll, withScope } from 'senders';
+import { describe, expect, test } from 'vitest';
+import { manualSender, observe, relay, value } from '../support/observe.js';
 
 const storage = new AsyncLocalStorage();
 const context = () => storage.getStore();
@@ -58,4 +58,40 @@ test('an operation woken by another does not see its context', () => {
   );
   expect(storage.run('waker', () => syncWait(waker))).toBe('waker');
   expect(waiter.outcomes).toEqual([value('waiter')]);
+});
+
+describe('enterWith', () => {
+  const tenant = (name, before, between) =>
+    task(function* () {
+      yield* before;
+      const inherited = context();
+      storage.enterWith(name);
+      yield* between;
+      return [inherited, context()];
+    });
+  const joins = {
+    whenAll: (children) => whenAll(children),
+    mapConcurrent: (children) => mapConcurrent(children, (child) => child, { concurrency: 2 }),
+    withScope: (children) => withScope((scope) => whenAll(children.map((child) => scope.spawnFuture(child)))),
+    "users' adaptors": (children) => whenAll(children.map((child) => relay(child))),
+  };
+  const waits = [just(), schedule(microtaskScheduler), sleep(1), fromPromise(async () => {})];
+
+  test.each(Object.entries(joins))('lasts for its own child of %s, and reaches no other', async (_, join) => {
+    for (const [before, between] of waits.flatMap((first) => waits.map((second) => [first, second]))) {
+      const work = join(['a', 'b', 'c'].map((name) => tenant(name, before, between)));
+      const seen = await storage.run('request', () => run(work.pipe(then((stores) => [stores.flat(), context()]))));
+      expect(seen).toEqual([['request', 'a', 'request', 'b', 'request', 'c'], 'request']);
+    }
+  });
+
+  test("does not reach mapConcurrent's iterator", async () => {
+    function* items() {
+      for (let index = 0; index < 3; index++) yield context();
+    }
+    const work = mapConcurrent(items(), (seen) => tenant('item', sleep(0), just()).pipe(then(() => seen)), {
+      concurrency: 1,
+    });
+    expect(await storage.run('request', () => run(work))).toEqual(['request', 'request', 'request']);
+  });
 });

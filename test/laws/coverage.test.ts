@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 const NOT_ALGORITHMS = [
   ...['run', 'runMain', 'syncWait'],
   ...['createQuery', 'currentStopToken', 'getScheduler', 'getStopToken', 'printWaiting', 'traceOf'],
-  ...['portable', 'portableModule'],
+  ...['portable', 'portableError', 'portableModule'],
 ];
 const METHODS = ['associate', 'spawnFuture', 'withLock', 'withPermit', 'withRead', 'withWrite'];
 

@@ -7,6 +7,7 @@
 import * as s from 'senders';
 import { deliver, relay, stopped, value } from '../support/observe.js';
 import { controlRules } from './control-rules.js';
+import { flowRules } from './flow-rules.js';
 import { allOrFirstFailure, everyChild, inTurns, lift, payload } from './models.js';
 import { stepRules } from './step-rules.js';
 import { structureRules } from './structure-rules.js';
@@ -152,6 +153,13 @@ export const rules = {
     model: (judge) => judge.child(0),
   },
 
+  asSender: {
+    children: [1, 1],
+    build: ({ children }) => s.asSender(relay(children[0])),
+    model: (judge) => judge.child(0),
+  },
+  local: mapping((callback) => s.then(s.local(callback)), 'value'),
+
   whenAll: {
     children: [0, 4],
     weight: 12,
@@ -168,5 +176,6 @@ export const rules = {
   ...stepRules,
   ...controlRules,
   ...structureRules,
+  ...flowRules,
   ...Object.assign({}, ...Object.entries(schedulers).map(([name, entry]) => placements(name, entry))),
 };
