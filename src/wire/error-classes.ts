@@ -42,7 +42,7 @@ export function portableError<C extends abstract new (...args: never[]) => Error
     throw wrongType('portableError', 'a name', key, "Name the class, or call portableError(ErrorClass, 'Name').");
   }
   const known = registry.classes.get(key);
-  // A module that is loaded again, as a test runner may do, makes a new class of the same text.
+  // A module that is loaded again, as a test runner may do, makes a new class of the same text, which takes over.
   if (known !== undefined && String(known) !== String(errorClass)) {
     throw new TypeError(
       `portableError: another class is registered as ${JSON.stringify(key)}. Give this one a name of its own: portableError(ErrorClass, name).`,

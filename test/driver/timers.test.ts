@@ -1,7 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { buildSync } from 'esbuild';
+import { continuesOn, just, letValue, microtaskScheduler, never, repeat, justFrom, whenAny } from 'senders';
 import { create, Latch, readEnv, run, sleep, sleepUntil, syncWait, then, timeout, TimeoutError } from 'senders';
 import { afterEach, describe, expect, test, vi } from 'vitest';
+import { measureSlicesInRounds } from '../../src/driver/slice.js';
 import { nextDeadline, setTimer } from '../../src/driver/timers.js';
 import { runSource } from '../support/child.js';
 import { root } from '../support/entry-points.js';
@@ -89,6 +91,66 @@ test.each([
   expect((await runSource(text)).stdout).toBe('fired\n');
 });
 
+describe('timers that are due together', () => {
+  const holdThread = (ms) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+  const slow = sleep(20).pipe(then(() => 'slow'));
+
+  test.each([
+    ['a promise', async () => 'quick'],
+    [
+      'a chain of promises',
+      () => [1, 2, 3, 4, 5, 6].reduce((last) => last.then(async (x) => x), Promise.resolve('quick')),
+    ],
+    ['a tick', () => new Promise((resolve) => process.nextTick(resolve, 'quick'))],
+  ])('let %s settle between them', async (_, settle) => {
+    const winner = run(whenAny(sleep(1).pipe(then(settle)), slow));
+    holdThread(25);
+    expect(await winner).toBe('quick');
+  });
+
+  test('let a hop to a microtask through, under syncWait too', () => {
+    const quick = sleep(1).pipe(
+      continuesOn(microtaskScheduler),
+      then(() => 'quick'),
+    );
+    expect(syncWait(whenAny(quick, slow, justFrom(() => holdThread(25)).pipe(letValue(never))))).toBe('quick');
+  });
+
+  test("all go before a later timer of the host's", async () => {
+    const order = [];
+    for (const ms of [1, 2, 3]) void run(sleep(ms).pipe(then(() => order.push(ms))));
+    const last = new Promise((resolve) => setTimeout(() => resolve(order.push('host')), 20));
+    holdThread(25);
+    await last;
+    expect(order).toEqual([1, 2, 3, 'host']);
+  });
+});
+
+test.concurrent.each([
+  [
+    'stubs of the globals',
+    'for (const name in timers) globalThis[name] = () => ({});',
+    'Object.assign(globalThis, timers)',
+  ],
+  ["node:test's mock", 'mock.timers.enable();', 'mock.timers.reset()'],
+  ['a stub of process.nextTick', 'process.nextTick = () => {};', ''],
+  ['a frozen clock', 'performance.now = () => 0; globalThis.performance = { now: () => 0 };', ''],
+])('loaded under %s, it keeps real time afterwards', async (_, fake, restore) => {
+  const { stdout } = await runSource(`
+    import { mock } from 'node:test';
+    const timers = { setTimeout, clearTimeout, setImmediate, setInterval, clearInterval };
+    ${fake}
+    const s = await import('senders');
+    const { WorkerPool } = await import('senders/pool');
+    await s.run(s.schedule(s.eventLoopScheduler));
+    ${restore};
+    const spin = s.checkpoint().pipe(s.repeat(), s.timeout(5), s.uponError((error) => error.name));
+    const slow = s.portable(() => new Promise((resolve) => setTimeout(resolve, 20, 'answered')));
+    console.log(await s.run(spin), s.syncWait(spin), await s.run(new WorkerPool({ threads: 1 }).call(slow)));
+  `);
+  expect(stdout).toBe('TimeoutError TimeoutError answered\n');
+});
+
 describe("when the system's clock is set", () => {
   afterEach(() => void vi.restoreAllMocks());
 
@@ -136,6 +198,23 @@ describe('under fake timers', () => {
     storage.run('setter', () => clock.setTimer(1, () => seen.push(storage.getStore())));
     storage.run('advancer', () => vi.advanceTimersByTime(1));
     expect(seen).toEqual(['setter']);
+  });
+
+  test('they drive every round of a polling loop, though each round takes several slices', () => {
+    vi.useFakeTimers();
+    const before = measureSlicesInRounds(10);
+    let rounds = 0;
+    const polling = observe(
+      sleep(1000).pipe(
+        letValue(() => just().pipe(repeat(150))),
+        then(() => rounds++),
+        repeat(),
+      ),
+    );
+    vi.advanceTimersByTime(60_000);
+    polling.stop();
+    measureSlicesInRounds(before);
+    expect(rounds).toBe(60);
   });
 
   test('a stop clears the fake timer', () => {

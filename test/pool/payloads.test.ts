@@ -18,7 +18,7 @@ import { describe, expect, test } from 'vitest';
 import { usePool } from '../support/pools.js';
 import { exotic, graph, plain, shapeOf, text } from './fixtures/shapes.js';
 
-const INLINE_BYTES = 1062;
+const INLINE_BYTES = 1059;
 const { pool } = usePool();
 
 const call = (fn, value?) => syncWait(on(pool, just(value).pipe(then(fn))));
