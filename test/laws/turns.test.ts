@@ -9,7 +9,7 @@ import { afterAll, expect, test } from 'vitest';
 import { measureSlicesInRounds } from '../../src/driver/slice.js';
 import { manualClock, observe, relay, stopped, value } from '../support/observe.js';
 
-const numRuns = Number(process.env.LAW_RUNS ?? 1500) / 3;
+const numRuns = Math.ceil(Number(process.env.LAW_RUNS ?? 1500) / 3);
 const seed = Number(process.env.LAW_SEED ?? 2300);
 const MESSAGES = 1500;
 const all = Array.from({ length: MESSAGES }, (_, index) => index);
