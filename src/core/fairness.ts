@@ -68,10 +68,11 @@ function isOvertimeOver(fiber: Fiber, patience: number, freePoints: number): boo
 }
 
 /**
- * Catches a loop that is made of short fibers, as a tree or a chain of spawns is. Waits count only once microtasks have
- * run: until then they may be those of siblings, however many, that are still starting.
+ * Catches a loop that is made of short fibers, as a tree or a chain of spawns is. A wait counts only outside a group, and
+ * once microtasks have run: otherwise it may be that of one sibling among any number that are still starting.
  */
 function isOperationLooping(fiber: Fiber, isWait: boolean): boolean {
+  if (isWait && fiber.owner.isGroup) return false;
   const overtime = overtimeOf(fiber.env.capture().slice as Timed);
   return (!isWait || overtime.spansMicrotasks) && overtime.isOver(WHOLE_OPERATION, FREE_IN_OPERATION);
 }

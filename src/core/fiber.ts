@@ -45,6 +45,7 @@ export interface Place {
 }
 
 export interface Owner {
+  readonly isGroup?: true;
   /** The fiber's `channel` and `result` hold its outcome. Never throws. */
   fiberEnded(fiber: Fiber): void;
 }
@@ -133,7 +134,8 @@ export class Fiber implements Job, StopListener {
   }
 
   start(step: Step): void {
-    if (thread.isSpent) this.pace = paceBelow(running.fiber?.pace);
+    const outer = running.fiber?.pace;
+    if (outer !== undefined) this.pace = paceBelow(outer);
     const depth = deferWakes();
     try {
       if (depth <= DEEPEST_START) this.evaluate(step);

@@ -10,6 +10,7 @@ import { Token } from './token.js';
  * on the scheduler where it started. Subclasses say what each child's outcome means.
  */
 export abstract class Group implements Owner, Wait {
+  readonly isGroup = true;
   readonly stop: Token;
   protected channel: Completion = VALUE;
   protected result: unknown = undefined;
@@ -45,15 +46,13 @@ export abstract class Group implements Owner, Wait {
 
   /** Starts every step, left to right, whatever becomes of the earlier ones, and lets go of the opening hold. */
   forkAll(steps: readonly Step[]): void {
-    this.inOwnContext(() => {
-      for (let index = 0; index < steps.length; index++) this.fork(steps[index], index);
-    });
+    this.inOwnContext(() => this.forkEach(steps));
     this.release();
   }
 
   fiberEnded(child: Fiber): void {
     if (!isAt(child, this.parent.place)) this.moved = true;
-    if (handUp(this.parent, child.pace)) this.mayOweTurn = true;
+    if (child.pace !== undefined && handUp(this.parent, child.pace)) this.mayOweTurn = true;
     this.childEnded(child);
     this.release();
   }
@@ -80,6 +79,10 @@ export abstract class Group implements Owner, Wait {
   /** Keeps even the thread's first `enterWith`, which comes before `stores` can tell, from the parent's caller. */
   protected inOwnContext(action: () => void): void {
     (stores.haveChanged ? this.copyOfContext() : this.parent.env.capture().async).runInAsyncScope(action);
+  }
+
+  private forkEach(steps: readonly Step[]): void {
+    for (let index = 0; index < steps.length; index++) this.fork(steps[index], index);
   }
 
   /** The parent's async context, for code whose `enterWith` must reach neither the parent nor a child (law 10). */

@@ -29,7 +29,8 @@ export const stores = /* @__PURE__ */ (() => {
 })();
 
 export function captureContext(): AsyncContext {
-  return asyncHooks ? new asyncHooks.AsyncResource('senders') : noContext;
+  // Node takes twice as long if it has to work out the trigger itself.
+  return asyncHooks ? new asyncHooks.AsyncResource('senders', asyncHooks.executionAsyncId()) : noContext;
 }
 
 /** A context with the stores of `context`, in which `enterWith` and `run` change nothing for anyone else. */

@@ -1,12 +1,21 @@
-import { resumeCleanup } from '../algorithms/ensure.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
-import { VALUE } from '../core/outcome.js';
+import { ERROR, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 
+/** A release never waits, so it needs no shield. It throws if the body has already released the lock by hand. */
+function resumeRelease(fiber: Fiber, { first: release }: Frame<() => void>): void {
+  try {
+    release();
+  } catch (error) {
+    if (fiber.channel !== ERROR) throw error;
+    fiber.env.suppress([error]);
+  }
+}
+
 function afterAcquire(fiber: Fiber, { first: body, second: release }: Frame<Step, () => void>): Next {
   if (fiber.channel !== VALUE) return;
-  fiber.push<() => void, unknown>(resumeCleanup, release, undefined);
+  fiber.push<() => void, unknown>(resumeRelease, release, undefined);
   return body;
 }
 
