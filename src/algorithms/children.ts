@@ -1,4 +1,4 @@
-import { givesTurnBefore } from '../core/fairness.js';
+import { givesTurnBefore, races } from '../core/fairness.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import type { Group } from '../core/group.js';
 import type { Sender } from '../core/protocol.js';
@@ -37,7 +37,15 @@ type MakeGroup = (parent: Fiber, children: Children) => Group;
 
 function enterSideBySide(fiber: Fiber, step: Step<Children, MakeGroup>): void {
   const { first: children, second: makeGroup } = step;
-  if (!givesTurnBefore(fiber, step, children.steps)) makeGroup(fiber, children).forkAll(children.steps);
+  if (givesTurnBefore(fiber, step, children.steps)) return;
+  const group = makeGroup(fiber, children);
+  const count = Number(group.isRace);
+  races.starting += count;
+  try {
+    group.forkAll(children.steps);
+  } finally {
+    races.starting -= count;
+  }
 }
 
 /** A sender that starts all the children in a new group. The first counts as its source, for `givesTurnBefore`. */

@@ -5,6 +5,7 @@ import type { Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { readChildren, sideBySide } from './children.js';
 
 class FirstValueGroup extends Group {
+  override readonly isRace = true;
   private won = false;
   private someStopped = false;
   /** Sparse, by child. */

@@ -2,9 +2,9 @@ import { isLocal, markLocal } from '../core/marks.js';
 import { checkFunction } from '../util/checks.js';
 
 /**
- * The counterpart of `portable`: gives a function that calls `callback` on the caller's thread, even while the operation
- * is on a pool or a queue. The operation stays there, so the next portable step runs on a worker again. It may be any
- * closure. It answers a stop as the step that it is given to does on a local scheduler.
+ * The counterpart of `portable`: gives a function that calls `callback` on the caller's thread, even while the
+ * operation is on a pool or a queue. The operation stays there, so the next portable step runs on a worker again. It
+ * may be any closure. It answers a stop as the step that it is given to does on a local scheduler.
  *
  * Use it for plumbing, such as the callbacks inside an adaptor of your own, which then works on every scheduler.
  *

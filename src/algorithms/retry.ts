@@ -67,8 +67,6 @@ function afterVerdict(fiber: Fiber, { first: attempts, second: error }: Frame<At
   }
   fiber.push<Attempts, unknown>(afterDelay, attempts, undefined);
   const delay = attempts.policy.delayAfter(attempts.made);
-  // The delay is on the clock of the scheduler where the tries begin.
-  attempts.origin.leaveFor(fiber);
   if (delay > 0) sleepFor(fiber, delay);
 }
 

@@ -1,5 +1,4 @@
 import { afterChildren, Fiber, type Next, type Owner, type Place, type Step } from '../core/fiber.js';
-import { resumeCarry } from '../core/hop.js';
 import { VALUE, type Completion } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
@@ -30,7 +29,8 @@ class Shared implements Owner {
 
   join(fiber: Fiber): void {
     if (this.outcome !== undefined) {
-      this.follow(fiber);
+      // Any other scheduler would take a hop, and may have finished long ago.
+      if (this.movedTo?.coversThread) this.follow(fiber);
       return fiber.complete(...this.outcome);
     }
     if (fiber.honourStop()) return;
@@ -63,9 +63,7 @@ class Shared implements Owner {
   }
 
   private follow(consumer: Fiber): Fiber {
-    if (this.movedTo === undefined) return consumer;
-    consumer.place = this.movedTo;
-    if (!this.movedTo.coversThread) consumer.push<Place, unknown>(resumeCarry, this.movedTo, undefined);
+    consumer.place = this.movedTo ?? consumer.place;
     return consumer;
   }
 }

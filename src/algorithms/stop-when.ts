@@ -12,6 +12,7 @@ import { sideBySide } from './children.js';
 const SOURCE = 0;
 
 class TriggerGroup extends Group {
+  override readonly isRace = true;
   private source: Fiber | undefined;
   private endedLast: Fiber | undefined;
   private triggerFailure: { error: unknown } | undefined;
@@ -27,10 +28,11 @@ class TriggerGroup extends Group {
     const { channel, result, place, offScheduler } = this.source!;
     this.channel = channel;
     this.result = result;
-    // As after any adaptor, the work goes on where its source ended. If the trigger took longer, that may take a hop.
+    // As after any adaptor, the work goes on where its source ended. The trigger may have ended later, and elsewhere.
+    const isThere = isAt(this.endedLast!, place) || place.coversThread;
+    this.moved = !isThere && !offScheduler && place.scheduler === this.parent.place.scheduler;
+    this.endedOffScheduler = offScheduler || !isThere;
     this.parent.place = place;
-    this.endedOffScheduler = offScheduler;
-    this.moved = !place.coversThread && !offScheduler && !isAt(this.endedLast!, place);
     if (this.triggerFailure === undefined) return;
     if (channel === STOPPED) this.fail(ERROR, this.triggerFailure.error);
     else this.suppress(this.triggerFailure.error);

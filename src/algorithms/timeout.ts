@@ -3,7 +3,7 @@ import { TimeoutError } from '../core/errors.js';
 import { givesTurnBefore } from '../core/fairness.js';
 import { afterChildren, type Fiber, type Frame, type Next, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
-import { handUp, paceBelow, type Pace } from '../core/pace.js';
+import { handUp, paceBelow, paceOf, type Pace } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { narrowStop, widenStop, type StopRelay } from '../core/stop-relay.js';
@@ -13,7 +13,9 @@ interface Deadline {
   clearTimer: (() => void) | undefined;
   /** Set if the deadline came before any other stop. */
   error: TimeoutError | undefined;
-  /** The source gets overtime of its own, as a child does, so that no turn lets the timer beat what is ready at once. */
+  /**
+   * The source gets overtime of its own, as a child does, so that no turn lets the timer beat what is ready at once.
+   */
   readonly outerPace: Pace | undefined;
 }
 
@@ -32,6 +34,7 @@ function enterTimeout(fiber: Fiber, step: Step<number>): Next {
   const relay = narrowStop(fiber);
   const deadline: Deadline = { clearTimer: undefined, error: undefined, outerPace: fiber.pace };
   fiber.pace = paceBelow(fiber.pace);
+  if (ms <= 0) paceOf(fiber).isRacing = true;
   fiber.push(resumeTimeout, relay, deadline);
   deadline.clearTimer = clockOf(fiber).setTimer(Math.max(ms, 0), () => {
     if (!relay.to.stopRequested) relay.to.request((deadline.error = new TimeoutError(`Timed out after ${ms} ms.`)));

@@ -5,6 +5,7 @@ import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { readChildren, sideBySide } from './children.js';
 
 class AnyGroup extends Group {
+  override readonly isRace = true;
   private decided = false;
 
   protected childEnded({ channel, result }: Fiber): void {

@@ -57,8 +57,8 @@ export class RemoteJob extends RoundTrip {
   }
 
   /**
-   * Nothing says how far a lost job had come. Only the handlers after its last step on a value are sure to come after the
-   * step that was lost.
+   * Nothing says how far a lost job had come. Only the handlers after its last step on a value are sure to come after
+   * the step that was lost.
    */
   override fail(error: unknown): void {
     if (this.isKnown) this.stepsBegun = Math.max(this.program.findLastIndex(({ channel }) => channel === VALUE) + 1, 1);

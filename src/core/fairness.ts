@@ -3,8 +3,8 @@
 //
 // - No turn falls until the thread's slice is spent and the fiber has also had its overtime. A child and a timeout
 //   each start with none used, so what is ready at once still wins its race.
-// - A fiber that has taken a message, a permit or an item is probably still using it, until it comes back for the next. So
-//   a turn falls there, and anywhere else only after several times the overtime.
+// - A fiber that has taken a message, a permit or an item is probably still using it, until it comes back for the next.
+//   So a turn falls there, and anywhere else only after several times the overtime.
 import { isCrowded, Overtime } from '../driver/overtime.js';
 import { perThread } from '../driver/per-thread.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
@@ -46,6 +46,9 @@ const LONGEST_SEARCH = 16;
 
 const nested = /* @__PURE__ */ perThread('nestedOvertime.1', (): Timed => ({ overtime: undefined }));
 
+/** How many races are starting their children, further up the stack. */
+export const races = /* @__PURE__ */ perThread('races.1', () => ({ starting: 0 }));
+
 function isOverdue(fiber: Fiber): boolean {
   if (!thread.isSpent) return fiber.env.capture().slice.isThreadSpent();
   return !fiber.pace?.overtime?.skips();
@@ -68,8 +71,8 @@ function isOvertimeOver(fiber: Fiber, patience: number, freePoints: number): boo
 }
 
 /**
- * Catches a loop that is made of short fibers, as a tree or a chain of spawns is. A wait counts only outside a group, and
- * once microtasks have run: otherwise it may be that of one sibling among any number that are still starting.
+ * Catches a loop that is made of short fibers, as a tree or a chain of spawns is. A wait counts only outside a group,
+ * and once microtasks have run: otherwise it may be that of one sibling among any number that are still starting.
  */
 function isOperationLooping(fiber: Fiber, isWait: boolean): boolean {
   if (isWait && fiber.owner.isGroup) return false;
@@ -93,11 +96,21 @@ export function owesTurn(fiber: Fiber, takesFrom?: object): boolean {
 }
 
 /**
- * Asked before a wait that takes something, and after any other. A turn before those could miss the very wake-up that the
- * fiber has just decided to wait for.
+ * Asked before a wait that takes something, and after any other. A turn before those could miss the very wake-up that
+ * the fiber has just decided to wait for.
  */
 export function owesTurnAtWait(fiber: Fiber, takesFrom?: object): boolean {
   return isOverdue(fiber) && isOvertimeOver(fiber, patienceAt(fiber, takesFrom), FREE_WAITS);
+}
+
+/**
+ * Whether a test that explores orders may let other work in at a wait that is ready at once, as a turn in a long loop
+ * would. It may not where that would decide a race.
+ */
+export function mayInterleave({ env, pace }: Fiber): boolean {
+  return (
+    interleaverOf(env) !== undefined && running.outsideCall === undefined && races.starting === 0 && !pace?.isRacing
+  );
 }
 
 /** The wait that `step` begins with, if that can be seen without running it. */
@@ -108,7 +121,9 @@ function firstWaitOf(step: Step): Taking | undefined {
     : undefined;
 }
 
-/** What the steps are about to take from: by the look of them, or else by the last round of the loop that they are in. */
+/**
+ * What the steps are about to take from: by the look of them, or else by the last round of the loop that they are in.
+ */
 function expectedTake(pace: Pace, steps: readonly Step[]): object | undefined {
   const waits = steps.slice(0, LONGEST_SEARCH).flatMap((step) => firstWaitOf(step) ?? []);
   if (waits.length === 0) return pace.entered + 1 === pace.period ? pace.takenFrom : undefined;
@@ -117,8 +132,8 @@ function expectedTake(pace: Pace, steps: readonly Step[]): object | undefined {
 }
 
 /**
- * For a step that is about to start `children`, inside which no turn can fall. If they will take something, and a turn is
- * owed, it gives that first and returns true. The step is then entered again.
+ * For a step that is about to start `children`, inside which no turn can fall. If they will take something, and a turn
+ * is owed, it gives that first and returns true. The step is then entered again.
  */
 export function givesTurnBefore(fiber: Fiber, step: Step, children?: readonly Step[]): boolean {
   const { pace } = fiber;
@@ -150,7 +165,9 @@ function afterTurn(fiber: Fiber, { first: next }: Frame<Step | undefined>): Next
   if (fiber.channel === VALUE) return next;
 }
 
-/** Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop, and on its scheduler. */
+/**
+ * Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop, and on its scheduler.
+ */
 export function giveTurn(fiber: Fiber, next?: Step): undefined {
   if (next !== undefined) fiber.complete(VALUE, undefined);
   fiber.push<Step | undefined, unknown>(afterTurn, next, undefined);

@@ -55,7 +55,9 @@ export interface Enclosing {
   hearOf(inner?: Fiber, hasMoved?: boolean): void;
 }
 
-/** What fairness.ts leaves in `running` once it is needed, so that a program without loops or waits does not bundle it. */
+/**
+ * What fairness.ts leaves in `running` once it is needed, so that a program without loops or waits does not bundle it.
+ */
 export interface FairnessHooks {
   givesTurnBefore(fiber: Fiber, step: Step): boolean;
   readonly afterChildren: Step;
@@ -86,7 +88,9 @@ export const running = /* @__PURE__ */ perThread('running', () => ({
   suspensions: 0,
   /** The user's sender that is being started. */
   outsideCall: undefined as Enclosing | undefined,
-  /** Left here by the first remote scheduler: the place of a user's scheduler that only passes on a remote one's hop. */
+  /**
+   * Left here by the first remote scheduler: the place of a user's scheduler that only passes on a remote one's hop.
+   */
   unwrap: undefined as ((scheduler: Scheduler) => Place | undefined) | undefined,
   fairness: undefined as FairnessHooks | undefined,
 }));

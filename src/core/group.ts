@@ -11,6 +11,8 @@ import { Token } from './token.js';
  */
 export abstract class Group implements Owner, Wait {
   readonly isGroup = true;
+  /** Whether it matters which child ends first. */
+  readonly isRace: boolean = false;
   readonly stop: Token;
   protected channel: Completion = VALUE;
   protected result: unknown = undefined;

@@ -9,7 +9,9 @@ function enterArrival(fiber: Fiber, { first: place }: Step<Place>): void {
   arrive(fiber, place);
 }
 
-/** A place of that scheduler which takes no hop to come back to. With `remote`, it is a remote one under another name. */
+/**
+ * A place of that scheduler which takes no hop to come back to. With `remote`, it is a remote one under another name.
+ */
 export function standIn(scheduler: Scheduler, remote: Place['remote']): Place {
   const place = { scheduler, hop: undefined as Step | undefined, coversThread: true, remote };
   place.hop = makeLeaf<Place>(enterArrival, place);
@@ -82,16 +84,12 @@ export class Origin {
     this.offScheduler = fiber.offScheduler;
   }
 
-  /** Counts the fiber as belonging there again, without a hop. */
-  leaveFor(fiber: Fiber): void {
-    if (fiber.place.scheduler === this.place.scheduler) return;
-    fiber.place = this.place;
-    fiber.offScheduler = true;
-  }
-
   /** Goes on with `round`, after a hop if the work has left a scheduler that does not cover the thread. */
   restart(fiber: Fiber, round: Step): Next {
-    this.leaveFor(fiber);
+    if (fiber.place.scheduler !== this.place.scheduler) {
+      fiber.place = this.place;
+      fiber.offScheduler = true;
+    }
     return this.offScheduler || isAt(fiber, this.place) ? round : startOn(fiber, this.place, round);
   }
 }

@@ -9,7 +9,8 @@ export type Target =
 
 const targets = /* @__PURE__ */ perThread('portable.1', () => new WeakMap<object, Target>());
 
-// A property after all, since an adaptor makes local functions at each use. It names its owner, so a copy does not count.
+// A property after all, since an adaptor makes local functions at each use. It names its owner, so a copy does not
+// count.
 const LOCAL = /* @__PURE__ */ Symbol.for('senders.local');
 
 export function targetOf(callback: unknown): Target | undefined {

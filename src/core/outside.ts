@@ -4,15 +4,21 @@ import { handUp } from './pace.js';
 import type { Env, Receiver, SenderLike } from './protocol.js';
 import { publicEnv } from './public-env.js';
 
+interface Ended {
+  readonly inner: Fiber;
+  /** Whether it ended on another scheduler than it began on. */
+  readonly hasMoved: boolean | undefined;
+}
+
 /** A parked fiber that waits for a user's code to call a receiver. Only the first call counts (law 2). */
 export class OutsideCall {
   /** Its methods are bound, so that they can be handed to a callback API as they are. */
   readonly receiver: Receiver<unknown> & { readonly env: Env };
-  /** The last operation of ours that the user's code started, and that ended on another scheduler than it began on. */
-  private moved: Fiber | undefined = undefined;
-  /** One such operation, moved or not, while it tells its receiver how it ended. */
+  /** The first and the last to end, of the operations of ours that the user's code started. */
+  private readonly heard: Ended[] = [];
+  /** One such operation, while it tells its receiver how it ended. */
   private delivering: Fiber | undefined = undefined;
-  private heard = 0;
+  private mayOweTurn = false;
   private undrivable = false;
 
   constructor(public fiber: Fiber | undefined) {
@@ -47,21 +53,25 @@ export class OutsideCall {
   /** A user's adaptor is about to hear the end of `inner`, until this is called again with nothing. */
   hearOf(inner?: Fiber, hasMoved?: boolean): void {
     this.delivering = inner;
-    if (inner !== undefined) this.heard++;
-    if (hasMoved) this.moved = inner;
+    if (inner === undefined || this.fiber === undefined) return;
+    this.heard[Math.min(this.heard.length, 1)] = { inner, hasMoved };
+    if (handUp(this.fiber, inner.pace)) this.mayOweTurn = true;
   }
 
   finish(channel: Completion, result: unknown, next?: Step): void {
-    const { fiber, moved, delivering } = this;
+    const { fiber, heard, delivering } = this;
     if (fiber === undefined) return;
-    this.fiber = this.moved = undefined;
+    this.fiber = undefined;
     if (this.undrivable && fiber.env.undrivable) fiber.env.undrivable.callbacks--;
-    // The work goes on where the adaptor's source ended, as after a built-in adaptor. The loser of a race does not count.
-    if (moved !== undefined && (this.heard === 1 || moved.channel === channel)) fiber.place = moved.place;
-    if (handUp(fiber, delivering?.pace)) next ??= afterChildren();
+    // The work goes on where the adaptor's source ended. Of several, that is the one whose outcome it passes on.
+    const source = heard.find(
+      ({ inner }) => heard.length === 1 || (inner.channel === channel && inner.result === result),
+    );
+    if (source?.hasMoved) fiber.place = source.inner.place;
+    heard.length = 0;
     const isThere = delivering?.place.scheduler === fiber.place.scheduler && !delivering.offScheduler;
     if (delivering !== undefined) fiber.offScheduler = !isThere;
-    fiber.resume(channel, result, next, !isThere);
+    fiber.resume(channel, result, next ?? (this.mayOweTurn ? afterChildren() : undefined), !isThere);
   }
 }
 

@@ -1,4 +1,5 @@
-// What a fiber remembers for the sake of fairness.ts, which explains it. This part is in every bundle, and that file is not.
+// What a fiber remembers for the sake of fairness.ts, which explains it. This part is in every bundle, and that file is
+// not.
 import type { Overtime } from '../driver/overtime.js';
 import { thread } from '../driver/slice.js';
 
@@ -13,6 +14,8 @@ export interface Pace {
   entered: number;
   /** What that count came to the time before, which tells in which of them a loop will take again. */
   period: number;
+  /** Set under a timeout that is due at once. */
+  isRacing?: true;
 }
 
 interface Paced {

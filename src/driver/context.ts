@@ -13,7 +13,9 @@ interface StoreWatch {
    */
   haveChanged: boolean;
   isWatching: boolean;
-  /** Before Node 24 a store is written into the context that is running. This has a copy from before the first write. */
+  /**
+   * Before Node 24 a store is written into the context that is running. This has a copy from before the first write.
+   */
   readonly intact: WeakMap<object, AsyncContext>;
 }
 
@@ -39,8 +41,8 @@ export function copyContext(context: AsyncContext): AsyncContext {
 }
 
 /**
- * Node has no hook for the setting of a store, and looking costs nearly as much as a context does. So the two methods that
- * set one are wrapped, until just after the first call of either.
+ * Node has no hook for the setting of a store, and looking costs nearly as much as a context does. So the two methods
+ * that set one are wrapped, until just after the first call of either.
  */
 export function watchStores(): void {
   if (stores.isWatching || !asyncHooks) return;

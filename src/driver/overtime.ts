@@ -1,5 +1,5 @@
-// Once the thread's slice is spent, loops have to give the event loop a turn. But short work must not be cut in two because
-// others used up the slice, and only time tells it from a loop. So each piece of work first gets some overtime.
+// Once the thread's slice is spent, loops have to give the event loop a turn. But short work must not be cut in two
+// because others used up the slice, and only time tells it from a loop. So each piece of work first gets some overtime.
 import { hostFunction, now } from './host.js';
 import { perThread } from './per-thread.js';
 import { LONGEST_STRIDE, QUICK_MS, SLICE_MS, thread } from './slice.js';

@@ -8,7 +8,9 @@ import { TimerHeap } from './timer-heap.js';
 
 /** How late an old reading of the two clocks may make a date's timer before a new one is taken. */
 const LONGEST_LAG = 5;
-/** A test that advances fake time does not wait for the real event loop, so only an endless loop should ask for that. */
+/**
+ * A test that advances fake time does not wait for the real event loop, so only an endless loop should ask for that.
+ */
 const FAKE_SLICE_MS = 100;
 /** How often a promise that one timer settles may wait for `process.nextTick`, and still go before the next timer. */
 const SETTLING_ROUNDS = 4;

@@ -31,7 +31,9 @@ export function countOutsideWakes(): number {
   return state.outsideWakes;
 }
 
-/** Whether the work that is running has no other beneath it on the stack, such as a parent with more children to start. */
+/**
+ * Whether the work that is running has no other beneath it on the stack, such as a parent with more children to start.
+ */
 export function isOutermost(): boolean {
   return state.depth <= 1;
 }

@@ -6,8 +6,8 @@
 //   26  the last step that has begun     28  whether a handler was stopped before a worker took it
 //   29  the value, in at most 1,059 bytes; or its block in the arena; or the key under which it was posted
 //
-// All but byte 28 are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other,
-// and order them.
+// All but byte 28 are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the
+// other, and order them.
 import type { Completion } from '../core/outcome.js';
 import { now } from '../driver/host.js';
 import { Arena, NO_BLOCK, type ArenaMemory } from '../lockfree/arena.js';

@@ -20,8 +20,8 @@ interface Pool {
 export class Stops {
   readonly killTimers: KillTimers;
   /**
-   * Stopped handlers of an error or a stop that no worker had taken yet. Withdrawing one would lose the error or skip the
-   * handler, so it runs, with its token set.
+   * Stopped handlers of an error or a stop that no worker had taken yet. Withdrawing one would lose the error or skip
+   * the handler, so it runs, with its token set.
    */
   private readonly queuedHandlers = new Set<PoolTask>();
 

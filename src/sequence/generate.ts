@@ -68,7 +68,23 @@ function requireSink(caller: string, fiber: Fiber): Sink {
  */
 export function generate<Y extends Sender<unknown, unknown>>(
   body: () => Generator<Y, unknown, unknown>,
-): Sequence<EmittedBy<ErrorOf<Y>>, Exclude<ErrorOf<Y>, Emitted<unknown>>> {
+): Sequence<EmittedBy<ErrorOf<Y>>, Exclude<ErrorOf<Y>, Emitted<unknown>>>;
+/**
+ * Takes the types of its items and errors as arguments, for a generic function in which they cannot be worked out.
+ *
+ * @example
+ * ```ts
+ * function twice<T, E>(source: Sequence<T, E>): Sequence<T, E> {
+ *   return generate<T, E>(function* () {
+ *     yield* source.pipe(forEach((item: T) => emit(item).pipe(repeat(2))));
+ *   });
+ * }
+ * ```
+ */
+export function generate<T, E>(
+  body: () => Generator<Sender<unknown, Emitted<T> | E>, unknown, unknown>,
+): Sequence<T, E>;
+export function generate(body: () => unknown): Sequence<unknown, unknown> {
   checkFunction('generate', body, 'a generator function');
   const step = callbackStep(undefined, body, GENERATE);
   return makeSequence((sink, fiber) => {

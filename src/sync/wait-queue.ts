@@ -1,4 +1,4 @@
-import { completeWait, giveTurn, owesTurnAtWait, type Taking } from '../core/fairness.js';
+import { completeWait, giveTurn, mayInterleave, owesTurnAtWait, type Taking } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { interleaverOf } from '../core/interleaver.js';
 import { ERROR, VALUE } from '../core/outcome.js';
@@ -70,7 +70,7 @@ function enterWait<D>(fiber: Fiber, step: Step<Plan<D>>): Next {
   const { first: plan } = step;
   if (fiber.honourStop()) return;
   if (plan.takesFrom !== undefined && owesTurnAtWait(fiber, plan.takesFrom)) return giveTurn(fiber, step);
-  if (plan.options.tryNow?.()) return plan.granted;
+  if (plan.options.tryNow?.()) return mayInterleave(fiber) ? plan.woken : plan.granted;
   new QueuedWaiter(plan.waiters, fiber, plan).enlist();
 }
 

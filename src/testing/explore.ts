@@ -29,7 +29,8 @@ function failure(seed: number, timing: string, errors: unknown[]): Error {
 
 /**
  * Runs `test` in many orders, in virtual time. At each hop, `checkpoint`, round of a loop, settled promise and due timer,
- * a seed chooses what goes on next. Each seed runs twice: undisturbed, and with a stop requested at a chosen step.
+ * and at each lock or channel outside a race, a seed chooses what goes on next.
+ * Each seed runs twice: undisturbed, and with a stop requested at a chosen step.
  *
  * `test` makes fresh state and returns a sender, or a promise of work that it runs on the scheduler it is given. A run
  * fails if it ends with an error, suppresses one or never ends. The promise then rejects with an error that gives the

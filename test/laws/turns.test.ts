@@ -180,6 +180,21 @@ test('short work wins its race however much of the slice others have used', { ti
   await fc.assert(property, { seed, numRuns, includeErrorInReport: true });
 });
 
+test("a loop through a user's race gives turns, although the race ends only when its loser has", async () => {
+  const channel = filled();
+  const waitingRace = (winner) =>
+    s.create((receiver) => {
+      const stop = new s.StopSource();
+      let result;
+      const loser = { ...receiver, env: { stopToken: stop.token }, setStopped: () => receiver.setValue(result) };
+      s.never().connect(loser).start();
+      winner.connect({ ...receiver, setValue: (won) => ((result = won), stop.requestStop()) }).start();
+    });
+  const take = s.asSender(relay(waitingRace(channel.receive())));
+  const { outcome, turns } = await drive(loops.task({ take, keep: s.just }), 10);
+  expect([outcome.error, turns > 2]).toEqual([expect.any(s.ClosedError), true]);
+});
+
 test('no turn falls between a check and the wait that it leads to', async () => {
   const wakeUps = new s.WaitQueue();
   const channel = filled();

@@ -2,7 +2,7 @@
 import { threadId } from 'node:worker_threads';
 import * as s from 'senders';
 import { describe, expect, test } from 'vitest';
-import { error, observe, relay, stopped, value } from '../support/observe.js';
+import { error, manualScheduler, observe, relay, stopped, value } from '../support/observe.js';
 import { CLEANED, control, entered, makePool, newWords, open, usePool } from '../support/pools.js';
 
 const { pool } = usePool();
@@ -69,6 +69,30 @@ test("a user's adaptor that answers later, or on another channel, still leaves t
       source.connect({ ...receiver, setError: () => void setImmediate(receiver.setValue) }).start();
     });
   expect(await s.run(s.startsOn(pool, s.justError('down')).pipe(recovering, where))).toBe(worker);
+});
+
+test("the loser of a user's race does not say where the work goes on", async () => {
+  const race = s.create((receiver) => {
+    s.just('won')
+      .connect({ ...receiver, setValue() {} })
+      .start();
+    s.startsOn(pool, s.just('lost'))
+      .connect({ ...receiver, setValue: () => receiver.setValue('won') })
+      .start();
+  });
+  expect(await s.run(race.pipe(where))).toBe(threadId);
+});
+
+test.each([
+  ['split', s.split()],
+  ['stopWhen', s.stopWhen(s.never())],
+])('%s takes no second hop to the scheduler where its source ended', (_, adaptor) => {
+  const own = manualScheduler();
+  const work = observe(s.startsOn(own, s.just('done')).pipe(adaptor));
+  const [hop] = own.hops;
+  own.hops.clear();
+  hop.setValue();
+  expect([work.outcomes, own.hops.size]).toEqual([[value('done')], 0]);
 });
 
 test.each([

@@ -89,3 +89,20 @@ test.concurrent('examples/race finds its race, and replays it from the seed', as
   const seed = /seed (\d+)/.exec(found.stdout)[1];
   expect(await runScript('examples/race/main.js', { args: [seed] })).toEqual(found);
 });
+
+test('it finds a race across a lock that is free, but lets no ready sender lose one', async () => {
+  const lostUpdate = explore(() => {
+    const mutex = new s.Mutex();
+    let count = 0;
+    const add = s
+      .justFrom(() => count)
+      .pipe(s.letValue((seen) => mutex.withLock(s.justFrom(() => (count = seen + 1)))));
+    return s.whenAll(add, add).pipe(s.then(() => expect(count).toBe(2)));
+  });
+  await expect(lostUpdate).rejects.toThrow('seed');
+  await explore(() => {
+    const free = () => new s.Mutex().withLock(s.just());
+    const race = s.whenAny(free(), s.just('late')).pipe(s.then((winner) => expect(winner).toBeUndefined()));
+    return s.whenAll(race, free().pipe(s.timeout(0)));
+  });
+});
