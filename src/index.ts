@@ -49,12 +49,14 @@ export {
   WorkerLostError,
 } from './core/errors.js';
 export type { Subscribable } from './core/subscribable.js';
-export type { Pipeable } from './core/pipe.js';
+export type { Pipeable, PipeInput } from './core/pipe.js';
 export type {
   Clock,
   Continuation,
   Env,
   ErrorOf,
+  Expected,
+  Expecting,
   Operation,
   Outcome,
   Receiver,

@@ -1,6 +1,6 @@
 import { applyLet, applyThen, callbackKind, callbackStep } from '../core/callback.js';
 import { VALUE } from '../core/outcome.js';
-import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { checkFunction } from '../util/checks.js';
 
 const JUST_FROM = /* @__PURE__ */ callbackKind('justFrom', VALUE, 'then', applyThen);
@@ -28,7 +28,9 @@ export function justFrom<T>(callback: () => T): Sender<Awaited<T>> {
  * await run(defer(() => sleep(Math.random() * 10)));
  * ```
  */
-export function defer<R extends Continuation>(callback: () => R): Sender<ValueOf<R>, ErrorOf<R>> {
+export function defer<R extends Continuation, X = never>(
+  callback: () => R | Expected<X, R>,
+): Expecting<Sender<ValueOf<R>, ErrorOf<R>>, X, R> {
   checkFunction('defer', callback);
   return callbackStep(undefined, callback, DEFER);
 }

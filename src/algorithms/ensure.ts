@@ -1,6 +1,15 @@
 import { runCleanup } from '../core/cleanup.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
-import type { Continuation, ErrorOf, Outcome, Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import type {
+  Continuation,
+  ErrorOf,
+  Expected,
+  Expecting,
+  Outcome,
+  Sender,
+  SenderLike,
+  ValueOf,
+} from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { checkAction } from '../util/checks.js';
 import { afterAny, afterValue, continuationOf } from './plumbing.js';
@@ -43,11 +52,11 @@ export function ensure<T, R>(
  * await run(size);
  * ```
  */
-export function bracket<A extends SenderLike<unknown, unknown>, U extends Continuation, R>(
+export function bracket<A extends SenderLike<unknown, unknown>, U extends Continuation, R, X = never>(
   acquire: A,
-  use: (resource: ValueOf<A>) => U,
+  use: (resource: ValueOf<A>) => U | Expected<X, U>,
   release: (resource: ValueOf<A>, outcome: Outcome<ValueOf<U>>) => R,
-): Sender<ValueOf<U>, ErrorOf<A> | ErrorOf<U> | ErrorOf<R>> {
+): Expecting<Sender<ValueOf<U>, ErrorOf<A> | ErrorOf<U> | ErrorOf<R>>, X, U> {
   const acquiring = toStep('bracket', acquire);
   checkAction('bracket', use, 'use to be a function');
   checkAction('bracket', release, 'release to be a function');

@@ -1,6 +1,6 @@
 import { applyLet, callbackAdaptor, callbackKind, callbackStep } from '../core/callback.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
-import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { checkFunction } from '../util/checks.js';
 import { justError } from './just.js';
@@ -23,9 +23,9 @@ function adaptLetValue(this: (value: never) => unknown, source: unknown): Sender
  * await run(just(5).pipe(letValue((ms) => sleep(ms))));
  * ```
  */
-export function letValue<T, R extends Continuation>(
-  callback: (value: T) => R,
-): <E>(source: Sender<T, E>) => Sender<ValueOf<R>, E | ErrorOf<R>> {
+export function letValue<T, R extends Continuation, X = never>(
+  callback: (value: T) => R | Expected<X, R>,
+): <E>(source: Sender<T, E>) => Expecting<Sender<ValueOf<R>, E | ErrorOf<R>>, X, R> {
   checkFunction('letValue', callback);
   return adaptLetValue.bind(callback);
 }
@@ -38,9 +38,9 @@ export function letValue<T, R extends Continuation>(
  * await run(justError(new Error('down')).pipe(letError(() => just('fallback'))));
  * ```
  */
-export function letError<R extends Continuation>(
-  handler: (error: unknown) => R,
-): <T>(source: Sender<T, unknown>) => Sender<T | ValueOf<R>, ErrorOf<R>>;
+export function letError<R extends Continuation, X = never>(
+  handler: (error: unknown) => R | Expected<X, R>,
+): <T>(source: Sender<T, unknown>) => Expecting<Sender<T | ValueOf<R>, ErrorOf<R>>, X, R>;
 /**
  * Recovers from the errors that are instances of a class, or that pass a type guard, and removes them from the
  * sender's declared errors. Other errors pass through. A class with no field of its own, such as `SyntaxError`, looks to
@@ -51,12 +51,16 @@ export function letError<R extends Continuation>(
  * await run(justError(new RangeError('big')).pipe(letError(RangeError, (error) => just(error.message))));
  * ```
  */
-export function letError<C, R extends Continuation>(
+export function letError<C, R extends Continuation, X = never>(
   match: (abstract new (...args: never[]) => C) | ((error: unknown) => error is C),
-  handler: (error: C) => R,
+  handler: (error: C) => R | Expected<X, R>,
 ): <T, E>(
   source: Sender<T, E>,
-) => Sender<T | ValueOf<R>, (E extends C ? (Error extends C ? (Error extends E ? never : E) : never) : E) | ErrorOf<R>>;
+) => Expecting<
+  Sender<T | ValueOf<R>, (E extends C ? (Error extends C ? (Error extends E ? never : E) : never) : E) | ErrorOf<R>>,
+  X,
+  R
+>;
 export function letError(match: object, handler?: (error: never) => unknown): (source: unknown) => Sender<never> {
   if (handler === undefined) {
     if (isClass(match))
@@ -88,8 +92,8 @@ function isClass(value: unknown): value is abstract new () => unknown {
  * await run(justStopped().pipe(letStopped(() => just('cancelled'))));
  * ```
  */
-export function letStopped<R extends Continuation>(
-  callback: () => R,
-): <T, E>(source: Sender<T, E>) => Sender<T | ValueOf<R>, E | ErrorOf<R>> {
+export function letStopped<R extends Continuation, X = never>(
+  callback: () => R | Expected<X, R>,
+): <T, E>(source: Sender<T, E>) => Expecting<Sender<T | ValueOf<R>, E | ErrorOf<R>>, X, R> {
   return callbackAdaptor(callback, LET_STOPPED);
 }

@@ -8,7 +8,7 @@ import { interleaverOf } from '../core/interleaver.js';
 import { targetOf } from '../core/marks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
-import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { isConnectable, isSender, makeLeaf } from '../core/sender.js';
 import { stores } from '../driver/context.js';
 import type { Job, JobContext } from '../driver/job-queue.js';
@@ -180,11 +180,14 @@ function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
  * await run(mapConcurrent([30, 10, 20], (ms) => sleep(ms).pipe(then(() => ms)), { concurrency: 2 })); // [30, 10, 20]
  * ```
  */
-export function mapConcurrent<T, R extends Continuation>(
+export function mapConcurrent<T, R extends Continuation, X = never>(
   items: Iterable<T>,
-  callback: (item: T, index: number) => R,
+  callback: (
+    item: T,
+    index: number,
+  ) => R | Expected<X extends Sender<readonly (infer V)[], infer E> ? Sender<V, E> : never, R>,
   options?: { readonly concurrency?: number | undefined },
-): Sender<ValueOf<R>[], ErrorOf<R>>;
+): Expecting<Sender<ValueOf<R>[], ErrorOf<R>>, X, R>;
 /**
  * The callback may also return a plain value, for some items or for all.
  *
@@ -195,11 +198,14 @@ export function mapConcurrent<T, R extends Continuation>(
  * await run(on(new WorkerPool({ threads: 2 }), mapConcurrent([1, 2, 3], portable((x: number) => x * x)))); // [1, 4, 9]
  * ```
  */
-export function mapConcurrent<T, R>(
+export function mapConcurrent<T, R, X = never>(
   items: Iterable<T>,
-  callback: (item: T, index: number) => R,
+  callback: (
+    item: T,
+    index: number,
+  ) => R | Expected<X extends Sender<readonly (infer V)[], infer E> ? Sender<V, E> : never, R>,
   options?: { readonly concurrency?: number | undefined },
-): Sender<(R extends Continuation ? ValueOf<R> : R)[], ErrorOf<R>>;
+): Expecting<Sender<(R extends Continuation ? ValueOf<R> : R)[], ErrorOf<R>>, X, R>;
 export function mapConcurrent(
   items: Iterable<unknown>,
   callback: Mapper,

@@ -1,6 +1,6 @@
 import type { Fiber, Owner } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
-import type { SenderLike } from '../core/protocol.js';
+import type { SenderLike, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { SignalLink } from '../core/signal-link.js';
 import { neverStop } from '../core/token.js';
@@ -30,6 +30,8 @@ class Settler implements Owner {
   }
 }
 
+// `T` is inferred from one member of a union, and `S` takes in the rest. An overload would leave `pipe(run)` untyped.
+// The constraint on `S` has no `unknown` in it, for TypeScript 5 would show that to the argument as its expected value.
 /**
  * Starts `sender` at once, and returns a promise of its value. The promise rejects with its error, or with a
  * `StoppedError` if it ends stopped.
@@ -39,7 +41,10 @@ class Settler implements Owner {
  * await run(sleep(10), { signal: AbortSignal.timeout(1000) });
  * ```
  */
-export function run<T>(sender: SenderLike<T, unknown>, options?: RunOptions): Promise<T> {
+export function run<T, S extends Pick<SenderLike<never>, 'connect'> = never>(
+  sender: SenderLike<T, unknown> | S,
+  options?: RunOptions,
+): Promise<T | ValueOf<S>> {
   try {
     const step = toStep('run', sender);
     const fiber = rootFiber('run', NOBODY, neverStop, options);

@@ -2,7 +2,7 @@ import { DeadlockError } from '../core/errors.js';
 import type { Undrivable } from '../core/fiber-env.js';
 import type { Fiber, Owner, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
-import type { SenderLike } from '../core/protocol.js';
+import type { SenderLike, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { SignalLink } from '../core/signal-link.js';
 import { outsideStopDelivery, Token } from '../core/token.js';
@@ -90,6 +90,9 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
  * const answer = syncWait(sleep(10).pipe(then(() => 42)));
  * ```
  */
-export function syncWait<T>(sender: SenderLike<T, unknown>, options?: RunOptions): T {
+export function syncWait<T, S extends Pick<SenderLike<never>, 'connect'> = never>(
+  sender: SenderLike<T, unknown> | S,
+  options?: RunOptions,
+): T | ValueOf<S> {
   return new BlockingRun('syncWait', toStep('syncWait', sender), options).wait() as T;
 }

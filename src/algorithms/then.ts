@@ -1,6 +1,6 @@
 import { applyThen, callbackAdaptor, callbackKind, callbackStep } from '../core/callback.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
-import type { Sender } from '../core/protocol.js';
+import type { Expected, Expecting, Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { checkFunction } from '../util/checks.js';
 import { answerAsThenable } from './then-export.js';
@@ -37,9 +37,9 @@ export function then(this: unknown, callback: (value: never) => unknown, second?
  * await run(justError(new Error('no cache')).pipe(uponError(() => 'default'))); // 'default'
  * ```
  */
-export function uponError<U>(
-  callback: (error: unknown) => U,
-): <T>(source: Sender<T, unknown>) => Sender<T | Awaited<U>>;
+export function uponError<U, X = never>(
+  callback: (error: unknown) => U | Expected<X, U>,
+): <T>(source: Sender<T, unknown>) => Expecting<Sender<T | Awaited<U>>, X, U>;
 export function uponError(callback: (error: unknown) => unknown, second?: unknown): unknown {
   if (second !== undefined) throw new TypeError('uponError: expected one callback. To match a class, use letError.');
   return callbackAdaptor(callback, UPON_ERROR);
@@ -53,6 +53,8 @@ export function uponError(callback: (error: unknown) => unknown, second?: unknow
  * await run(justStopped().pipe(uponStopped(() => 'cancelled'))); // 'cancelled'
  * ```
  */
-export function uponStopped<U>(callback: () => U): <T, E>(source: Sender<T, E>) => Sender<T | Awaited<U>, E> {
+export function uponStopped<U, X = never>(
+  callback: () => U | Expected<X, U>,
+): <T, E>(source: Sender<T, E>) => Expecting<Sender<T | Awaited<U>, E>, X, U> {
   return callbackAdaptor(callback, UPON_STOPPED);
 }

@@ -60,6 +60,8 @@ export interface SenderLike<T, E = never> {
  * ```
  */
 export interface Sender<T, E = never> extends SenderLike<T, E>, Pipeable {
+  /** Lets `pipe` infer the types of a union of senders. Never present at run time. */
+  '~union'?(value: T, error: E): [T, E];
   /** Lets a `task` wait for this sender with `yield*`. */
   [Symbol.iterator](): Iterator<Sender<unknown, E>, T, unknown>;
   /** Cannot be called. Inference looks at the last overload, and this keeps RxJS's from seeing a sender of senders. */
@@ -162,6 +164,8 @@ export type Outcome<T, E = unknown> =
  */
 export type Continuation = SenderLike<unknown, unknown> | PromiseLike<unknown>;
 
+// `ValueOf` and `ErrorOf` look into a promised sender in two steps. While the promised type is a type parameter or `any`,
+// `Types` is `unknown`, so that branch adds nothing, and a promise of `T` counts as giving `T` and declaring no error.
 /**
  * The value type of a sender or of a promise.
  *
@@ -172,11 +176,15 @@ export type Continuation = SenderLike<unknown, unknown> | PromiseLike<unknown>;
  */
 export type ValueOf<S> =
   S extends PromiseLike<infer V>
-    ? V extends Sender<infer T, unknown>
-      ? T
+    ? V extends Sender<unknown, unknown> & { readonly '~types'?: infer Types }
+      ? Types extends { readonly value: infer T }
+        ? T
+        : never
       : V
     : S extends { readonly '~types'?: { readonly value: infer T } }
-      ? T
+      ? 0 extends 1 & S
+        ? NoInfer<S>
+        : T
       : S extends SenderLike<infer T, unknown>
         ? T
         : never;
@@ -191,11 +199,45 @@ export type ValueOf<S> =
  */
 export type ErrorOf<S> =
   S extends PromiseLike<infer V>
-    ? V extends Sender<unknown, infer E>
-      ? E
+    ? V extends Sender<unknown, unknown> & { readonly '~types'?: infer Types }
+      ? Types extends { readonly error: infer E }
+        ? E
+        : never
       : never
     : S extends { readonly '~types'?: { readonly error: infer E } }
       ? '~types' extends keyof S
-        ? E
+        ? 0 extends 1 & S
+          ? never
+          : E
         : never
       : never;
+
+// The second branch is never taken, but inference reads it. It takes `R` from an empty list of parameters, which makes it
+// `never` until the callback has been read. Otherwise `R` would stand for its constraint, whose `unknown` hides `X`.
+/**
+ * Is `Result`. As a function's return type, it infers `X` as the type that the caller expects, for {@link Expected}. `R`
+ * is the return type of the function's callback.
+ *
+ * @example
+ * ```ts
+ * const one: Expecting<Sender<number>, never, never> = just(1);
+ * ```
+ */
+export type Expecting<Result, X, R> = [X] extends [unknown]
+  ? Result
+  : X & { connect?(receiver: never): { start(...none: R[]): void }; [Symbol.asyncIterator]?(...none: R[]): unknown };
+
+/**
+ * Shows a callback that returns `R` the types of the sender `X` that is expected of it, so that its literals and tuples
+ * are not widened. It is `never` if `R` has fallen back to `Continuation`, so that a wrong result is still refused.
+ *
+ * @example
+ * ```ts
+ * const letter: Expected<Sender<'a' | 'b'>, never> = just('a');
+ * ```
+ */
+export type Expected<X, R> = Continuation extends R
+  ? never
+  : X extends SenderLike<infer T, infer E>
+    ? T | SenderLike<T, E> | PromiseLike<T | Sender<T, E>>
+    : never;

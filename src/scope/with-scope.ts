@@ -4,7 +4,7 @@ import { afterChildren, type Fiber, type Frame, type Next, type Place, type Step
 import { resumeAtHome } from '../core/hop.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
-import type { Continuation, ErrorOf, Sender, ValueOf } from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { narrowStop, StopRelay, widenStop } from '../core/stop-relay.js';
 import { Token } from '../core/token.js';
@@ -116,9 +116,9 @@ function enterWithScope(fiber: Fiber, { first: body }: Step<(scope: Scope) => un
  * await run(served); // 'response', after the log line
  * ```
  */
-export function withScope<R extends Continuation | void>(
-  body: (scope: Scope) => R,
-): Sender<R extends Continuation ? ValueOf<R> : void, ErrorOf<R>> {
+export function withScope<R extends Continuation | void, X = never>(
+  body: (scope: Scope) => R | Expected<X, R>,
+): Expecting<Sender<R extends Continuation ? ValueOf<R> : void, ErrorOf<R>>, X, R> {
   checkAction('withScope', body);
   return makeLeaf<(scope: Scope) => unknown>(enterWithScope, body);
 }
