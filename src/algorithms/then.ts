@@ -2,6 +2,8 @@ import { applyThen, callbackAdaptor, callbackKind, callbackStep } from '../core/
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Expected, Expecting, Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
+import type * as senders from '../index.js';
+import type * as p2300 from '../p2300.js';
 import { checkFunction } from '../util/checks.js';
 import { answerAsThenable } from './then-export.js';
 
@@ -14,6 +16,39 @@ function adaptThen(this: (value: never) => unknown, source: unknown): Sender<nev
   return callbackStep(toStep('then', source), this, THEN);
 }
 
+// To `await`, a module that exports `then` gives what the callbacks of all the overloads that fit its `this` take. There
+// `then` is an index signature, since a property would be awaited again. The adaptor comes last, where `infer` looks.
+// The third parameter keeps these overloads out of the message for a mistaken call with two callbacks.
+/**
+ * Lets `await import('senders')` give the exports. To turn a value into another, call `then(callback)`.
+ *
+ * @example
+ * ```ts
+ * const loaded = await import('senders');
+ * await loaded.run(loaded.just(1));
+ * ```
+ */
+export function then(
+  this: { readonly letValue: unknown },
+  resolve: (module: Omit<typeof senders, 'then'> & { readonly [name: `then${string}`]: typeof then }) => void,
+  reject: never,
+  uncallable: never,
+): void;
+/**
+ * Lets `await import('senders/p2300')` give the exports. To turn a value into another, call `then(callback)`.
+ *
+ * @example
+ * ```ts
+ * const loaded = await import('senders/p2300');
+ * loaded.sync_wait(loaded.just(1));
+ * ```
+ */
+export function then(
+  this: { readonly let_value: unknown },
+  resolve: (module: Omit<typeof p2300, 'then'> & { readonly [name: `then${string}`]: typeof then }) => void,
+  reject: never,
+  uncallable: never,
+): void;
 /**
  * Turns the value into another. A promise that `callback` returns is awaited, and what it throws becomes the error.
  *

@@ -12,6 +12,7 @@ import type {
   TimeoutError,
   ValueOf,
 } from 'senders';
+import * as senders from 'senders';
 import type { PoolError, WorkerPool } from 'senders/pool';
 import { expectTypeOf, test } from 'vitest';
 import { count, Denied, flag, handWritten, Missing, name, typesOf } from '../support/typed.js';
@@ -237,4 +238,20 @@ test('pipe takes a union', <T, E>() => {
   mixed.pipe(then((x: number) => x));
   // @ts-expect-error It may fail with another error.
   mixed.pipe((source: Sender<unknown, Missing>) => source);
+});
+
+test('a dynamic import gives the exports', async () => {
+  expectTypeOf((await import('senders')).run).toEqualTypeOf(run);
+  expectTypeOf(await import('senders').then((module) => module.just)).toEqualTypeOf(just);
+  const { then: imported } = await import('senders');
+  expectTypeOf(count.pipe(imported((x) => x.toFixed()))).toEqualTypeOf<Sender<string, Missing>>();
+  expectTypeOf(count.pipe(senders.then((x) => x.toFixed()))).toEqualTypeOf<Sender<string, Missing>>();
+  const p2300 = await import('senders/p2300');
+  expectTypeOf(p2300.sync_wait(count.pipe(p2300.then((x) => x > 1)))).toEqualTypeOf<boolean>();
+  const load = async () => import('senders');
+  expectTypeOf((await Promise.all([load()]))[0].run).toEqualTypeOf(run);
+  // @ts-expect-error Only senders/p2300 has this spelling.
+  void (await import('senders')).sync_wait;
+  // @ts-expect-error It takes one callback.
+  then(String, String);
 });
