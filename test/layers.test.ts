@@ -77,7 +77,10 @@ describe('src', () => {
   const files = readdirSync(join(root, 'src'), { recursive: true, encoding: 'utf8' })
     .filter((name) => name.endsWith('.ts'))
     .map((name) => name.replaceAll(sep, '/'));
-  const imports = files.flatMap((file) => importsOf(file, readFileSync(join(root, 'src', file), 'utf8')));
+  const imports = files
+    .flatMap((file) => importsOf(file, readFileSync(join(root, 'src', file), 'utf8')))
+    // The type of `then` has to name the modules that export it, to say what `await import()` gives.
+    .filter(({ from, to, kind }) => !(from === 'algorithms/then.ts' && kind === 'type' && folderOf(to) === '.'));
 
   it('has a layer for every folder', () => {
     expect(files).toContain('index.ts');

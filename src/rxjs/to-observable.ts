@@ -6,7 +6,7 @@ import { withClock } from '../core/fiber-env.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { assumedPlaceOf } from '../core/place.js';
-import type { Scheduler, SenderLike } from '../core/protocol.js';
+import type { Scheduler, SenderLike, ValueOf } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/token.js';
 import type { Scope } from '../scope/scope.js';
@@ -57,10 +57,13 @@ function fiberEnded({ channel, result, env }: Fiber): void {
  * await firstValueFrom(toObservable(sleep(1).pipe(then(() => 42)))); // 42
  * ```
  */
-export function toObservable<T>(
-  source: SenderLike<T, unknown> | Sequence<T, unknown>,
+export function toObservable<
+  T,
+  S extends Pick<SenderLike<never>, 'connect'> | { readonly '~sequence': unknown } = never,
+>(
+  source: SenderLike<T, unknown> | Sequence<T, unknown> | S,
   options: ToObservableOptions = {},
-): Observable<T> {
+): Observable<T | (S extends Sequence<infer Item, unknown> ? Item : ValueOf<S>)> {
   const step = isSequence(source) ? source : toStep('toObservable', source, 'a sender or a sequence');
   checkOptions('toObservable', options, '{ scope }');
   checkNames('toObservable', options, 'scope, scheduler, onSuppressed');

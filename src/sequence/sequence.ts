@@ -23,6 +23,8 @@ import { into, LEAVE, type Sink } from './sink.js';
 export interface Sequence<T, E = never> extends Pipeable, AsyncIterable<T> {
   /** Carries the types for inference. Never present at run time. */
   readonly '~sequence': { readonly item: T; readonly error: E };
+  /** Lets `pipe` infer the types of a union of sequences. Never present at run time. */
+  '~union'?(item: T, error: E): [T, E];
   /** Lets RxJS subscribe to it. */
   [Symbol.observable](): Subscribable<T>;
 }
