@@ -3,7 +3,7 @@ import { just, mapConcurrent, on, portable, run, then } from 'senders';
 import { expect, test, vi } from 'vitest';
 import { range } from '../sequence/support.js';
 import { runSource } from '../support/child.js';
-import { control, entered, makePool, newWords, open } from '../support/pools.js';
+import { control, entered, makePool, newWords } from '../support/pools.js';
 
 const adder = (n) => portable(new Function('x', `return x + ${n}`) as (x: number) => number);
 
@@ -48,8 +48,8 @@ test('queued tasks keep their programs while thousands of others come and go, al
   const steps = (n) => range(50).map(() => then(adder(n)));
   const results = Promise.all(range(200).map((n) => run(on(pool, just(0).pipe(...(steps(n) as []))))));
   const { workers } = pool['engine'];
+  // The gate stays shut: a kill takes a moment, in which a freed worker would claim the next task.
   workers.kill(workers.staying()[0]);
-  open(gate);
   await blocked;
   expect(await results).toEqual(range(200).map((n) => 50 * n));
 });
