@@ -1,6 +1,6 @@
 import { runCleanup } from '../core/cleanup.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
-import { STOPPED } from '../core/outcome.js';
+import { ERROR, STOPPED } from '../core/outcome.js';
 import { OutsideCall } from '../core/outside.js';
 import type { Env, Receiver, Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
@@ -14,12 +14,15 @@ function enterOnStop(fiber: Fiber, { first: onStop }: Step<() => unknown>): Next
 
 function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
   const call = new OutsideCall(fiber);
-  const { env } = fiber;
+  const { env, stop } = fiber;
+  const { receiver } = call;
+  // A callback API that was given the token's signal answers it with an error.
+  receiver.setError = (error) => (stop.caused(error) ? call.finish(STOPPED, undefined) : call.finish(ERROR, error));
   call.start(() => {
-    const returned = start(call.receiver);
+    const returned = start(receiver);
     if (isThenable(returned)) {
       // An async function that throws would otherwise leave the operation waiting for ever.
-      returned.then(undefined, (error) => (call.fiber ? call.receiver.setError(error) : env.suppress([error])));
+      returned.then(undefined, (error) => (call.fiber ? receiver.setError(error) : env.suppress([error])));
     } else if (typeof returned === 'function' && call.fiber !== undefined) {
       fiber.cancelOnStop({
         cancel: () => call.finish(STOPPED, undefined, makeLeaf(enterOnStop, returned as () => unknown)),
@@ -32,6 +35,7 @@ function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
  * Wraps a callback API. `start` begins the work and arranges for one of the receiver's methods to be called; later
  * calls are ignored. It may return an `onStop` function. If a stop then comes first, `onStop` runs, the sender or promise
  * that it returns is awaited, and the operation ends stopped. Without `onStop`, the operation waits for its callback.
+ * An error that only answers the stop's signal counts as the stop.
  *
  * @example
  * ```ts

@@ -1,3 +1,4 @@
+import { ownError } from '../core/caller-stack.js';
 import type { Fiber } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
@@ -27,7 +28,8 @@ class FirstValueGroup extends Group {
     const errors = Object.values(this.errors);
     if (!this.won)
       this.channel = this.someStopped && (this.stop.stopRequested || errors.length === 0) ? STOPPED : ERROR;
-    if (this.channel === ERROR) this.result = new AggregateError(errors, 'firstValue: no sender gave a value.');
+    if (this.channel === ERROR)
+      this.result = ownError(new AggregateError(errors, 'firstValue: no sender gave a value.'));
     else for (const error of errors) this.suppress(error);
   }
 }

@@ -1,67 +1,81 @@
-import type { Fiber, Step, Wait } from '../core/fiber.js';
-import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
+import { runCleanup } from '../core/cleanup.js';
+import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
+import { Fiber, type Owner, type Step, type Wait } from '../core/fiber.js';
+import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
-import { makeSender } from '../core/sender.js';
-import { checkFunction, checkNames, checkOptions, isThenable, wrongType } from '../util/checks.js';
+import { defaultPlace, makeLeaf, makeSender } from '../core/sender.js';
+import { neverStop } from '../core/token.js';
+import { newController } from '../driver/abort.js';
+import { checkAction, checkFunction, checkNames, checkOptions, isThenable, wrongType } from '../util/checks.js';
 import { ignoresArguments } from './ignores-arguments.js';
+import { LooseWait } from './loose-wait.js';
 
 type Start = (signal?: AbortSignal) => unknown;
+type Release = (value: unknown) => unknown;
 
 /** Turns a stop into the abort of one call's signal. */
 class Abort implements Wait {
   // Not the token's own signal: listeners that an API forgets to remove must go when this operation does (law 9).
-  readonly controller = new AbortController();
+  readonly controller = newController();
 
   cancel({ stop, context }: Fiber): void {
     context.async.runInAsyncScope(() => this.controller.abort(stop.reason));
   }
 }
 
-function enterFromPromise(fiber: Fiber, { first: start, second: abandon }: Step<Start, boolean>): void {
+/** Owns work that has outlived its operation, whose error therefore has nowhere else to go. */
+const ORPHANAGE: Owner = {
+  fiberEnded({ channel, result, env }) {
+    if (channel === ERROR) env.suppress([result]);
+  },
+};
+
+class Abandoning extends LooseWait {
+  constructor(
+    private readonly abort: Abort | undefined,
+    private readonly release: Release | true,
+  ) {
+    super();
+  }
+
+  cancel(fiber: Fiber): void {
+    this.abort?.cancel(fiber);
+    this.leave();
+  }
+
+  protected hearLate(env: FiberEnv, channel: Completion, result: unknown): void {
+    const { release } = this;
+    if (channel === ERROR) return env.suppress([result]);
+    if (release === true) return;
+    const releasing = makeLeaf((fiber) => runCleanup(fiber, () => release(result)), undefined);
+    new Fiber(ORPHANAGE, 0, neverStop, defaultPlace, inCurrentContext(env)).start(releasing);
+  }
+}
+
+function enterFromPromise(fiber: Fiber, { first: start, second: abandon }: Step<Start, Release | boolean>): void {
   if (fiber.honourStop()) return;
   // On Node 20 a signal costs many times as much as all the rest.
   const abort = ignoresArguments(start) ? undefined : new Abort();
   const returned = start(abort?.controller.signal);
   // The first test is only quicker: the second meets objects of every shape.
   if (!(returned instanceof Promise) && !isThenable(returned)) fiber.complete(VALUE, returned);
-  else if (abandon) awaitOrAbandon(fiber, returned, abort);
+  else if (abandon) new Abandoning(abort, abandon).begin(fiber, returned);
   else awaitPromise(fiber, returned, abort);
-}
-
-function awaitOrAbandon(fiber: Fiber, promise: PromiseLike<unknown>, abort: Abort | undefined): void {
-  const { env, stop } = fiber;
-  let waiting = true;
-  const finish = (channel: Completion, result: unknown): void => {
-    if (!waiting) {
-      if (channel === ERROR && !stop.caused(result)) env.suppress([result]);
-      return;
-    }
-    waiting = false;
-    if (env.undrivable) env.undrivable.promises--;
-    fiber.resume(channel, result);
-  };
-  Promise.resolve(promise).then(
-    (value) => finish(VALUE, value),
-    (error) => finish(ERROR, error),
-  );
-  if (env.undrivable) env.undrivable.promises++;
-  fiber.park({
-    cancel() {
-      abort?.cancel(fiber);
-      finish(STOPPED, undefined);
-    },
-  });
 }
 
 /**
  * Wraps a promise API. `start` is called at each start, unless a stop has been requested by then. A stop aborts the
- * signal and waits for the promise; a rejection that the abort caused counts as the stop.
+ * signal and waits for the promise. A rejection that the abort caused counts as the stop: the signal's reason, an
+ * `AbortError`, axios's `CanceledError`, or an error that has one of those as its `cause`.
+ *
+ * `fromPromise<T, E>(...)` declares that the promise rejects with an `E`. Nothing checks that at run time.
  *
  * A signal is made only for a callback that can see it, so `() => query()` is much cheaper than `(signal) => query()`.
  *
  * With `abandon: true` a stop ends the operation at once, for APIs that ignore signals. If the abandoned promise fails
- * later, its error goes to `onSuppressed`.
+ * later, its error goes to `onSuppressed`. `abandon` may also be a function, which gets a value that comes after the
+ * stop, so that it can release it. It may return a sender or a promise, whose failure goes to `onSuppressed` too.
  *
  * @example
  * ```ts
@@ -70,10 +84,10 @@ function awaitOrAbandon(fiber: Fiber, promise: PromiseLike<unknown>, abort: Abor
  * await run(fromPromise((signal) => setTimeout(10, 'done', { signal })));
  * ```
  */
-export function fromPromise<T>(
+export function fromPromise<T, E = never>(
   start: (signal: AbortSignal) => PromiseLike<T>,
-  options?: { readonly abandon?: boolean | undefined },
-): Sender<T> {
+  options?: { readonly abandon?: boolean | ((value: T) => unknown) | undefined },
+): Sender<T, NoInfer<E>> {
   if (isThenable(start)) {
     throw wrongType('fromPromise', 'a function', start, 'A promise has already started: pass () => makePromise().');
   }
@@ -82,5 +96,8 @@ export function fromPromise<T>(
     checkOptions('fromPromise', options, '{ abandon: true }');
     checkNames('fromPromise', options, 'abandon');
   }
-  return makeSender(enterFromPromise, undefined, start as Start, options?.abandon === true);
+  const abandon = options?.abandon as Release | boolean | undefined;
+  if (typeof abandon !== 'function') return makeSender(enterFromPromise, undefined, start as Start, abandon === true);
+  checkAction('fromPromise', abandon);
+  return makeSender(enterFromPromise, undefined, start as Start, abandon);
 }

@@ -77,7 +77,7 @@ export function letError(match: object, handler?: (error: never) => unknown): (s
   return callbackAdaptor(local(dispatch), LET_ERROR);
 }
 
-function isClass(value: unknown): value is abstract new () => unknown {
+export function isClass(value: unknown): value is abstract new () => unknown {
   if (typeof value !== 'function') return false;
   // Classes and built-in constructors have a read-only prototype; an old-style error class is known by its ancestry.
   return Object.getOwnPropertyDescriptor(value, 'prototype')?.writable === false || value.prototype instanceof Error;

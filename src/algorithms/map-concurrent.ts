@@ -1,10 +1,10 @@
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
-import { noteTurn, owesTurn } from '../core/fairness.js';
+import { noteTurn, owesTurn, turnQueueOf } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { startOn } from '../core/hop.js';
 import { justOutcome } from '../core/immediate.js';
-import { interleaverOf } from '../core/interleaver.js';
+import { isExploring } from '../core/interleaver.js';
 import { targetOf } from '../core/marks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
@@ -12,8 +12,6 @@ import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from
 import { isConnectable, isSender, makeLeaf } from '../core/sender.js';
 import { stores } from '../driver/context.js';
 import type { Job, JobContext } from '../driver/job-queue.js';
-import { runInNextTurn } from '../driver/ready-queue.js';
-import { wake } from '../driver/trampoline.js';
 import {
   checkCount,
   checkFunction,
@@ -101,8 +99,7 @@ class MapGroup extends Group implements Job {
     while (this.iterator !== undefined && (this.active < this.plan.concurrency || this.stop.stopRequested)) {
       if (!rested && !this.stop.stopRequested && this.owesTurn()) {
         if (!this.parent.place.coversThread) this.moved = true;
-        const interleave = interleaverOf(this.parent.env);
-        return interleave ? interleave(() => wake(this)) : runInNextTurn(this);
+        return turnQueueOf(this.parent)(this);
       }
       rested = false;
       try {
@@ -136,7 +133,7 @@ class MapGroup extends Group implements Job {
   private owesTurn(): boolean {
     const started = this.values.length;
     const isFirstWave = started > 0 && started === this.active && started < MOST_STARTED_TOGETHER;
-    return (!isFirstWave || interleaverOf(this.parent.env) !== undefined) && owesTurn(this.parent);
+    return (!isFirstWave || isExploring(this.parent.env)) && owesTurn(this.parent);
   }
 
   private takeItem(iterator: Iterator<unknown>): void {

@@ -1,12 +1,14 @@
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { Origin } from '../core/hop.js';
-import { ERROR, VALUE } from '../core/outcome.js';
+import { isExploring } from '../core/interleaver.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { completeWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
-import { makeSender, refuseSender, toStep } from '../core/sender.js';
+import { makeLeaf, makeSender, refuseSender, toStep } from '../core/sender.js';
 import { checkCount, checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { round } from './checkpoint.js';
 import { sleepFor } from './sleep.js';
+import { explainTimeout } from './timeout.js';
 
 /**
  * Options of `retry`.
@@ -42,15 +44,27 @@ interface Attempts {
   readonly source: Step;
   readonly origin: Origin;
   made: number;
+  /** The last try that failed. */
+  failure: { readonly attempt: number; readonly error: unknown } | undefined;
 }
 
-function attempt(fiber: Fiber, attempts: Attempts): void {
+function enterAttempt(_: Fiber, { first: attempts }: Step<Attempts>): Next {
   attempts.made++;
-  fiber.push<Attempts, unknown>(afterAttempt, attempts, undefined);
+  return attempts.source;
+}
+
+/**
+ * A stop has ended the tries. A timeout can say what went wrong before it. Otherwise an error that no later try has
+ * answered would be lost (law 5), though that is no fault in a run which `explore` stops at a random point.
+ */
+function reportLastError({ stop, env }: Fiber, { failure, made }: Attempts): void {
+  if (failure === undefined || !stop.stopRequested || explainTimeout(stop.reason, failure.error)) return;
+  if (failure.attempt === made && failure.error !== stop.reason && !isExploring(env)) env.suppress([failure.error]);
 }
 
 function afterAttempt(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next {
   const { policy, made } = attempts;
+  if (fiber.channel === STOPPED) return reportLastError(fiber, attempts);
   // Under a stop there is no further try, and an error beats a stop.
   if (fiber.channel !== ERROR || made >= policy.attempts || fiber.stop.stopRequested) return;
   const error = fiber.result;
@@ -65,19 +79,20 @@ function afterVerdict(fiber: Fiber, { first: attempts, second: error }: Frame<At
     if (fiber.channel === ERROR && fiber.result !== error) fiber.env.suppress([fiber.result]);
     return fiber.complete(ERROR, error);
   }
+  attempts.failure = { attempt: attempts.made, error };
   fiber.push<Attempts, unknown>(afterDelay, attempts, undefined);
   const delay = attempts.policy.delayAfter(attempts.made);
   if (delay > 0) sleepFor(fiber, delay);
 }
 
 function afterDelay(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next {
-  if (fiber.channel !== VALUE) return;
-  attempt(fiber, attempts);
-  return attempts.origin.restart(fiber, round(attempts.source));
+  fiber.push<Attempts, unknown>(afterAttempt, attempts, undefined);
+  if (fiber.channel === VALUE) return attempts.origin.restart(fiber, round(makeLeaf(enterAttempt, attempts)));
 }
 
 function enterRetry(fiber: Fiber, { source, first: policy }: Step<Policy>): Next {
-  attempt(fiber, { policy, source: source!, origin: new Origin(fiber), made: 0 });
+  const attempts: Attempts = { policy, source: source!, origin: new Origin(fiber), made: 1, failure: undefined };
+  fiber.push<Attempts, unknown>(afterAttempt, attempts, undefined);
   return source;
 }
 
@@ -100,7 +115,8 @@ function readPolicy(options: RetryOptions): Policy {
 
 /**
  * Runs the source again when it fails, with a growing delay, and passes on the last error if no try succeeds. A stop
- * ends the delay.
+ * ends the delay. The error that caused the delay then becomes the `cause` of a `timeout`'s error, or else goes to
+ * `onSuppressed`.
  *
  * @example
  * ```ts

@@ -1,3 +1,4 @@
+import { ownError } from '../core/caller-stack.js';
 import { StoppedError } from '../core/errors.js';
 import { FiberEnv, type Undrivable } from '../core/fiber-env.js';
 import { Fiber, type Owner } from '../core/fiber.js';
@@ -53,5 +54,5 @@ export function rootFiber(
 
 /** What a consumer throws for a root fiber that ended without a value. */
 export function failureOf({ channel, result, stop }: Fiber): unknown {
-  return channel === ERROR ? result : new StoppedError(undefined, { cause: stop.reason });
+  return channel === ERROR ? result : ownError(new StoppedError(undefined, { cause: stop.reason }));
 }

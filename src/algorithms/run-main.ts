@@ -1,3 +1,4 @@
+import { rejectToCaller } from '../core/caller-stack.js';
 import type { Fiber } from '../core/fiber.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
 import type { SenderLike } from '../core/protocol.js';
@@ -9,9 +10,24 @@ import { failureOf, rootFiber } from './root.js';
 /** A shell reports 128 plus the signal's number. */
 const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 } as const;
 
+/** A terminal signals the whole process group, and `npm run` then passes its own copy on. */
+const ECHO_MS = 500;
+
+/** It may outlast the work: an echo would otherwise kill the process before its output has gone out. */
+function ignoreEcho(signal: NodeJS.Signals): void {
+  const ignore = (): void => {};
+  const heedAgain = (): void => {
+    clear();
+    process.off(signal, ignore);
+  };
+  const clear = setHostInterval(ECHO_MS, heedAgain, false);
+  process.on(signal, ignore);
+}
+
 /**
  * Runs a program's main sender, and keeps the process alive until it ends. SIGINT or SIGTERM requests a stop, whose
- * reason is the signal's name; a second signal ends the process at once.
+ * reason is the signal's name; a second signal ends the process at once. The same signal within half a second counts
+ * as the first, for under `npm run` one Ctrl-C arrives twice.
  *
  * A value leaves the exit code alone. An error is printed, and sets it to 1. A stop sets it to 130 after SIGINT, 143
  * after SIGTERM, and otherwise 1. The promise never rejects, and the process exits by itself afterwards.
@@ -29,6 +45,7 @@ export function runMain(sender: SenderLike<unknown, unknown>): Promise<void> {
   let signalCode: number | undefined;
   const stopListening = (): void => signals.forEach((signal) => process.off(signal, onSignal));
   const onSignal = (signal: keyof typeof EXIT_CODES): void => {
+    ignoreEcho(signal);
     stopListening();
     signalCode = EXIT_CODES[signal];
     stop.request(signal);
@@ -37,18 +54,18 @@ export function runMain(sender: SenderLike<unknown, unknown>): Promise<void> {
   // Listening for a signal does not keep a process alive.
   const endKeepAlive = setHostInterval(LONGEST_HOST_DELAY, () => {});
 
-  return new Promise((resolve) => {
+  const ended = new Promise<void>((resolve, reject) => {
     const fiberEnded = (fiber: Fiber): void => {
       stopListening();
       endKeepAlive();
-      if (fiber.channel === STOPPED && signalCode !== undefined) {
-        process.exitCode = signalCode;
-      } else if (fiber.channel !== VALUE) {
-        console.error(failureOf(fiber));
-        process.exitCode = 1;
-      }
+      if (fiber.channel === STOPPED && signalCode !== undefined) process.exitCode = signalCode;
+      else if (fiber.channel !== VALUE) return rejectToCaller(failureOf(fiber), resolve, reject);
       resolve();
     };
     rootFiber('runMain', { fiberEnded }, stop, undefined).start(step);
+  });
+  return ended.catch((error: unknown) => {
+    console.error(error);
+    process.exitCode = 1;
   });
 }

@@ -1,3 +1,4 @@
+import { rejectToCaller } from '../core/caller-stack.js';
 import type { Fiber, Owner } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { SenderLike, ValueOf } from '../core/protocol.js';
@@ -19,7 +20,7 @@ class Settler implements Owner {
 
   fiberEnded(fiber: Fiber): void {
     this.link?.release();
-    if (fiber.channel !== VALUE) return this.reject(failureOf(fiber));
+    if (fiber.channel !== VALUE) return rejectToCaller(failureOf(fiber), this.resolve, this.reject);
     this.resolve(fiber.result);
     dropStores(this.promise);
   }

@@ -1,3 +1,4 @@
+import { ownError, throwToCaller } from '../core/caller-stack.js';
 import { DeadlockError } from '../core/errors.js';
 import type { Undrivable } from '../core/fiber-env.js';
 import type { Fiber, Owner, Step } from '../core/fiber.js';
@@ -39,8 +40,8 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
       forget?.();
       link?.release();
     }
-    if (this.deadlock) throw this.deadlock;
-    if (this.fiber.channel !== VALUE) throw failureOf(this.fiber);
+    if (this.deadlock) throwToCaller(this.deadlock);
+    if (this.fiber.channel !== VALUE) throwToCaller(failureOf(this.fiber));
     return this.fiber.result;
   }
 
@@ -73,7 +74,7 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
 
   /** Stops the work. What can still finish is driven to its end; the rest ends when the event loop is back. */
   private giveUp(cause: string): void {
-    this.deadlock = new DeadlockError(`${this.caller} ${cause}. ${this.remedies}`);
+    this.deadlock = ownError(new DeadlockError(`${this.caller} ${cause}. ${this.remedies}`));
     this.stop.request(this.deadlock);
   }
 }
@@ -83,7 +84,7 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
  * ends stopped. Meanwhile it drives the library's schedulers, timers, pools and I/O queues.
  *
  * It cannot drive a promise or a foreign callback on its own thread. There it stops the work and throws a
- * `DeadlockError`.
+ * `DeadlockError`. Nor can it hear a signal such as SIGINT, so no cleanup runs on Ctrl-C. For that, use `runMain`.
  *
  * @example
  * ```ts

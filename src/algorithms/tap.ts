@@ -11,6 +11,8 @@ function restoreValue(fiber: Fiber, { first: value }: Frame): void {
 }
 
 export function applyTap(fiber: Fiber, callback: Callback): Next {
+  // For `tapError`, whose caller has to tell the callback's own failure from the error that it was shown.
+  fiber.channel = VALUE;
   const returned = callback(fiber.result);
   if (!isThenable(returned) && !isSender(returned)) return;
   fiber.push<unknown, unknown>(restoreValue, fiber.result, undefined);

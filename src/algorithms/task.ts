@@ -1,6 +1,7 @@
 // A task is one frame that holds a generator and its home scheduler. Each `yield*` enters a sender above that frame, on
 // the same fiber, so calling one task from another costs no stack and no scheduling.
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
+import { noteCleanupFailure } from '../core/cleanup-failures.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { carryTo, isAt } from '../core/hop.js';
 import { isImmediateValue, justOutcome } from '../core/immediate.js';
@@ -44,6 +45,7 @@ function resumeTask(fiber: Fiber, frame: TaskFrame): Next {
   if (!isAt(fiber, home)) return goHome(fiber, frame);
   if (fiber.channel === STOPPED) {
     shield(fiber);
+    fiber.push<unknown, unknown>(afterUnwinding, undefined, undefined);
     fiber.push(resumeUnwinding, body, home);
     return;
   }
@@ -51,6 +53,10 @@ function resumeTask(fiber: Fiber, frame: TaskFrame): Next {
   // A value that is already there needs no trip through the evaluator.
   while (!done && isImmediateValue(value)) ({ done, value } = body.next(value.second));
   return done ? completeWith(fiber, value) : enterYielded(fiber, frame, value);
+}
+
+function afterUnwinding({ channel, result }: Fiber): void {
+  if (channel === ERROR) noteCleanupFailure(result);
 }
 
 /** After a stop: runs the generator's `finally` blocks. It ends stopped unless they throw. */

@@ -1,3 +1,4 @@
+import { ownError } from '../core/caller-stack.js';
 import { clockOf } from '../core/clock.js';
 import { TimeoutError } from '../core/errors.js';
 import { givesTurnBefore } from '../core/fairness.js';
@@ -7,6 +8,7 @@ import { handUp, paceBelow, paceOf, type Pace } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { narrowStop, widenStop, type StopRelay } from '../core/stop-relay.js';
+import { perThread } from '../driver/per-thread.js';
 import { checkDelay } from '../util/checks.js';
 
 interface Deadline {
@@ -19,12 +21,24 @@ interface Deadline {
   readonly outerPace: Pace | undefined;
 }
 
+/** The errors of deadlines that have passed while their sources are still ending, and that have no cause yet. */
+const awaitingCause = /* @__PURE__ */ perThread('timeouts.1', () => new WeakSet<object>());
+
+/** If `reason` is that of a timeout's stop, makes `error` the cause of its `TimeoutError`, and returns true. */
+export function explainTimeout(reason: unknown, error: unknown): boolean {
+  if (!awaitingCause.delete(reason as object)) return false;
+  return Reflect.defineProperty(reason as object, 'cause', { value: error, writable: true, configurable: true });
+}
+
 function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<StopRelay, Deadline>): Next {
   widenStop(fiber, relay);
   deadline.clearTimer?.();
   const { pace } = fiber;
   fiber.pace = deadline.outerPace;
-  if (fiber.channel === STOPPED && deadline.error !== undefined) fiber.complete(ERROR, deadline.error);
+  if (deadline.error !== undefined) {
+    awaitingCause.delete(deadline.error);
+    if (fiber.channel === STOPPED) fiber.complete(ERROR, deadline.error);
+  }
   return handUp(fiber, pace) ? afterChildren() : undefined;
 }
 
@@ -37,14 +51,17 @@ function enterTimeout(fiber: Fiber, step: Step<number>): Next {
   if (ms <= 0) paceOf(fiber).isRacing = true;
   fiber.push(resumeTimeout, relay, deadline);
   deadline.clearTimer = clockOf(fiber).setTimer(Math.max(ms, 0), () => {
-    if (!relay.to.stopRequested) relay.to.request((deadline.error = new TimeoutError(`Timed out after ${ms} ms.`)));
+    if (relay.to.stopRequested) return;
+    awaitingCause.add((deadline.error = ownError(new TimeoutError(`Timed out after ${ms} ms.`))));
+    relay.to.request(deadline.error);
   });
   return source;
 }
 
 /**
  * Stops the source `ms` milliseconds after its start, waits for it, and turns the resulting stop into a
- * `TimeoutError`. A value or an error that the source gives all the same is passed on.
+ * `TimeoutError`. A value or an error that the source gives all the same is passed on. If it ends a `retry`, its
+ * `cause` is the error of the last try that failed.
  *
  * @example
  * ```ts

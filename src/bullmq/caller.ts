@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { DefaultJobOptions } from 'bullmq';
+import { ownError } from '../core/caller-stack.js';
 import { ClosedError, DeadlockError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
@@ -54,14 +55,14 @@ export class Caller implements Remote, JobListener {
 
   refusal(): Error | undefined {
     if (this.shutdown.state !== 'open')
-      return new ClosedError('QueueScheduler: it is closed. Start this work before close().');
+      return ownError(new ClosedError('QueueScheduler: it is closed. Start this work before close().'));
     return undefined;
   }
 
   send(fiber: Fiber, program: Program, frame: Frame): void {
     if (fiber.env.undrivable !== undefined) {
-      throw new DeadlockError(
-        'QueueScheduler: Redis cannot answer while the thread is blocked. Use `await run(sender)`.',
+      throw ownError(
+        new DeadlockError('QueueScheduler: Redis cannot answer while the thread is blocked. Use `await run(sender)`.'),
       );
     }
     const job = new RemoteJob(`${this.name}-${this.sent++}`, fiber, program, frame);
@@ -91,7 +92,9 @@ export class Caller implements Remote, JobListener {
     try {
       reply = JSON.parse(reason);
     } catch {
-      reply = new WorkerLostError(`QueueScheduler: BullMQ gave up on the job, which may have run in part (${reason}).`);
+      reply = ownError(
+        new WorkerLostError(`QueueScheduler: BullMQ gave up on the job, which may have run in part (${reason}).`),
+      );
     }
     this.hear(id, reply, this.jobOptions.removeOnFail);
   }
@@ -99,7 +102,10 @@ export class Caller implements Remote, JobListener {
   deleted(id: string): void {
     const job = this.take(id);
     if (job?.isWithdrawn) job.completeUnstarted();
-    else job?.fail(new WorkerLostError('QueueScheduler: the job was deleted from Redis, and may or may not have run.'));
+    else
+      job?.fail(
+        ownError(new WorkerLostError('QueueScheduler: the job was deleted from Redis, and may or may not have run.')),
+      );
   }
 
   private hear(id: string, news: unknown, retention: unknown): void {
@@ -166,7 +172,7 @@ export class Caller implements Remote, JobListener {
     deferWakes();
     for (const job of [...this.jobs.values()]) {
       this.stop(job);
-      this.take(job.id)?.fail(new ClosedError(`QueueScheduler: close() reached its timeout, ${UNKNOWN}.`));
+      this.take(job.id)?.fail(ownError(new ClosedError(`QueueScheduler: close() reached its timeout, ${UNKNOWN}.`)));
     }
     this.shutdown.after(ABORT_CHORES_MS, () => this.end());
     flushWakes();

@@ -1,3 +1,4 @@
+import { ownError } from '../core/caller-stack.js';
 import { WorkerLostError } from '../core/errors.js';
 import { setRealTimer } from '../driver/timers.js';
 import type { Link } from './link.js';
@@ -38,7 +39,7 @@ export class Withdrawal {
       this.take()?.completeUnstarted();
     } catch (cause) {
       this.take()?.fail(
-        new WorkerLostError(`QueueScheduler: the stop failed (${String(cause)}), ${UNKNOWN}.`, { cause }),
+        ownError(new WorkerLostError(`QueueScheduler: the stop failed (${String(cause)}), ${UNKNOWN}.`, { cause })),
       );
     }
   }
@@ -60,7 +61,9 @@ export class Withdrawal {
   private setDeadline(): void {
     this.clearDeadline = setRealTimer(this.timeout, () =>
       this.take()?.fail(
-        new WorkerLostError(`QueueScheduler: Redis did not answer a stop within ${this.timeout} ms, ${UNKNOWN}.`),
+        ownError(
+          new WorkerLostError(`QueueScheduler: Redis did not answer a stop within ${this.timeout} ms, ${UNKNOWN}.`),
+        ),
       ),
     );
   }

@@ -4,6 +4,14 @@ import { checkFunction, wrongType } from '../util/checks.js';
 import type { Fiber } from './fiber.js';
 import type { Clock } from './protocol.js';
 
+/** Not a name, which a user's clock might have for a method of its own. */
+export const ALARM: unique symbol = /* @__PURE__ */ Symbol.for('senders.alarm') as never;
+
+/** A clock of ours that takes a time as it is. The difference between two dates has lost most of its fraction. */
+export interface AlarmClock extends Clock {
+  [ALARM]?(time: number, callback: () => void): () => void;
+}
+
 const systemClock: Clock = { now: () => Date.now(), setTimer };
 
 /** The system clock as users get it. */
@@ -30,7 +38,8 @@ export function clockOf(fiber: Fiber): Clock {
 }
 
 /** Sets a timer for a time on `clock`. The callback may only resume a fiber. */
-export function setAlarm(clock: Clock, time: number, callback: () => void): () => void {
+export function setAlarm(clock: AlarmClock, time: number, callback: () => void): () => void {
   if (clock === systemClock) return setTimerAt(time, callback);
+  if (ALARM in clock) return clock[ALARM]!(time, callback);
   return clock.setTimer(Math.max(time - clock.now(), 0), callback);
 }

@@ -5,14 +5,15 @@
 //   each start with none used, so what is ready at once still wins its race.
 // - A fiber that has taken a message, a permit or an item is probably still using it, until it comes back for the next.
 //   So a turn falls there, and anywhere else only after several times the overtime.
+import type { Job } from '../driver/job-queue.js';
 import { isCrowded, Overtime } from '../driver/overtime.js';
 import { perThread } from '../driver/per-thread.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
 import { thread } from '../driver/slice.js';
-import { isOutermost } from '../driver/trampoline.js';
+import { isOutermost, wake } from '../driver/trampoline.js';
 import { running, type FairnessHooks, type Fiber, type Frame, type Next, type Place, type Step } from './fiber.js';
 import { resumeCarry } from './hop.js';
-import { interleaverOf } from './interleaver.js';
+import { interleaverOf, isExploring, type InterleavingClock } from './interleaver.js';
 import { VALUE } from './outcome.js';
 import { paceOf, type Pace } from './pace.js';
 import { makeLeaf } from './sender.js';
@@ -54,6 +55,15 @@ function isOverdue(fiber: Fiber): boolean {
   return !fiber.pace?.overtime?.skips();
 }
 
+/** `on` gives work a scheduler's clock without changing its environment. */
+function testClockOf({ place, env }: Fiber): InterleavingClock | undefined {
+  return place.scheduler.clock ?? env.clock;
+}
+
+function isTurnDue(fiber: Fiber, patience: number, freePoints: number): boolean {
+  return isOvertimeOver(fiber, patience, freePoints) && !testClockOf(fiber)?.waivesTurn?.();
+}
+
 function isOvertimeOver(fiber: Fiber, patience: number, freePoints: number): boolean {
   running.fairness = HOOKS;
   const isWait = freePoints === FREE_WAITS;
@@ -91,8 +101,8 @@ function patienceAt({ pace }: Fiber, takesFrom: object | undefined): number {
 
 /** Asked before each round of a loop. A round that takes an item says from where. */
 export function owesTurn(fiber: Fiber, takesFrom?: object): boolean {
-  if (interleaverOf(fiber.env) !== undefined) return true;
-  return isOverdue(fiber) && isOvertimeOver(fiber, patienceAt(fiber, takesFrom), FREE_ROUNDS);
+  if (isExploring(fiber.env)) return true;
+  return isOverdue(fiber) && isTurnDue(fiber, patienceAt(fiber, takesFrom), FREE_ROUNDS);
 }
 
 /**
@@ -100,7 +110,7 @@ export function owesTurn(fiber: Fiber, takesFrom?: object): boolean {
  * the fiber has just decided to wait for.
  */
 export function owesTurnAtWait(fiber: Fiber, takesFrom?: object): boolean {
-  return isOverdue(fiber) && isOvertimeOver(fiber, patienceAt(fiber, takesFrom), FREE_WAITS);
+  return isOverdue(fiber) && isTurnDue(fiber, patienceAt(fiber, takesFrom), FREE_WAITS);
 }
 
 /**
@@ -108,9 +118,7 @@ export function owesTurnAtWait(fiber: Fiber, takesFrom?: object): boolean {
  * would. It may not where that would decide a race.
  */
 export function mayInterleave({ env, pace }: Fiber): boolean {
-  return (
-    interleaverOf(env) !== undefined && running.outsideCall === undefined && races.starting === 0 && !pace?.isRacing
-  );
+  return isExploring(env) && running.outsideCall === undefined && races.starting === 0 && !pace?.isRacing;
 }
 
 /** The wait that `step` begins with, if that can be seen without running it. */
@@ -148,10 +156,16 @@ export function givesTurnBefore(fiber: Fiber, step: Step, children?: readonly St
 /** For a loop that none of the other points has caught. The outcome in hand may well be a message. */
 function enterLastResort(fiber: Fiber): void {
   const patience = fiber.pace?.takenFrom === undefined ? EMPTY_HANDED : LAST_RESORT;
-  if (thread.isSpent && isOvertimeOver(fiber, patience, FREE_WAITS)) giveTurn(fiber);
+  if (thread.isSpent && isTurnDue(fiber, patience, FREE_WAITS)) giveTurn(fiber);
 }
 
 const HOOKS: FairnessHooks = { givesTurnBefore, afterChildren: /* @__PURE__ */ makeLeaf(enterLastResort, undefined) };
+
+/** Where a job that works for `fiber` waits for the next turn. In a test's own time, the real one would come too late. */
+export function turnQueueOf(fiber: Fiber): (job: Job) => void {
+  const interleave = interleaverOf(fiber.env) ?? testClockOf(fiber)?.interleave;
+  return interleave === undefined ? runInNextTurn : (job) => interleave(() => wake(job));
+}
 
 /** For a fiber that has just had a turn. */
 export function noteTurn(fiber: Fiber): void {
@@ -171,12 +185,13 @@ function afterTurn(fiber: Fiber, { first: next }: Frame<Step | undefined>): Next
 export function giveTurn(fiber: Fiber, next?: Step): undefined {
   if (next !== undefined) fiber.complete(VALUE, undefined);
   fiber.push<Step | undefined, unknown>(afterTurn, next, undefined);
+  const queue = turnQueueOf(fiber);
   // An interleaver goes on where the work was.
-  if (!fiber.place.coversThread && !fiber.offScheduler && interleaverOf(fiber.env) === undefined) {
+  if (!fiber.place.coversThread && !fiber.offScheduler && queue === runInNextTurn) {
     fiber.push<Place, unknown>(resumeCarry, fiber.place, undefined);
   }
   fiber.offScheduler = true;
-  return fiber.enqueue(runInNextTurn);
+  return fiber.enqueue(queue);
 }
 
 /** Ends a wait that took nothing, after a turn of the event loop if one is owed. */

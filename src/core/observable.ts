@@ -11,6 +11,10 @@ export const OBSERVABLE: unique symbol = /* @__PURE__ */ (() => (Symbol.observab
 
 export type Observer<T> = Parameters<Subscribable<T>['subscribe']>[0];
 
+function isSubscriber(observer: object): observer is { add(teardown: () => void): void } {
+  return 'add' in observer && 'unsubscribe' in observer;
+}
+
 /** `feed` makes the step that gives the observer its values. */
 export function subscribable(place: Place, feed: (observer: Observer<unknown>) => Step): Subscribable<unknown> {
   return {
@@ -27,8 +31,11 @@ export function subscribable(place: Place, feed: (observer: Observer<unknown>) =
         }
       };
       const env = new FiberEnv(warnOfSuppressed, undefined, undefined, undefined);
+      const unsubscribe = (): void => void stop.request(undefined);
+      // The start may itself cause an unsubscribe, before the caller has our subscription. RxJS's subscriber takes it now.
+      if (isSubscriber(observer)) observer.add(unsubscribe);
       new Fiber({ fiberEnded }, 0, stop, place, env).start(feed(observer));
-      return { unsubscribe: () => void stop.request(undefined) };
+      return { unsubscribe };
     },
   };
 }

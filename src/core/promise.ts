@@ -11,7 +11,8 @@ function settle(fiber: Fiber, channel: Completion, result: unknown): void {
   else fiber.resume(channel, result);
 }
 
-function settleInTurn(fiber: Fiber, channel: Completion, result: unknown): void {
+/** Resumes a fiber that has waited for a promise. */
+export function settleInTurn(fiber: Fiber, channel: Completion, result: unknown): void {
   const interleave = interleaverOf(fiber.env);
   if (interleave === undefined) settle(fiber, channel, result);
   else interleave(settle.bind(undefined, fiber, channel, result));

@@ -15,6 +15,9 @@ import type { Subscribable } from './subscribable.js';
 
 const BRAND = /* @__PURE__ */ Symbol.for('senders.sender');
 
+/** Node's `console.log` and `inspect` call the method of this name. */
+export const INSPECT: unique symbol = /* @__PURE__ */ Symbol.for('nodejs.util.inspect.custom') as never;
+
 class BuiltInSender<A, B> implements Step<A, B> {
   constructor(
     readonly enter: (fiber: Fiber, step: Step<A, B>) => Next,
@@ -44,6 +47,19 @@ class BuiltInSender<A, B> implements Step<A, B> {
     return new YieldOnce(this);
   }
 
+  /** Whoever prints a sender has most often forgotten to run it, and was expecting its value. */
+  toString(): string {
+    return '[Sender: work that has not been run. Pass it to run(), or yield* it in a task.]';
+  }
+
+  toJSON(): string {
+    return this.toString();
+  }
+
+  [INSPECT](): string {
+    return this.toString();
+  }
+
   // An RxJS that loaded before a polyfill looks here. Without a polyfill, the next method replaces this one.
   '@@observable'(): Subscribable<unknown> {
     return this[OBSERVABLE]();
@@ -55,7 +71,7 @@ class BuiltInSender<A, B> implements Step<A, B> {
 }
 
 function resumeObserved(fiber: Fiber, { first: observer }: Frame<Observer<unknown>>): void {
-  if (fiber.channel === VALUE) observer.next?.(fiber.result);
+  if (fiber.channel === VALUE && !fiber.stop.stopRequested) observer.next?.(fiber.result);
 }
 
 function enterObserved(fiber: Fiber, { source, first: observer }: Step<Observer<unknown>, undefined>): Next {
@@ -135,7 +151,7 @@ function foreignToStep(caller: string, value: unknown, expected = 'a sender'): S
   const remedy = isThenable(value)
     ? 'Wrap the call that makes it: fromPromise(() => promise).'
     : typeof value === 'function'
-      ? 'Call it if it makes a sender, or pass it to pipe if it is an adaptor.'
+      ? 'Call it if it makes a sender, or pass it to pipe if it is an adaptor. If it is async, write fromPromise(fn).'
       : Symbol.asyncIterator in Object(value)
         ? 'End a sequence with a consumer, such as toArray().'
         : 'Wrap a plain value: just(value).';

@@ -1,4 +1,5 @@
 import { perThread } from '../driver/per-thread.js';
+import { noteCleanupFailure } from './cleanup-failures.js';
 import type { Fiber, Frame } from './fiber.js';
 import { ERROR, type Completion } from './outcome.js';
 import { neverStop, type Token } from './token.js';
@@ -19,7 +20,7 @@ export function shield(fiber: Fiber): void {
 
 function restoreOutcome(fiber: Fiber, { first: channel, second: result }: Frame<Completion>): void {
   if (fiber.channel === ERROR) {
-    if (channel !== ERROR) return;
+    if (channel !== ERROR) return noteCleanupFailure(fiber.result);
     if (fiber.result !== result) fiber.env.suppress([fiber.result]);
   }
   fiber.complete(channel, result);

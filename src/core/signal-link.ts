@@ -1,3 +1,4 @@
+import { onAbort } from '../driver/abort.js';
 import { perThread } from '../driver/per-thread.js';
 import { wrongType } from '../util/checks.js';
 import { Token } from './token.js';
@@ -16,23 +17,22 @@ export function isSignal(value: unknown): value is AbortSignal {
 export class SignalLink {
   readonly token = new Token();
   private users = 0;
-
-  private constructor(private readonly signal: AbortSignal) {}
+  private stopListening: (() => void) | undefined = undefined;
 
   static acquire(caller: string, signal: AbortSignal): SignalLink {
     if (!isSignal(signal)) throw wrongType(caller, 'an AbortSignal', signal, "Pass the controller's signal.");
     let link = links.get(signal);
-    if (link === undefined) links.set(signal, (link = new SignalLink(signal)));
-    if (link.users++ === 0) signal.addEventListener('abort', link);
-    if (signal.aborted) link.handleEvent();
+    if (link === undefined) links.set(signal, (link = new SignalLink()));
+    const { token } = link;
+    if (signal.aborted) token.request(signal.reason);
+    else link.stopListening ??= onAbort(signal, () => token.request(signal.reason));
+    link.users++;
     return link;
   }
 
   release(): void {
-    if (--this.users === 0) this.signal.removeEventListener('abort', this);
-  }
-
-  handleEvent(): void {
-    this.token.request(this.signal.reason);
+    if (--this.users > 0) return;
+    this.stopListening?.();
+    this.stopListening = undefined;
   }
 }

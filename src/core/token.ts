@@ -1,8 +1,10 @@
+import { newController } from '../driver/abort.js';
 import { captureContext } from '../driver/context.js';
 import { perThread } from '../driver/per-thread.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction } from '../util/checks.js';
 import { VERSION } from '../util/version.js';
+import { answersAbort } from './abort-answer.js';
 import type { StopToken } from './protocol.js';
 import { warnOfSuppressed } from './suppressed.js';
 
@@ -70,9 +72,9 @@ export class Token implements StopToken, Link {
 
   get signal(): AbortSignal {
     // Listeners left on a signal that is shared and never fires would pile up.
-    if (this === neverStop) return new AbortController().signal;
+    if (this === neverStop) return newController().signal;
     if (this.controller === undefined) {
-      const controller = (this.controller = new AbortController());
+      const controller = (this.controller = newController());
       this.onStop(() => controller.abort(this.reason));
     }
     return this.controller.signal;
@@ -130,10 +132,9 @@ export class Token implements StopToken, Link {
     }
   }
 
-  /** Whether `error` is how a promise API answered this token's signal, and so no failure. */
+  /** Whether `error` is how an API answered this token's signal, and so no failure. */
   caused(error: unknown): boolean {
-    if (!this.stopRequested || error === undefined || error === null) return false;
-    return error === this.reason || (error as Error).name === 'AbortError';
+    return this.stopRequested && answersAbort(error, this.reason);
   }
 }
 

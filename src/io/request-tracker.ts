@@ -1,3 +1,4 @@
+import { ownError } from '../core/caller-stack.js';
 import { ClosedError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
@@ -25,7 +26,7 @@ export class RequestTracker implements Books {
   ) {}
 
   refusal(): ClosedError {
-    return new ClosedError('IoQueue: the queue is closed. Start this work before close().');
+    return ownError(new ClosedError('IoQueue: the queue is closed. Start this work before close().'));
   }
 
   start(fiber: Fiber, calls: readonly FileCall[], isLink: boolean): void {
@@ -79,7 +80,8 @@ export class RequestTracker implements Books {
   }
 
   private abort(): void {
-    const overdue = (): ClosedError => new ClosedError("IoQueue: close() reached its timeout before this call's end.");
+    const overdue = (): ClosedError =>
+      ownError(new ClosedError("IoQueue: close() reached its timeout before this call's end."));
     deferWakes();
     for (const request of new Set([...this.waiting, ...(this.backend.submissions() as Request[])])) {
       if (!request.isCleanup && request.withdraw(ERROR, overdue())) continue;

@@ -1,3 +1,4 @@
+import { ownError } from '../core/caller-stack.js';
 import type { Fiber, Wait } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { OUTSIDE } from '../threads/dispatcher.js';
@@ -123,7 +124,7 @@ export class Request implements Submission, Wait {
       if (error !== undefined || this.abandoned) books.discard(results[index] as number);
       else results[index] = books.adopt(results[index] as number);
     }
-    if (error !== undefined) this.resume(ERROR, error);
+    if (error !== undefined) this.resume(ERROR, typeof error === 'object' ? ownError(error) : error);
     else this.resume(VALUE, this.isLink ? results : results[0]);
     this.leave();
   }

@@ -1,3 +1,4 @@
+import { ownError } from '../core/caller-stack.js';
 import { ClosedError, QueueFullError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
@@ -63,13 +64,15 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   /** Why the pool cannot take one more task, if it cannot. */
   refusal(): Error | undefined {
     if (this.shutdown.state !== 'open')
-      return new ClosedError('WorkerPool: the pool is closed. Start this work before close().');
+      return ownError(new ClosedError('WorkerPool: the pool is closed. Start this work before close().'));
     this.catchUp();
     if (this.workers.isJammed) return this.exits.jammed();
     const { threads, concurrency, maxQueue } = this.settings;
     if (this.tasks.size - this.stops.killTimers.paused.size < threads * concurrency + maxQueue) return undefined;
-    return new QueueFullError(
-      `WorkerPool: all workers are busy and the queue is at maxQueue (${maxQueue}). Try again later.`,
+    return ownError(
+      new QueueFullError(
+        `WorkerPool: all workers are busy and the queue is at maxQueue (${maxQueue}). Try again later.`,
+      ),
     );
   }
 
@@ -137,6 +140,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     const task = this.tasks.at(message.slot)!;
     if (message.type === 'crowded') return this.stops.killTimers.onPause(task);
     if (message.type === 'resumed') return this.stops.killTimers.onResume(task);
+    if (message.type === 'closeFailed') return void (task.hasFailedToClose = true);
     if (message.type === 'item') {
       if (message.pauses) this.stops.killTimers.onPause(task);
       return task.onItem!(worker, message.slot, body);
@@ -233,7 +237,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
 
   private abort(): void {
     const overdue = (): ClosedError =>
-      new ClosedError("WorkerPool: close() reached its timeout before this task's end.");
+      ownError(new ClosedError("WorkerPool: close() reached its timeout before this task's end."));
     this.poll();
     if (this.shutdown.state === 'finished') return;
     deferWakes();

@@ -1,3 +1,4 @@
+import { ownError } from '../core/caller-stack.js';
 import { WorkerLostError } from '../core/errors.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import type { Dispatcher } from '../threads/dispatcher.js';
@@ -64,8 +65,10 @@ export class Exits {
   }
 
   jammed(): WorkerLostError {
-    return new WorkerLostError(
-      `WorkerPool: ${this.pool.workers.stuck.size} killed workers are still inside native calls, so no other can start until one returns. Give such calls a timeout of their own.`,
+    return ownError(
+      new WorkerLostError(
+        `WorkerPool: ${this.pool.workers.stuck.size} killed workers are still inside native calls, so no other can start until one returns. Give such calls a timeout of their own.`,
+      ),
     );
   }
 

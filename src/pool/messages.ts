@@ -28,6 +28,8 @@ export type ToWorker =
 export type FromWorker =
   /** The body is one item of a stream. If it used the last credit, the stream pauses until it is `resumed`. */
   | { readonly type: 'item'; readonly slot: number; readonly pauses: boolean }
+  /** The error that is about to end a stream came from closing its generator, not from running ahead. */
+  | { readonly type: 'closeFailed'; readonly slot: number }
   /** A stream that a stop has woken shares its worker with more tasks than it should, until it is `resumed` again. */
   | { readonly type: 'crowded'; readonly slot: number }
   | { readonly type: 'resumed'; readonly slot: number }

@@ -1,3 +1,4 @@
+import { ownError } from '../core/caller-stack.js';
 import { QueueFullError, WorkerLostError } from '../core/errors.js';
 import { VALUE } from '../core/outcome.js';
 import type { Dispatcher, Placer } from '../threads/dispatcher.js';
@@ -58,11 +59,13 @@ export class TaskPlacer implements Placer<PoolTask> {
   private check({ worker, isLongLived }: PoolTask, slot: number): void {
     const { queue, workers } = this.pool;
     if (worker !== undefined && workers.handles.get(worker.threadIndex) !== worker) {
-      throw new WorkerLostError('WorkerPool: the worker ended before this task reached it.');
+      throw ownError(new WorkerLostError('WorkerPool: the worker ended before this task reached it.'));
     }
     if (isLongLived && !queue.isSpare(slot)) {
-      throw new QueueFullError(
-        `WorkerPool.stream: ${queue.spareSlots} streams are open already. Finish or leave some of them first.`,
+      throw ownError(
+        new QueueFullError(
+          `WorkerPool.stream: ${queue.spareSlots} streams are open already. Finish or leave some of them first.`,
+        ),
       );
     }
   }

@@ -246,6 +246,7 @@ export class Runner implements WatchedWorker, Owner {
   private feedOf(task: HeldTask): StreamFeed {
     return (task.feed = new StreamFeed({
       send: (item, pauses) => this.mailbox.send({ type: 'item', slot: task.slot, pauses }, ...item),
+      closeFailed: () => this.mailbox.send({ type: 'closeFailed', slot: task.slot }),
       pause: () => {
         this.pausedCount++;
         this.publishAvailability();

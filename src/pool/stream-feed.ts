@@ -1,5 +1,7 @@
-import { afterAny, afterValue, mapValue } from '../algorithms/plumbing.js';
-import type { Step } from '../core/fiber.js';
+import { afterAny, afterValue } from '../algorithms/plumbing.js';
+import { countCleanupFailures, isCleanupFailure } from '../core/cleanup-failures.js';
+import type { Fiber, Step } from '../core/fiber.js';
+import { ERROR, VALUE } from '../core/outcome.js';
 import { toStep } from '../core/sender.js';
 import { from } from '../sequence/from.js';
 import { drive, toSequence } from '../sequence/sequence.js';
@@ -12,6 +14,7 @@ import { STREAM_CREDIT } from './messages.js';
 export interface FeedHost {
   /** `pauses` says that `pause` follows. */
   send(item: Body, pauses: boolean): void;
+  closeFailed(): void;
   /** Between these two the task only waits for its consumer, which may itself be waiting for this worker. */
   pause(): void;
   unpause(): void;
@@ -32,7 +35,12 @@ export class StreamFeed {
       }
       return drive(toSequence('stream', from(items)), (item) => this.send(item));
     };
-    return mapValue(afterValue(pipeline, iterate), () => undefined);
+    const failuresAtStart = countCleanupFailures();
+    const conclude = (fiber: Fiber): void => {
+      if (fiber.channel === VALUE) fiber.result = undefined;
+      else if (fiber.channel === ERROR && isCleanupFailure(fiber.result, failuresAtStart)) this.host.closeFailed();
+    };
+    return afterAny(afterValue(pipeline, iterate), conclude, undefined);
   }
 
   /** Returns whether it was paused, and so needs {@link resume}. */

@@ -1,6 +1,7 @@
 // The caller's half of `stream`: one task, whose items come by mail and wait here for the consumer.
 import { afterAny } from '../algorithms/plumbing.js';
 import { allOf } from '../algorithms/when-all.js';
+import { noteCleanupFailure } from '../core/cleanup-failures.js';
 import type { Fiber, Next } from '../core/fiber.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { makeLeaf, toStep } from '../core/sender.js';
@@ -14,6 +15,7 @@ import { Fifo } from '../util/fifo.js';
 import { openBody } from './body.js';
 import type { Engine } from './engine.js';
 import { STREAM_CREDIT } from './messages.js';
+import type { PoolTask } from './task.js';
 import type { WorkerHandle } from './worker-set.js';
 
 function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fiber: Fiber): Next {
@@ -26,6 +28,7 @@ function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fib
   const news = new WaitQueue();
   let ending: { channel: Completion; result: unknown } | undefined;
   let giveCredit: (() => void) | undefined;
+  let task: PoolTask | undefined;
   let consumed = 0;
 
   const onItem = ({ mailbox }: WorkerHandle, slot: number, body: unknown): void => {
@@ -35,11 +38,12 @@ function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fib
   };
   const submit = makeLeaf((child) => {
     child.complete(VALUE, value);
-    engine.submit(child, programOf(target, VALUE, 'then'), undefined, undefined, onItem);
+    task = engine.submit(child, programOf(target, VALUE, 'then'), undefined, undefined, onItem);
   }, undefined);
   // The task's outcome waits behind its items.
   const holdEnding = (child: Fiber): Next => {
     ending = { channel: child.channel, result: explainCapture(target, child.result) };
+    if (task?.hasFailedToClose) noteCleanupFailure(ending.result);
     news.wakeOne();
     return DONE;
   };

@@ -27,6 +27,8 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   relayedBytes: number | undefined = undefined;
   /** The idle worker that it was sent straight to, if any. */
   shortCutTo: WorkerHandle | undefined = undefined;
+  /** Only for a stream. */
+  hasFailedToClose = false;
 
   constructor(
     fiber: Fiber,

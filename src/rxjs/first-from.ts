@@ -1,5 +1,6 @@
 import { EmptyError, type ObservableInput } from 'rxjs';
 import { afterAny } from '../algorithms/plumbing.js';
+import { ownError } from '../core/caller-stack.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
@@ -20,7 +21,7 @@ function resumeWithLatest(
 ): void {
   if (fiber.channel === ERROR) return;
   if (latest.isSet && (leaves || fiber.channel === VALUE)) fiber.complete(VALUE, latest.value);
-  else if (fiber.channel === VALUE) fiber.complete(ERROR, new EmptyError());
+  else if (fiber.channel === VALUE) fiber.complete(ERROR, ownError(new EmptyError()));
 }
 
 // Not RxJS's `first`, which gives its value before the source's teardown (law 3) and drops that teardown's error (law 5).

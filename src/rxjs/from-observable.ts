@@ -1,4 +1,6 @@
 import { Observable, type ObservableInput, type Subscription } from 'rxjs';
+import { ownError } from '../core/caller-stack.js';
+import { noteCleanupFailure } from '../core/cleanup-failures.js';
 import { QueueFullError } from '../core/errors.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { Group } from '../core/group.js';
@@ -63,9 +65,9 @@ class Subscribed extends Group {
       try {
         source.subscribe(subscriber);
       } catch (error) {
-        // From that late teardown. RxJS would hand it to a subscriber that is closed.
-        this.record(error);
-        this.unsubscribe();
+        // From a closed subject, say, or from that late teardown, which RxJS would hand to a subscriber that is closed.
+        if (this.isOver) this.teardownFailed(error);
+        else this.unsubscribe({ error });
       }
     });
     relay.subscribe({
@@ -133,8 +135,10 @@ class Subscribed extends Group {
   }
 
   private overflowed(): QueueFullError {
-    return new QueueFullError(
-      `fromObservable: more than ${this.buffer} values were waiting for the consumer. Raise buffer, or set overflow to "dropOldest" or "dropNewest".`,
+    return ownError(
+      new QueueFullError(
+        `fromObservable: more than ${this.buffer} values were waiting for the consumer. Raise buffer, or set overflow to "dropOldest" or "dropNewest".`,
+      ),
     );
   }
 
@@ -145,12 +149,13 @@ class Subscribed extends Group {
     try {
       this.subscription?.unsubscribe();
     } catch (error) {
-      this.record(error);
+      this.teardownFailed(error);
     }
     this.release();
   }
 
-  private record(error: unknown): void {
+  private teardownFailed(error: unknown): void {
+    noteCleanupFailure(error);
     if (this.failure === undefined) this.failure = { error };
     else this.suppress(error);
   }

@@ -1,4 +1,4 @@
-import { Subscription, VirtualTimeScheduler, type SchedulerAction, type SchedulerLike } from 'rxjs';
+import { Subscription, type SchedulerAction, type SchedulerLike } from 'rxjs';
 import { create } from '../algorithms/create.js';
 import { schedule } from '../algorithms/on.js';
 import { afterValue } from '../algorithms/plumbing.js';
@@ -7,16 +7,15 @@ import { sleep } from '../algorithms/sleep.js';
 import { then } from '../algorithms/then.js';
 import { NotPortableError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
-import type { InterleavingClock } from '../core/interleaver.js';
 import { ERROR } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
-import type { Clock, Scheduler } from '../core/protocol.js';
+import type { Scheduler } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { Token } from '../core/token.js';
-import { LONGEST_HOST_DELAY } from '../driver/host-timer.js';
 import { afterTurn } from '../driver/host.js';
 import { Slice } from '../driver/slice.js';
 import { wrongType } from '../util/checks.js';
+import { clockOn } from './clock.js';
 
 class Action<T> extends Subscription implements SchedulerAction<T> {
   private pending: Token | undefined;
@@ -78,29 +77,6 @@ export function toRxScheduler(scheduler: Scheduler): SchedulerLike {
   };
 }
 
-function clockOn(scheduler: SchedulerLike): Clock {
-  return {
-    now: () => scheduler.now(),
-    setTimer(delay, callback) {
-      if (delay === Infinity) return () => {};
-      const timer = new Subscription();
-      let isSet = false;
-      const fire = (): void => void (timer.closed || callback());
-      const wait = (left: number): void => {
-        // RxJS passes a delay straight to the host.
-        const step = Math.min(left, LONGEST_HOST_DELAY);
-        // The queue scheduler runs an action with no delay at once, which a clock must not.
-        timer.add(
-          scheduler.schedule(() => (step < left ? wait(left - step) : isSet ? fire() : queueMicrotask(fire)), step),
-        );
-      };
-      wait(delay);
-      isSet = true;
-      return () => timer.unsubscribe();
-    },
-  };
-}
-
 /**
  * An RxJS scheduler as one of ours. Work on it takes its timers from there too, so a `TestScheduler` drives `sleep`,
  * `timeout` and `retry`.
@@ -123,9 +99,5 @@ export function fromRxScheduler(scheduler: SchedulerLike): Scheduler<never> {
     const action = scheduler.schedule(() => receiver.setValue());
     return () => action.unsubscribe();
   });
-  const clock = clockOn(scheduler);
-  if (!(scheduler instanceof VirtualTimeScheduler)) return { schedule: () => hop, clock };
-  // A flush is synchronous, so a loop that gave the real event loop a turn (law 8) would miss the rest of it.
-  const virtual: InterleavingClock = { ...clock, interleave: (action) => void scheduler.schedule(action) };
-  return { schedule: () => hop, clock: virtual };
+  return { schedule: () => hop, clock: clockOn(scheduler) };
 }

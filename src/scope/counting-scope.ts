@@ -30,7 +30,7 @@ export class CountingScope implements Scope {
 
   /**
    * @param options - `onError` gets the errors of spawned work, and of futures that nobody has consumed by the end of
-   * the join. By default they count as suppressed.
+   * the join, or by when they are garbage collected. By default they count as suppressed.
    */
   constructor(options: { readonly onError?: ((error: unknown) => void) | undefined } = {}) {
     checkOptions('CountingScope', options, '{ onError }');
@@ -41,6 +41,7 @@ export class CountingScope implements Scope {
     this.tally = new Tally({
       stop: this.stop,
       place: defaultPlace,
+      onlyReports: true,
       spawnEnv: () => spawnEnv(slice),
       spawnFailed: (fiber) => report(fiber, onError),
       // A turn later, so that a future may still be consumed straight after the join.

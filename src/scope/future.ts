@@ -8,9 +8,10 @@ import { Token } from '../core/token.js';
 import { Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { LinkedList } from '../util/linked-list.js';
+import type { Unheard } from './unheard.js';
 
 export interface FutureHost extends Owner {
-  readonly unheard: Set<Fiber>;
+  readonly unheard: Unheard;
   countDown(): void;
 }
 
@@ -60,7 +61,10 @@ export class Future implements Owner {
     if (isUnheard && this.abandoned) return this.host.fiberEnded(fiber);
     // Likewise a stop that no consumer asked for or hears of, which may mean that the scope was cut short.
     if (fiber.channel === STOPPED && this.consumers.size === 0 && !this.abandoned) return this.host.fiberEnded(fiber);
-    if (isUnheard) this.host.unheard.add(fiber);
+    if (isUnheard) {
+      fiber.owner = this.host;
+      this.host.unheard.add(this, fiber);
+    }
     deferWakes();
     for (let consumer; (consumer = this.consumers.shift());)
       consumer.fiber.resume(fiber.channel, fiber.result, afterChildren());

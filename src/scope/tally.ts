@@ -9,11 +9,14 @@ import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import type { Token } from '../core/token.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { Future, type FutureHost } from './future.js';
+import { Unheard } from './unheard.js';
 
 /** What differs between a `CountingScope` and a nursery. */
 export interface TallyHost {
   readonly stop: Token;
   readonly place: Place;
+  /** Set if a failure of spawned work is only reported. Otherwise the first becomes the scope's own error. */
+  readonly onlyReports?: true;
   /** The environment for work that is being spawned now. */
   spawnEnv(): FiberEnv;
   /** Hears of spawned work that ended without a value, and that nobody else will hear of. Never throws. */
@@ -25,12 +28,19 @@ export interface TallyHost {
 /** Counts a scope's unfinished work, from each start to its completion. */
 export class Tally implements Owner, FutureHost {
   closed = false;
-  /** Futures that failed and have had no consumer yet. */
-  readonly unheard = new Set<Fiber>();
   private count = 0;
   private readonly joiners: Fiber[] = [];
+  private failedFutures: Unheard | undefined = undefined;
 
   constructor(private readonly host: TallyHost) {}
+
+  get unheard(): Unheard {
+    const { host } = this;
+    // A scope that ends with one of these errors must not end at a moment that the garbage collector chooses.
+    return (this.failedFutures ??= host.onlyReports
+      ? new Unheard((fiber) => host.spawnFailed(fiber), false)
+      : new Unheard(({ env, result }) => env.suppress([result]), true));
+  }
 
   spawn(sender: unknown): void {
     const step = toStep('spawn', sender);
@@ -71,7 +81,7 @@ export class Tally implements Owner, FutureHost {
   }
 
   reportUnheard(): void {
-    for (const fiber of this.unheard) if (this.unheard.delete(fiber)) this.host.spawnFailed(fiber);
+    this.failedFutures?.drain((fiber) => this.host.spawnFailed(fiber));
   }
 
   private start(step: Step, owner: Owner, stop: Token): void {

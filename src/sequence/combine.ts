@@ -1,7 +1,7 @@
 import { Outlet } from './outlet.js';
 import { Producers } from './producers.js';
 import { drive, makeSequence, toSequence, type Sequence } from './sequence.js';
-import { DONE, loop } from './sink.js';
+import { DONE, into, loop } from './sink.js';
 
 /**
  * Gives the source's items, and then those of each of `others`, which starts when the one before has ended.
@@ -18,8 +18,9 @@ export function concat<S extends Sequence<unknown, unknown>[]>(
   return (source) => {
     const all = [toSequence('concat', source), ...rest];
     return makeSequence((sink) => {
-      let index = 0;
-      return loop(() => (index < all.length ? drive(all[index++], sink) : DONE));
+      let index = 1;
+      // The first starts even under a stop, as the source of any adaptor does, so that an open stream is closed.
+      return into(drive(all[0], sink), () => loop(() => (index < all.length ? drive(all[index++], sink) : DONE)));
     }, all);
   };
 }

@@ -1,19 +1,14 @@
-import { resumeCleanup, type Cleanup } from '../algorithms/ensure.js';
-import { afterAny, afterError } from '../algorithms/plumbing.js';
-import type { Fiber, Step } from '../core/fiber.js';
+import { afterError } from '../algorithms/plumbing.js';
+import type { Fiber, Next, Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
-import { ERROR, VALUE } from '../core/outcome.js';
-import { awaitPromise } from '../core/promise.js';
-import { isSender, makeLeaf, toStep } from '../core/sender.js';
+import { VALUE } from '../core/outcome.js';
+import { isSender, toStep } from '../core/sender.js';
 import { isChannel, type Channel } from '../sync/channel.js';
-import { isIterable, wrongType } from '../util/checks.js';
-import { readerFor, type Reader } from './readers.js';
-import { isSequence, makeSequence, toSequence, type Sequence } from './sequence.js';
-import { DONE, into, LEAVE, loop, type Sink } from './sink.js';
-
-function finallyRun(step: Step, cleanup: () => unknown): Step {
-  return afterAny<Cleanup>(step, resumeCleanup, cleanup);
-}
+import { isIterable, isThenable, wrongType } from '../util/checks.js';
+import { hasMethod, readerFor } from './readers.js';
+import { finallyRun, read } from './reading.js';
+import { drive, isSequence, makeSequence, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
+import { awaited, DONE, into, loop, type Sink } from './sink.js';
 
 function iterate(iterator: Iterator<unknown>, sink: Sink): Step {
   let isOpen = true;
@@ -28,37 +23,6 @@ function iterate(iterator: Iterator<unknown>, sink: Sink): Step {
   return finallyRun(items, () => void (isOpen && iterator.return?.()));
 }
 
-function read(reader: Reader, sink: Sink): Step {
-  let isOpen = true;
-  let cancelling: Promise<unknown> | undefined;
-  const cancel = (fiber: Fiber | undefined): void => {
-    cancelling = new Promise((resolve) => resolve(reader.cancel(fiber?.stop.reason, fiber !== undefined)));
-    // It is awaited after the read that it interrupts.
-    cancelling.catch(() => {});
-  };
-  const interrupt = { cancel: (fiber: Fiber) => fiber.context.async.runInAsyncScope(cancel, undefined, fiber) };
-  const nextResult = afterError(
-    makeLeaf((fiber) => awaitPromise(fiber, reader.next(), interrupt), undefined),
-    (error) => {
-      isOpen = false;
-      return cancelling !== undefined && reader.isCancellation?.(error) ? LEAVE : justOutcome(ERROR, error);
-    },
-  );
-  const round = into(nextResult, ({ done, value }: IteratorResult<unknown>) => {
-    if (!done) return sink(value);
-    isOpen = false;
-    return cancelling === undefined ? undefined : LEAVE;
-  });
-  const closing = finallyRun(
-    loop(() => (isOpen ? round : DONE)),
-    () => {
-      if (isOpen && cancelling === undefined) cancel(undefined);
-      return cancelling?.then(() => undefined);
-    },
-  );
-  return finallyRun(closing, () => reader.release?.());
-}
-
 function receiveAll(channel: Channel<unknown>, sink: Sink): Step {
   let isOpen = true;
   const message = afterError(toStep('from', channel.receive()), () => justOutcome(VALUE, (isOpen = false)));
@@ -66,26 +30,69 @@ function receiveAll(channel: Channel<unknown>, sink: Sink): Step {
   return loop(() => (isOpen ? round : DONE), channel);
 }
 
+/** Under a stop, a source that would only now be opened is left alone. One that is already open has to be closed. */
+function openedBy(source: object, open: (sink: Sink, fiber: Fiber) => Next): BuiltInSequence {
+  const isOpen = ['next', 'getReader', 'destroy'].some((name) => hasMethod(source, name));
+  if (isOpen) return makeSequence(open, [], true);
+  return makeSequence((sink, fiber) => (fiber.honourStop() ? undefined : open(sink, fiber)));
+}
+
+function sequenceOf(source: unknown, expected: string): BuiltInSequence {
+  if (isSequence(source) || isSender(source)) return toSequence('from', source);
+  if (isChannel(source)) return makeSequence((sink) => receiveAll(source, sink));
+  const open = readerFor(source);
+  if (open !== undefined) return openedBy(source as object, (sink, fiber) => read(fiber, open, sink));
+  if (isIterable(source)) return openedBy(source, (sink) => iterate(source[Symbol.iterator](), sink));
+  const remedy = isThenable(source) ? 'Wrap the call that makes it: from(() => promise).' : undefined;
+  throw wrongType('from', expected, source, remedy ?? 'For an observable, use fromObservable.');
+}
+
+const KINDS = 'an iterable, an async iterable, a stream or a Channel';
+
+function make(factory: () => unknown, sink: Sink): Step {
+  // How many adaptors the made sequence has is unknown here, so its items go through the evaluator (law 7).
+  const relay: Sink = (item) => into(justOutcome(VALUE, item), sink);
+  const feed: Sink = (source) => drive(sequenceOf(source, `the function to return ${KINDS}`), relay);
+  const made = factory();
+  return into(isThenable(made) ? awaited(made) : justOutcome(VALUE, made), feed);
+}
+
+// One signature, since `streams.map(from)` would infer nothing from overloads.
 /**
  * The items of an iterable, an async iterable, a Node or web stream, or a `Channel` until it is closed. Each start iterates
  * `source` anew, so a stream or a generator object serves only one. Leaving early closes the iterator or the stream and
- * waits for that; a channel stays open.
+ * waits for that; a channel stays open. If a Node stream fails before the start, its error is kept until then.
+ *
+ * `source` may also be a function that returns one of those, or a promise of one. It is called at each start, so the
+ * sequence is reusable, and a stream is opened only when its turn comes. Under a stop it is not called; a stop that comes
+ * while its promise is pending waits for that, and then closes the source.
  *
  * @example
  * ```ts
  * import { Readable } from 'node:stream';
  *
  * await run(from(Readable.from(['a', 'b'])).pipe(toArray())); // ['a', 'b']
+ *
+ * const letters = from(() => Readable.from(['a', 'b']));
+ * await run(letters.pipe(concat(letters), toArray())); // ['a', 'b', 'a', 'b']
  * ```
  */
 export function from<T, E = never>(
-  source: Sequence<T, E> | Iterable<T> | AsyncIterable<T> | ReadableStream<T> | Channel<T>,
+  source:
+    | Sequence<T, E>
+    | Iterable<T>
+    | AsyncIterable<T>
+    | ReadableStream<T>
+    | Channel<T>
+    | (() =>
+        | Sequence<T, E>
+        | Iterable<T>
+        | AsyncIterable<T>
+        | ReadableStream<T>
+        | Channel<T>
+        | PromiseLike<Sequence<T, E> | Iterable<T> | AsyncIterable<T> | ReadableStream<T> | Channel<T>>),
 ): Sequence<T, E> {
-  if (isSequence(source) || isSender(source)) return toSequence('from', source) as unknown as Sequence<T, E>;
-  if (isChannel(source)) return makeSequence((sink) => receiveAll(source, sink));
-  const open = readerFor(source);
-  if (open !== undefined) return makeSequence((sink) => read(open(), sink));
-  if (isIterable(source)) return makeSequence((sink) => iterate(source[Symbol.iterator](), sink));
-  const remedy = typeof source === 'function' ? 'Call it, or use generate.' : 'For an observable, use fromObservable.';
-  throw wrongType('from', 'an iterable, an async iterable, a stream or a Channel', source, remedy);
+  const isFactory = typeof source === 'function' && !isIterable(source) && !(Symbol.asyncIterator in source);
+  if (!isFactory) return sequenceOf(source, KINDS) as unknown as Sequence<T, E>;
+  return makeSequence((sink, fiber) => (fiber.honourStop() ? undefined : make(source, sink)));
 }

@@ -88,6 +88,7 @@ export function generate(body: () => unknown): Sequence<unknown, unknown> {
   checkFunction('generate', body, 'a generator function');
   const step = callbackStep(undefined, body, GENERATE);
   return makeSequence((sink, fiber) => {
+    if (fiber.honourStop()) return;
     // Under `emitAll` it shares the outer outlet, so that an item costs the same at any depth of recursion.
     if (currentSink(fiber) !== sink) bind(fiber, SINK, new Outlet(fiber, sink).sink);
     return step;

@@ -6,7 +6,7 @@
 export { batch } from './batch.js';
 export { concat, merge } from './combine.js';
 export { first, forEach, reduce, toArray } from './consumers.js';
-export type { WritableLike } from './destinations.js';
+export type { WritableLike } from './destination.js';
 export { from } from './from.js';
 export { emit, emitAll, generate, type Emitted, type EmittedBy } from './generate.js';
 export { interval } from './interval.js';

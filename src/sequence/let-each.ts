@@ -1,6 +1,6 @@
 import { running, type Fiber, type Step } from '../core/fiber.js';
 import { paceOf } from '../core/pace.js';
-import type { Continuation, ErrorOf, ValueOf } from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
 import { WaitQueue } from '../sync/wait-queue.js';
@@ -10,48 +10,62 @@ import { Producers } from './producers.js';
 import { adaptor, drive, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into, outcomeOf, type Sink } from './sink.js';
 
-/** An item keeps its place until the consumer is done with its result, which bounds how far ahead the source gets. */
+interface Limits {
+  readonly concurrency: number;
+  readonly ordered: boolean;
+  readonly buffer: number;
+}
+
+/** An item keeps a place until the consumer is done with its result, which bounds how far ahead the source gets. */
 function runSideBySide(
   fiber: Fiber,
   source: BuiltInSequence,
   sink: Sink,
   work: (item: unknown) => Step,
-  concurrency: number,
-  ordered: boolean,
+  { concurrency, ordered, buffer }: Limits,
 ): void {
   const outlet = new Outlet(fiber, sink);
   const producers = new Producers(fiber);
   const room = new WaitQueue();
-  let active = 0;
+  let working = 0;
+  let taken = 0;
   let latest: ManualResetEvent | undefined;
-  const hasRoom = toStep('letEach', room.wait({ tryNow: () => active < concurrency }));
+  const hasRoom = (): boolean => working < concurrency && taken < concurrency + buffer;
+  const untilRoom = toStep('letEach', room.wait({ tryNow: hasRoom }));
 
   const begin: Sink = (item) => {
     const feeder = paceOf(running.fiber!);
     const earlier = latest;
     const delivered = (latest = ordered ? new ManualResetEvent() : undefined);
     const result = into(DONE, () => work(item));
-    const delivery = into(result, (value) =>
-      earlier === undefined ? outlet.sink(value) : into(toStep('letEach', earlier.wait()), () => outlet.sink(value)),
-    );
+    const delivery = into(result, (value) => {
+      working--;
+      if (buffer > 0 && hasRoom()) room.wakeOne();
+      if (earlier === undefined) return outlet.sink(value);
+      return into(toStep('letEach', earlier.wait()), () => outlet.sink(value));
+    });
     const makeRoom = (): undefined => {
       // What the consumer still has in hand, such as half a batch, tells the source where a turn may fall.
       feeder.takenFrom = running.fiber!.pace?.takenFrom;
-      active--;
+      taken--;
       delivered?.set();
-      room.wakeOne();
+      if (hasRoom()) room.wakeOne();
     };
-    active++;
+    working++;
+    taken++;
     producers.fork(into(delivery, makeRoom), 0);
-    return hasRoom;
+    return untilRoom;
   };
   producers.forkAll([drive(source, begin)]);
 }
 
 /**
  * Turns each item into the value of the sender or promise that `callback` returns, for at most `concurrency` items at a
- * time (default: 1). Results keep the items' order, unless `ordered` is false. The source is never more than
- * `concurrency` items ahead of the consumer. One failure stops the rest.
+ * time (default: 1). Results keep the items' order, unless `ordered` is false. One failure, or a stop, stops the rest.
+ *
+ * A result keeps its item's place until the consumer is done with it, so one slow item soon holds up the others. `buffer`
+ * (default: 0) lets that many results wait without a place. The source is never more than `concurrency + buffer` items
+ * ahead of the consumer.
  *
  * @example
  * ```ts
@@ -59,20 +73,25 @@ function runSideBySide(
  * await run(from([20, 10]).pipe(letEach(slowly, { concurrency: 2 }), toArray())); // [20, 10]
  * ```
  */
-export function letEach<T, R extends Continuation>(
-  callback: (item: T, index: number) => R,
-  options: { readonly concurrency?: number | undefined; readonly ordered?: boolean | undefined } = {},
-): <E>(source: Sequence<T, E>) => Sequence<ValueOf<R>, E | ErrorOf<R>> {
+export function letEach<T, R extends Continuation, X = never>(
+  callback: (item: T, index: number) => R | Expected<X extends Sequence<infer V, infer E> ? Sender<V, E> : never, R>,
+  options: {
+    readonly concurrency?: number | undefined;
+    readonly ordered?: boolean | undefined;
+    readonly buffer?: number | undefined;
+  } = {},
+): <E>(source: Sequence<T, E>) => Expecting<Sequence<ValueOf<R>, E | ErrorOf<R>>, X, R> {
   checkFunction('letEach', callback);
   checkOptions('letEach', options, '{ concurrency: 4 }');
-  checkNames('letEach', options, 'concurrency, ordered');
-  const { concurrency = 1, ordered = true } = options;
+  checkNames('letEach', options, 'concurrency, ordered, buffer');
+  const { concurrency = 1, ordered = true, buffer = 0 } = options;
   checkCount('letEach', 'concurrency', concurrency, 1, Infinity);
+  checkCount('letEach', 'buffer', buffer, 0, Infinity);
   if (typeof ordered !== 'boolean') throw wrongType('letEach', 'ordered to be true or false', ordered);
   return adaptor('letEach', (source, sink, fiber) => {
     let index = 0;
     const work = (item: unknown): Step => outcomeOf('letEach', callback(item as T, index++));
-    if (concurrency === 1) return drive(source, (item) => into(work(item), sink));
-    return runSideBySide(fiber, source, sink, work, concurrency, ordered);
+    if (concurrency + buffer === 1) return drive(source, (item) => into(work(item), sink));
+    return runSideBySide(fiber, source, sink, work, { concurrency, ordered, buffer });
   });
 }

@@ -1,17 +1,20 @@
 import { failureOf, rootFiber } from '../algorithms/root.js';
+import { rejectToCaller } from '../core/caller-stack.js';
+import { countCleanupFailures } from '../core/cleanup-failures.js';
 import type { Fiber, Owner, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { toStep } from '../core/sender.js';
+import { warnOfSuppressed } from '../core/suppressed.js';
 import { Token } from '../core/token.js';
 import { WaitQueue } from '../sync/wait-queue.js';
 import { Fifo } from '../util/fifo.js';
-import type { Sink } from './sink.js';
+import { setAsideUnreadError, type Sink } from './sink.js';
 
 type Result = IteratorResult<unknown>;
 
 interface Call {
-  resolve(result: Result): void;
-  reject(error: unknown): void;
+  readonly resolve: (result: Result) => void;
+  readonly reject: (error: unknown) => void;
 }
 
 /** A sequence as an async iterator. Between calls of `next`, the sequence waits inside its sink. */
@@ -23,8 +26,13 @@ export class Puller implements AsyncIterableIterator<unknown>, Owner {
   private state: 'new' | 'running' | 'ended' = 'new';
   /** Kept until a call hears of it, for work that runs beside the sink can fail between two calls. */
   private failure: { error: unknown } | undefined;
+  /** Set by a `return` that came between two items. */
+  private failuresAtLeaving: number | undefined;
 
-  constructor(private readonly run: (sink: Sink) => Step) {}
+  constructor(
+    private readonly run: (sink: Sink) => Step,
+    private readonly holdsOpenSource: boolean,
+  ) {}
 
   [Symbol.asyncIterator](): this {
     return this;
@@ -42,15 +50,25 @@ export class Puller implements AsyncIterableIterator<unknown>, Owner {
   /** Unlike a generator's, it does not queue behind a `next` that may never settle. */
   return(): Promise<Result> {
     return new Promise((resolve, reject) => {
-      if (this.state === 'new') this.state = 'ended';
+      if (this.state === 'new' && !this.holdsOpenSource) this.state = 'ended';
       if (this.state === 'ended') return this.answerLate({ resolve, reject });
       this.returns.push({ resolve, reject });
+      if (this.calls.size === 0) this.failuresAtLeaving ??= countCleanupFailures();
       this.stop.request(undefined);
+      // Under a stop, a start only closes what is open.
+      if (this.state === 'new') this.start();
     });
+  }
+
+  /** A generator that delegates with `yield*` passes on what is thrown into it. That error came first, so it wins. */
+  async throw(error: unknown): Promise<Result> {
+    await this.return().catch((failure: unknown) => failure === error || warnOfSuppressed([failure]));
+    throw error;
   }
 
   fiberEnded(fiber: Fiber): void {
     this.state = 'ended';
+    if (this.failuresAtLeaving !== undefined) setAsideUnreadError(fiber, this.failuresAtLeaving);
     const waiting = this.returns.splice(0);
     while (this.calls.size > 0) waiting.push(this.calls.shift());
     const failed = this.stop.stopRequested ? fiber.channel === ERROR : fiber.channel !== VALUE;
@@ -60,7 +78,7 @@ export class Puller implements AsyncIterableIterator<unknown>, Owner {
 
   private answerLate(call: Call): void {
     if (this.failure === undefined) call.resolve({ done: true, value: undefined });
-    else call.reject(this.failure.error);
+    else rejectToCaller(this.failure.error, call.resolve, call.reject);
     this.failure = undefined;
   }
 

@@ -1,74 +1,124 @@
 // The three kinds of source that answer with promises, in one shape.
+import { destroySilently, emitsClose, errorWatchOf, isCutShort, type NodeStream } from './node-streams.js';
+import { CLOSING_MS, MOMENT_MS, patiently } from './patience.js';
 
 export interface Reader {
   next(): PromiseLike<IteratorResult<unknown>>;
   /** For a source that has not ended. It makes a pending `next` settle, if it can. */
   cancel(reason: unknown, isPending: boolean): unknown;
+  /** How long a pending `next` may still take once `cancel` has settled. */
+  readonly patience: number;
   /** Comes last, however the source ended. */
   release?(): unknown;
   /** Whether `error` is only how a pending `next` answers `cancel`, or one that `release` will report. */
   isCancellation?(error: unknown): boolean;
 }
 
-interface NodeReadable extends AsyncIterable<unknown> {
-  readonly destroyed: boolean;
-  readonly writable?: boolean;
-  readonly _readableState?: { readonly emitClose?: boolean; readonly closeEmitted?: boolean };
-  iterator?(options: { destroyOnReturn: boolean }): AsyncIterator<unknown>;
-  destroy(): unknown;
-  once(event: 'close' | 'error', listener: (error: unknown) => void): unknown;
+/** Where a reader puts the errors that neither a read nor its closing gives. */
+export interface ReaderErrors {
+  /** The source had failed between two reads, and its consumer left before the next. */
+  missed(error: unknown): void;
+  /** The operation no longer waits for what failed. */
+  readonly late: (error: unknown) => void;
 }
 
-/** Whether `error` is only how a Node stream says that it was destroyed before its end. */
-export function isCutShort(error: unknown): boolean {
-  const code = (error as { code?: unknown } | undefined)?.code;
-  return code === 'ERR_STREAM_PREMATURE_CLOSE' || code === 'ABORT_ERR';
+interface NodeReadable extends NodeStream, AsyncIterable<unknown> {
+  readonly writable?: boolean;
+  readonly errored?: unknown;
+  iterator?(options: { destroyOnReturn: boolean }): AsyncIterator<unknown>;
 }
 
 function readIterator(source: AsyncIterable<unknown>): Reader {
   const iterator = source[Symbol.asyncIterator]();
-  return { next: () => iterator.next(), cancel: () => iterator.return?.() };
+  return { next: () => iterator.next(), cancel: () => iterator.return?.(), patience: MOMENT_MS };
 }
 
-function readWebStream(stream: ReadableStream<unknown>): Reader {
+function nodeStateOf(holder: unknown): Record<string, unknown> | undefined {
+  const key = Object.getOwnPropertySymbols(Object(holder)).find(({ description }) => description === 'kState');
+  return key && (holder as Record<symbol, Record<string, unknown>>)[key];
+}
+
+/**
+ * Cancelling one half of a `tee`, such as a cloned body, settles only when the other half has ended too. Only Node's
+ * private state shows that a stream is one. Where it does not, the wait merely runs to its limit.
+ */
+function isHalfOfTee(stream: ReadableStream<unknown>): boolean {
+  const cancel = nodeStateOf(nodeStateOf(stream)?.controller)?.cancelAlgorithm as { name?: string } | undefined;
+  return cancel?.name === 'cancel1Algorithm' || cancel?.name === 'cancel2Algorithm';
+}
+
+function readWebStream(stream: ReadableStream<unknown>, errors: ReaderErrors): Reader {
   const reader = stream.getReader();
   return {
     next: () => reader.read() as Promise<IteratorResult<unknown>>,
-    cancel: (reason) => reader.cancel(reason),
+    cancel(reason, isPending) {
+      // Cancelling wipes that state.
+      const patience = isHalfOfTee(stream) ? 0 : CLOSING_MS;
+      // A stream that has already failed answers with that error, which is no failure to close it.
+      const closing = reader.cancel(reason).catch((error: unknown) =>
+        reader.closed.then(
+          () => Promise.reject(error),
+          () => isPending || errors.missed(error),
+        ),
+      );
+      return patiently(closing, patience, errors.late);
+    },
+    patience: MOMENT_MS,
     release: () => reader.releaseLock(),
   };
 }
 
-function readNodeStream(stream: NodeReadable): Reader {
+function readNodeStream(stream: NodeReadable, errors: ReaderErrors): Reader {
+  const early = errorWatchOf(stream).start();
   // The usual iterator destroys a socket at the end of its input, and with it all that has yet to be written.
   const sparing = stream.writable ? stream.iterator?.({ destroyOnReturn: false }) : undefined;
   const iterator = sparing ?? stream[Symbol.asyncIterator]();
+  const isSilent = emitsClose(stream) === false;
   let hasBegun = false;
   let failure: unknown;
   return {
-    next: () => ((hasBegun = true), iterator.next()),
+    next() {
+      hasBegun = true;
+      if (early === undefined) return iterator.next();
+      stream.destroy();
+      return Promise.reject(early.error);
+    },
     cancel(_, isPending) {
+      const earlier = early?.error ?? stream.errored;
+      if (earlier && !isPending && !isCutShort(earlier)) errors.missed(earlier);
       // The iterator drops a failure to close, and before its first read it does not even listen.
-      stream.once('error', (error) => (failure = isCutShort(error) ? undefined : error));
+      stream.on('error', (error) => (failure = error === earlier || isCutShort(error) ? failure : error));
+      if (isSilent) {
+        return patiently(
+          new Promise<void>((done) => destroySilently(stream, undefined, done)),
+          CLOSING_MS,
+          errors.late,
+        );
+      }
       // The iterator's own way spares the socket of an HTTP request, but it acts only between two reads.
       return hasBegun && !isPending && !sparing ? iterator.return?.() : void stream.destroy();
     },
+    patience: isSilent ? 0 : MOMENT_MS,
     isCancellation: (error) => isCutShort(error) || error === failure,
     release() {
-      const state = stream._readableState;
       const report = (): unknown => failure && Promise.reject(failure);
-      if (!stream.destroyed || !state?.emitClose || state.closeEmitted !== false) return report();
+      if (!stream.destroyed || !emitsClose(stream) || stream._readableState?.closeEmitted !== false) return report();
       return new Promise((resolve) => stream.once('close', resolve)).then(report);
     },
   };
 }
 
-/** How to open `source`, if it is one of these kinds. */
-export function readerFor(source: unknown): (() => Reader) | undefined {
-  const has = (key: PropertyKey): boolean =>
-    typeof (Object(source) as Record<PropertyKey, unknown>)[key] === 'function';
-  if (has('getReader')) return () => readWebStream(source as ReadableStream<unknown>);
-  if (!has(Symbol.asyncIterator)) return undefined;
-  if (has('destroy') && has('once')) return () => readNodeStream(source as NodeReadable);
-  return () => readIterator(source as AsyncIterable<unknown>);
+export function hasMethod(source: unknown, key: PropertyKey): boolean {
+  return typeof (Object(source) as Record<PropertyKey, unknown>)[key] === 'function';
+}
+
+/** How to open `source`, if it is one of these kinds. A Node stream's error is kept from now until then. */
+export function readerFor(source: unknown): ((errors: ReaderErrors) => Reader) | undefined {
+  if (hasMethod(source, 'getReader')) return (errors) => readWebStream(source as ReadableStream<unknown>, errors);
+  if (!hasMethod(source, Symbol.asyncIterator)) return undefined;
+  if (!['destroy', 'on', 'once'].every((name) => hasMethod(source, name))) {
+    return () => readIterator(source as AsyncIterable<unknown>);
+  }
+  errorWatchOf(source as NodeReadable).awaitStart();
+  return (errors) => readNodeStream(source as NodeReadable, errors);
 }

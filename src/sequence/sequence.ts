@@ -3,7 +3,7 @@ import { justOutcome } from '../core/immediate.js';
 import { OBSERVABLE, subscribable, type Observer } from '../core/observable.js';
 import { VALUE } from '../core/outcome.js';
 import { applyAdaptors, type Pipeable } from '../core/pipe.js';
-import { defaultPlace, isSender, makeSender } from '../core/sender.js';
+import { defaultPlace, INSPECT, isSender, makeSender } from '../core/sender.js';
 import type { Subscribable } from '../core/subscribable.js';
 import { wrongType } from '../util/checks.js';
 import { VERSION } from '../util/version.js';
@@ -42,6 +42,8 @@ export class BuiltInSequence {
     readonly open: Open,
     /** The most adaptors between here and a source. */
     readonly depth: number,
+    /** Whether it reads a stream or an iterator that was already open when it was made, and so has to be closed. */
+    readonly holdsOpenSource: boolean,
   ) {}
 
   get [BRAND](): string {
@@ -53,7 +55,19 @@ export class BuiltInSequence {
   }
 
   [Symbol.asyncIterator](): AsyncIterator<unknown> {
-    return new Puller((sink) => drive(this, sink));
+    return new Puller((sink) => drive(this, sink), this.holdsOpenSource);
+  }
+
+  toString(): string {
+    return '[Sequence: items that have not been made. Pipe it to a consumer and run that, or use for await.]';
+  }
+
+  toJSON(): string {
+    return this.toString();
+  }
+
+  [INSPECT](): string {
+    return this.toString();
   }
 
   // For an RxJS that loaded before a polyfill, as on a sender.
@@ -75,9 +89,13 @@ export class BuiltInSequence {
 }
 
 /** Its item and error types are whatever the caller declares. */
-export function makeSequence(open: Open, sources: readonly BuiltInSequence[] = []): Sequence<never> & BuiltInSequence {
+export function makeSequence(
+  open: Open,
+  sources: readonly BuiltInSequence[] = [],
+  holdsOpenSource = sources.some((source) => source.holdsOpenSource),
+): Sequence<never> & BuiltInSequence {
   const depth = sources.reduce((deepest, source) => Math.max(deepest, source.depth + 1), 0);
-  return new BuiltInSequence(open, depth) as Sequence<never> & BuiltInSequence;
+  return new BuiltInSequence(open, depth, holdsOpenSource) as Sequence<never> & BuiltInSequence;
 }
 
 /** True also for one from another copy of this release. */

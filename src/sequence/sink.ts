@@ -1,10 +1,11 @@
 // A sequence runs as one sender, which hands each item to a sink and makes no other until the sink is done with it. So
 // the consumer sets the pace, and stops, errors and cleanup are the evaluator's own.
+import { isCleanupFailure } from '../core/cleanup-failures.js';
 import { giveTurn, owesTurn } from '../core/fairness.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { resumeAtHome } from '../core/hop.js';
 import { justOutcome } from '../core/immediate.js';
-import { STOPPED, VALUE } from '../core/outcome.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { paceOf } from '../core/pace.js';
 import { awaitPromise, continueWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
@@ -21,6 +22,16 @@ export const LEAVE: Step = /* @__PURE__ */ justOutcome(STOPPED, undefined);
 
 /** How a round says that it was the last. */
 export const DONE: Step = /* @__PURE__ */ justOutcome(VALUE, undefined);
+
+/**
+ * For a consumer that has had enough. An error that a source ran into while it was ahead is of no concern to it, and
+ * goes to `onSuppressed`. `failuresAtLeaving` is what `countCleanupFailures` gave when it left.
+ */
+export function setAsideUnreadError(fiber: Fiber, failuresAtLeaving: number): void {
+  if (fiber.channel !== ERROR || isCleanupFailure(fiber.result, failuresAtLeaving)) return;
+  fiber.env.suppress([fiber.result]);
+  fiber.complete(STOPPED, undefined);
+}
 
 function resumeSink(fiber: Fiber, { first: sink }: Frame<Sink>): Next {
   if (fiber.channel === VALUE) return sink(fiber.result);

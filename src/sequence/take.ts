@@ -1,19 +1,34 @@
 import { never } from '../algorithms/never.js';
-import { afterStopped } from '../algorithms/plumbing.js';
+import { afterAny } from '../algorithms/plumbing.js';
 import { stopWhen } from '../algorithms/stop-when.js';
-import type { Fiber, Step } from '../core/fiber.js';
+import { countCleanupFailures } from '../core/cleanup-failures.js';
+import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
-import { ERROR, STOPPED } from '../core/outcome.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { ErrorOf, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { isSignal } from '../core/signal-link.js';
 import { checkCount } from '../util/checks.js';
 import { Outlet } from './outlet.js';
 import { adaptor, drive, type Sequence } from './sequence.js';
-import { DONE, into, LEAVE } from './sink.js';
+import { DONE, into, LEAVE, setAsideUnreadError } from './sink.js';
+
+interface Taking {
+  left: number;
+  /** Set when the consumer is done with the last item. */
+  failuresAtLeaving: number | undefined;
+}
+
+function afterTaking(fiber: Fiber, { first: { failuresAtLeaving } }: Frame<Taking>): void {
+  if (failuresAtLeaving === undefined) return;
+  setAsideUnreadError(fiber, failuresAtLeaving);
+  if (fiber.channel === STOPPED) fiber.complete(VALUE, undefined);
+}
 
 /**
  * Gives the first `count` items, and then closes the source without asking it for another. With 0 it never starts it.
+ * A failure to close is its error. Any other that comes after the last item, from a source that runs ahead, goes to
+ * `onSuppressed`.
  *
  * @example
  * ```ts
@@ -24,15 +39,14 @@ export function take(count: number): <T, E>(source: Sequence<T, E>) => Sequence<
   checkCount('take', 'count', count, 0, Infinity);
   return adaptor('take', (source, sink) => {
     if (count === 0) return DONE;
-    let left = count;
-    let ending = LEAVE;
-    const leave = (): Step => ((ending = DONE), LEAVE);
-    const taking = drive(source, (item) => {
+    const taking: Taking = { left: count, failuresAtLeaving: undefined };
+    const leave = (): Step => ((taking.failuresAtLeaving = countCleanupFailures()), LEAVE);
+    const items = drive(source, (item) => {
       const step = sink(item);
-      if (--left > 0) return step;
+      if (--taking.left > 0) return step;
       return step === undefined ? leave() : into(step, leave);
     });
-    return afterStopped(taking, () => ending);
+    return afterAny(items, afterTaking, taking);
   });
 }
 
@@ -50,7 +64,8 @@ class UntilGroup extends Group {
 
 /**
  * Ends the sequence, as though it had no more items, when a signal aborts or when a sender, started beside it, ends. If
- * that sender fails, so does the sequence. The consumer finishes the item that it has.
+ * that sender fails, so does the sequence. The consumer finishes the item that it has. If the signal has already
+ * aborted, the source is not started, though a stream that is already open is closed.
  *
  * @example
  * ```ts

@@ -13,10 +13,11 @@ import { toSequence, type Sequence } from './sequence.js';
 export function toReadableStream<T>(sequence: Sequence<T, unknown>): ReadableStream<T> {
   const iterator = toSequence('toReadableStream', sequence)[Symbol.asyncIterator]();
   let isCancelled = false;
+  let pulling: Promise<IteratorResult<unknown>> | undefined;
   return new ReadableStream<T>(
     {
       async pull(controller) {
-        const result = await iterator.next();
+        const result = await (pulling = iterator.next());
         if (isCancelled) return;
         if (result.done) controller.close();
         else controller.enqueue(result.value as T);
@@ -24,6 +25,8 @@ export function toReadableStream<T>(sequence: Sequence<T, unknown>): ReadableStr
       async cancel() {
         isCancelled = true;
         await iterator.return!();
+        // A stream that has been cancelled ignores the failure of its last pull.
+        await pulling;
       },
     },
     { highWaterMark: 0 },

@@ -1,70 +1,90 @@
-import { resumeCleanup, type Cleanup } from '../algorithms/ensure.js';
-import { afterAny } from '../algorithms/plumbing.js';
 import { stopWhen } from '../algorithms/stop-when.js';
+import { ownError } from '../core/caller-stack.js';
 import { ClosedError } from '../core/errors.js';
-import type { Step } from '../core/fiber.js';
+import type { Fiber, Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
 import { ERROR } from '../core/outcome.js';
 import type { Outcome, Sender } from '../core/protocol.js';
-import { toStep } from '../core/sender.js';
+import { makeLeaf, toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
 import { checkNames, checkOptions, wrongType } from '../util/checks.js';
-import { consumer } from './consumers.js';
-import { openNodeStream, openWebStream, type Destination, type OnClosed, type WritableLike } from './destinations.js';
-import { isCutShort } from './readers.js';
-import { drive, type BuiltInSequence, type Sequence } from './sequence.js';
+import type { Destination, DestinationListener, WritableLike } from './destination.js';
+import { NodeDestination, type NodeWritable } from './node-destination.js';
+import { errorWatchOf, isCutShort, type Failure } from './node-streams.js';
+import { hasMethod } from './readers.js';
+import { finallyRun } from './reading.js';
+import { drive, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into } from './sink.js';
+import { WebDestination } from './web-destination.js';
 
-function write(source: BuiltInSequence, open: (onClosed: OnClosed) => Destination, end: boolean): Step {
-  const closed = new ManualResetEvent();
-  const flushed = new ManualResetEvent();
-  const untilClosed = toStep('writeTo', closed.wait());
-  const untilFlushed = toStep('writeTo', flushed.wait());
-  let isClosed = false;
-  let failure: { error: unknown } | undefined;
-  let unwritten = 0;
-  const destination = open((how) => {
-    if (!isClosed) failure = how;
-    isClosed = true;
-    closed.set();
-  });
-  const onWritten = (): void => void (--unwritten === 0 && flushed.set());
-  const items = drive(source, (item) => {
-    unwritten++;
-    flushed.reset();
-    return destination.write(item, onWritten) ? undefined : untilFlushed;
-  });
-  const failed = (): Step => justOutcome(ERROR, failure ? failure.error : endedEarly());
-  const writing = stopWhen(into(untilClosed, failed))(
-    into(items, () => (end || unwritten === 0 ? undefined : untilFlushed)),
-  );
-  const finishing = into(toStep('writeTo', writing), () => {
-    if (!end) return DONE;
-    destination.end();
-    return into(untilClosed, () => (failure ? failed() : DONE));
-  });
-  const abort = (outcome: Outcome<never>): unknown => {
-    if (isClosed || !end) return undefined;
-    const reason = outcome.kind === 'error' ? outcome.error : undefined;
-    destination.abort(reason);
-    return into(untilClosed, () =>
-      failure && failure.error !== reason && !isCutShort(failure.error) ? failed() : DONE,
-    );
+type Open = (listener: DestinationListener) => Destination;
+
+function write({ env, stop }: Fiber, source: BuiltInSequence, open: Open, end: boolean): Step {
+  const [closed, room, flushed] = [new ManualResetEvent(), new ManualResetEvent(), new ManualResetEvent()];
+  const [untilClosed, untilRoom, untilFlushed] = [closed, room, flushed].map((each) => toStep('writeTo', each.wait()));
+  /** How the stream closed, if it did so while this operation still waited for it. */
+  let failure: Failure | undefined;
+  /** An error may come by several routes, and one that we gave the stream comes back. */
+  const known = new Set<unknown>();
+  const isNews = (error: unknown): boolean => known.size < known.add(error).size;
+  const isFault = (error: unknown): boolean => !isCutShort(error) && !stop.caused(error);
+  const onStrayError = (error: unknown): void => {
+    if (isNews(error) && isFault(error)) env.suppress([error]);
   };
-  return afterAny<Cleanup>(afterAny<Cleanup>(finishing, resumeCleanup, abort), resumeCleanup, () =>
-    destination.release(),
-  );
+  const onClosed = (how?: Failure): void => {
+    if (closed.isSet) return how && onStrayError(how.error);
+    if (how !== undefined && isNews(how.error)) failure = how;
+    closed.set();
+  };
+  const destination = open({ onRoom: () => room.set(), onClosed, onStrayError });
+
+  const items = drive(source, (item) => {
+    room.reset();
+    return destination.write(item) ? undefined : untilRoom;
+  });
+  const flushing = into(items, () => {
+    if (end) return undefined;
+    destination.flush(() => flushed.set());
+    return untilFlushed;
+  });
+  /** Gives the stream's failure, once. */
+  const report = (): Step => {
+    const outcome = failure ? justOutcome(ERROR, failure.error) : DONE;
+    failure = undefined;
+    return outcome;
+  };
+  const cutShort = (): Step => (failure ? report() : justOutcome(ERROR, endedEarly()));
+  const writing = stopWhen(into(untilClosed, cutShort))(flushing);
+  const finishing = into(toStep('writeTo', writing), () => {
+    if (!end) return report();
+    if (!closed.isSet) destination.end();
+    return into(untilClosed, report);
+  });
+  // The stream may also have failed while the source was closing.
+  const reportFault = (): Step => (failure && isFault(failure.error) ? report() : DONE);
+  const abort = (outcome: Outcome<unknown>): unknown => {
+    if (closed.isSet || !end) return reportFault();
+    const reason = outcome.kind === 'error' ? outcome.error : undefined;
+    known.add(reason);
+    destination.abort(reason);
+    return into(untilClosed, reportFault);
+  };
+  return finallyRun(finallyRun(finishing, abort), () => {
+    closed.set();
+    destination.release();
+  });
 }
 
 function endedEarly(): ClosedError {
-  return new ClosedError('writeTo: the stream was ended before the sequence. Leave the ending to writeTo.');
+  return ownError(new ClosedError('writeTo: the stream was ended before the sequence. Leave the ending to writeTo.'));
 }
 
 /**
  * A sender that writes the items to a Node or web stream, at the stream's pace, then ends it and waits for that. If the
  * stream fails or closes early, the source is closed. If the source fails or a stop comes, the stream is destroyed.
  *
- * With `end: false`, the default for standard output and error, it is neither ended nor destroyed.
+ * With `end: false`, the default for standard output and error, it is neither ended nor destroyed. If a write that was
+ * under way then fails after the sender has ended, its error goes to `onSuppressed`.
  *
  * @example
  * ```ts
@@ -77,14 +97,18 @@ export function writeTo<T = unknown>(
 ): <E>(source: Sequence<T, E>) => Sender<void, E> {
   checkOptions('writeTo', options, '{ end: false }');
   checkNames('writeTo', options, 'end');
-  const isWeb = typeof (stream as WritableStream<T> | undefined)?.getWriter === 'function';
-  if (!isWeb && typeof (stream as WritableLike | undefined)?.write !== 'function') {
+  const isWeb = hasMethod(stream, 'getWriter');
+  if (!isWeb && !(hasMethod(stream, 'write') && hasMethod(stream, 'on'))) {
     throw wrongType('writeTo', 'a writable stream', stream);
   }
   const { end = isWeb || (stream !== process.stdout && stream !== process.stderr) } = options;
-  const open = (onClosed: OnClosed): Destination =>
+  if (!isWeb) errorWatchOf(stream as NodeWritable).awaitStart();
+  const open: Open = (listener) =>
     isWeb
-      ? openWebStream(stream as WritableStream<unknown>, onClosed)
-      : openNodeStream(stream as WritableLike, onClosed);
-  return consumer('writeTo', (source) => write(source, open, end));
+      ? new WebDestination(stream as WritableStream<unknown>, listener)
+      : new NodeDestination(stream as NodeWritable, listener);
+  return (given) => {
+    const source = toSequence('writeTo', given);
+    return makeLeaf((fiber) => write(fiber, source, open, end), undefined);
+  };
 }

@@ -1,6 +1,7 @@
 // A message stays in the buffer until its receiver really runs; until then it is only reserved. So a receiver that is
 // stopped in between gives back a reservation, and the messages keep their order.
 import { mapValue } from '../algorithms/plumbing.js';
+import { ownError } from '../core/caller-stack.js';
 import { ClosedError } from '../core/errors.js';
 import type { Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
@@ -113,11 +114,11 @@ export class Channel<T> {
 }
 
 function closedToSenders(): ClosedError {
-  return new ClosedError('Channel.send: the channel is closed, so the message was not sent.');
+  return ownError(new ClosedError('Channel.send: the channel is closed, so the message was not sent.'));
 }
 
 function drained(): ClosedError {
-  return new ClosedError('Channel.receive: the channel is closed and has no more messages.');
+  return ownError(new ClosedError('Channel.receive: the channel is closed and has no more messages.'));
 }
 
 /** True also for one from another copy of the library. */

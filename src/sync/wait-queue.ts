@@ -1,6 +1,6 @@
 import { completeWait, giveTurn, mayInterleave, owesTurnAtWait, type Taking } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
-import { interleaverOf } from '../core/interleaver.js';
+import { isExploring } from '../core/interleaver.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { paceOf } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
@@ -77,7 +77,7 @@ function enterWait<D>(fiber: Fiber, step: Step<Plan<D>>): Next {
 /** Other work may come between a wake-up and the waiter, so a test that explores orders chooses here too. */
 function enterWoken<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
   if (fiber.pace !== undefined) fiber.pace.takenFrom = undefined;
-  return interleaverOf(fiber.env) === undefined ? plan.granted : giveTurn(fiber, plan.granted);
+  return isExploring(fiber.env) ? giveTurn(fiber, plan.granted) : plan.granted;
 }
 
 /** Looking at the token once more is what lets `whenAny` choose between two waits without losing the other's grant. */

@@ -32,6 +32,7 @@ export function seededChoice(seed: number): (bound: number) => number {
 /** One run of a test, in which a seed chooses what goes on next. */
 export class Trial implements InterleavingClock, Scheduler<never>, Owner {
   readonly clock = this;
+  readonly explores = true;
   readonly errors: unknown[] = [];
   steps = 0;
   private readonly hop: Sender<void> = queuedPlace(runInMicrotask, makeLeaf, this).hop;
@@ -93,7 +94,7 @@ export class Trial implements InterleavingClock, Scheduler<never>, Owner {
       if (isAwaitingThreads()) {
         deadline = now() + PATIENCE_MS;
       } else if (this.time.fireNext()) {
-        while (this.time.fireNext(this.time.now()));
+        while (this.time.fireNext(this.time.elapsed));
         return true;
       } else if (now() > deadline) {
         return false;

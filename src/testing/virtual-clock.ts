@@ -1,37 +1,89 @@
-import type { Clock } from '../core/protocol.js';
+import { ALARM, type AlarmClock } from '../core/clock.js';
 import { captureContext } from '../driver/context.js';
 import { TimerHeap } from '../driver/timer-heap.js';
 
+const NANOSECONDS_PER_MS = 1e6;
+
+/**
+ * A time since the clock's start. The fraction of a millisecond is kept apart, so that its sums are as exact after
+ * a year as at the start.
+ */
+export class Instant {
+  /** In milliseconds, to the nanosecond. Times are compared by this, so ten times 0.1 is 1. */
+  readonly rounded: number;
+
+  constructor(
+    private readonly whole: number,
+    private readonly fraction: number,
+  ) {
+    const nanoseconds = whole * NANOSECONDS_PER_MS + Math.round(fraction * NANOSECONDS_PER_MS);
+    // One division gives the same number as the decimal literal does.
+    this.rounded = Number.isSafeInteger(nanoseconds)
+      ? nanoseconds / NANOSECONDS_PER_MS
+      : whole + Math.round(fraction * NANOSECONDS_PER_MS) / NANOSECONDS_PER_MS;
+  }
+
+  plus(ms: number): Instant {
+    if (!(ms > 0)) return this;
+    const whole = Math.floor(ms);
+    const fraction = this.fraction + (ms - whole || 0);
+    return fraction < 1 ? new Instant(this.whole + whole, fraction) : new Instant(this.whole + whole + 1, fraction - 1);
+  }
+}
+
+const START = /* @__PURE__ */ new Instant(0, 0);
+
 /** A clock that moves only when it is told to. */
-export class VirtualClock implements Clock {
+export class VirtualClock implements AlarmClock {
   /** Timers that have neither fired nor been cleared. */
   pending = 0;
+  elapsed = START;
   private readonly timers = new TimerHeap();
 
-  constructor(public time = 0) {}
+  constructor(private readonly start = 0) {}
 
   now(): number {
-    return this.time;
+    return this.start + this.elapsed.rounded;
   }
 
   setTimer(delay: number, callback: () => void): () => void {
+    return this.add(this.elapsed.plus(delay), callback);
+  }
+
+  [ALARM](time: number, callback: () => void): () => void {
+    return this.add(time > this.now() ? START.plus(time - this.start) : this.elapsed, callback);
+  }
+
+  /** Whether a timer is due by `limit`. An endless timer never is. */
+  hasNext(limit?: Instant): boolean {
+    return (this.timers.first?.deadline ?? Infinity) <= (limit?.rounded ?? Number.MAX_VALUE);
+  }
+
+  /** Jumps to the first timer and fires it, unless that is later than `limit`. */
+  fireNext(limit?: Instant): boolean {
+    if (!this.hasNext(limit)) return false;
+    const timer = this.timers.first!;
+    this.timers.remove(timer);
+    this.pending--;
+    timer.callback();
+    return true;
+  }
+
+  /** It never goes back, for a callback may have advanced further still. */
+  moveTo(instant: Instant): void {
+    if (instant.rounded >= this.elapsed.rounded) this.elapsed = instant;
+  }
+
+  private add(deadline: Instant, callback: () => void): () => void {
     const context = captureContext();
-    const timer = this.timers.add(this.time + Math.max(delay, 0), () => context.runInAsyncScope(callback));
+    const timer = this.timers.add(deadline.rounded, () => {
+      this.moveTo(deadline);
+      context.runInAsyncScope(callback);
+    });
     this.pending++;
     return () => {
       if (timer.position >= 0) this.pending--;
       this.timers.remove(timer);
     };
-  }
-
-  /** Jumps to the first timer and fires it, unless that is later than `limit`. An endless timer never fires. */
-  fireNext(limit = Number.MAX_VALUE): boolean {
-    const timer = this.timers.first;
-    if (timer === undefined || timer.deadline > limit) return false;
-    this.timers.remove(timer);
-    this.pending--;
-    this.time = timer.deadline;
-    timer.callback();
-    return true;
   }
 }

@@ -1,31 +1,37 @@
 import type { RunOptions } from '../algorithms/root.js';
 import { run } from '../algorithms/run.js';
 import { BlockingRun } from '../algorithms/sync-wait.js';
-import type { Clock, Scheduler, Sender, SenderLike } from '../core/protocol.js';
+import { throwToCaller } from '../core/caller-stack.js';
+import type { Clock, Scheduler, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { queuedPlace } from '../core/queued-place.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { outsideStopDelivery } from '../core/token.js';
 import { block } from '../driver/block.js';
 import { runInMicrotask } from '../driver/ready-queue.js';
 import { isAwaitingThreads } from '../driver/sources.js';
-import { checkOptions, checkRange } from '../util/checks.js';
+import { checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { isBusy, nextTurn, pause } from './real-time.js';
+import { TimerBudget } from './timer-budget.js';
 import { VirtualClock } from './virtual-clock.js';
 
 const LATEST_DATE = 8.64e15;
 
+type VirtualRunOptions = Omit<RunOptions, 'scheduler'> & { readonly maxTimers?: number | undefined };
+
 class JumpingRun extends BlockingRun {
   constructor(
-    private readonly clock: VirtualClock,
+    private readonly budget: TimerBudget,
     sender: unknown,
     options: RunOptions,
   ) {
     const caller = 'VirtualTime.run';
-    super(caller, toStep(caller, sender), options, 'Use `await time.runAsync(sender)` for work that awaits promises.');
+    const remedy = 'Use `await time.runAsync(sender)` for work that awaits promises.';
+    super(caller, budget.guard(toStep(caller, sender)), options, remedy);
   }
 
   override onIdle(canWake: boolean): 'sleep' | 'again' | 'leave' {
-    return !isAwaitingThreads() && this.clock.fireNext() ? 'again' : super.onIdle(canWake);
+    if (this.budget.isOverdrawn) throw this.budget.error!;
+    return !isAwaitingThreads() && this.budget.fireNext() ? 'again' : super.onIdle(canWake);
   }
 }
 
@@ -54,7 +60,7 @@ export class VirtualTime implements Scheduler<never> {
 
   /** The virtual time, in milliseconds. */
   now(): number {
-    return this.virtual.time;
+    return this.virtual.now();
   }
 
   /** A hop to this scheduler, after which timers use its clock. */
@@ -62,26 +68,43 @@ export class VirtualTime implements Scheduler<never> {
     return this.hop;
   }
 
-  /** As `syncWait`, but whenever all work waits, the clock jumps to the next timer. */
-  run<T>(sender: SenderLike<T, unknown>, options: Omit<RunOptions, 'scheduler'> = {}): T {
-    checkOptions('VirtualTime.run', options, '{ signal }');
-    return new JumpingRun(this.virtual, sender, { ...options, scheduler: this }).wait() as T;
+  /**
+   * As `syncWait`, but whenever all work waits, the clock jumps to the next timer.
+   *
+   * With `maxTimers`, work that needs more timers than that is stopped, and a `RangeError` says so. Without it, an endless
+   * loop of timers never returns.
+   *
+   * @example
+   * ```ts
+   * new VirtualTime().run(sleep(1000).pipe(repeat(5)), { maxTimers: 100 });
+   * ```
+   */
+  run<T, S extends Pick<SenderLike<never>, 'connect'> = never>(
+    sender: SenderLike<T, unknown> | S,
+    options: Omit<RunOptions, 'scheduler'> & { readonly maxTimers?: number | undefined } = {},
+  ): T | ValueOf<S> {
+    const [budget, runOptions] = this.readOptions('VirtualTime.run', options);
+    return new JumpingRun(budget, sender, runOptions).wait() as T;
   }
 
   /**
    * As `run`, for work that awaits promises. The clock jumps after each turn of the event loop in which there was
    * nothing to do, so it does not wait for a promise that needs real I/O or a real timer.
    */
-  async runAsync<T>(sender: SenderLike<T, unknown>, options: Omit<RunOptions, 'scheduler'> = {}): Promise<T> {
-    checkOptions('VirtualTime.runAsync', options, '{ signal }');
+  async runAsync<T, S extends Pick<SenderLike<never>, 'connect'> = never>(
+    sender: SenderLike<T, unknown> | S,
+    options: Omit<RunOptions, 'scheduler'> & { readonly maxTimers?: number | undefined } = {},
+  ): Promise<T | ValueOf<S>> {
+    const [budget, runOptions] = this.readOptions('VirtualTime.runAsync', options);
     let ended = false;
     const end = (): boolean => (ended = true);
-    const result = run(sender, { ...options, scheduler: this });
+    const result = run<T>(budget.guard(toStep('VirtualTime.runAsync', sender)), runOptions);
     result.then(end, end);
     for (await nextTurn(); !ended; await nextTurn()) {
-      if (isAwaitingThreads() || (!isBusy() && !this.virtual.fireNext())) await pause();
+      if (budget.isOverdrawn) throw budget.error!;
+      if (isAwaitingThreads() || (!isBusy() && !budget.fireNext())) await pause();
     }
-    return result;
+    return await result.catch(throwToCaller);
   }
 
   /**
@@ -91,11 +114,40 @@ export class VirtualTime implements Scheduler<never> {
   advance(ms: number): void {
     checkRange('VirtualTime.advance', 'ms', ms, 0, LATEST_DATE);
     const { virtual } = this;
-    const target = virtual.time + ms;
+    const target = virtual.elapsed.plus(ms);
     const onIdle = (): 'sleep' | 'again' | 'leave' =>
       isAwaitingThreads() ? 'sleep' : virtual.fireNext(target) ? 'again' : 'leave';
     outsideStopDelivery(() => block({ start() {}, isDone: () => false, onIdle }));
-    // A callback may have advanced further still.
-    virtual.time = Math.max(virtual.time, target);
+    virtual.moveTo(target);
+  }
+
+  /**
+   * As `advance`, but promises settle before the first timer, between two, and after the last. It does not wait for a
+   * promise that needs real I/O or a real timer. A stop of the work only clears that work's timers.
+   *
+   * @example
+   * ```ts
+   * const time = new VirtualTime();
+   * const polling = run(sleep(100).pipe(then(async () => 'polled'), repeat(3)), { scheduler: time });
+   * await time.advanceAsync(300);
+   * await polling;
+   * ```
+   */
+  async advanceAsync(ms: number): Promise<void> {
+    checkRange('VirtualTime.advanceAsync', 'ms', ms, 0, LATEST_DATE);
+    const { virtual } = this;
+    const target = virtual.elapsed.plus(ms);
+    for (await nextTurn(); isBusy() || virtual.fireNext(target); await nextTurn()) {
+      if (isAwaitingThreads()) await pause();
+    }
+    virtual.moveTo(target);
+  }
+
+  private readOptions(caller: string, options: VirtualRunOptions): [TimerBudget, RunOptions] {
+    checkOptions(caller, options, '{ signal }');
+    const { maxTimers, ...rest } = options;
+    const runOptions = { ...rest, scheduler: this };
+    checkNames(caller, runOptions, 'signal, scheduler, onSuppressed, maxTimers');
+    return [new TimerBudget(caller, this.virtual, maxTimers), runOptions];
   }
 }

@@ -1,4 +1,5 @@
 import { MessageChannel, type MessagePort, type Transferable } from 'node:worker_threads';
+import { ownError } from '../core/caller-stack.js';
 import { WorkerLostError } from '../core/errors.js';
 import { outsideContext } from '../driver/context.js';
 import { setRealTimer } from '../driver/timers.js';
@@ -56,9 +57,11 @@ export interface ThreadListener<Handle, Received> {
 export function lostWith({ exitCode, cause }: Ending, what: string): WorkerLostError {
   const thrown = isError(cause) ? `${cause.name}: ${cause.message}` : `it threw ${describeField(cause)}`;
   const reason = cause === undefined ? `it exited with code ${exitCode}` : thrown;
-  return new WorkerLostError(`${what} (${reason}).`, {
-    cause: cause ?? Object.assign(new Error(`The worker exited with code ${exitCode}.`), { exitCode }),
-  });
+  return ownError(
+    new WorkerLostError(`${what} (${reason}).`, {
+      cause: cause ?? Object.assign(new Error(`The worker exited with code ${exitCode}.`), { exitCode }),
+    }),
+  );
 }
 
 interface Account {

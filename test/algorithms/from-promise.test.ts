@@ -1,5 +1,6 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout } from 'node:timers/promises';
-import { fromPromise, run, StoppedError } from 'senders';
+import { fromPromise, justError, run, StoppedError } from 'senders';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { conformance } from '../support/conformance.js';
 import { error, fail, observe, settle, stopped, stoppedSource, value } from '../support/observe.js';
@@ -112,6 +113,27 @@ test('no signal is made for a callback that cannot see it, and a stop still wait
     expect([await waited.done, await abandoned.done]).toEqual([value(1), stopped]);
   }
   expect(made).not.toHaveBeenCalled();
+});
+
+test('abandon gets only a value that comes after the stop, in the context of the start', async () => {
+  const storage = new AsyncLocalStorage();
+  const released = [];
+  const abandon = (late) => void released.push([late, storage.getStore()]);
+  const connecting = fromPromise(async () => 'connection', { abandon });
+  expect(await run(connecting)).toBe('connection');
+  const left = storage.run('starter', () => observe(connecting));
+  left.stop();
+  expect([left.outcomes, released]).toEqual([[stopped], []]);
+  await settle();
+  expect([released, left.suppressed]).toEqual([[['connection', 'starter']], []]);
+  storage.disable();
+});
+
+test.each([fail, async (late) => fail(late), justError])('a failure of abandon is suppressed: %#', async (abandon) => {
+  const left = observe(fromPromise(async () => 'late', { abandon }));
+  left.stop();
+  await settle();
+  expect([left.outcomes, left.suppressed]).toEqual([[stopped], [['late']]]);
 });
 
 test('bad arguments are named', () => {

@@ -1,4 +1,5 @@
-import { defer, just, justError, retry, run, syncWait, timeout, TimeoutError } from 'senders';
+import { defer, just, justError, never, retry, run, syncWait, timeout, TimeoutError, whenAll } from 'senders';
+import { VirtualTime } from 'senders/testing';
 import { afterEach, expect, test, vi } from 'vitest';
 import { conformance } from '../support/conformance.js';
 import { error, fail, manualClock, observe, settle, stopped, stoppedSource, value } from '../support/observe.js';
@@ -79,6 +80,31 @@ test('a stop ends a delay and clears its timer', () => {
   tries.stop();
   expect(tries.outcomes).toEqual([stopped]);
   expect(clock.timers.size).toBe(0);
+  expect(tries.suppressed).toEqual([[1]]);
+});
+
+test.each([
+  ['a delay', () => flaky(), 100],
+  ['a later try', (first = [justError(1)]) => defer(() => first.pop() ?? never()), 0],
+])('a timeout during %s has the last error as its cause', (_, make, delay) => {
+  const time = new VirtualTime();
+  const tries = observe(make().pipe(retry({ attempts: 3, delay }), timeout(50)), { clock: time.clock });
+  time.advance(50);
+  expect([tries.outcomes, tries.outcomes[0].error.cause, tries.suppressed]).toEqual([
+    [error(expect.any(TimeoutError))],
+    1,
+    [],
+  ]);
+});
+
+test("a sibling's timeout is not blamed on the retry, and a try that has begun has answered the last error", () => {
+  const time = new VirtualTime();
+  const first = [justError('answered')];
+  const hanging = defer(() => first.pop() ?? never()).pipe(retry({ attempts: 3 }));
+  const waiting = flaky().pipe(retry({ attempts: 3, delay: 100 }));
+  const all = observe(whenAll(never().pipe(timeout(50)), waiting, hanging), { clock: time.clock });
+  time.advance(50);
+  expect(['cause' in all.outcomes[0].error, all.suppressed]).toEqual([false, [[1]]]);
 });
 
 test('an error under a stop is final', () => {

@@ -42,6 +42,21 @@ describe.concurrent('in a process', () => {
       { code: 1, stderr: 'cleanup\n' },
     ],
     [
+      'the echo of a signal, as from npm, does not cut cleanup short',
+      `runMain(after('SIGINT', never()).pipe(ensure(() => after('SIGINT', sleep(20))), cleanUp))`,
+      { code: 130, stdout: 'cleaned\n' },
+    ],
+    [
+      'nor does one that comes after the end',
+      `await runMain(after('SIGTERM', never())); process.kill(process.pid, 'SIGTERM'); console.log('after')`,
+      { code: 143, stdout: 'after\n' },
+    ],
+    [
+      'the same signal, later, ends a cleanup that hangs',
+      `runMain(after('SIGINT', never()).pipe(ensure(() => after('SIGINT', sleep(50)).pipe(repeat()))))`,
+      { code: null, signal: 'SIGINT' },
+    ],
+    [
       'a second signal ends a cleanup that hangs',
       `runMain(after('SIGINT', never()).pipe(ensure(() => after('SIGTERM', never()))))`,
       { code: null, signal: 'SIGTERM' },

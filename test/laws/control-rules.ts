@@ -142,13 +142,14 @@ export const controlRules = {
     build: ({ children, callback, id, variant }) =>
       s.retry({ attempts: ATTEMPTS, delay: id * (variant % 2), factor: 1, when: callback(variant < 10) })(children[0]),
     model(judge, { variant }) {
-      for (let made = 1; ; made++) {
-        const outcome = made === 1 ? judge.child(0) : judge.round(0);
+      for (let made = 1, failed; ; made++) {
+        const outcome = made === 1 ? judge.child(0) : judge.round(0, () => judge.suppress([failed.error]));
+        failed = outcome;
         if (outcome.kind !== 'error' || made === ATTEMPTS || judge.stoppedSoFar) return outcome;
         const verdict = judge.call(outcome.error);
         if (verdict.kind === 'error') judge.suppress([verdict.error]);
         if (verdict.kind === 'error' || variant >= 10) return outcome;
-        if (variant % 2 === 1 && !judge.pause()) return stopped;
+        if (variant % 2 === 1 && !judge.pause()) return (judge.suppress([outcome.error]), stopped);
       }
     },
   },

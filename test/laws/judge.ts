@@ -83,9 +83,9 @@ export class Judge {
   }
 
   /** Like `child`, for a round of a loop, which a stop keeps from starting. */
-  round(index) {
+  round(index, onSkipped = () => {}) {
     const next = this.verdict.spans.find(({ id }) => id === this.node.children[index].id);
-    return this.goesOnAt(next?.start) ? this.child(index) : stopped;
+    return this.goesOnAt(next?.start) ? this.child(index) : (onSkipped(), stopped);
   }
 
   /** Whether a loop went on to call its callback again. */

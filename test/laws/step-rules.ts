@@ -79,6 +79,25 @@ export const stepRules = {
       return aside.kind === 'value' ? outcome : aside;
     },
   },
+  tapError: {
+    children: [2, 2],
+    build: ({ children, callback }) => s.tapError(callback(lift(children[1])))(children[0]),
+    model(judge) {
+      const outcome = judge.child(0);
+      if (outcome.kind !== 'error') return outcome;
+      const aside = judge.call(outcome.error, () => judge.child(1));
+      if (aside.kind === 'error' && aside.error !== outcome.error) judge.suppress([aside.error]);
+      return outcome;
+    },
+  },
+  mapError: {
+    children: [1, 1],
+    build: ({ children, callback, error: mapped }) => s.mapError(callback(mapped))(children[0]),
+    model(judge, node) {
+      const outcome = judge.child(0);
+      return outcome.kind === 'error' ? judge.call(outcome.error, () => error(node.error)) : outcome;
+    },
+  },
   bulk: {
     children: [1, 1],
     build: ({ children, callback, variant }) => s.bulk(variant % 4, (...args) => callback()(args))(children[0]),

@@ -158,3 +158,11 @@ test('refuses what cannot cross or be iterated, and a closed pool', async () => 
   await pool.close();
   await expect(collect(streams.upTo)).rejects.toThrow(ClosedError);
 });
+
+test('take sets aside an error that the generator ran into while ahead, but not its failure to close', async () => {
+  const { pool } = makePool();
+  const untilIdle = (item) => pool.call(double, item / 2);
+  const ahead = observe(pool.stream(streams.failAfter, 5).pipe(letEach(untilIdle), take(2), toArray()));
+  expect([await ahead.done, ahead.suppressed]).toMatchObject([{ value: [0, 1] }, [[{ message: 'too far' }]]]);
+  await expect(run(pool.stream(streams.failsToClose).pipe(take(2), toArray()))).rejects.toThrow('could not close');
+});

@@ -42,6 +42,7 @@ const onPool = (sender, options?) => s.run(s.on(pool, sender), options);
 const after = (source, adaptor) => onPool(source.pipe(adaptor));
 const failing = s.justError(new Error('meant'));
 const suppressing = s.whenAll(failing, s.justError(new Error('meant too'))).pipe(s.intoOutcome());
+const rethrowRefusal = ({ error }) => error instanceof s.NotPortableError && fail(error);
 const items = (adaptor) => onPool(q.from([1]).pipe(adaptor, q.toArray()));
 
 /** `make(result)` gives the callback. */
@@ -49,6 +50,12 @@ const uses = {
   then: (make) => after(s.just(), s.then(make())),
   tap: (make) => after(s.just(), s.tap(make())),
   uponError: (make) => after(failing, s.uponError(make())),
+  mapError: (make) => onPool(failing.pipe(s.mapError(make()), s.intoOutcome(), s.then(s.local(rethrowRefusal)))),
+  tapError: (make) =>
+    new Promise((resolve, reject) => {
+      const onSuppressed = ([error]) => reject(error);
+      onPool(failing.pipe(s.tapError(make()), s.intoOutcome()), { onSuppressed }).then(resolve);
+    }),
   uponStopped: (make) => after(s.justStopped(), s.uponStopped(make())),
   letValue: (make) => after(s.just(), s.letValue(make(PROMISE))),
   letError: (make) => after(failing, s.letError(Error, make(PROMISE))),
@@ -87,6 +94,7 @@ const uses = {
   on: (make) => s.run(s.just().pipe(s.on(pool, make('arguments[0]')))),
   readEnv: (make) => onPool(s.readEnv(make())),
   'WaitQueue.wait': (make) => onPool(new s.WaitQueue().wait({ tryNow: make('true') })),
+  from: (make) => onPool(q.from(make('[]')).pipe(q.toArray())),
   map: (make) => items(q.map(make())),
   filter: (make) => items(q.filter(make())),
   scan: (make) => items(q.scan(make(), 0)),

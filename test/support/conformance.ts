@@ -14,6 +14,8 @@ export interface Subject {
   callsOn?: Kind | Kind[];
   /** Set if the callback's result is not the outcome. */
   dropsResult?: boolean;
+  /** Set if the source's error wins over the callback's, which is then suppressed. */
+  keepsError?: boolean;
   /** What becomes of each of the source's outcomes. By default it passes, or gives way to the callback's result. */
   gives?: Partial<Record<Kind, object>>;
   /** Set if it waits before it starts its source, so that an earlier stop keeps the source from starting. */
@@ -43,7 +45,7 @@ function heldSource() {
 }
 
 export function conformance(name: string, subject: Subject) {
-  const { make, dropsResult, gives, waitsFirst, checksFirst, checksAfter, shields, hops } = subject;
+  const { make, dropsResult, keepsError, gives, waitsFirst, checksFirst, checksAfter, shields, hops } = subject;
   const callsOn = [subject.callsOn ?? []].flat();
   const answer = () => CALLBACK_RESULT;
   const inline = (kind) => create((receiver) => deliver(receiver, inputs[kind]));
@@ -51,12 +53,12 @@ export function conformance(name: string, subject: Subject) {
     gives?.[kind] ?? (callsOn.includes(kind) && !dropsResult ? value(CALLBACK_RESULT) : inputs[kind]);
   const expectedAfterStop = (kind) => (checksAfter && kind === 'value' ? stopped : expected(kind));
 
-  async function expectEnd(run, outcome) {
+  async function expectEnd(run, outcome, suppressed = []) {
     await run.done;
     await settle();
     expect(run.outcomes).toEqual([outcome]);
     if (outcome.error instanceof Error) expect(run.outcomes[0].error).toBe(outcome.error);
-    expect(run.suppressed).toEqual([]);
+    expect(run.suppressed).toEqual(suppressed);
     expect(hasListeners(run.token)).toBe(false);
   }
 
@@ -95,7 +97,8 @@ export function conformance(name: string, subject: Subject) {
       test('a callback that throws or rejects', async () => {
         const thrown = new Error('from the callback');
         for (const callback of [() => fail(thrown), async () => fail(thrown)]) {
-          await expectEnd(observe(make(inline(callsOn[0]), callback)), error(thrown));
+          const run = observe(make(inline(callsOn[0]), callback));
+          await (keepsError ? expectEnd(run, inputs.error, [[thrown]]) : expectEnd(run, error(thrown)));
         }
       });
     }

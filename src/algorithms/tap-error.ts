@@ -1,0 +1,40 @@
+import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
+import type { Fiber, Frame, Next } from '../core/fiber.js';
+import { justOutcome } from '../core/immediate.js';
+import { ERROR } from '../core/outcome.js';
+import type { ErrorOf, Sender } from '../core/protocol.js';
+import { toStep } from '../core/sender.js';
+import { checkAction } from '../util/checks.js';
+import { afterAny } from './plumbing.js';
+import { applyTap } from './tap.js';
+
+const TAP_ERROR = /* @__PURE__ */ callbackKind('tapError', ERROR, 'tap', applyTap);
+
+/** The error is kept here, since a callback that runs on a worker has only a copy. */
+function restoreError(fiber: Fiber, { first: error }: Frame): void {
+  if (fiber.channel === ERROR && fiber.result !== error) fiber.env.suppress([fiber.result]);
+  fiber.complete(ERROR, error);
+}
+
+function showError(fiber: Fiber, { first: callback }: Frame<Callback>): Next {
+  if (fiber.channel !== ERROR) return;
+  fiber.push(restoreError, fiber.result, undefined);
+  return callbackStep(justOutcome(ERROR, fiber.result), callback, TAP_ERROR);
+}
+
+/**
+ * Shows any error to `callback` and passes it on. If the callback returns a promise or a sender, that is waited for. The
+ * error is passed on even if that is stopped or fails; such a second error goes to `onSuppressed`.
+ *
+ * @example
+ * ```ts
+ * const logged = justError(new Error('down')).pipe(tapError((error) => console.log('failed:', error)));
+ * await run(logged).catch(() => {});
+ * ```
+ */
+export function tapError<R>(
+  callback: (error: unknown) => R,
+): <T, E>(source: Sender<T, E>) => Sender<T, E | ErrorOf<R>> {
+  checkAction('tapError', callback);
+  return (source) => afterAny<Callback>(toStep('tapError', source), showError, callback);
+}

@@ -1,0 +1,50 @@
+import type { Fiber } from '../core/fiber.js';
+
+/**
+ * The futures of one scope that have failed and have had no consumer yet. One may get its consumer at any time, so its
+ * error waits for the end of the scope, or until the future has been collected, which shows that none can come.
+ */
+export class Unheard {
+  /** Each with its place in the order of failing. */
+  private readonly failures = new Map<Fiber, number>();
+  private count = 0;
+  private registry: FinalizationRegistry<Fiber> | undefined = undefined;
+  /** The earliest of those that have been collected, if the scope wants that one at its end. */
+  private kept: Fiber | undefined = undefined;
+
+  /** @param onDropped - Hears of those that have been collected. Never throws. */
+  constructor(
+    private readonly onDropped: (fiber: Fiber) => void,
+    private readonly keepsEarliest: boolean,
+  ) {}
+
+  get size(): number {
+    return this.failures.size;
+  }
+
+  /** Nothing may lead from `fiber` to `future`. */
+  add(future: object, fiber: Fiber): void {
+    this.failures.set(fiber, this.count++);
+    (this.registry ??= new FinalizationRegistry((ended) => this.drop(ended))).register(future, fiber, fiber);
+  }
+
+  /** Returns whether it was there. */
+  delete(fiber: Fiber): boolean {
+    this.registry?.unregister(fiber);
+    return this.failures.delete(fiber);
+  }
+
+  /** Takes them out one by one, earliest first. */
+  drain(report: (fiber: Fiber) => void): void {
+    this.kept = undefined;
+    for (const fiber of this.failures.keys()) if (this.delete(fiber)) report(fiber);
+  }
+
+  private drop(fiber: Fiber): void {
+    const { kept, failures } = this;
+    const isKept = this.keepsEarliest && (kept === undefined || failures.get(fiber)! < failures.get(kept)!);
+    const dropped = isKept ? kept : fiber;
+    if (isKept) this.kept = fiber;
+    if (dropped !== undefined && failures.delete(dropped)) this.onDropped(dropped);
+  }
+}

@@ -1,0 +1,102 @@
+import { resumeCleanup, type Cleanup } from '../algorithms/ensure.js';
+import { LooseWait } from '../algorithms/loose-wait.js';
+import { afterAny, afterError } from '../algorithms/plumbing.js';
+import type { FiberEnv } from '../core/fiber-env.js';
+import type { Fiber, Frame, Step } from '../core/fiber.js';
+import { justOutcome } from '../core/immediate.js';
+import { ERROR, type Completion } from '../core/outcome.js';
+import type { Outcome } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import type { Failure } from './node-streams.js';
+import { afterRealTime } from './patience.js';
+import type { Reader, ReaderErrors } from './readers.js';
+import { DONE, into, LEAVE, loop, type Sink } from './sink.js';
+
+export function finallyRun(step: Step, cleanup: (outcome: Outcome<unknown>) => unknown): Step {
+  return afterAny<Cleanup>(step, resumeCleanup, cleanup);
+}
+
+/** One start of a source that answers with promises. It is also the wait for each read. */
+class Reading extends LooseWait implements ReaderErrors {
+  private readonly reader: Reader;
+  private isOpen = true;
+  private cancelling: Promise<unknown> | undefined = undefined;
+  private endPatience: (() => void) | undefined = undefined;
+  private missedFailure: Failure | undefined = undefined;
+
+  constructor(
+    private readonly env: FiberEnv,
+    open: (errors: ReaderErrors) => Reader,
+  ) {
+    super();
+    this.reader = open(this);
+  }
+
+  readonly late = (error: unknown): void => this.env.suppress([error]);
+
+  missed(error: unknown): void {
+    this.missedFailure = { error };
+  }
+
+  feed(sink: Sink): Step {
+    const { reader } = this;
+    const nextResult = afterError(
+      makeLeaf((fiber) => this.begin(fiber, reader.next()), undefined),
+      (error) => {
+        this.isOpen = false;
+        return this.cancelling !== undefined && reader.isCancellation?.(error) ? LEAVE : justOutcome(ERROR, error);
+      },
+    );
+    const round = into(nextResult, ({ done, value }: IteratorResult<unknown>) => {
+      if (!done) return sink(value);
+      this.isOpen = false;
+      return this.cancelling === undefined ? undefined : LEAVE;
+    });
+    const items = loop(() => (this.isOpen ? round : DONE));
+    const closing = finallyRun(items, () => this.close());
+    return afterAny<Reading>(
+      finallyRun(closing, () => this.release()),
+      Reading.reportMissed,
+      this,
+    );
+  }
+
+  /** A stop has come during a read. A source that has been closed may never answer that read. */
+  cancel({ context, stop }: Fiber): void {
+    const cancelling = context.async.runInAsyncScope(this.tellSource, this, stop.reason, true);
+    const runOutOfPatience = (): void => {
+      if (this.isWaiting) this.endPatience = afterRealTime(this.reader.patience, () => this.leave());
+    };
+    // Its failure is heard after the read.
+    cancelling.then(runOutOfPatience, runOutOfPatience);
+  }
+
+  protected hearLate(_: FiberEnv, channel: Completion, result: unknown): void {
+    if (channel === ERROR && !this.reader.isCancellation?.(result)) this.late(result);
+  }
+
+  private tellSource(reason: unknown, isPending: boolean): Promise<unknown> {
+    return (this.cancelling = new Promise((resolve) => resolve(this.reader.cancel(reason, isPending))));
+  }
+
+  private close(): unknown {
+    if (this.isOpen && this.cancelling === undefined) void this.tellSource(undefined, false);
+    return this.cancelling?.then(() => undefined);
+  }
+
+  private release(): unknown {
+    this.endPatience?.();
+    return this.reader.release?.();
+  }
+
+  private static reportMissed(this: void, fiber: Fiber, { first: { missedFailure } }: Frame<Reading>): void {
+    if (missedFailure === undefined || fiber.stop.caused(missedFailure.error)) return;
+    if (fiber.channel !== ERROR) fiber.complete(ERROR, missedFailure.error);
+    else if (fiber.result !== missedFailure.error) fiber.env.suppress([missedFailure.error]);
+  }
+}
+
+/** The step that gives a reader's items to `sink`, and closes the reader however that ends. */
+export function read(fiber: Fiber, open: (errors: ReaderErrors) => Reader, sink: Sink): Step {
+  return new Reading(fiber.env, open).feed(sink);
+}
