@@ -1,4 +1,4 @@
-import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import type { Sender, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 
 /**
@@ -12,8 +12,6 @@ import { toStep } from '../core/sender.js';
  * await run(one.pipe(then((x) => x + 1))); // 2
  * ```
  */
-export function asSender<T, E = never, S extends Pick<SenderLike<never>, 'connect'> = never>(
-  sender: SenderLike<T, E> | S,
-): Sender<T | ValueOf<S>, E | ErrorOf<S>> {
+export function asSender<T, E = never>(sender: SenderLike<T, E>): Sender<T, E> {
   return toStep('asSender', sender, 'an object with a connect method') as unknown as Sender<T, E>;
 }

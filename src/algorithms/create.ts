@@ -22,7 +22,9 @@ function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
     const returned = start(receiver);
     if (isThenable(returned)) {
       // An async function that throws would otherwise leave the operation waiting for ever.
-      returned.then(undefined, (error) => (call.fiber ? receiver.setError(error) : env.suppress([error])));
+      returned.then(undefined, (error) =>
+        call.fiber ? receiver.setError(error) : stop.caused(error) || env.suppress([error]),
+      );
     } else if (typeof returned === 'function' && call.fiber !== undefined) {
       fiber.cancelOnStop({
         cancel: () => call.finish(STOPPED, undefined, makeLeaf(enterOnStop, returned as () => unknown)),

@@ -58,8 +58,10 @@ function enterAttempt(_: Fiber, { first: attempts }: Step<Attempts>): Next {
  * answered would be lost (law 5), though that is no fault in a run which `explore` stops at a random point.
  */
 function reportLastError({ stop, env }: Fiber, { failure, made }: Attempts): void {
-  if (failure === undefined || !stop.stopRequested || explainTimeout(stop.reason, failure.error)) return;
-  if (failure.attempt === made && failure.error !== stop.reason && !isExploring(env)) env.suppress([failure.error]);
+  if (failure === undefined || !stop.stopRequested || failure.error === stop.reason) return;
+  explainTimeout(stop.reason, failure.error, () => {
+    if (failure.attempt === made && !isExploring(env)) env.suppress([failure.error]);
+  });
 }
 
 function afterAttempt(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next {

@@ -5,6 +5,7 @@ import { ERROR } from '../core/outcome.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { checkAction } from '../util/checks.js';
+import { isClass } from './let.js';
 import { afterAny } from './plumbing.js';
 import { applyTap } from './tap.js';
 
@@ -35,6 +36,8 @@ function showError(fiber: Fiber, { first: callback }: Frame<Callback>): Next {
 export function tapError<R>(
   callback: (error: unknown) => R,
 ): <T, E>(source: Sender<T, E>) => Sender<T, E | ErrorOf<R>> {
+  if (isClass(callback))
+    throw new TypeError('tapError: expected a callback, but got a class. Test the error inside it.');
   checkAction('tapError', callback);
   return (source) => afterAny<Callback>(toStep('tapError', source), showError, callback);
 }

@@ -15,19 +15,27 @@ interface Deadline {
   clearTimer: (() => void) | undefined;
   /** Set if the deadline came before any other stop. */
   error: TimeoutError | undefined;
+  /** Reports the cause of that error, if the error itself is dropped. */
+  onUnused?: () => void;
   /**
    * The source gets overtime of its own, as a child does, so that no turn lets the timer beat what is ready at once.
    */
   readonly outerPace: Pace | undefined;
 }
 
-/** The errors of deadlines that have passed while their sources are still ending, and that have no cause yet. */
-const awaitingCause = /* @__PURE__ */ perThread('timeouts.1', () => new WeakSet<object>());
+/** The deadlines that have passed while their sources are still ending, by their errors, until those have a cause. */
+const awaitingCause = /* @__PURE__ */ perThread('timeouts.1', () => new WeakMap<object, Deadline>());
 
-/** If `reason` is that of a timeout's stop, makes `error` the cause of its `TimeoutError`, and returns true. */
-export function explainTimeout(reason: unknown, error: unknown): boolean {
-  if (!awaitingCause.delete(reason as object)) return false;
-  return Reflect.defineProperty(reason as object, 'cause', { value: error, writable: true, configurable: true });
+/**
+ * If `reason` is that of a timeout's stop, `error` becomes the cause of its `TimeoutError`. `otherwise` is called if it is
+ * not, or once that has turned out not to be the outcome.
+ */
+export function explainTimeout(reason: unknown, error: unknown, otherwise: () => void): void {
+  const deadline = awaitingCause.get(reason as object);
+  if (deadline === undefined) return otherwise();
+  awaitingCause.delete(reason as object);
+  deadline.onUnused = otherwise;
+  Reflect.defineProperty(reason as object, 'cause', { value: error, writable: true, configurable: true });
 }
 
 function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<StopRelay, Deadline>): Next {
@@ -38,6 +46,7 @@ function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<S
   if (deadline.error !== undefined) {
     awaitingCause.delete(deadline.error);
     if (fiber.channel === STOPPED) fiber.complete(ERROR, deadline.error);
+    else if (fiber.result !== deadline.error) deadline.onUnused?.();
   }
   return handUp(fiber, pace) ? afterChildren() : undefined;
 }
@@ -52,7 +61,8 @@ function enterTimeout(fiber: Fiber, step: Step<number>): Next {
   fiber.push(resumeTimeout, relay, deadline);
   deadline.clearTimer = clockOf(fiber).setTimer(Math.max(ms, 0), () => {
     if (relay.to.stopRequested) return;
-    awaitingCause.add((deadline.error = ownError(new TimeoutError(`Timed out after ${ms} ms.`))));
+    deadline.error = ownError(new TimeoutError(`Timed out after ${ms} ms.`));
+    awaitingCause.set(deadline.error, deadline);
     relay.to.request(deadline.error);
   });
   return source;

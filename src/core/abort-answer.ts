@@ -12,9 +12,11 @@ export function answersAbort(error: unknown, reason: unknown, depth = 0): boolea
   if (error === undefined || error === null || depth > MOST_CAUSES) return false;
   if (error === reason) return true;
   try {
-    const { name, code, constructor, cause, errors } = error as AggregateError & { code?: unknown };
+    const { name, code, message, constructor, cause, errors } = error as AggregateError & { code?: unknown };
     const answers = (inner: unknown): boolean => answersAbort(inner, reason, depth + 1);
     if ([name, code, constructor?.name].some((label) => ABORT_NAMES.test(label as string))) return true;
+    // What a response of `node:http` says when its request is aborted.
+    if (code === 'ECONNRESET' && message === 'aborted') return true;
     return name === 'AggregateError' && errors.length > 0 ? errors.every(answers) : answers(cause);
   } catch {
     // A getter threw. This is called while an operation completes, which nothing may cut short.

@@ -13,16 +13,31 @@ export function ownError<E extends object>(error: E): E {
   return error;
 }
 
+/** `error` and its first few causes, as far as they can be read. */
+export function withCauses(error: unknown): Error[] {
+  const chain: Error[] = [];
+  try {
+    for (; Object(error) === error && chain.length < 4; error = (error as Error).cause) chain.push(error as Error);
+  } catch {
+    // A getter threw, so the chain ends here.
+  }
+  return chain;
+}
+
+/** A user's error may have wrapped one of ours. */
+function findOwn(error: unknown): Error | undefined {
+  return withCauses(error).find((each) => lackingCaller.has(each));
+}
+
 /** Throws `error`. If it is ours, it first gets the frames of whoever calls or awaits this, once. */
 export function throwToCaller(error: unknown): never {
-  if (lackingCaller.has(error as object)) {
+  const own = findOwn(error);
+  if (own !== undefined) {
     // The first two lines are the heading and this function.
     const frames = String(new Error().stack)
       .split('\n')
       .filter((line, index) => index > 1 && USEFUL_FRAME.test(line));
-    if (frames.length > 0 && lackingCaller.delete(error as object)) {
-      Reflect.set(error as Error, 'stack', [(error as Error).stack, ...frames].join('\n'));
-    }
+    if (frames.length > 0 && lackingCaller.delete(own)) Reflect.set(own, 'stack', [own.stack, ...frames].join('\n'));
   }
   throw error;
 }
@@ -36,6 +51,6 @@ export function rejectToCaller(
   resolve: (value: never) => void,
   reject: (error: unknown) => void,
 ): void {
-  if (!lackingCaller.has(error as object)) return reject(error);
+  if (findOwn(error) === undefined) return reject(error);
   Promise.reject(error).catch(throwToCaller).then(resolve, reject);
 }

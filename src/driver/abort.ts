@@ -5,15 +5,26 @@ function nodeEvents(): typeof import('node:events') | undefined {
   return globalThis.process?.getBuiltinModule?.('node:events');
 }
 
-/** Any number of children may listen to its signal. Node would take more than ten for a leak, and warn. */
+/** As good as none. `Infinity` would be allocated for each signal. */
+const MOST_LISTENERS = 0x3fffffff;
+
+let events: { defaultMaxListeners: number } | undefined;
+
+/**
+ * Any number of children may listen to its signal. Node would take more than ten for a leak, and warn. A signal copies
+ * its limit from the default when it is made, and raising that for a moment is far cheaper than `setMaxListeners`.
+ */
 export function newController(): AbortController {
-  const controller = new AbortController();
+  events ??= nodeEvents() ?? { defaultMaxListeners: 0 };
+  const usual = events.defaultMaxListeners;
+  events.defaultMaxListeners = MOST_LISTENERS;
   try {
-    nodeEvents()?.setMaxListeners(Infinity, controller.signal);
-  } catch {
-    // It is not Node's class, as under jsdom, and so has no such limit.
+    const controller = new AbortController();
+    // Node makes the signal when it is first read.
+    return controller.signal && controller;
+  } finally {
+    events.defaultMaxListeners = usual;
   }
-  return controller;
 }
 
 /** Calls back even if an earlier listener has called `stopImmediatePropagation`. Returns what withdraws the callback. */

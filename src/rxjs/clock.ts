@@ -9,7 +9,7 @@ import { LONGEST_HOST_DELAY } from '../driver/host-timer.js';
 const WAIVED_TURNS = 100_000;
 
 /** Inside `TestScheduler.run`, all of RxJS's own schedulers keep the test's time instead of the date. */
-function isInMarbleTest(): boolean {
+export function isInMarbleTest(): boolean {
   const before = Date.now();
   const time = asyncScheduler.now();
   return time < before || time > Date.now();

@@ -1,4 +1,4 @@
-import { Observable, type Subscriber } from 'rxjs';
+import { asyncScheduler, Observable, type Subscriber } from 'rxjs';
 import { afterAny, mapValue } from '../algorithms/plumbing.js';
 import { rootFiber } from '../algorithms/root.js';
 import { alsoHear } from '../algorithms/stop-when.js';
@@ -12,6 +12,7 @@ import { neverStop, Token } from '../core/token.js';
 import type { Scope } from '../scope/scope.js';
 import { isSequence, type Sequence } from '../sequence/sequence.js';
 import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
+import { clockOn, isInMarbleTest } from './clock.js';
 
 /**
  * Options of `toObservable`.
@@ -78,6 +79,8 @@ export function toObservable<
     const work = makeLeaf((fiber): Step => {
       if (place !== undefined) fiber.place = place;
       if (place?.scheduler.clock !== undefined) fiber.env = withClock(fiber.env, place.scheduler.clock);
+      // As RxJS's own operators do, work that was given no clock keeps the time of a marble test.
+      if (fiber.env.clock === undefined && isInMarbleTest()) fiber.env = withClock(fiber.env, clockOn(asyncScheduler));
       alsoHear(fiber, unsubscribed);
       return isSequence(step) ? step.feed(subscriber) : mapValue(step, (value) => subscriber.next(value));
     }, undefined);

@@ -1,4 +1,14 @@
+import { withCauses } from '../core/caller-stack.js';
 import type { Fiber } from '../core/fiber.js';
+
+/** Until its stack has been read, an error holds the function and the `this` of each frame, which may hold the future. */
+function releaseFrames(error: unknown): void {
+  try {
+    for (const each of withCauses(error)) void each.stack;
+  } catch {
+    // It is then only kept for longer.
+  }
+}
 
 /**
  * The futures of one scope that have failed and have had no consumer yet. One may get its consumer at any time, so its
@@ -24,6 +34,7 @@ export class Unheard {
 
   /** Nothing may lead from `fiber` to `future`. */
   add(future: object, fiber: Fiber): void {
+    releaseFrames(fiber.result);
     this.failures.set(fiber, this.count++);
     (this.registry ??= new FinalizationRegistry((ended) => this.drop(ended))).register(future, fiber, fiber);
   }

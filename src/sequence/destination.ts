@@ -22,8 +22,8 @@ export interface Destination {
   /** Calls back, at once or later, when all that was written has gone out. */
   flush(onFlushed: () => void): void;
   end(): void;
-  /** `onClosed` follows, even if the stream never says that it has closed. */
-  abort(reason: unknown): void;
+  /** For the source's failure, or else a stop. `onClosed` follows, even if the stream never says that it has closed. */
+  abort(failure: Failure | undefined, stopReason: unknown): void;
   release(): void;
 }
 

@@ -5,7 +5,12 @@ import { destroySilently, emitsClose, errorWatchOf, type Failure, type NodeStrea
 import { afterRealTime, CLOSING_MS, MOMENT_MS } from './patience.js';
 
 export type NodeWritable = WritableLike &
-  NodeStream & { readonly writableLength?: number; readonly pending?: boolean; readonly closed?: boolean };
+  NodeStream & {
+    readonly writableLength?: number;
+    readonly writableEnded?: boolean;
+    readonly pending?: boolean;
+    readonly closed?: boolean;
+  };
 
 /** How often to look at a stream that may never call back. */
 const POLL_MS = 5;
@@ -37,11 +42,14 @@ export class NodeDestination implements Destination {
       this.close(error ? { error } : undefined),
     );
     stream.on('drain', listener.onRoom);
-    const early = errorWatchOf(stream).start();
+    errorWatchOf(stream).writers++;
+    const early = errorWatchOf(stream).start('write');
     if (early !== undefined) this.close(early);
   }
 
   write(item: unknown): boolean {
+    // A write after the end would destroy a duplex, whose other side may still be in use.
+    if (this.stream.writableEnded) return (this.close(undefined), false);
     const hasRoom = this.stream.write(item as never, this.onWritten);
     // Counted afterwards, since a write that throws never calls back.
     return ++this.unwritten === 0 || hasRoom;
@@ -65,11 +73,11 @@ export class NodeDestination implements Destination {
     this.stream.end();
   }
 
-  abort(reason: unknown): void {
+  abort(failure: Failure | undefined): void {
     const { stream } = this;
-    const error = reason instanceof Error ? reason : undefined;
+    const error = failure?.error instanceof Error ? failure.error : undefined;
     this.hasAborted = true;
-    if (!emitsClose(stream)) this.endPatience = afterRealTime(CLOSING_MS, () => this.listener.onClosed());
+    this.endPatience = afterRealTime(CLOSING_MS, () => this.listener.onClosed());
     if (emitsClose(stream) === false) destroySilently(stream, error, () => this.close(undefined));
     else stream.destroy(error);
   }
@@ -77,6 +85,7 @@ export class NodeDestination implements Destination {
   release(): void {
     const { stream } = this;
     this.stopListening();
+    errorWatchOf(stream).writers--;
     this.endPolling?.();
     this.endPatience?.();
     stream.removeListener('drain', this.listener.onRoom);

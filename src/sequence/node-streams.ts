@@ -11,14 +11,17 @@ interface StreamState {
   readonly closeEmitted?: boolean;
 }
 
-export interface NodeStream {
+export interface Emitter {
+  on(event: string, listener: (value: unknown) => void): unknown;
+  removeListener(event: string, listener: (value: unknown) => void): unknown;
+}
+
+export interface NodeStream extends Emitter {
   readonly destroyed?: boolean;
   readonly _readableState?: StreamState;
   readonly _writableState?: StreamState;
   destroy(error?: Error, onClosed?: () => void): unknown;
-  on(event: string, listener: (value: unknown) => void): unknown;
   once(event: string, listener: (value: unknown) => void): unknown;
-  removeListener(event: string, listener: (value: unknown) => void): unknown;
 }
 
 /** Whether `error` is only how a Node stream says that it was destroyed before its end. */
@@ -37,38 +40,42 @@ export function destroySilently(stream: NodeStream, reason: Error | undefined, o
   stream.destroy(reason, () => afterTurn(onClosed));
 }
 
+type Side = 'read' | 'write';
+
 /**
  * Listens for a stream's error while no operation of ours does, since an error that nobody hears ends the process. One
  * listener serves each stream, however many senders are made of it.
  */
 class ErrorWatch {
-  failure: Failure | undefined = undefined;
-  /** Whether a sequence or a sender has been made of the stream since it was last started. */
-  private isAwaitingStart = false;
+  private failure: Failure | undefined = undefined;
+  /** The sides of the stream of which a sequence or a sender has been made, and not yet started. */
+  private readonly unstarted = new Set<Side>();
   /** Operations that have ended with writes still under way. */
   private readonly leavers = new Set<(error: unknown) => void>();
+  /** Operations that are writing now. They hear the error themselves. */
+  writers = 0;
   private isListening = false;
 
-  constructor(private readonly stream: NodeStream) {}
+  constructor(private readonly stream: Emitter) {}
 
   private readonly onError = (error: unknown): void => {
     const [hear] = this.leavers;
-    this.failure ??= { error };
+    if (this.unstarted.size > 0) this.failure ??= { error };
     this.leavers.clear();
-    hear?.(error);
+    if (this.writers === 0) hear?.(error);
     this.update();
   };
 
-  awaitStart(): void {
-    this.isAwaitingStart = true;
+  awaitStart(side: Side): void {
+    this.unstarted.add(side);
     this.update();
   }
 
   /** Gives the error that came before the start. */
-  start(): Failure | undefined {
+  start(side: Side): Failure | undefined {
     const { failure } = this;
-    this.failure = undefined;
-    this.isAwaitingStart = false;
+    this.unstarted.delete(side);
+    if (this.unstarted.size === 0) this.failure = undefined;
     this.update();
     return failure;
   }
@@ -81,15 +88,15 @@ class ErrorWatch {
   }
 
   private update(): void {
-    const shouldListen = this.isAwaitingStart || this.leavers.size > 0;
+    const shouldListen = this.unstarted.size > 0 || this.leavers.size > 0;
     if (shouldListen !== this.isListening) this.stream[shouldListen ? 'on' : 'removeListener']('error', this.onError);
     this.isListening = shouldListen;
   }
 }
 
-const watches = /* @__PURE__ */ perThread('streamErrors.1', () => new WeakMap<NodeStream, ErrorWatch>());
+const watches = /* @__PURE__ */ perThread('streamErrors.1', () => new WeakMap<Emitter, ErrorWatch>());
 
-export function errorWatchOf(stream: NodeStream): ErrorWatch {
+export function errorWatchOf(stream: Emitter): ErrorWatch {
   let watch = watches.get(stream);
   if (watch === undefined) watches.set(stream, (watch = new ErrorWatch(stream)));
   return watch;

@@ -1,10 +1,18 @@
 // The three kinds of source that answer with promises, in one shape.
-import { destroySilently, emitsClose, errorWatchOf, isCutShort, type NodeStream } from './node-streams.js';
+import { answersAbort } from '../core/abort-answer.js';
+import {
+  destroySilently,
+  emitsClose,
+  errorWatchOf,
+  isCutShort,
+  type Failure,
+  type NodeStream,
+} from './node-streams.js';
 import { CLOSING_MS, MOMENT_MS, patiently } from './patience.js';
 
 export interface Reader {
   next(): PromiseLike<IteratorResult<unknown>>;
-  /** For a source that has not ended. It makes a pending `next` settle, if it can. */
+  /** For a source that has not ended. `reason` is the consumer's error or that of a stop, if there is one. */
   cancel(reason: unknown, isPending: boolean): unknown;
   /** How long a pending `next` may still take once `cancel` has settled. */
   readonly patience: number;
@@ -28,9 +36,14 @@ interface NodeReadable extends NodeStream, AsyncIterable<unknown> {
   iterator?(options: { destroyOnReturn: boolean }): AsyncIterator<unknown>;
 }
 
-function readIterator(source: AsyncIterable<unknown>): Reader {
+function readIterator(source: AsyncIterable<unknown>, early?: Failure): Reader {
   const iterator = source[Symbol.asyncIterator]();
-  return { next: () => iterator.next(), cancel: () => iterator.return?.(), patience: MOMENT_MS };
+  const cancel = (): unknown => iterator.return?.();
+  const fail = async (): Promise<never> => {
+    await cancel();
+    throw early!.error;
+  };
+  return { next: early ? fail : () => iterator.next(), cancel, patience: MOMENT_MS };
 }
 
 function nodeStateOf(holder: unknown): Record<string, unknown> | undefined {
@@ -68,14 +81,14 @@ function readWebStream(stream: ReadableStream<unknown>, errors: ReaderErrors): R
   };
 }
 
-function readNodeStream(stream: NodeReadable, errors: ReaderErrors): Reader {
-  const early = errorWatchOf(stream).start();
+function readNodeStream(stream: NodeReadable, early: Failure | undefined, errors: ReaderErrors): Reader {
   // The usual iterator destroys a socket at the end of its input, and with it all that has yet to be written.
   const sparing = stream.writable ? stream.iterator?.({ destroyOnReturn: false }) : undefined;
   const iterator = sparing ?? stream[Symbol.asyncIterator]();
   const isSilent = emitsClose(stream) === false;
   let hasBegun = false;
   let failure: unknown;
+  let onFailure = (error: unknown): void => void (failure = error);
   return {
     next() {
       hasBegun = true;
@@ -83,27 +96,28 @@ function readNodeStream(stream: NodeReadable, errors: ReaderErrors): Reader {
       stream.destroy();
       return Promise.reject(early.error);
     },
-    cancel(_, isPending) {
+    cancel(reason, isPending) {
       const earlier = early?.error ?? stream.errored;
       if (earlier && !isPending && !isCutShort(earlier)) errors.missed(earlier);
+      // A `writeTo` at the other side of a duplex should hear why, and not only that the stream closed early.
+      const given = errorWatchOf(stream).writers > 0 && reason instanceof Error ? reason : undefined;
       // The iterator drops a failure to close, and before its first read it does not even listen.
-      stream.on('error', (error) => (failure = error === earlier || isCutShort(error) ? failure : error));
+      stream.on(
+        'error',
+        (error) => error === earlier || answersAbort(error, given) || isCutShort(error) || onFailure(error),
+      );
       if (isSilent) {
-        return patiently(
-          new Promise<void>((done) => destroySilently(stream, undefined, done)),
-          CLOSING_MS,
-          errors.late,
-        );
+        return patiently(new Promise<void>((done) => destroySilently(stream, given, done)), CLOSING_MS, errors.late);
       }
       // The iterator's own way spares the socket of an HTTP request, but it acts only between two reads.
-      return hasBegun && !isPending && !sparing ? iterator.return?.() : void stream.destroy();
+      return hasBegun && !isPending && !sparing && !given ? iterator.return?.() : void stream.destroy(given);
     },
     patience: isSilent ? 0 : MOMENT_MS,
     isCancellation: (error) => isCutShort(error) || error === failure,
     release() {
-      const report = (): unknown => failure && Promise.reject(failure);
+      const report = (): unknown => ((onFailure = errors.late), failure && Promise.reject(failure));
       if (!stream.destroyed || !emitsClose(stream) || stream._readableState?.closeEmitted !== false) return report();
-      return new Promise((resolve) => stream.once('close', resolve)).then(report);
+      return patiently(new Promise((resolve) => stream.once('close', resolve)), CLOSING_MS, errors.late).then(report);
     },
   };
 }
@@ -112,13 +126,15 @@ export function hasMethod(source: unknown, key: PropertyKey): boolean {
   return typeof (Object(source) as Record<PropertyKey, unknown>)[key] === 'function';
 }
 
-/** How to open `source`, if it is one of these kinds. A Node stream's error is kept from now until then. */
+/** How to open `source`, if it is one of these kinds. An emitter's error is kept from now until then. */
 export function readerFor(source: unknown): ((errors: ReaderErrors) => Reader) | undefined {
   if (hasMethod(source, 'getReader')) return (errors) => readWebStream(source as ReadableStream<unknown>, errors);
   if (!hasMethod(source, Symbol.asyncIterator)) return undefined;
-  if (!['destroy', 'on', 'once'].every((name) => hasMethod(source, name))) {
-    return () => readIterator(source as AsyncIterable<unknown>);
-  }
-  errorWatchOf(source as NodeReadable).awaitStart();
-  return (errors) => readNodeStream(source as NodeReadable, errors);
+  const iterable = source as NodeReadable;
+  if (!hasMethod(source, 'on') || !hasMethod(source, 'removeListener')) return () => readIterator(iterable);
+  const watch = errorWatchOf(iterable);
+  watch.awaitStart('read');
+  if (hasMethod(source, 'destroy')) return (errors) => readNodeStream(iterable, watch.start('read'), errors);
+  // Such as the lines of `node:readline`, which passes on the error of its input.
+  return () => readIterator(iterable, watch.start('read'));
 }

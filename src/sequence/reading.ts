@@ -7,6 +7,7 @@ import { justOutcome } from '../core/immediate.js';
 import { ERROR, type Completion } from '../core/outcome.js';
 import type { Outcome } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import type { Token } from '../core/token.js';
 import type { Failure } from './node-streams.js';
 import { afterRealTime } from './patience.js';
 import type { Reader, ReaderErrors } from './readers.js';
@@ -26,13 +27,14 @@ class Reading extends LooseWait implements ReaderErrors {
 
   constructor(
     private readonly env: FiberEnv,
+    private readonly stop: Token,
     open: (errors: ReaderErrors) => Reader,
   ) {
     super();
     this.reader = open(this);
   }
 
-  readonly late = (error: unknown): void => this.env.suppress([error]);
+  readonly late = (error: unknown): void => void (this.stop.caused(error) || this.env.suppress([error]));
 
   missed(error: unknown): void {
     this.missedFailure = { error };
@@ -53,7 +55,9 @@ class Reading extends LooseWait implements ReaderErrors {
       return this.cancelling === undefined ? undefined : LEAVE;
     });
     const items = loop(() => (this.isOpen ? round : DONE));
-    const closing = finallyRun(items, () => this.close());
+    const closing = finallyRun(items, (outcome) =>
+      this.close(outcome.kind === 'error' ? outcome.error : this.stop.reason),
+    );
     return afterAny<Reading>(
       finallyRun(closing, () => this.release()),
       Reading.reportMissed,
@@ -79,9 +83,13 @@ class Reading extends LooseWait implements ReaderErrors {
     return (this.cancelling = new Promise((resolve) => resolve(this.reader.cancel(reason, isPending))));
   }
 
-  private close(): unknown {
-    if (this.isOpen && this.cancelling === undefined) void this.tellSource(undefined, false);
-    return this.cancelling?.then(() => undefined);
+  private close(reason: unknown): unknown {
+    if (this.isOpen && this.cancelling === undefined) void this.tellSource(reason, false);
+    // A sibling that writes to the stream may have aborted it on the same stop.
+    return this.cancelling?.then(
+      () => undefined,
+      (failure) => this.stop.caused(failure) || Promise.reject(failure),
+    );
   }
 
   private release(): unknown {
@@ -98,5 +106,5 @@ class Reading extends LooseWait implements ReaderErrors {
 
 /** The step that gives a reader's items to `sink`, and closes the reader however that ends. */
 export function read(fiber: Fiber, open: (errors: ReaderErrors) => Reader, sink: Sink): Step {
-  return new Reading(fiber.env, open).feed(sink);
+  return new Reading(fiber.env, fiber.stop, open).feed(sink);
 }

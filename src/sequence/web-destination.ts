@@ -1,6 +1,7 @@
 import { answersAbort } from '../core/abort-answer.js';
 import { StoppedError } from '../core/errors.js';
 import type { Destination, DestinationListener } from './destination.js';
+import type { Failure } from './node-streams.js';
 import { afterRealTime, CLOSING_MS, MOMENT_MS } from './patience.js';
 
 export class WebDestination implements Destination {
@@ -13,7 +14,7 @@ export class WebDestination implements Destination {
   private isReleased = false;
 
   constructor(
-    stream: WritableStream<unknown>,
+    private readonly stream: WritableStream<unknown>,
     private readonly listener: DestinationListener,
   ) {
     this.writer = stream.getWriter();
@@ -39,8 +40,8 @@ export class WebDestination implements Destination {
   }
 
   /** An abort waits for the write in progress, which in a `TransformStream` waits for a reader that may never come. */
-  abort(cause: unknown): void {
-    const reason = cause ?? new StoppedError();
+  abort(failure: Failure | undefined, stopReason: unknown): void {
+    const reason = failure?.error ?? new StoppedError(undefined, { cause: stopReason });
     const giveUp = (): void => this.listener.onClosed();
     const waitAtMost = (ms: number): void => {
       this.endPatience?.();
@@ -74,7 +75,8 @@ export class WebDestination implements Destination {
   private readonly onFailed = (error: unknown): void => {
     // Otherwise `closed` has the same error.
     if (this.aborted === undefined && !this.isReleased) return;
-    if (!this.isEcho(error)) this.listener.onStrayError(error);
+    const hasNewWriter = this.isReleased && this.stream.locked;
+    if (!this.isEcho(error) && !hasNewWriter) this.listener.onStrayError(error);
     this.onWritten();
   };
 

@@ -14,7 +14,7 @@ import { errorWatchOf, isCutShort, type Failure } from './node-streams.js';
 import { hasMethod } from './readers.js';
 import { finallyRun } from './reading.js';
 import { drive, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
-import { DONE, into } from './sink.js';
+import { DONE, into, LEAVE } from './sink.js';
 import { WebDestination } from './web-destination.js';
 
 type Open = (listener: DestinationListener) => Destination;
@@ -27,7 +27,7 @@ function write({ env, stop }: Fiber, source: BuiltInSequence, open: Open, end: b
   /** An error may come by several routes, and one that we gave the stream comes back. */
   const known = new Set<unknown>();
   const isNews = (error: unknown): boolean => known.size < known.add(error).size;
-  const isFault = (error: unknown): boolean => !isCutShort(error) && !stop.caused(error);
+  const isFault = (error: unknown): boolean => error !== undefined && !isCutShort(error) && !stop.caused(error);
   const onStrayError = (error: unknown): void => {
     if (isNews(error) && isFault(error)) env.suppress([error]);
   };
@@ -49,11 +49,16 @@ function write({ env, stop }: Fiber, source: BuiltInSequence, open: Open, end: b
   });
   /** Gives the stream's failure, once. */
   const report = (): Step => {
-    const outcome = failure ? justOutcome(ERROR, failure.error) : DONE;
+    // A web stream whose reader cancels without a reason fails with `undefined`.
+    const outcome = failure ? justOutcome(ERROR, failure.error ?? endedEarly()) : DONE;
     failure = undefined;
     return outcome;
   };
-  const cutShort = (): Step => (failure ? report() : justOutcome(ERROR, endedEarly()));
+  const cutShort = (): Step => {
+    // A sibling that reads the stream closes it on the same stop.
+    if (stop.stopRequested && !isFault(failure?.error)) return LEAVE;
+    return failure ? report() : justOutcome(ERROR, endedEarly());
+  };
   const writing = stopWhen(into(untilClosed, cutShort))(flushing);
   const finishing = into(toStep('writeTo', writing), () => {
     if (!end) return report();
@@ -64,9 +69,9 @@ function write({ env, stop }: Fiber, source: BuiltInSequence, open: Open, end: b
   const reportFault = (): Step => (failure && isFault(failure.error) ? report() : DONE);
   const abort = (outcome: Outcome<unknown>): unknown => {
     if (closed.isSet || !end) return reportFault();
-    const reason = outcome.kind === 'error' ? outcome.error : undefined;
-    known.add(reason);
-    destination.abort(reason);
+    const ours = outcome.kind === 'error' ? outcome : undefined;
+    known.add(ours?.error);
+    destination.abort(ours, stop.reason);
     return into(untilClosed, reportFault);
   };
   return finallyRun(finallyRun(finishing, abort), () => {
@@ -102,7 +107,7 @@ export function writeTo<T = unknown>(
     throw wrongType('writeTo', 'a writable stream', stream);
   }
   const { end = isWeb || (stream !== process.stdout && stream !== process.stderr) } = options;
-  if (!isWeb) errorWatchOf(stream as NodeWritable).awaitStart();
+  if (!isWeb) errorWatchOf(stream as NodeWritable).awaitStart('write');
   const open: Open = (listener) =>
     isWeb
       ? new WebDestination(stream as WritableStream<unknown>, listener)

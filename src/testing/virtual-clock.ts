@@ -71,7 +71,12 @@ export class VirtualClock implements AlarmClock {
 
   /** It never goes back, for a callback may have advanced further still. */
   moveTo(instant: Instant): void {
-    if (instant.rounded >= this.elapsed.rounded) this.elapsed = instant;
+    this.elapsed = this.latestOf(instant);
+  }
+
+  /** `instant`, unless the clock has passed it. */
+  latestOf(instant = this.elapsed): Instant {
+    return instant.rounded >= this.elapsed.rounded ? instant : this.elapsed;
   }
 
   private add(deadline: Instant, callback: () => void): () => void {

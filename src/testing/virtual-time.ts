@@ -12,7 +12,7 @@ import { isAwaitingThreads } from '../driver/sources.js';
 import { checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { isBusy, nextTurn, pause } from './real-time.js';
 import { TimerBudget } from './timer-budget.js';
-import { VirtualClock } from './virtual-clock.js';
+import { VirtualClock, type Instant } from './virtual-clock.js';
 
 const LATEST_DATE = 8.64e15;
 
@@ -49,6 +49,8 @@ export class VirtualTime implements Scheduler<never> {
   /** The clock itself, for a receiver's environment. */
   readonly clock: Clock;
   private readonly virtual: VirtualClock;
+  /** Where the last `advanceAsync` is going, so that calls which overlap add up. */
+  private horizon: Instant | undefined = undefined;
   private readonly hop: Sender<void> = queuedPlace(runInMicrotask, makeLeaf, this).hop;
 
   /** @param start - What `now` gives at first: a date, or milliseconds since the epoch. Default: 0. */
@@ -136,7 +138,7 @@ export class VirtualTime implements Scheduler<never> {
   async advanceAsync(ms: number): Promise<void> {
     checkRange('VirtualTime.advanceAsync', 'ms', ms, 0, LATEST_DATE);
     const { virtual } = this;
-    const target = virtual.elapsed.plus(ms);
+    const target = (this.horizon = virtual.latestOf(this.horizon).plus(ms));
     for (await nextTurn(); isBusy() || virtual.fireNext(target); await nextTurn()) {
       if (isAwaitingThreads()) await pause();
     }

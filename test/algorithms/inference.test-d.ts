@@ -104,6 +104,13 @@ test('a helper that is generic in the whole sender', <S extends Sender<number, M
   expects<Sender<number>>(mutex.withLock(source));
 });
 
+test('a helper that is generic in a hand-written sender', <S extends SenderLike<number>>() => {
+  const source = null! as S;
+  expects<Sender<number>>(asSender(source));
+  expects<Promise<number>>(run(source));
+  expects<number>(syncWait(source));
+});
+
 test('the expected type reaches a callback that returns a sender', () => {
   expects<Sender<Letter>>(just(1).pipe(letValue(() => just('a'))));
   expects<Sender<Pair>>(just(1).pipe(letValue((x) => just([x, 'a']))));
@@ -199,13 +206,12 @@ test('a callback that returns any declares no error', () => {
   expectTypeOf(typesOf(pool.call(parse))).toEqualTypeOf<[Parsed, PoolError]>();
 });
 
-test('run, syncWait and asSender take a union', () => {
+test('run and syncWait take a union', () => {
   const found = flag ? just(1) : justError(new Missing());
   const mixed = flag ? count : name;
   expectTypeOf(run(found)).toEqualTypeOf<Promise<number>>();
   expectTypeOf(run(flag ? just(1) : just('a'))).toEqualTypeOf<Promise<number | string>>();
   expectTypeOf(syncWait(flag ? mixed : handWritten)).toEqualTypeOf<number | string | Date>();
-  expectTypeOf(asSender(mixed)).toEqualTypeOf<Sender<number | string, Missing | Denied>>();
   expectTypeOf(run<number | null>(count)).toEqualTypeOf<Promise<number | null>>();
   expectTypeOf(count.pipe(run)).toEqualTypeOf<Promise<number>>();
   expectTypeOf(mixed.pipe(syncWait)).toEqualTypeOf<number | string>();

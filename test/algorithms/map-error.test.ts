@@ -28,7 +28,8 @@ test('mapError awaits a promise, and picks errors by class or by guard', async (
   expect(await outcomeOf(mapError(RangeError, fail), just(1))).toEqual(value(1));
 });
 
-test('mapError names its mistakes', async () => {
+test('both name their mistakes', async () => {
+  expect(() => tapError(RangeError, String)).toThrow(/^tapError: expected a callback, but got a class/);
   expect(() => mapError(RangeError)).toThrow(/^mapError: got a class but no callback/);
   expect(() => mapError(other)).toThrow(/^mapError: expected a function/);
   expect(() => mapError('ENOENT', String)).toThrow(/^mapError: expected an error class/);

@@ -1,4 +1,16 @@
-import { defer, just, justError, never, retry, run, syncWait, timeout, TimeoutError, whenAll } from 'senders';
+import {
+  defer,
+  just,
+  justError,
+  never,
+  retry,
+  run,
+  stoppedAsOptional,
+  syncWait,
+  timeout,
+  TimeoutError,
+  whenAll,
+} from 'senders';
 import { VirtualTime } from 'senders/testing';
 import { afterEach, expect, test, vi } from 'vitest';
 import { conformance } from '../support/conformance.js';
@@ -131,4 +143,13 @@ test.each([
 
 test('refuses a bare number', () => {
   expect(() => retry(3)).toThrow('{ attempts: 3 }');
+});
+
+test("the last error is suppressed if the timeout's own is dropped", () => {
+  const time = new VirtualTime();
+  const tries = observe(flaky().pipe(retry({ attempts: 3, delay: 100 }), stoppedAsOptional(), timeout(50)), {
+    clock: time.clock,
+  });
+  time.advance(50);
+  expect([tries.outcomes, tries.suppressed]).toEqual([[value()], [[1]]]);
 });

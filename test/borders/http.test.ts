@@ -6,7 +6,7 @@ import compression from 'compression';
 import { fromPromise, never, run, StoppedError, then, timeout, TimeoutError, whenAny } from 'senders';
 import { emit, first, forEach, from, generate, writeTo } from 'senders/sequence';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { manualClock, observe, stopped, value } from '../support/observe.js';
+import { manualClock, observe, settle, stopped, value } from '../support/observe.js';
 
 /** `/silent` sends nothing, and `/body` the start of a body that never ends. */
 async function serve(handler = (incoming, response) => void (incoming.url === '/body' && response.write('start'))) {
@@ -31,6 +31,7 @@ const clients = {
     ),
   'fetch, in Promise.any': (url) =>
     fromPromise((signal) => Promise.any([fetch(url, { signal }).then((response) => response.text())])),
+  'node:http': (url) => fromPromise(async (signal) => (await once(get(url, { signal }), 'response'))[0].toArray()),
   axios: (url) => fromPromise((signal) => http.get(url, { signal })),
   'axios, with its error wrapped': (url) => fromPromise((signal) => http.get(url, { signal }).catch(wrapped)),
   'axios over fetch': (url) => fromPromise((signal) => http.get(url, { signal, adapter: 'fetch' })),
@@ -80,7 +81,7 @@ describe.each(
     "node:http's response": async (url) => (await once(get(url), 'response'))[0],
     "axios's stream": async (url) => (await http.get(url, { responseType: 'stream' })).data,
   }),
-)('the read of %s', (_, open) => {
+)('the read of %s', (name, open) => {
   test('is ended by a stop', async () => {
     const { url } = await serve();
     const running = observe(from(() => open(`${url}/body`)).pipe(forEach(() => void setImmediate(running.stop))));
@@ -88,8 +89,12 @@ describe.each(
   });
 
   test('can be left early', async () => {
-    const { url } = await serve();
-    expect(String(Buffer.from(await run(from(() => open(`${url}/body`)).pipe(first()))))).toBe('start');
+    const { url, hungUp } = await serve();
+    const running = observe(from(() => open(`${url}/body`)).pipe(first()));
+    expect(String(Buffer.from((await running.done).value))).toBe('start');
+    // The original of a clone keeps the connection open.
+    if (!name.includes('cloned')) await hungUp.then(settle);
+    expect(running.suppressed).toEqual([]);
   });
 });
 

@@ -46,6 +46,10 @@ test("the library's errors name the caller that awaits them, and a user's are le
       syncWait: async function theCaller(sender) { s.syncWait(sender); },
       virtual: async function theCaller(sender) { await new VirtualTime().runAsync(sender); },
       loop: async function theCaller(sender) { for await (const _ of from([1]).pipe(letEach(() => sender))); },
+      wrapped: async function theCaller(sender) {
+        const wrap = s.mapError((cause) => new Error('wrapped', { cause }));
+        try { await s.run(sender.pipe(wrap)); } catch (error) { throw error.message === 'wrapped' ? error.cause : error; }
+      },
       stored: (sender) => new AsyncLocalStorage().run(1, consumers.run, sender),
     };
     const own = new s.TimeoutError('mine');

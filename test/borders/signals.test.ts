@@ -67,6 +67,18 @@ describe.each(Object.entries(apis))('when %s answers a stop', (_, make) => {
   });
 });
 
+test("an async start of create may reject with the stop's own error", async () => {
+  const running = observe(
+    create(async ({ env: { stopToken }, setStopped }) => {
+      stopToken.onStop(setStopped);
+      await wait(60_000, 0, { signal: stopToken.signal });
+    }),
+  );
+  running.stop();
+  await settle();
+  expect([running.outcomes, running.suppressed]).toEqual([[stopped], []]);
+});
+
 test('an abort that we did not ask for is a failure', async () => {
   const canceled = named({ code: 'ERR_CANCELED' });
   expect(await observe(fromPromise(() => Promise.reject(canceled))).done).toEqual(error(canceled));
@@ -102,7 +114,7 @@ test('any number of children may listen to a signal of ours', async () => {
   await run(fromPromise((signal) => crowd(signal)));
   await crowd(currentStopToken().signal);
   await settle();
-  expect(warnings).toEqual([]);
+  expect([warnings, EventEmitter.defaultMaxListeners]).toEqual([[], 10]);
 });
 
 test.each(

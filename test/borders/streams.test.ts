@@ -1,12 +1,14 @@
 // Streams that do not keep to the usual protocol, and errors that come while no operation listens.
 import { once } from 'node:events';
 import { createReadStream, createWriteStream } from 'node:fs';
-import { Readable, Writable } from 'node:stream';
-import { run } from 'senders';
-import { concat, first, from, take, toArray, writeTo } from 'senders/sequence';
+import { createInterface } from 'node:readline';
+import { PassThrough, Readable, Writable } from 'node:stream';
+import { createGzip } from 'node:zlib';
+import { ClosedError, never, run, whenAll } from 'senders';
+import { concat, first, forEach, from, map, take, toArray, writeTo } from 'senders/sequence';
 import { describe, expect, test } from 'vitest';
-import { boom, failsAfter } from '../sequence/support.js';
-import { error, observe, settle, stopped, value } from '../support/observe.js';
+import { boom, counter, failsAfter } from '../sequence/support.js';
+import { error, fail, observe, settle, stopped, value } from '../support/observe.js';
 import { until } from '../support/until.js';
 
 const MISSING = new URL('no/such/file', import.meta.url);
@@ -27,6 +29,12 @@ describe('a stop does not wait for another party', () => {
         const reader = new ReadableStream().tee()[0].getReader();
         return new ReadableStream({ pull: () => reader.read().then(() => {}), cancel: () => reader.cancel() });
       },
+      'a Node stream whose generator waits': () =>
+        Readable.from(
+          (async function* () {
+            yield await new Promise(() => {});
+          })(),
+        ),
       'an iterator that never answers a read once closed': () => ({
         [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => {}), return: async () => ({ done: true }) }),
       }),
@@ -104,6 +112,13 @@ describe('a stream that fails before its turn fails its sender, not the process'
     await expect(run(writing)).rejects.toMatchObject({ code: 'ENOENT' });
   });
 
+  test('in readline', async () => {
+    const input = createReadStream(MISSING);
+    const lines = from(createInterface({ input }));
+    await closed(input);
+    await expect(run(lines.pipe(first()))).rejects.toMatchObject({ code: 'ENOENT' });
+  });
+
   test('even if it only emits the error', async () => {
     const stream = new Readable({ read() {} });
     const sequences = Array.from({ length: 20 }, () => from(stream));
@@ -111,6 +126,14 @@ describe('a stream that fails before its turn fails its sender, not the process'
     stream.emit('error', boom);
     await expect(run(sequences[0].pipe(first()))).rejects.toBe(boom);
     expect(stream.destroyed).toBe(true);
+  });
+
+  test('also after its other side has had its turn', async () => {
+    const stream = new PassThrough();
+    const reading = from(stream).pipe(toArray());
+    await run(from(['a']).pipe(writeTo(stream)));
+    await closed(stream.destroy(boom));
+    await expect(run(reading)).rejects.toBe(boom);
   });
 
   test('and nobody, if its turn never comes', async () => {
@@ -127,6 +150,15 @@ describe('with end: false', () => {
     expect([running.outcomes, running.suppressed]).toMatchObject([[error(boom)], [[{ code: 'ENOENT' }]]]);
   });
 
+  test('the failure of a write that was left goes only to the next writer', async () => {
+    let finish;
+    const stream = new Writable({ write: (_, __, done) => (finish = done) });
+    const left = await stopSoon(from(['a']).pipe(writeTo(stream, { end: false })));
+    const next = observe(from(['b']).pipe(writeTo(stream)));
+    finish(boom);
+    expect([await next.done, next.suppressed, left.suppressed]).toEqual([error(boom), [], []]);
+  });
+
   test('stopped writers share one listener, which goes when their writes have ended', async () => {
     const stream = new Writable({ write: (_, __, done) => done() });
     stream.cork();
@@ -138,4 +170,46 @@ describe('with end: false', () => {
     expect(await observe(from(['a']).pipe(writeTo(stream, { end: false }))).done).toEqual(value());
     await once(stream.end(), 'finish');
   });
+});
+
+test('writeTo refuses a duplex that has been ended, and leaves its other side alone', async () => {
+  const stream = new PassThrough().end('a');
+  await expect(run(from(['b']).pipe(writeTo(stream)))).rejects.toThrow(ClosedError);
+  expect(String(await run(from(stream).pipe(first())))).toBe('a');
+});
+
+describe.each(
+  Object.entries({
+    PassThrough: (stream = new PassThrough()) => ({ readable: stream, writable: stream }),
+    gzip: (stream = createGzip()) => ({ readable: stream, writable: stream }),
+    TextEncoderStream: () => new TextEncoderStream(),
+  }),
+)('siblings at the two sides of a %s', (_, make) => {
+  function through(consumer, source = from(counter()).pipe(map((n) => String(n).repeat(1000)))) {
+    const { readable, writable } = make();
+    return observe(whenAll(source.pipe(writeTo(writable)), from(readable).pipe(consumer)));
+  }
+
+  test.each(
+    Object.entries({
+      'the source': () => through(toArray(), failsAfter(['a'])),
+      'the consumer': () => through(forEach(() => fail(boom))),
+      'a further stream': () => through(writeTo(new Writable({ write: (_, __, done) => done(boom) }))),
+    }),
+  )('fail with the error of %s alone', async (_, start) => {
+    const running = start();
+    expect([await running.done, running.suppressed]).toEqual([error(boom), []]);
+  });
+
+  test.each(Object.entries({ reading: toArray(), busy: forEach(never) }))(
+    'end stopped while %s',
+    async (_, consumer) => {
+      for (const reason of [undefined, boom]) {
+        const running = through(consumer, from(['a']).pipe(concat(from(new ReadableStream()))));
+        await settle();
+        running.stop(reason);
+        expect([await running.done, running.suppressed]).toEqual([stopped, []]);
+      }
+    },
+  );
 });

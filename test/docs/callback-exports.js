@@ -13,10 +13,8 @@ export function exportsWithCallbacks() {
   };
   const isFunction = (type) => membersOf(type).some((member) => member.getCallSignatures().length > 0);
   // An option is a property. Methods belong to protocols, such as a sender's `connect` or a stream's `write`.
-  const isOwnOption = ({ name, flags, valueDeclaration }) =>
-    name !== 'connect' &&
-    (flags & ts.SymbolFlags.Property) !== 0 &&
-    !valueDeclaration?.getSourceFile().fileName.includes('node_modules');
+  const isOwnOption = ({ flags, valueDeclaration }) =>
+    (flags & ts.SymbolFlags.Property) !== 0 && !valueDeclaration?.getSourceFile().fileName.includes('node_modules');
   const hasCallbackOption = (type) =>
     membersOf(type).some((member) =>
       member.getProperties().some((option) => isOwnOption(option) && isFunction(checker.getTypeOfSymbol(option))),

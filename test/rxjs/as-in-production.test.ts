@@ -94,3 +94,10 @@ describe.each(
     );
   });
 });
+
+test('toObservable needs no scheduler in a marble test', () => {
+  new TestScheduler((actual, expected) => expect(actual).toEqual(expected)).run(({ expectObservable }) => {
+    expectObservable(toObservable(interval(2).pipe(map(String), take(2)))).toBe('--0-(1|)');
+    expectObservable(toObservable(from(range(30)).pipe(map(slowly))).pipe(rx.count())).toBe('(a|)', { a: 30 });
+  });
+});

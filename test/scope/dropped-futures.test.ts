@@ -1,5 +1,5 @@
 // A failed future that nobody can consume any more is not kept until the end of its scope.
-import { CountingScope, justError, ManualResetEvent, withScope } from 'senders';
+import { CountingScope, justError, justFrom, ManualResetEvent, withScope } from 'senders';
 import { expect, test } from 'vitest';
 import { range } from '../sequence/support.js';
 import { error, observe, settle, value } from '../support/observe.js';
@@ -28,4 +28,18 @@ test('a nursery goes on, and fails at its end with the earliest', async () => {
   end.set();
   expect(await running.done).toEqual(error(0));
   expect(running.suppressed.flat().toSorted((a, b) => a - b)).toEqual(range(100).slice(1));
+});
+
+test("an error's stack does not keep its own future alive", async () => {
+  const errors = [];
+  const scope = new CountingScope({ onError: (each) => errors.push(each) });
+  class Job {
+    result = scope.spawnFuture(justFrom(() => this.work()));
+    work() {
+      throw new Error('failed');
+    }
+  }
+  range(10).forEach(() => void new Job());
+  await collected(() => errors.length === 10);
+  expect(errors[0].stack).toContain('Job.work');
 });

@@ -61,7 +61,8 @@ test('advanceAsync lets promises settle before, between and after timers', async
   expect([seen.join(), time.now()]).toEqual(['0,10,20', 25]);
   await time.advanceAsync(5);
   expect(seen.join()).toBe('0,10,20,30');
-  await time.advanceAsync(100);
+  await Promise.all([time.advanceAsync(100), time.advanceAsync(100)]);
+  expect(time.now()).toBe(230);
   await expect(time.advanceAsync(-1)).rejects.toThrow(/^VirtualTime.advanceAsync: expected ms/);
 });
 
