@@ -68,8 +68,10 @@ function readWebStream(stream: ReadableStream<unknown>, errors: ReaderErrors): R
       // Cancelling wipes that state.
       const patience = isHalfOfTee(stream) ? 0 : CLOSING_MS;
       // A stream that has already failed answers with that error, which is no failure to close it.
+      // The release replaces `closed` with a rejected promise, and may come before the answer.
+      const { closed } = reader;
       const closing = reader.cancel(reason).catch((error: unknown) =>
-        reader.closed.then(
+        closed.then(
           () => Promise.reject(error),
           () => isPending || errors.missed(error),
         ),

@@ -68,6 +68,14 @@ describe('a stop does not wait for another party', () => {
     expect(running.suppressed).toEqual([[boom]]);
   });
 
+  test('as is the failure of a cancel that it did not wait for', async () => {
+    const [ours, theirs] = new ReadableStream({ cancel: () => fail(boom) }).tee();
+    const running = await stopSoon(from(ours).pipe(toArray()));
+    await expect(theirs.cancel()).rejects.toBe(boom);
+    await settle();
+    expect(running.suppressed).toEqual([[boom]]);
+  });
+
   test('but it waits for the cleanup of a stream with no close event', async () => {
     for (const kind of [Readable, Writable]) {
       let finish;
