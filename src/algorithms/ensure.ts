@@ -1,5 +1,5 @@
 import { runCleanup } from '../core/cleanup.js';
-import type { Fiber, Frame, Next } from '../core/fiber.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import type {
   Continuation,
   ErrorOf,
@@ -20,6 +20,10 @@ export function resumeCleanup(fiber: Fiber, { first: cleanup }: Frame<Cleanup>):
   return runCleanup(fiber, cleanup as (outcome: Outcome<unknown>) => unknown);
 }
 
+export function finallyRun(source: Step, cleanup: Cleanup): Sender<never> & Step {
+  return afterAny(source, resumeCleanup, cleanup);
+}
+
 /**
  * Runs `cleanup` when the source ends, however it ends, and waits for the sender or promise that it returns. No stop
  * can cut it short. If it fails, its error replaces a value or a stop; after an error it goes to `onSuppressed`.
@@ -33,7 +37,7 @@ export function ensure<T, R>(
   cleanup: (outcome: Outcome<T>) => R,
 ): <V, E>(source: Sender<V, E> & Sender<T, unknown>) => Sender<V, E | ErrorOf<R>> {
   checkAction('ensure', cleanup);
-  return (source) => afterAny<Cleanup>(toStep('ensure', source), resumeCleanup, cleanup);
+  return (source) => finallyRun(toStep('ensure', source), cleanup);
 }
 
 /**
@@ -61,9 +65,8 @@ export function bracket<A extends SenderLike<unknown, unknown>, U extends Contin
   checkAction('bracket', use, 'use to be a function');
   checkAction('bracket', release, 'release to be a function');
   return afterValue(acquiring, (resource: ValueOf<A>) =>
-    afterAny<Cleanup>(
+    finallyRun(
       continuationOf('bracket', () => use(resource)),
-      resumeCleanup,
       (outcome) => release(resource, outcome),
     ),
   );

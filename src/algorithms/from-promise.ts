@@ -1,6 +1,6 @@
 import { runCleanup } from '../core/cleanup.js';
 import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
-import { Fiber, type Owner, type Step, type Wait } from '../core/fiber.js';
+import { Fiber, type Step, type Wait } from '../core/fiber.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
@@ -10,6 +10,7 @@ import { newController } from '../driver/abort.js';
 import { checkAction, checkFunction, checkNames, checkOptions, isThenable, wrongType } from '../util/checks.js';
 import { ignoresArguments } from './ignores-arguments.js';
 import { LooseWait } from './loose-wait.js';
+import { UNAWAITED } from './root.js';
 
 type Start = (signal?: AbortSignal) => unknown;
 type Release = (value: unknown) => unknown;
@@ -23,13 +24,6 @@ class Abort implements Wait {
     context.async.runInAsyncScope(() => this.controller.abort(stop.reason));
   }
 }
-
-/** Owns work that has outlived its operation, whose error therefore has nowhere else to go. */
-const ORPHANAGE: Owner = {
-  fiberEnded({ channel, result, env }) {
-    if (channel === ERROR) env.suppress([result]);
-  },
-};
 
 class Abandoning extends LooseWait {
   constructor(
@@ -49,7 +43,7 @@ class Abandoning extends LooseWait {
     if (channel === ERROR) return env.suppress([result]);
     if (release === true) return;
     const releasing = makeLeaf((fiber) => runCleanup(fiber, () => release(result)), undefined);
-    new Fiber(ORPHANAGE, 0, neverStop, defaultPlace, inCurrentContext(env)).start(releasing);
+    new Fiber(UNAWAITED, 0, neverStop, defaultPlace, inCurrentContext(env)).start(releasing);
   }
 }
 

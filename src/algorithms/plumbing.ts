@@ -2,7 +2,7 @@
 // with the caller on a remote scheduler, and a value that happens to be a promise is passed on untouched.
 import { applyLet, callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
-import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import { ERROR, VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
 import type { Continuation, Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
@@ -14,7 +14,6 @@ function applyMap(fiber: Fiber, callback: Callback): void {
 const MAP = /* @__PURE__ */ callbackKind('then', VALUE, 'then', applyMap, true);
 const ON_VALUE = /* @__PURE__ */ callbackKind('letValue', VALUE, 'let', applyLet, true);
 const ON_ERROR = /* @__PURE__ */ callbackKind('letError', ERROR, 'let', applyLet, true);
-const ON_STOPPED = /* @__PURE__ */ callbackKind('letStopped', STOPPED, 'let', applyLet, true);
 
 export function mapValue<T>(source: Step, callback: (value: T) => unknown): Sender<never> & Step {
   return callbackStep(source, callback, MAP);
@@ -26,10 +25,6 @@ export function afterValue<T>(source: Step, callback: (value: T) => Continuation
 
 export function afterError(source: Step, callback: (error: unknown) => Continuation | Step): Sender<never> & Step {
   return callbackStep(source, callback, ON_ERROR);
-}
-
-export function afterStopped(source: Step, callback: () => Continuation | Step): Sender<never> & Step {
-  return callbackStep(source, callback, ON_STOPPED);
 }
 
 function enterContinuation(fiber: Fiber, { first: caller, second: callback }: Step<string, () => unknown>): Next {
@@ -51,4 +46,10 @@ function enterFramed(fiber: Fiber, { source, first: argument, second: resume }: 
 /** Runs `source`, and then `resume` whatever the outcome, with `argument` in its frame. */
 export function afterAny<A>(source: Step, resume: Resume<A>, argument: A): Sender<never> & Step {
   return makeSender(enterFramed, source, argument, resume as Resume<unknown>);
+}
+
+/** Fails with `error`, which came first. Any other error that the fiber holds is suppressed (law 5). */
+export function failWithFirst(fiber: Fiber, error: unknown): undefined {
+  if (fiber.channel === ERROR && fiber.result !== error) fiber.env.suppress([fiber.result]);
+  return fiber.complete(ERROR, error);
 }

@@ -7,6 +7,7 @@ import type { Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender, refuseSender, toStep } from '../core/sender.js';
 import { checkCount, checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { round } from './checkpoint.js';
+import { failWithFirst } from './plumbing.js';
 import { sleepFor } from './sleep.js';
 import { explainTimeout } from './timeout.js';
 
@@ -77,10 +78,7 @@ function afterAttempt(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next 
 }
 
 function afterVerdict(fiber: Fiber, { first: attempts, second: error }: Frame<Attempts>): Next {
-  if (fiber.channel !== VALUE || !fiber.result) {
-    if (fiber.channel === ERROR && fiber.result !== error) fiber.env.suppress([fiber.result]);
-    return fiber.complete(ERROR, error);
-  }
+  if (fiber.channel !== VALUE || !fiber.result) return failWithFirst(fiber, error);
   attempts.failure = { attempt: attempts.made, error };
   fiber.push<Attempts, unknown>(afterDelay, attempts, undefined);
   const delay = attempts.policy.delayAfter(attempts.made);

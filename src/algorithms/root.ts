@@ -56,3 +56,10 @@ export function rootFiber(
 export function failureOf({ channel, result, stop }: Fiber): unknown {
   return channel === ERROR ? result : ownError(new StoppedError(undefined, { cause: stop.reason }));
 }
+
+/** Owns work that nobody waits for, whose error therefore has nowhere else to go. */
+export const UNAWAITED: Owner = {
+  fiberEnded({ channel, result, env }) {
+    if (channel === ERROR) env.suppress([result]);
+  },
+};

@@ -4,7 +4,7 @@ import { STOPPED, VALUE } from '../core/outcome.js';
 import type { SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { Token } from '../core/token.js';
-import { LONGEST_HOST_DELAY, setHostInterval } from '../driver/host-timer.js';
+import { afterRealTime, LONGEST_HOST_DELAY, setHostInterval } from '../driver/host-timer.js';
 import { failureOf, rootFiber } from './root.js';
 
 /** A shell reports 128 plus the signal's number. */
@@ -16,12 +16,8 @@ const ECHO_MS = 500;
 /** It may outlast the work: an echo would otherwise kill the process before its output has gone out. */
 function ignoreEcho(signal: NodeJS.Signals): void {
   const ignore = (): void => {};
-  const heedAgain = (): void => {
-    clear();
-    process.off(signal, ignore);
-  };
-  const clear = setHostInterval(ECHO_MS, heedAgain, false);
   process.on(signal, ignore);
+  afterRealTime(ECHO_MS, () => process.off(signal, ignore), false);
 }
 
 /**

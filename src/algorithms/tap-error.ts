@@ -6,15 +6,14 @@ import type { ErrorOf, Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { checkAction } from '../util/checks.js';
 import { isClass } from './let.js';
-import { afterAny } from './plumbing.js';
+import { afterAny, failWithFirst } from './plumbing.js';
 import { applyTap } from './tap.js';
 
 const TAP_ERROR = /* @__PURE__ */ callbackKind('tapError', ERROR, 'tap', applyTap);
 
 /** The error is kept here, since a callback that runs on a worker has only a copy. */
 function restoreError(fiber: Fiber, { first: error }: Frame): void {
-  if (fiber.channel === ERROR && fiber.result !== error) fiber.env.suppress([fiber.result]);
-  fiber.complete(ERROR, error);
+  failWithFirst(fiber, error);
 }
 
 function showError(fiber: Fiber, { first: callback }: Frame<Callback>): Next {

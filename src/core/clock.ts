@@ -2,6 +2,7 @@ import { setUserTimer } from '../driver/host-timer.js';
 import { setTimer, setTimerAt } from '../driver/timers.js';
 import { checkFunction, wrongType } from '../util/checks.js';
 import type { Fiber } from './fiber.js';
+import type { InterleavingClock } from './interleaver.js';
 import type { Clock } from './protocol.js';
 
 /** Not a name, which a user's clock might have for a method of its own. */
@@ -27,7 +28,7 @@ export const publicClock: Clock = {
 };
 
 /** `undefined` for the system's. */
-export function ownClockOf(fiber: Fiber): Clock | undefined {
+export function ownClockOf(fiber: Fiber): InterleavingClock | undefined {
   return fiber.place.scheduler.clock ?? fiber.env.clock;
 }
 

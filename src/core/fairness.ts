@@ -11,9 +11,10 @@ import { perThread } from '../driver/per-thread.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
 import { thread } from '../driver/slice.js';
 import { isOutermost, wake } from '../driver/trampoline.js';
+import { ownClockOf } from './clock.js';
 import { running, type FairnessHooks, type Fiber, type Frame, type Next, type Place, type Step } from './fiber.js';
 import { resumeCarry } from './hop.js';
-import { interleaverOf, isExploring, type InterleavingClock } from './interleaver.js';
+import { interleaverOf, isExploring } from './interleaver.js';
 import { VALUE } from './outcome.js';
 import { paceOf, type Pace } from './pace.js';
 import { makeLeaf } from './sender.js';
@@ -55,13 +56,8 @@ function isOverdue(fiber: Fiber): boolean {
   return !fiber.pace?.overtime?.skips();
 }
 
-/** `on` gives work a scheduler's clock without changing its environment. */
-function testClockOf({ place, env }: Fiber): InterleavingClock | undefined {
-  return place.scheduler.clock ?? env.clock;
-}
-
 function isTurnDue(fiber: Fiber, patience: number, freePoints: number): boolean {
-  return isOvertimeOver(fiber, patience, freePoints) && !testClockOf(fiber)?.waivesTurn?.();
+  return isOvertimeOver(fiber, patience, freePoints) && !ownClockOf(fiber)?.waivesTurn?.();
 }
 
 function isOvertimeOver(fiber: Fiber, patience: number, freePoints: number): boolean {
@@ -163,7 +159,8 @@ const HOOKS: FairnessHooks = { givesTurnBefore, afterChildren: /* @__PURE__ */ m
 
 /** Where a job that works for `fiber` waits for the next turn. In a test's own time, the real one would come too late. */
 export function turnQueueOf(fiber: Fiber): (job: Job) => void {
-  const interleave = interleaverOf(fiber.env) ?? testClockOf(fiber)?.interleave;
+  // `on` gives work a scheduler's clock without changing its environment.
+  const interleave = interleaverOf(fiber.env) ?? ownClockOf(fiber)?.interleave;
   return interleave === undefined ? runInNextTurn : (job) => interleave(() => wake(job));
 }
 

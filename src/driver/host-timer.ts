@@ -31,6 +31,16 @@ export function setHostInterval(period: number, callback: () => void, keepsAlive
   return () => clear(handle);
 }
 
+/** Likewise, but once. */
+export function afterRealTime(ms: number, callback: () => void, keepsAlive = true): () => void {
+  const fire = (): void => {
+    clear();
+    callback();
+  };
+  const clear = setHostInterval(ms, fire, keepsAlive);
+  return clear;
+}
+
 export function setHostTimer(delay: number, callback: () => void): () => void {
   const clear = clearTimeout;
   let handle: ReturnType<typeof setTimeout>;

@@ -8,7 +8,7 @@ import { makeLeaf, toStep } from '../core/sender.js';
 import { explainCapture } from '../remote/load-function.js';
 import { requireTarget } from '../remote/portable.js';
 import { programOf } from '../remote/program.js';
-import { makeSequence, type Sequence } from '../sequence/sequence.js';
+import { makeLazySource, type Sequence } from '../sequence/sequence.js';
 import { DONE, into, loop, type Sink } from '../sequence/sink.js';
 import { WaitQueue } from '../sync/wait-queue.js';
 import { Fifo } from '../util/fifo.js';
@@ -18,8 +18,7 @@ import { STREAM_CREDIT } from './messages.js';
 import type { PoolTask } from './task.js';
 import type { WorkerHandle } from './worker-set.js';
 
-function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fiber: Fiber): Next {
-  if (fiber.honourStop()) return;
+function open(engine: Engine, callback: unknown, value: unknown, sink: Sink): Next {
   const target = requireTarget('WorkerPool.stream', callback);
   const refusal = engine.refusal();
   if (refusal !== undefined) throw refusal;
@@ -68,5 +67,5 @@ function open(engine: Engine, callback: unknown, value: unknown, sink: Sink, fib
 }
 
 export function stream(engine: Engine, callback: unknown, value: unknown): Sequence<never> {
-  return makeSequence((sink, fiber) => open(engine, callback, value, sink, fiber));
+  return makeLazySource((sink) => open(engine, callback, value, sink));
 }

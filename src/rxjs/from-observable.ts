@@ -7,7 +7,7 @@ import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
 import { noteOutsideWake } from '../driver/trampoline.js';
-import { makeSequence, type Sequence } from '../sequence/sequence.js';
+import { makeLazySource, type Sequence } from '../sequence/sequence.js';
 import { DONE, loop, type Sink } from '../sequence/sink.js';
 import { checkCount, checkNames, checkOptions } from '../util/checks.js';
 import { Fifo } from '../util/fifo.js';
@@ -187,7 +187,5 @@ export function fromObservable<T>(
       `fromObservable: expected overflow to be one of ${OVERFLOWS.join(', ')}, but got ${String(overflow)}.`,
     );
   }
-  return makeSequence((sink, fiber) => {
-    if (!fiber.honourStop()) new Subscribed(fiber, sink, buffer, overflow).subscribe(observable);
-  });
+  return makeLazySource((sink, fiber) => new Subscribed(fiber, sink, buffer, overflow).subscribe(observable));
 }

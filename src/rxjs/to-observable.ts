@@ -1,6 +1,6 @@
 import { asyncScheduler, Observable, type Subscriber } from 'rxjs';
 import { afterAny, mapValue } from '../algorithms/plumbing.js';
-import { rootFiber } from '../algorithms/root.js';
+import { rootFiber, UNAWAITED } from '../algorithms/root.js';
 import { alsoHear } from '../algorithms/stop-when.js';
 import { withClock } from '../core/fiber-env.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
@@ -43,10 +43,6 @@ function resumeEnding(fiber: Fiber, { first: subscriber }: Frame<Subscriber<unkn
   else subscriber.complete();
 }
 
-function fiberEnded({ channel, result, env }: Fiber): void {
-  if (channel === ERROR) env.suppress([result]);
-}
-
 /**
  * An observable that starts a sender or a sequence for each subscriber. Unsubscribing requests a stop. Work that ends
  * stopped completes it with no further value. An observable has no backpressure, so a sequence runs at its own pace.
@@ -86,6 +82,6 @@ export function toObservable<
     }, undefined);
     const whole = afterAny(work, resumeEnding, subscriber);
     if (scope !== undefined) scope.spawn(whole);
-    else rootFiber('toObservable', { fiberEnded }, neverStop, { onSuppressed }).start(whole);
+    else rootFiber('toObservable', UNAWAITED, neverStop, { onSuppressed }).start(whole);
   });
 }

@@ -1,5 +1,5 @@
 import { mapValue } from '../algorithms/plumbing.js';
-import type { Step } from '../core/fiber.js';
+import type { Fiber, Step } from '../core/fiber.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { isSender, makeLeaf } from '../core/sender.js';
 import { checkAction, checkFunction, isThenable } from '../util/checks.js';
@@ -8,10 +8,13 @@ import { awaited, into, outcomeOf } from './sink.js';
 import { take } from './take.js';
 
 /** A consumer whose `start` is called at each start. */
-export function consumer(caller: string, start: (source: BuiltInSequence) => Step): (source: unknown) => Sender<never> {
+export function consumer(
+  caller: string,
+  start: (source: BuiltInSequence, fiber: Fiber) => Step,
+): (source: unknown) => Sender<never> {
   return (given) => {
     const source = toSequence(caller, given);
-    return makeLeaf(() => start(source), undefined);
+    return makeLeaf((fiber) => start(source, fiber), undefined);
   };
 }
 

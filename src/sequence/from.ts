@@ -1,3 +1,4 @@
+import { finallyRun } from '../algorithms/ensure.js';
 import { afterError } from '../algorithms/plumbing.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
@@ -6,8 +7,16 @@ import { isSender, toStep } from '../core/sender.js';
 import { isChannel, type Channel } from '../sync/channel.js';
 import { isIterable, isThenable, wrongType } from '../util/checks.js';
 import { hasMethod, readerFor } from './readers.js';
-import { finallyRun, read } from './reading.js';
-import { drive, isSequence, makeSequence, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
+import { read } from './reading.js';
+import {
+  drive,
+  isSequence,
+  makeLazySource,
+  makeSequence,
+  toSequence,
+  type BuiltInSequence,
+  type Sequence,
+} from './sequence.js';
 import { awaited, DONE, into, loop, type Sink } from './sink.js';
 
 function iterate(iterator: Iterator<unknown>, sink: Sink): Step {
@@ -33,8 +42,7 @@ function receiveAll(channel: Channel<unknown>, sink: Sink): Step {
 /** Under a stop, a source that would only now be opened is left alone. One that is already open has to be closed. */
 function openedBy(source: object, open: (sink: Sink, fiber: Fiber) => Next): BuiltInSequence {
   const isOpen = ['next', 'getReader', 'destroy'].some((name) => hasMethod(source, name));
-  if (isOpen) return makeSequence(open, [], true);
-  return makeSequence((sink, fiber) => (fiber.honourStop() ? undefined : open(sink, fiber)));
+  return isOpen ? makeSequence(open, [], true) : makeLazySource(open);
 }
 
 function sequenceOf(source: unknown, expected: string): BuiltInSequence {
@@ -94,5 +102,5 @@ export function from<T, E = never>(
 ): Sequence<T, E> {
   const isFactory = typeof source === 'function' && !isIterable(source) && !(Symbol.asyncIterator in source);
   if (!isFactory) return sequenceOf(source, KINDS) as unknown as Sequence<T, E>;
-  return makeSequence((sink, fiber) => (fiber.honourStop() ? undefined : make(source, sink)));
+  return makeLazySource((sink) => make(source, sink));
 }

@@ -10,7 +10,7 @@ import { makeLeaf } from '../core/sender.js';
 import { perThread } from '../driver/per-thread.js';
 import { checkFunction } from '../util/checks.js';
 import { Outlet } from './outlet.js';
-import { drive, makeSequence, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
+import { drive, makeLazySource, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into, type Sink } from './sink.js';
 
 /**
@@ -87,8 +87,7 @@ export function generate<T, E>(
 export function generate(body: () => unknown): Sequence<unknown, unknown> {
   checkFunction('generate', body, 'a generator function');
   const step = callbackStep(undefined, body, GENERATE);
-  return makeSequence((sink, fiber) => {
-    if (fiber.honourStop()) return;
+  return makeLazySource((sink, fiber) => {
     // Under `emitAll` it shares the outer outlet, so that an item costs the same at any depth of recursion.
     if (currentSink(fiber) !== sink) bind(fiber, SINK, new Outlet(fiber, sink).sink);
     return step;

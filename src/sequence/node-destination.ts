@@ -1,8 +1,8 @@
-import { setHostInterval } from '../driver/host-timer.js';
+import { afterRealTime, setHostInterval } from '../driver/host-timer.js';
 import { afterTurn } from '../driver/host.js';
 import type { Destination, DestinationListener, WritableLike } from './destination.js';
 import { destroySilently, emitsClose, errorWatchOf, type Failure, type NodeStream } from './node-streams.js';
-import { afterRealTime, CLOSING_MS, MOMENT_MS } from './patience.js';
+import { CLOSING_MS, MOMENT_MS } from './patience.js';
 
 export type NodeWritable = WritableLike &
   NodeStream & {

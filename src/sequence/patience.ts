@@ -1,20 +1,11 @@
 // A stop waits only for what can end. Some of what a stream or an iterator promises depends on another party, and
 // nothing shows which, so those waits have a limit. It is in real time, as the streams themselves are.
-import { setHostInterval } from '../driver/host-timer.js';
+import { afterRealTime } from '../driver/host-timer.js';
 
 /** For a read or a write that was under way when its source or stream was told to close. */
 export const MOMENT_MS = 100;
 /** For the closing itself, where that may never be confirmed. */
 export const CLOSING_MS = 1000;
-
-/** Calls back after `ms` of real time, unless the function that it returns is called first. */
-export function afterRealTime(ms: number, callback: () => void): () => void {
-  const clear = setHostInterval(ms, () => {
-    clear();
-    callback();
-  });
-  return clear;
-}
 
 /** Settles as `promise` does, or fulfils after `ms`. `onLateError` gets a failure that comes after that. */
 export function patiently(promise: unknown, ms: number, onLateError: (error: unknown) => void): Promise<void> {

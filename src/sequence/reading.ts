@@ -1,21 +1,16 @@
-import { resumeCleanup, type Cleanup } from '../algorithms/ensure.js';
+import { finallyRun } from '../algorithms/ensure.js';
 import { LooseWait } from '../algorithms/loose-wait.js';
 import { afterAny, afterError } from '../algorithms/plumbing.js';
 import type { FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
 import { ERROR, type Completion } from '../core/outcome.js';
-import type { Outcome } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import type { Token } from '../core/token.js';
+import { afterRealTime } from '../driver/host-timer.js';
 import type { Failure } from './node-streams.js';
-import { afterRealTime } from './patience.js';
 import type { Reader, ReaderErrors } from './readers.js';
 import { DONE, into, LEAVE, loop, type Sink } from './sink.js';
-
-export function finallyRun(step: Step, cleanup: (outcome: Outcome<unknown>) => unknown): Step {
-  return afterAny<Cleanup>(step, resumeCleanup, cleanup);
-}
 
 /** One start of a source that answers with promises. It is also the wait for each read. */
 class Reading extends LooseWait implements ReaderErrors {

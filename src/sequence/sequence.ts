@@ -98,6 +98,11 @@ export function makeSequence(
   return new BuiltInSequence(open, depth, holdsOpenSource) as Sequence<never> & BuiltInSequence;
 }
 
+/** A source that is not opened at all under a stop. */
+export function makeLazySource(open: Open): Sequence<never> & BuiltInSequence {
+  return makeSequence((sink, fiber) => (fiber.honourStop() ? undefined : open(sink, fiber)));
+}
+
 /** True also for one from another copy of this release. */
 export function isSequence(value: unknown): value is BuiltInSequence {
   return typeof value === 'object' && value !== null && BRAND in value && value[BRAND] === VERSION;

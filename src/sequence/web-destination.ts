@@ -1,8 +1,9 @@
 import { answersAbort } from '../core/abort-answer.js';
 import { StoppedError } from '../core/errors.js';
+import { afterRealTime } from '../driver/host-timer.js';
 import type { Destination, DestinationListener } from './destination.js';
 import type { Failure } from './node-streams.js';
-import { afterRealTime, CLOSING_MS, MOMENT_MS } from './patience.js';
+import { CLOSING_MS, MOMENT_MS } from './patience.js';
 
 export class WebDestination implements Destination {
   private readonly writer: WritableStreamDefaultWriter<unknown>;

@@ -1,3 +1,4 @@
+import { finallyRun } from '../algorithms/ensure.js';
 import { stopWhen } from '../algorithms/stop-when.js';
 import { ownError } from '../core/caller-stack.js';
 import { ClosedError } from '../core/errors.js';
@@ -5,15 +6,15 @@ import type { Fiber, Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
 import { ERROR } from '../core/outcome.js';
 import type { Outcome, Sender } from '../core/protocol.js';
-import { makeLeaf, toStep } from '../core/sender.js';
+import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
 import { checkNames, checkOptions, wrongType } from '../util/checks.js';
+import { consumer } from './consumers.js';
 import type { Destination, DestinationListener, WritableLike } from './destination.js';
 import { NodeDestination, type NodeWritable } from './node-destination.js';
 import { errorWatchOf, isCutShort, type Failure } from './node-streams.js';
 import { hasMethod } from './readers.js';
-import { finallyRun } from './reading.js';
-import { drive, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
+import { drive, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into, LEAVE } from './sink.js';
 import { WebDestination } from './web-destination.js';
 
@@ -112,8 +113,5 @@ export function writeTo<T = unknown>(
     isWeb
       ? new WebDestination(stream as WritableStream<unknown>, listener)
       : new NodeDestination(stream as NodeWritable, listener);
-  return (given) => {
-    const source = toSequence('writeTo', given);
-    return makeLeaf((fiber) => write(fiber, source, open, end), undefined);
-  };
+  return consumer('writeTo', (source, fiber) => write(fiber, source, open, end));
 }

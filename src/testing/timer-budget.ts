@@ -1,8 +1,7 @@
-import { afterAny } from '../algorithms/plumbing.js';
+import { afterAny, failWithFirst } from '../algorithms/plumbing.js';
 import { alsoHear } from '../algorithms/stop-when.js';
 import { ownError } from '../core/caller-stack.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
-import { ERROR } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { Token } from '../core/token.js';
@@ -10,9 +9,7 @@ import { checkCount } from '../util/checks.js';
 import type { VirtualClock } from './virtual-clock.js';
 
 function failIfSpent(fiber: Fiber, { first: { error } }: Frame<TimerBudget>): void {
-  if (error === undefined) return;
-  if (fiber.channel === ERROR && fiber.result !== error) fiber.env.suppress([fiber.result]);
-  fiber.complete(ERROR, error);
+  if (error !== undefined) failWithFirst(fiber, error);
 }
 
 /** `maxTimers` for one run. Work that asks for more is stopped, and its cleanup gets as many again. */
