@@ -22,13 +22,24 @@ const slow = defineConfig({
   test: { ...common, globalSetup, include: ['test/**/*.slow.ts'], testTimeout: 600_000, hookTimeout: 600_000 },
 });
 
+// Each of these installs the packed library beside a real tool.
+const toolchains = defineConfig({
+  test: {
+    ...common,
+    globalSetup: 'test/toolchains/pack-once.ts',
+    include: ['test/toolchains/*.tool.ts'],
+    testTimeout: 300_000,
+    hookTimeout: 600_000,
+  },
+});
+
 // Most of these files take less time than a process takes to start, so they share one.
 const LIGHT = 'test/{algorithms,core,laws,scope,sequence,schedulers,sync,testing}/*.test.ts';
 const light = { name: 'light', include: [LIGHT], isolate: false, setupFiles: 'test/support/leaves-nothing.ts' };
 const isolated = {
   name: 'isolated',
   include: ['test/**/*.test.ts'],
-  exclude: [LIGHT],
+  exclude: [LIGHT, 'test/toolchains/**'],
   typecheck: { enabled: true, include: ['test/**/*.test-d.ts'], tsconfig: 'test/tsconfig.json' },
 };
 
@@ -36,4 +47,4 @@ const everyday = defineConfig({
   test: { globalSetup, projects: [light, isolated].map((project) => ({ resolve, test: { ...common, ...project } })) },
 });
 
-export default defineConfig(({ mode }) => (mode === 'slow' ? slow : everyday));
+export default defineConfig(({ mode }) => ({ slow, toolchains })[mode] ?? everyday);

@@ -1,10 +1,10 @@
 // What a new user does: installs the package into an empty project, far from this checkout, and runs a pipeline.
-import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { runCommand } from '../support/child.js';
 import { entryPoints, root } from '../support/entry-points.js';
+import { makeDistantFolder, npmInstall } from './checkout.js';
 
 const MATH = `
 import { threadId } from 'node:worker_threads';
@@ -29,27 +29,11 @@ const awaited = await run(work.pipe(timeout(15_000)), { signal: new AbortControl
 console.log(JSON.stringify({ mainThreadId: threadId, results: [...blocking, awaited] }));
 `;
 
-/** Runs a command that has to succeed, and gives what it printed. */
-export async function succeed(cwd: string, command: string, ...args: string[]) {
-  const { stdout, stderr, code } = await runCommand(command, args, { cwd, timeout: 300_000 });
-  expect(code, `${command} ${args.join(' ')}\n${stdout}${stderr}`).toBe(0);
-  return stdout;
-}
-
-function makeTemporaryFolder(atEnd: (cleanup: () => void) => void = onTestFinished) {
-  const folder = mkdtempSync(join(tmpdir(), 'senders-'));
-  atEnd(() => rmSync(folder, { recursive: true, force: true }));
+/** An empty folder that goes when the test has ended. */
+export function makeTemporaryFolder() {
+  const folder = makeDistantFolder();
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
-}
-
-/** Copies what a clone would hold. Packing runs `prepare`, which must not rebuild the dist that other tests use. */
-export async function copyCheckout(atEnd?: (cleanup: () => void) => void) {
-  const copy = makeTemporaryFolder(atEnd);
-  const listing = await succeed(root, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard');
-  for (const name of listing.split('\0')) {
-    if (name && existsSync(join(root, name))) cpSync(join(root, name), join(copy, name));
-  }
-  return copy;
 }
 
 /** Installs `spec` into an empty project and checks that a pipeline's step runs on a worker there. */
@@ -59,7 +43,7 @@ export async function expectWorkingInstall(spec: string) {
   writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }');
   writeFileSync(join(project, 'math.js'), MATH);
   writeFileSync(join(project, 'main.js'), MAIN);
-  await succeed(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', spec);
+  await npmInstall(project, spec);
 
   const shipped = entryPoints.flatMap(({ built, types }) => [built, types]).map((path) => path.slice(root.length));
   expect(shipped.filter((name) => !existsSync(join(project, 'node_modules', 'senders', name)))).toEqual([]);

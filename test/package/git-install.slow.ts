@@ -1,10 +1,12 @@
 // Run by `npm run test:git-install`.
 import { pathToFileURL } from 'node:url';
 import { it } from 'vitest';
-import { copyCheckout, expectWorkingInstall, succeed } from './empty-project.js';
+import { copyCheckout, succeed } from './checkout.js';
+import { expectWorkingInstall, makeTemporaryFolder } from './empty-project.js';
 
 it('runs a step on a worker in an empty project, installed from a git URL', async () => {
-  const copy = await copyCheckout();
+  const copy = makeTemporaryFolder();
+  await copyCheckout(copy);
   const settings = ['user.name=test', 'user.email=test@example.invalid', 'commit.gpgSign=false'];
   await succeed(copy, 'git', 'init');
   await succeed(copy, 'git', 'add', '.');

@@ -1,13 +1,14 @@
 // Run by `npm run test:pack`.
-import { readdirSync, readFileSync, realpathSync, statSync, symlinkSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { rolldown } from 'rolldown';
 import { beforeAll, describe, expect, it, afterAll } from 'vitest';
 import { entryPoints, manifest, root } from '../support/entry-points.js';
-import { copyCheckout, expectWorkingInstall, succeed } from './empty-project.js';
+import { makeDistantFolder, packCheckout, succeed } from './checkout.js';
+import { expectWorkingInstall } from './empty-project.js';
 
 describe('the tarball of npm pack', () => {
-  let removeCopy: () => void;
+  const copy = makeDistantFolder();
   let tarball: string;
   let unpacked: string;
   let files: string[];
@@ -22,10 +23,7 @@ describe('the tarball of npm pack', () => {
       .sort();
 
   beforeAll(async () => {
-    const copy = realpathSync(await copyCheckout((cleanup) => (removeCopy = cleanup)));
-    symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction');
-    await succeed(copy, 'npm', 'pack');
-    tarball = join(copy, `${manifest.name}-${manifest.version}.tgz`);
+    tarball = await packCheckout(copy);
     await succeed(copy, 'tar', '-xzf', tarball);
     unpacked = join(copy, 'package');
     files = readdirSync(unpacked, { recursive: true, encoding: 'utf8' })
@@ -33,7 +31,7 @@ describe('the tarball of npm pack', () => {
       .sort();
   });
 
-  afterAll(() => removeCopy?.());
+  afterAll(() => rmSync(copy, { recursive: true, force: true }));
 
   it('runs a step on a worker in an empty project', () => expectWorkingInstall(tarball));
 
