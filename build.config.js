@@ -1,12 +1,15 @@
 // Builds dist/. With --generate, makes only the generated sources that the compiler and the tests need.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, relative } from 'node:path';
+import { dirname, join, relative, sep } from 'node:path';
 import { build } from 'rolldown';
 import { entryPoints, manifest, root } from './test/support/entry-points.js';
 
 const dist = join(root, 'dist');
+/** The folder in dist for loaders that cannot `require` an ES module, such as Jest's. */
+const COMMON_JS = 'cjs';
 
 // The bundler declares classes with `var`, which V8 cannot treat as a constant.
 const plugins = [
@@ -39,43 +42,48 @@ async function generateThread(name) {
 const filesUnder = (folder) =>
   readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
 
-/** Replaces the compiler's modules with a few chunks, because finding and linking files is most of an import's time. */
-async function bundle(staging) {
-  const modules = filesUnder(staging).filter((name) => name.endsWith('.js'));
+/** Joins the compiler's modules into a few chunks, because finding and linking files is most of an import's time. */
+async function bundle(compiled, format, dir) {
   const names = entryPoints.map(({ built }) => relative(dist, built));
-  const { output } = await build({
-    cwd: staging,
-    input: Object.fromEntries(names.map((name) => [name.replace(/\.js$/, ''), join(staging, name)])),
+  await build({
+    cwd: compiled,
+    input: Object.fromEntries(names.map((name) => [name.replace(/\.js$/, ''), join(compiled, name)])),
     external: [/^node:/, ...Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })],
     platform: 'neutral',
     plugins,
-    write: false,
     output: {
+      dir,
+      format,
+      strict: format === 'cjs',
+      esModule: true,
       chunkFileNames: 'chunks/[name].js',
       minifyInternalExports: false,
       // The declarations carry the documentation.
       comments: { annotation: true, jsdoc: false, legal: true },
       // A group takes in all that its modules import.
-      codeSplitting: { groups: [{ name: 'core', test: (id) => id === join(staging, 'index.js') }] },
+      codeSplitting: { groups: [{ name: 'core', test: (id) => id === join(compiled, 'index.js') }] },
     },
   });
-  for (const name of modules) rmSync(join(staging, name));
-  mkdirSync(join(staging, 'chunks'));
-  for (const { fileName, code } of output) writeFileSync(join(staging, fileName), code);
 }
 
-/** The compiler declares every module, but a user's compiler reads only those that an entry point leads to. */
-function pruneDeclarations(staging) {
-  const reached = new Set(entryPoints.map(({ types }) => join(staging, relative(dist, types))));
-  for (const path of reached) {
-    const code = readFileSync(path, 'utf8').replace(/\/\*\*[^]*?\*\//g, '');
+/**
+ * There is one set of declarations, so that a type is the same however it is imported. It is the CommonJS build's,
+ * because an ES module can import from that under every setting of the compiler, and not the other way round.
+ * The compiler declares every module, but a user's compiler reads only those that an entry point leads to.
+ */
+function copyDeclarations(compiled, staging) {
+  const reached = new Set(entryPoints.map(({ types }) => relative(join(dist, COMMON_JS), types)));
+  for (const name of reached) {
+    cpSync(join(compiled, name), join(staging, COMMON_JS, name));
+    const code = readFileSync(join(compiled, name), 'utf8').replace(/\/\*\*[^]*?\*\//g, '');
     for (const [, module] of code.matchAll(/['"](\.\.?\/[^'"]+)\.js['"]/g)) {
-      const imported = join(dirname(path), `${module}.d.ts`);
-      if (existsSync(imported)) reached.add(imported);
+      const imported = join(dirname(name), `${module}.d.ts`);
+      if (existsSync(join(compiled, imported))) reached.add(imported);
     }
   }
-  for (const name of filesUnder(staging)) {
-    if (name.endsWith('.d.ts') && !reached.has(join(staging, name))) rmSync(join(staging, name));
+  for (const { commonJs, importedTypes } of entryPoints) {
+    const path = relative(dirname(importedTypes), commonJs).replaceAll(sep, '/');
+    writeFileSync(join(staging, relative(dist, importedTypes)), `export * from '${path.replace(/^(?!\.)/, './')}';\n`);
   }
 }
 
@@ -92,18 +100,22 @@ function publish(staging) {
 await Promise.all(['threads/supervisor-main', 'pool/worker', 'io/threads/main'].map(generateThread));
 
 if (!process.argv.includes('--generate')) {
-  const staging = join(root, `temp/dist-${process.pid}`);
+  const scratch = join(root, `temp/build-${process.pid}`);
+  const [compiled, staging] = [join(scratch, 'compiled'), join(scratch, 'dist')];
   const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-  const { status } = spawnSync(process.execPath, [compiler, '--project', root, '--outDir', staging], {
+  const { status } = spawnSync(process.execPath, [compiler, '--project', root, '--outDir', compiled], {
     stdio: 'inherit',
   });
   try {
     // The compiler emits in spite of type errors, which keeps the tests of other files usable.
-    await bundle(staging);
-    pruneDeclarations(staging);
+    await bundle(compiled, 'esm', staging);
+    await bundle(compiled, 'cjs', join(staging, COMMON_JS));
+    const { sideEffects } = manifest;
+    writeFileSync(join(staging, COMMON_JS, 'package.json'), `${JSON.stringify({ type: 'commonjs', sideEffects })}\n`);
+    copyDeclarations(compiled, staging);
     publish(staging);
   } finally {
-    rmSync(staging, { recursive: true, force: true });
+    rmSync(scratch, { recursive: true, force: true });
   }
   process.exitCode = status ?? 1;
 }

@@ -8,6 +8,7 @@ import { toStep } from '../core/sender.js';
 import { SignalLink } from '../core/signal-link.js';
 import { outsideStopDelivery, Token } from '../core/token.js';
 import { block, type BlockedWork } from '../driver/block.js';
+import { maySleep } from '../driver/doorbell.js';
 import { failureOf, rootFiber, type RunOptions } from './root.js';
 
 const REMEDIES = 'Use `await run(sender)`, or move that step to a WorkerPool, where promises and callbacks are fine.';
@@ -57,13 +58,15 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
   }
 
   onIdle(canWake: boolean): 'sleep' | 'again' | 'leave' {
-    if (this.promises + this.callbacks === 0 && canWake) return 'sleep';
+    if (this.promises + this.callbacks === 0 && canWake && maySleep()) return 'sleep';
     if (this.deadlock) return 'leave';
-    this.giveUp(
-      this.callbacks > 0
-        ? 'is waiting for a callback, which cannot come while its thread is blocked'
-        : 'is waiting, but no timer, thread or I/O is pending that could end the wait',
-    );
+    if (this.callbacks > 0) this.giveUp('is waiting for a callback, which cannot come while its thread is blocked');
+    else if (canWake)
+      this.giveUp(
+        'has to sleep, which a browser lets only the workers of an isolated page do',
+        'Use `await run(sender)`.',
+      );
+    else this.giveUp('is waiting, but no timer, thread or I/O is pending that could end the wait');
     return 'again';
   }
 
@@ -73,8 +76,8 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
   }
 
   /** Stops the work. What can still finish is driven to its end; the rest ends when the event loop is back. */
-  private giveUp(cause: string): void {
-    this.deadlock = ownError(new DeadlockError(`${this.caller} ${cause}. ${this.remedies}`));
+  private giveUp(cause: string, remedies = this.remedies): void {
+    this.deadlock = ownError(new DeadlockError(`${this.caller} ${cause}. ${remedies}`));
     this.stop.request(this.deadlock);
   }
 }

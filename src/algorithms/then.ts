@@ -59,9 +59,20 @@ export function then(
  */
 export function then<T, U>(callback: (value: T) => U): <E>(source: Sender<T, E>) => Sender<Awaited<U>, E>;
 export function then(this: unknown, callback: (value: never) => unknown, second?: unknown): unknown {
-  if (second !== undefined) return answerAsThenable(this, callback, second);
+  if (second !== undefined) return answerWithoutThen(this, callback, second);
   checkFunction('then', callback);
   return adaptThen.bind(callback);
+}
+
+/** An export is a live binding, so while ours is cleared, no module that passes it on has a `then`. */
+function answerWithoutThen(module: unknown, resolve: unknown, reject: unknown): void {
+  const adaptor = then;
+  (then as unknown) = undefined;
+  try {
+    answerAsThenable(module, resolve, reject);
+  } finally {
+    (then as unknown) = adaptor;
+  }
 }
 
 /**

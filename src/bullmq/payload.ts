@@ -3,6 +3,7 @@
 import { Buffer } from 'node:buffer';
 import { DefaultDeserializer, serialize } from 'node:v8';
 import { NotPortableError } from '../core/errors.js';
+import { hostGlobal } from '../driver/realm.js';
 import type { ErrorForm } from '../wire/error-form.js';
 import { cannotCross, pack, unpack, type PackedValue } from '../wire/packed-value.js';
 import { isSmallJson } from './json-value.js';
@@ -39,7 +40,7 @@ function checkSize(what: string, bytes: number): void {
  */
 function withoutNativeCauses(packed: PackedValue): PackedValue {
   if (!packed.errors.some(({ shell }) => Object.hasOwn(shell, 'cause'))) return packed;
-  const copy = structuredClone(packed);
+  const copy = hostGlobal().structuredClone(packed);
   unpack({ ...copy, errors: [] });
   for (const { shell } of copy.errors) Reflect.deleteProperty(shell, 'cause');
   return copy;

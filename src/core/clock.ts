@@ -1,5 +1,5 @@
-import { setUserTimer } from '../driver/host-timer.js';
 import { setTimer, setTimerAt } from '../driver/timers.js';
+import { setUserTimer } from '../driver/user-timers.js';
 import { checkFunction, wrongType } from '../util/checks.js';
 import type { Fiber } from './fiber.js';
 import type { InterleavingClock } from './interleaver.js';

@@ -30,7 +30,8 @@ export function newController(): AbortController {
 /** Calls back even if an earlier listener has called `stopImmediatePropagation`. Returns what withdraws the callback. */
 export function onAbort(signal: AbortSignal, callback: () => void): () => void {
   const listening = nodeEvents()?.addAbortListener?.(signal, callback);
-  if (listening) return () => listening[Symbol.dispose]();
+  // On Node 20 a sandbox lacks that symbol.
+  if (listening) return () => listening[Symbol.dispose ?? Symbol.for('nodejs.dispose')]();
   // Nobody else can listen to a signal that follows this one.
   const own = signal instanceof AbortSignal ? (AbortSignal.any?.([signal]) ?? signal) : (signal as AbortSignal);
   own.addEventListener('abort', callback);

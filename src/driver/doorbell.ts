@@ -8,6 +8,17 @@ const AWAKE = 0;
 const ASLEEP = 1;
 const RUNG = 2;
 
+let isSleepAllowed: boolean | undefined;
+
+/** False on a browser's main thread, and wherever there is no shared memory. Only a trial tells. */
+export function maySleep(): boolean {
+  try {
+    return (isSleepAllowed ??= Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, ASLEEP, 0) === 'not-equal');
+  } catch {
+    return (isSleepAllowed = false);
+  }
+}
+
 export class Doorbell {
   constructor(
     readonly words: Int32Array,

@@ -1,25 +1,39 @@
-// What `env.clock` needs of the driver. It does not import the heap, so that a program which neither sleeps nor blocks
-// does not bundle that.
-import { captureContext, outsideContext } from './context.js';
+// Timers that are the host's own, or a test's fakes of those. The heap of timers.ts stands on them.
+import { outsideContext } from './context.js';
 import { hostFunction } from './host.js';
 import { perThread } from './per-thread.js';
-
-type SetTimer = (delay: number, callback: () => void) => () => void;
+import { countTurn, thread } from './slice.js';
 
 /** Hosts fire a longer timeout at once. */
 export const LONGEST_HOST_DELAY = 0x7fffffff;
+/**
+ * A test that advances fake time does not wait for the real event loop, so only an endless loop should ask for that.
+ */
+const FAKE_SLICE_MS = 100;
 
-const state = /* @__PURE__ */ perThread('userTimers.1', (): { route: SetTimer } => ({ route: setHostTimer }));
+/** It may be a wrapper that keeps real time, as in jsdom. */
+const setTimeoutAtLoad = /* @__PURE__ */ perThread('setTimeoutAtLoad.1', () => setTimeout);
 
-/** Where the heap is bundled it takes users' timers, so that they keep their order and a blocked thread fires them. */
-export function routeUserTimers(setTimer: SetTimer): void {
-  state.route = setTimer;
+/** Fake timers keep a time of their own, which only their setTimeout knows. Most mark it with `clock`. */
+export function areTimersFaked(): boolean {
+  const own = hostFunction('setTimeout');
+  if (setTimeout === own) return false;
+  return own === undefined || setTimeout !== setTimeoutAtLoad || 'clock' in setTimeout || 'mock' in setTimeout;
 }
 
-/** Neither the heap nor a fake timer knows the caller's async context, so the callback brings it (law 10). */
-export function setUserTimer(delay: number, callback: () => void): () => void {
-  const context = captureContext();
-  return state.route(delay, () => context.runInAsyncScope(callback));
+/** Each fake timer that fires is a turn of the fake event loop. */
+export function setFakeTimer(delay: number, callback: () => void): () => void {
+  return setHostTimer(delay, () => {
+    const { length } = thread;
+    countTurn();
+    thread.length = FAKE_SLICE_MS;
+    try {
+      callback();
+    } finally {
+      thread.length = length;
+      countTurn();
+    }
+  });
 }
 
 /** Calls back every `period` ms of real time, in no one's async context, until the returned function is called. */

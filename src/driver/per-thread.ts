@@ -4,6 +4,9 @@
  *
  * Copies of different releases share it too, so a name stands for a shape. A release that changes the shape, or what
  * any of its fields means, has to raise the number in the name.
+ *
+ * `make` must do nothing but make the value. Callers mark this call as pure, so a bundler drops it if they do not read
+ * the result.
  */
 export function perThread<T>(name: string, make: () => T): T {
   return ((globalThis as Record<symbol, T>)[Symbol.for(`senders.${name}`)] ??= make());

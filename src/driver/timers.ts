@@ -1,35 +1,25 @@
 // All timers of the thread share one heap and one host timer, so that a blocked thread can fire them too.
 import { outsideContext } from './context.js';
-import { LONGEST_HOST_DELAY, routeUserTimers, setHostTimer } from './host-timer.js';
+import { areTimersFaked, LONGEST_HOST_DELAY, setFakeTimer } from './host-timer.js';
 import { afterMicrotasks, afterTurn, hostFunction, now } from './host.js';
 import { perThread } from './per-thread.js';
-import { countTurn, thread } from './slice.js';
 import { TimerHeap } from './timer-heap.js';
+import { moveUserTimers } from './user-timers.js';
 
 /** How late an old reading of the two clocks may make a date's timer before a new one is taken. */
 const LONGEST_LAG = 5;
-/**
- * A test that advances fake time does not wait for the real event loop, so only an endless loop should ask for that.
- */
-const FAKE_SLICE_MS = 100;
 /** How often a promise that one timer settles may wait for `process.nextTick`, and still go before the next timer. */
 const SETTLING_ROUNDS = 4;
 
-// Marked pure in spite of its effect, so that a bundler keeps or drops the two together.
-const state = /* @__PURE__ */ perThread('timers.1', () => {
-  routeUserTimers(setTimer);
-  return {
-    /** It may be a wrapper that keeps real time, as in jsdom. */
-    setTimeoutAtLoad: setTimeout,
-    heap: new TimerHeap(),
-    hostTimer: undefined as ReturnType<typeof setTimeout> | undefined,
-    hostDeadline: 0,
-    blocked: false,
-    sweepRequested: false,
-    /** The monotonic time at the epoch. */
-    epoch: -Infinity,
-  };
-});
+const state = /* @__PURE__ */ perThread('timers.2', () => ({
+  heap: new TimerHeap(),
+  hostTimer: undefined as ReturnType<typeof setTimeout> | undefined,
+  hostDeadline: 0,
+  blocked: false,
+  sweepRequested: false,
+  /** The monotonic time at the epoch. */
+  epoch: -Infinity,
+}));
 
 /** Calls back no sooner than `delay` ms from now, unless the returned function is called first. */
 export function setTimer(delay: number, callback: () => void): () => void {
@@ -57,28 +47,12 @@ function canKeepTime(): boolean {
   return state.blocked || hostFunction('setTimeout') !== undefined;
 }
 
-/** Fake timers keep a time of their own, which only their setTimeout knows. Most mark it with `clock`. */
 function isFaked(): boolean {
-  if (state.blocked || setTimeout === hostFunction('setTimeout')) return false;
-  return !canKeepTime() || setTimeout !== state.setTimeoutAtLoad || 'clock' in setTimeout || 'mock' in setTimeout;
-}
-
-/** Each fake timer that fires is a turn of the fake event loop. */
-function setFakeTimer(delay: number, callback: () => void): () => void {
-  return setHostTimer(delay, () => {
-    const { length } = thread;
-    countTurn();
-    thread.length = FAKE_SLICE_MS;
-    try {
-      callback();
-    } finally {
-      thread.length = length;
-      countTurn();
-    }
-  });
+  return !state.blocked && areTimersFaked();
 }
 
 function setHeapTimer(deadline: number, callback: () => void): () => void {
+  moveUserTimers(setTimer, setHeapTimer);
   const timer = state.heap.add(deadline, callback);
   armHostTimer();
   return () => {
@@ -91,6 +65,7 @@ function setHeapTimer(deadline: number, callback: () => void): () => void {
 export function setTimersBlocked(value: boolean): boolean {
   const before = state.blocked;
   state.blocked = value;
+  moveUserTimers(setTimer, setHeapTimer);
   armHostTimer();
   return before;
 }

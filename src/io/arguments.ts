@@ -2,6 +2,7 @@
 import { Buffer } from 'node:buffer';
 import type { Mode, OpenMode, PathLike } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { types } from 'node:util';
 import { checkCount, checkOptions, wrongType } from '../util/checks.js';
 
 /**
@@ -48,7 +49,7 @@ export interface ReaddirOptions {
 export function toPath(caller: string, path: PathLike): string | Buffer {
   if (typeof path === 'string') return path;
   // A copy, because a sender may run long after it was made.
-  if (path instanceof Uint8Array) return Buffer.from(path);
+  if (types.isUint8Array(path)) return Buffer.from(path);
   if (typeof path?.href === 'string') return fileURLToPath(path);
   throw wrongType(caller, 'a path: a string, a Buffer or a file URL', path);
 }
@@ -71,7 +72,7 @@ function checkEncoding(caller: string, encoding: string): void {
 }
 
 export function toBytes(caller: string, view: ArrayBufferView, expected: string): Uint8Array {
-  if (view instanceof Uint8Array) return view;
+  if (types.isUint8Array(view)) return view;
   if (ArrayBuffer.isView(view)) return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
   throw wrongType(caller, expected, view);
 }

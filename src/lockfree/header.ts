@@ -32,7 +32,8 @@ export class Existing {
   ) {
     const { name, magic } = format;
     const fits =
-      buffer instanceof SharedArrayBuffer &&
+      // Not `instanceof`: under Jest, a buffer from another thread belongs to another realm.
+      buffer?.[Symbol.toStringTag] === 'SharedArrayBuffer' &&
       buffer.byteLength >= LINE &&
       new Int32Array(buffer, 0, 1)[0] === magic &&
       buffer.byteLength === format.byteLength(capacityOf(buffer));

@@ -15,7 +15,7 @@ import { handUp } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { perThread } from '../driver/per-thread.js';
-import { checkOptions, describe, wrongType } from '../util/checks.js';
+import { checkOptions, describe, isErrorOfAnyRealm, wrongType } from '../util/checks.js';
 import { VERSION } from '../util/version.js';
 
 /**
@@ -43,8 +43,9 @@ function parentContext({ env }: Fiber): Context {
 function endSpan(span: Span, { channel, result }: Fiber): void {
   span.setAttribute('senders.outcome', toOutcome(channel, result).kind);
   if (channel === ERROR) {
-    const error =
-      result instanceof Error ? result : { message: typeof result === 'string' ? result : describe(result) };
+    const error = isErrorOfAnyRealm(result)
+      ? result
+      : { message: typeof result === 'string' ? result : describe(result) };
     span.recordException(error);
     span.setStatus({ code: SpanStatusCode.ERROR, message: error.message });
   }

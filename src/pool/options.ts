@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { SHARE_ENV } from 'node:worker_threads';
+import { hostGlobal } from '../driver/realm.js';
 import { requireTarget } from '../remote/portable.js';
 import type { Target } from '../core/marks.js';
 import { planLaunch, type Launch, type LaunchOptions } from '../threads/launch.js';
@@ -100,7 +101,7 @@ function readEnv(env: WorkerPoolOptions['env']): LaunchOptions['env'] {
 
 function cloneWorkerData(workerData: unknown): PackedValue {
   try {
-    return structuredClone(pack(workerData));
+    return hostGlobal().structuredClone(pack(workerData));
   } catch (cause) {
     throw cannotCross('WorkerPool: workerData', cause);
   }

@@ -1,5 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
+import { hostGlobal } from '../driver/realm.js';
 import { mergeChanges, typedMembers } from '../remote/typed-members.js';
 import { isError } from '../wire/error-form.js';
 import { cannotCross, pack, unpack } from '../wire/packed-value.js';
@@ -54,7 +55,10 @@ export class SharedCopy {
   private share(original: unknown, members: ArrayBufferView[]): unknown {
     let clone: unknown, clonedMembers: ArrayBufferView[];
     try {
-      [clone, clonedMembers] = unpack(structuredClone(pack([original, members]))) as [unknown, ArrayBufferView[]];
+      [clone, clonedMembers] = unpack(hostGlobal().structuredClone(pack([original, members]))) as [
+        unknown,
+        ArrayBufferView[],
+      ];
     } catch (cause) {
       throw cannotCross("WorkerPool: the task's input", cause);
     }
@@ -91,12 +95,12 @@ export class SharedCopy {
   }
 
   private replaceMembers(object: object): void {
-    if (object instanceof Map || object instanceof Set) {
+    if (types.isMap(object) || types.isSet(object)) {
       // A key cannot be changed in place, so all go in afresh, in their order.
       const entries = [...object.entries()] as [unknown, unknown][];
       object.clear();
       for (const [key, member] of entries) {
-        if (object instanceof Map) object.set(this.replace(key), this.replace(member));
+        if (types.isMap(object)) object.set(this.replace(key), this.replace(member));
         else object.add(this.replace(member));
       }
       return;

@@ -1,5 +1,6 @@
 import { afterRealTime, setHostInterval } from '../driver/host-timer.js';
 import { afterTurn } from '../driver/host.js';
+import { isErrorOfAnyRealm } from '../util/checks.js';
 import type { Destination, DestinationListener, WritableLike } from './destination.js';
 import { destroySilently, emitsClose, errorWatchOf, type Failure, type NodeStream } from './node-streams.js';
 import { CLOSING_MS, MOMENT_MS } from './patience.js';
@@ -75,7 +76,7 @@ export class NodeDestination implements Destination {
 
   abort(failure: Failure | undefined): void {
     const { stream } = this;
-    const error = failure?.error instanceof Error ? failure.error : undefined;
+    const error = isErrorOfAnyRealm(failure?.error) ? failure.error : undefined;
     this.hasAborted = true;
     this.endPatience = afterRealTime(CLOSING_MS, () => this.listener.onClosed());
     if (emitsClose(stream) === false) destroySilently(stream, error, () => this.close(undefined));

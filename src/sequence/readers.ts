@@ -1,5 +1,6 @@
 // The three kinds of source that answer with promises, in one shape.
 import { answersAbort } from '../core/abort-answer.js';
+import { isErrorOfAnyRealm } from '../util/checks.js';
 import {
   destroySilently,
   emitsClose,
@@ -102,7 +103,7 @@ function readNodeStream(stream: NodeReadable, early: Failure | undefined, errors
       const earlier = early?.error ?? stream.errored;
       if (earlier && !isPending && !isCutShort(earlier)) errors.missed(earlier);
       // A `writeTo` at the other side of a duplex should hear why, and not only that the stream closed early.
-      const given = errorWatchOf(stream).writers > 0 && reason instanceof Error ? reason : undefined;
+      const given = errorWatchOf(stream).writers > 0 && isErrorOfAnyRealm(reason) ? reason : undefined;
       // The iterator drops a failure to close, and before its first read it does not even listen.
       stream.on(
         'error',

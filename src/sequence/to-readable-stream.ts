@@ -1,3 +1,4 @@
+import { hostGlobal } from '../driver/realm.js';
 import { toSequence, type Sequence } from './sequence.js';
 
 /**
@@ -14,7 +15,7 @@ export function toReadableStream<T>(sequence: Sequence<T, unknown>): ReadableStr
   const iterator = toSequence('toReadableStream', sequence)[Symbol.asyncIterator]();
   let isCancelled = false;
   let pulling: Promise<IteratorResult<unknown>> | undefined;
-  return new ReadableStream<T>(
+  return new (globalThis.ReadableStream ?? hostGlobal().ReadableStream)<T>(
     {
       async pull(controller) {
         const result = await (pulling = iterator.next());

@@ -1,6 +1,6 @@
 import { continuationOf } from '../algorithms/plumbing.js';
 import type { Continuation, Scheduler } from '../core/protocol.js';
-import { checkCount, checkFunction, checkNames, checkOptions } from '../util/checks.js';
+import { checkCount, checkFunction, checkNames, checkOptions, isErrorOfAnyRealm } from '../util/checks.js';
 import { seededChoice, Trial } from './trial.js';
 
 /**
@@ -22,7 +22,7 @@ export interface ExploreOptions {
 
 function failure(seed: number, timing: string, errors: unknown[]): Error {
   const cause = errors.length === 1 ? errors[0] : new AggregateError(errors, 'The run had several errors.');
-  const detail = errors[0] instanceof Error ? `\n${errors[0].name}: ${errors[0].message}` : '';
+  const detail = isErrorOfAnyRealm(errors[0]) ? `\n${errors[0].name}: ${errors[0].message}` : '';
   const message = `explore: seed ${seed} failed${timing}. Replay it with explore(test, { seed: ${seed} }).${detail}`;
   return Object.assign(new Error(message, { cause }), { seed });
 }

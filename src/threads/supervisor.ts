@@ -6,6 +6,7 @@ import { MessageChannel, SHARE_ENV, Worker, type MessagePort } from 'node:worker
 import { whileBlocked } from '../driver/chores.js';
 import { now } from '../driver/host.js';
 import { perThread } from '../driver/per-thread.js';
+import { hostGlobal } from '../driver/realm.js';
 import { VERSION } from '../util/version.js';
 import { withholdEnvironmentData, type EnvironmentData } from './environment-data.js';
 import type { Registration, SupervisorData } from './orders.js';
@@ -60,9 +61,10 @@ function probeWorkingDirectory(): Error | undefined {
 
 /** It shares the caller's environment, so that its threads can. None of the user's preloads may run in it. */
 function startThread(workerData: SupervisorData): Worker {
-  const { NODE_OPTIONS } = process.env;
+  const { env } = hostGlobal().process;
+  const { NODE_OPTIONS } = env;
   // Node reads the variable inside the constructor, and offers no other way to keep it from a thread.
-  if (NODE_OPTIONS) process.env.NODE_OPTIONS = '';
+  if (NODE_OPTIONS) env.NODE_OPTIONS = '';
   try {
     return new Worker(source, {
       eval: true,
@@ -72,7 +74,7 @@ function startThread(workerData: SupervisorData): Worker {
       transferList: [workerData.port],
     });
   } finally {
-    if (NODE_OPTIONS) process.env.NODE_OPTIONS = NODE_OPTIONS;
+    if (NODE_OPTIONS) env.NODE_OPTIONS = NODE_OPTIONS;
   }
 }
 

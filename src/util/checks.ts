@@ -6,6 +6,11 @@ export function describe(value: unknown): string {
   return isThenable(value) ? 'a promise' : Array.isArray(value) ? 'an array' : 'an object';
 }
 
+/** Under Jest, the errors that Node itself makes are no instances of the sandbox's `Error`. */
+export function isErrorOfAnyRealm(value: unknown): value is Error {
+  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+}
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
 }

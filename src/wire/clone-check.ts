@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { hostGlobal } from '../driver/realm.js';
 import { isRecord } from './plain.js';
 
 /** A little less than V8 can clone on the main thread's stack. */
@@ -55,7 +56,7 @@ export class CloneCheck {
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (Array.isArray(object) || types.isMap(object) || types.isSet(object) || isRecord(object, prototype)) return true;
     const kind = prototype === null || prototype === Object.prototype ? object : prototype;
-    if (!this.clonableClasses.has(kind)) structuredClone(object);
+    if (!this.clonableClasses.has(kind)) hostGlobal().structuredClone(object);
     this.clonableClasses.add(kind);
     return true;
   }

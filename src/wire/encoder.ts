@@ -181,7 +181,7 @@ export class Encoding extends Writer {
     if (kind === undefined || canGrow || byteOffset + byteLength > MOST_BYTES) throw REFUSED;
     if (kind === format.BUFFER_VIEW && this.mayGoAlone(view, buffer)) return this.writeLoneBuffer(view, buffer);
     this.writeWord(format.VIEW, byteOffset);
-    this.writeWord(kind, view instanceof DataView ? byteLength : view.length);
+    this.writeWord(kind, types.isDataView(view) ? byteLength : view.length);
     this.writeObject(buffer, depth);
   }
 

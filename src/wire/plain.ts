@@ -63,5 +63,5 @@ export function isSameList(first: readonly unknown[], second: readonly unknown[]
 
 /** Whether a Buffer is a small part of a large block, as those are that Node cuts from its pool. */
 export function isSmallCut({ length, buffer }: Uint8Array): boolean {
-  return length < Buffer.poolSize / 2 && buffer.byteLength >= Buffer.poolSize && buffer instanceof ArrayBuffer;
+  return length < Buffer.poolSize / 2 && buffer.byteLength >= Buffer.poolSize && types.isArrayBuffer(buffer);
 }

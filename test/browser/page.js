@@ -1,10 +1,20 @@
 // Runs in the browser. What `result` resolves with goes back to the test as JSON.
 import { Channel, ensure, eventLoopScheduler, just, never, on, repeat, run, sleep, stopWhen } from 'senders';
-import { task, then, timeout, whenAll, withScope } from 'senders';
+import { portable, syncWait, task, then, timeout, whenAll, withScope } from 'senders';
 import { batch, emit, filter, from, generate, interval, letEach, map, take } from 'senders/sequence';
 import { toArray, toReadableStream } from 'senders/sequence';
 
 const nameOf = (error) => error.name;
+
+/** A page may not block, so there `syncWait` can only run work that never has to sleep. */
+function block() {
+  const answer = syncWait(on(eventLoopScheduler, just(42)));
+  try {
+    syncWait(sleep(10_000));
+  } catch (error) {
+    return [answer, error.name, error.message.includes('await run(sender)')];
+  }
+}
 
 async function main() {
   const cleaned = [];
@@ -44,6 +54,8 @@ async function main() {
     endlessLoop: await run(just().pipe(repeat(), timeout(10))).catch(nameOf),
     aborted: await run(aborted).catch(nameOf),
     cleaned,
+    portable: await run(just(7).pipe(then(portable((x) => x * x)))),
+    blocking: block(),
     nodeGlobals: ['process', 'Buffer', 'setImmediate', 'SharedArrayBuffer'].filter((name) => name in globalThis),
   };
 }

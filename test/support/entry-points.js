@@ -8,12 +8,17 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 
 export const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 
-/** For each entry point: what a user imports, and the absolute paths of its source, build and declarations. */
+/**
+ * For each entry point: what a user imports, and the absolute paths of its source, its two builds, its declarations and
+ * the file that passes those on to an ES module.
+ */
 export const entryPoints = Object.entries(manifest.exports)
   .filter(([, target]) => typeof target !== 'string')
   .map(([subpath, target]) => ({
     specifier: manifest.name + subpath.slice(1),
     source: join(root, target.default.replace(/^\.\/dist\/(.*)\.js$/, 'src/$1.ts')),
     built: join(root, target.default),
-    types: join(root, target.types),
+    commonJs: join(root, target.require),
+    types: join(root, target.types.default),
+    importedTypes: join(root, target.types.import),
   }));

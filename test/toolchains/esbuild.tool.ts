@@ -1,10 +1,22 @@
-import { it } from 'vitest';
+import { expect, it } from 'vitest';
 import { useProject } from './project.js';
 
 const project = useProject('esbuild');
+const bundle = async (...args: string[]) =>
+  expect((await project.run('esbuild', [...args, '--bundle', '--minify', '--log-level=warning'])).stderr).toBe('');
 
-it('runs a minified bundle for Node', async () => {
-  const flags = ['--bundle', '--minify', '--platform=node', '--format=esm', '--outdir=out'];
-  await project.run('esbuild', ['main.js', 'steps.js', ...flags]);
+it.each([[], ['--keep-names'], ['--splitting']])('runs a bundle for Node, with %j', async (...flags) => {
+  await bundle('main.js', 'steps.js', 'imports.js', '--platform=node', '--format=esm', '--outdir=out', ...flags);
   await project.expectFeatures('node', ['out/main.js']);
+  await project.expectImports('node', ['out/imports.js']);
+});
+
+it('runs a CommonJS bundle of a CommonJS program', async () => {
+  await bundle('required.cjs', '--platform=node', '--outfile=out/required.cjs');
+  expect((await project.run('node', ['out/required.cjs'])).stdout).toBe('49 true\n');
+});
+
+it('runs a bundle in the browser', async ({ skip }) => {
+  await bundle('page.js', '--format=esm', '--outdir=out');
+  await project.expectPage('out/page.js', skip);
 });

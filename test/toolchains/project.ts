@@ -1,7 +1,8 @@
 // Each folder of projects/ is what a user of one tool would have, without the library and without node_modules.
-import { cpSync, rmSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { afterAll, beforeAll, expect, inject } from 'vitest';
+import { PAGE_RESULT, runInChromium } from '../browser/chromium.js';
 import { makeDistantFolder, npmInstall } from '../package/checkout.js';
 import { runCommand, type ChildOptions } from '../support/child.js';
 
@@ -17,7 +18,7 @@ export const FEATURES = {
 };
 
 /**
- * Installs the named project, with the files of common/ and the packed library, before the tests of the calling file
+ * Installs the named project, with the files of common/, the browser test's page and the packed library, before the tests of the calling file
  * or block. With `KEEP_PROJECTS` set it stays afterwards, to be tried by hand.
  */
 export function useProject(name: string) {
@@ -26,6 +27,7 @@ export function useProject(name: string) {
     for (const part of ['common', join('projects', name)]) {
       cpSync(join(import.meta.dirname, part), folder, { recursive: true });
     }
+    cpSync(join(import.meta.dirname, '../browser/page.js'), join(folder, 'page.js'));
     await npmInstall(folder, inject('tarball'));
   });
   afterAll(() => {
@@ -61,5 +63,15 @@ export function useProject(name: string) {
     expect(JSON.parse(stdout)).toEqual(FEATURES);
   }
 
-  return { folder, attempt, run, expectFeatures };
+  /** Runs a form of common/imports.js. */
+  async function expectImports(...command: Parameters<typeof attempt>) {
+    expect(await run(...command)).toEqual({ stdout: '[42,true,1]\n', stderr: '' });
+  }
+
+  /** Runs a bundle of page.js in a browser. */
+  async function expectPage(bundle: string, skip: (note: string) => never) {
+    expect(await runInChromium(readFileSync(join(folder, bundle), 'utf8'), skip)).toEqual(PAGE_RESULT);
+  }
+
+  return { folder, attempt, run, expectFeatures, expectImports, expectPage };
 }

@@ -1,0 +1,4 @@
+export * from 'senders';
+
+export let count = 0;
+export const bump = () => ++count;
