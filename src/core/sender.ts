@@ -2,7 +2,7 @@
 // on that scheduler, whose hop is a sender.
 import { runInMicrotask } from '../driver/ready-queue.js';
 import { isIterable, isThenable, wrongType } from '../util/checks.js';
-import { VERSION } from '../util/version.js';
+import { KIN } from '../util/version.js';
 import { Connection } from './connect.js';
 import type { Fiber, Frame, Next, Place, Step } from './fiber.js';
 import { OBSERVABLE, subscribable, type Observer } from './observable.js';
@@ -26,8 +26,8 @@ class BuiltInSender<A, B> implements Step<A, B> {
     readonly second: B,
   ) {}
 
-  get [BRAND](): string {
-    return VERSION;
+  get [BRAND](): object {
+    return KIN;
   }
 
   connect(receiver: Receiver<unknown>): Operation {
@@ -144,9 +144,7 @@ export function toStep(caller: string, value: unknown, expected?: string): Step 
 // Here and on other hot paths the rare case has a function of its own, which keeps the rest small enough to be inlined.
 function foreignToStep(caller: string, value: unknown, expected = 'a sender'): Step {
   if (isConnectable(value)) {
-    return (value as { [BRAND]?: string })[BRAND] === VERSION
-      ? (value as unknown as Step)
-      : makeLeaf(enterForeign, value);
+    return (value as { [BRAND]?: unknown })[BRAND] === KIN ? (value as unknown as Step) : makeLeaf(enterForeign, value);
   }
   const remedy = isThenable(value)
     ? 'Wrap the call that makes it: fromPromise(() => promise).'

@@ -3,7 +3,7 @@ import { captureContext } from '../driver/context.js';
 import { perThread } from '../driver/per-thread.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction } from '../util/checks.js';
-import { VERSION } from '../util/version.js';
+import { KIN } from '../util/version.js';
 import { answersAbort } from './abort-answer.js';
 import type { StopToken } from './protocol.js';
 import { warnOfSuppressed } from './suppressed.js';
@@ -56,13 +56,13 @@ export class Token implements StopToken, Link {
   /** Any user's token as one of ours, and what to call once it is no longer needed. */
   static following(outer: StopToken): [token: Token, forget: (() => void) | undefined] {
     // Another copy's is used as it is, or nested adaptors would make a chain of followers that each look up the chain.
-    if ((outer as Token)['~version'] === VERSION) return [outer as Token, undefined];
+    if ((outer as Token)['~version'] === KIN) return [outer as Token, undefined];
     const token: Token = new Token(() => outer.stopRequested && token.request(outer.reason));
     return [token, outer.onStop(() => token.request(outer.reason))];
   }
 
-  get '~version'(): string {
-    return VERSION;
+  get '~version'(): object {
+    return KIN;
   }
 
   get stopRequested(): boolean {

@@ -30,9 +30,18 @@ export const stores = /* @__PURE__ */ (() => {
   return watch;
 })();
 
+const Context = /* @__PURE__ */ (() =>
+  asyncHooks &&
+  class extends asyncHooks.AsyncResource {
+    /** Tools that list what keeps a process alive, such as Jest's `--detectOpenHandles`, ask this of each resource. */
+    hasRef(): boolean {
+      return false;
+    }
+  })();
+
 export function captureContext(): AsyncContext {
   // Node takes twice as long if it has to work out the trigger itself.
-  return asyncHooks ? new asyncHooks.AsyncResource('senders', asyncHooks.executionAsyncId()) : noContext;
+  return Context ? new Context('senders', asyncHooks.executionAsyncId()) : noContext;
 }
 
 /** A context with the stores of `context`, in which `enterWith` and `run` change nothing for anyone else. */

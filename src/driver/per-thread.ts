@@ -9,5 +9,10 @@
  * the result.
  */
 export function perThread<T>(name: string, make: () => T): T {
-  return ((globalThis as Record<symbol, T>)[Symbol.for(`senders.${name}`)] ??= make());
+  const key = Symbol.for(`senders.${name}`);
+  const value = (globalThis as Record<symbol, T>)[key] ?? make();
+  // When a test file ends, Jest takes apart every object that was assigned to a global, though a timer or a pool may
+  // still use it. It leaves alone what a getter gives.
+  Reflect.defineProperty(globalThis, key, { get: () => value, configurable: true });
+  return value;
 }

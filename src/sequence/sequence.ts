@@ -6,7 +6,7 @@ import { applyAdaptors, type Pipeable } from '../core/pipe.js';
 import { defaultPlace, INSPECT, isSender, makeSender } from '../core/sender.js';
 import type { Subscribable } from '../core/subscribable.js';
 import { wrongType } from '../util/checks.js';
-import { VERSION } from '../util/version.js';
+import { KIN } from '../util/version.js';
 import { Puller } from './puller.js';
 import { into, LEAVE, type Sink } from './sink.js';
 
@@ -46,8 +46,8 @@ export class BuiltInSequence {
     readonly holdsOpenSource: boolean,
   ) {}
 
-  get [BRAND](): string {
-    return VERSION;
+  get [BRAND](): object {
+    return KIN;
   }
 
   pipe(...adaptors: unknown[]): unknown {
@@ -105,7 +105,7 @@ export function makeLazySource(open: Open): Sequence<never> & BuiltInSequence {
 
 /** True also for one from another copy of this release. */
 export function isSequence(value: unknown): value is BuiltInSequence {
-  return typeof value === 'object' && value !== null && BRAND in value && value[BRAND] === VERSION;
+  return typeof value === 'object' && value !== null && BRAND in value && value[BRAND] === KIN;
 }
 
 export function toSequence(caller: string, value: unknown): BuiltInSequence {

@@ -91,6 +91,23 @@ test.each([
   expect((await runSource(text)).stdout).toBe('fired\n');
 });
 
+test("users' timers that were set before the heap's first use move there, and can still be cleared", async () => {
+  const { stdout } = await runSource(`
+    import { readEnv, run, sleep, syncWait, tap } from 'senders';
+    const clock = await run(readEnv((env) => env.clock));
+    const order = [];
+    clock.setTimer(0, () => order.push('fired before'));
+    await new Promise((resolve) => clock.setTimer(1, resolve));
+    clock.setTimer(1, () => order.push('moved'));
+    clock.setTimer(1, () => order.push('cleared before'))();
+    const clear = clock.setTimer(1e9, () => order.push('cleared after'));
+    syncWait(sleep(2).pipe(tap(() => order.push('slept'))));
+    clear();
+    process.on('exit', () => console.log(order.join()));
+  `);
+  expect(stdout).toBe('fired before,moved,slept\n');
+});
+
 describe('timers that are due together', () => {
   const holdThread = (ms) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
   const slow = sleep(20).pipe(then(() => 'slow'));

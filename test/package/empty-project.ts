@@ -45,7 +45,9 @@ export async function expectWorkingInstall(spec: string) {
   writeFileSync(join(project, 'main.js'), MAIN);
   await npmInstall(project, spec);
 
-  const shipped = entryPoints.flatMap(({ built, types }) => [built, types]).map((path) => path.slice(root.length));
+  const shipped = entryPoints
+    .flatMap(({ built, commonJs, types }) => [built, commonJs, types])
+    .map((path) => path.slice(root.length));
   expect(shipped.filter((name) => !existsSync(join(project, 'node_modules', 'senders', name)))).toEqual([]);
 
   const { stdout, stderr, code } = await runCommand(process.execPath, ['main.js'], { cwd: project });

@@ -2,11 +2,13 @@
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
-import { makeScratchFolder, runScript, runSource } from '../support/child.js';
+import { makeScratchFolder, runCommand, runScript, runSource } from '../support/child.js';
 import { entryPoints, root } from '../support/entry-points.js';
 
 const folder = makeScratchFolder('entry-points');
 afterAll(() => rmSync(folder, { recursive: true }));
+
+const commonJsOf = (specifier) => entryPoints.find((entry) => entry.specifier === specifier).commonJs;
 
 /** Statements that bind `api` to the module, for each way of loading it. */
 const loaders = {
@@ -14,6 +16,8 @@ const loaders = {
   'await import()': (specifier) => `const api = await import('${specifier}');`,
   'require()': (specifier) =>
     `import { createRequire } from 'node:module'; const api = createRequire(import.meta.url)('${specifier}');`,
+  'require() of the CommonJS build': (specifier) =>
+    `import { createRequire } from 'node:module'; const api = createRequire(import.meta.url)(${JSON.stringify(commonJsOf(specifier))});`,
   "await import() of a user's export *": (_, barrel = './barrel.js') => `const api = await import('${barrel}');`,
 };
 
@@ -65,6 +69,34 @@ describe('the export named then', () => {
     const file = join(folder, 'main.cjs');
     writeFileSync(file, `const api = require('senders'); ${use} import('senders').then((api) => { ${use} });`);
     expect(await runScript(file)).toMatchObject({ stdout: '42\n42\n', code: 0 });
+  });
+
+  it('lets import() give the module itself, with live bindings', async () => {
+    const files = { 'barrel.js': `${barrel} export let count = 0; export const bump = () => ++count;` };
+    const script = `import * as whole from './barrel.js';
+      const loaded = await import('./barrel.js');
+      loaded.bump();
+      console.log(loaded === whole, loaded.count, typeof loaded.then);`;
+    expect(await runSource(script, { files })).toMatchObject({ stdout: 'true 1 function\n', code: 0 });
+  });
+
+  it('keeps bindings live in a module that has copied it', async () => {
+    const copying = `import * as all from 'senders'; export const { then } = all;`;
+    const files = { 'barrel.js': `${copying} export let count = 0; export const bump = () => ++count;` };
+    const script = `const loaded = await (async () => await import('./barrel.js'))();
+      loaded.bump();
+      console.log(loaded.count, typeof loaded.then, Object.keys(loaded).join());`;
+    expect(await runSource(script, { files })).toMatchObject({ stdout: '1 function bump,count,then\n', code: 0 });
+  });
+
+  it.each(['senders', 'senders/p2300'])('lets `node -e` and the REPL import %s', async (specifier) => {
+    const script = `void import('${specifier}').then((api) => { ${use} })`;
+    expect(await runCommand(process.execPath, ['-e', script])).toMatchObject({ stdout: '42\n', code: 0 });
+    const typed = `const api = await import('${specifier}'); ${use}\n`;
+    const repl = `const input = new (require('node:stream').PassThrough)();
+      require('node:repl').start({ input, output: process.stdout, prompt: '' });
+      input.write(${JSON.stringify(typed)});`;
+    expect((await runCommand(process.execPath, ['-e', repl])).stdout).toMatch(/^42$/m);
   });
 
   it("lets a user's own Vitest run import every built entry point", async () => {

@@ -39,16 +39,16 @@ describe('the tarball of npm pack', () => {
     expect(await tool('publint', 'run', tarball, '--strict')).toContain('All good!');
   });
 
-  it('passes Are the Types Wrong, and has types under every module resolution', async () => {
-    const report = await tool('attw', tarball, '--profile', 'esm-only', '--no-definitely-typed', '--format', 'json');
-    // The profile passes over the two CommonJS resolutions. They may object to ESM, which `require` loads all the same.
-    expect(Object.keys(JSON.parse(report).problems)).toEqual(['CJSResolvesToESM']);
+  it('passes Are the Types Wrong, under every module resolution', async () => {
+    const report = await tool('attw', tarball, '--no-definitely-typed', '--format', 'json');
+    expect(JSON.parse(report).problems).toEqual({});
   });
 
   it('holds only code, declarations and what npm always adds', () => {
     expect(files.filter((name) => !/^dist\/.*\.(js|d\.ts)$/.test(name))).toEqual([
       'LICENSE',
       'README.md',
+      'dist/cjs/package.json',
       'package.json',
     ]);
   });
@@ -65,13 +65,15 @@ describe('the tarball of npm pack', () => {
       '--types',
       'node',
     ];
-    const roots = entryPoints.map(({ types }) => join(unpacked, relative(root, types)));
+    const roots = entryPoints.map(({ importedTypes }) => join(unpacked, relative(root, importedTypes)));
     const listing = await tool('tsc', ...options, '--listFiles', ...roots);
     expect(ownOf(listing.trim().split('\n'))).toEqual(shipped('.d.ts'));
   });
 
   it('has no code that no entry point reaches', async () => {
-    const input = entryPoints.map(({ built }) => join(unpacked, relative(root, built)));
+    const input = entryPoints.flatMap(({ built, commonJs }) =>
+      [built, commonJs].map((path) => join(unpacked, relative(root, path))),
+    );
     const external = [/^node:/, ...Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })];
     await using bundle = await rolldown({ input, external, treeshake: false });
     const { output } = await bundle.generate();

@@ -18,13 +18,14 @@ export const FEATURES = {
 };
 
 /**
- * Installs the named project, with the files of common/, the browser test's page and the packed library, before the tests of the calling file
- * or block. With `KEEP_PROJECTS` set it stays afterwards, to be tried by hand.
+ * Installs the named project before the tests of the calling file or block, with the files of common/, the browser
+ * test's page and the packed library. The files of `variants` replace the project's. With `KEEP_PROJECTS` set it stays
+ * afterwards, to be tried by hand.
  */
-export function useProject(name: string) {
+export function useProject(name: string, ...variants: string[]) {
   const folder = makeDistantFolder();
   beforeAll(async () => {
-    for (const part of ['common', join('projects', name)]) {
+    for (const part of ['common', ...[name, ...variants].map((each) => join('projects', each))]) {
       cpSync(join(import.meta.dirname, part), folder, { recursive: true });
     }
     cpSync(join(import.meta.dirname, '../browser/page.js'), join(folder, 'page.js'));
