@@ -17,6 +17,7 @@ import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'no
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { anchorsOf } from './docs/anchors.js';
+import { lintWithEveryRule, presetHas } from './docs/lint.js';
 import { asJavaScript, makeProject, typeCheck } from './docs/project.js';
 import { readTsdoc } from './docs/tsdoc.js';
 import { runScript } from './support/child.js';
@@ -115,6 +116,39 @@ describe.concurrent('the documentation', () => {
     if (warns.length === 0) expect(stderr).toBe('');
     for (const warning of warns) expect(stderr).toContain(warning);
   });
+
+  it("shows in the README that Promise.all leaves a failure's sibling running, and whenAll does not", async () => {
+    const versions = blocks.filter(({ where, code }) => where.startsWith('README.md') && code.includes('loadAll'));
+    const [promises, senders] = await Promise.all(
+      versions.map(async ({ file }) => {
+        const args = [join(folder, asJavaScript(file))];
+        const { stdout, stderr, code } = await runScript(new URL('./docs/load-all.js', import.meta.url), { args });
+        expect({ stderr, code }).toEqual({ stderr: '', code: 0 });
+        return JSON.parse(stdout);
+      }),
+    );
+    // The examples' timeout is 5,000 ms, and a timer may fire a little early.
+    const nearTimeout = 4900;
+    for (const { success, failure, timeout } of [promises, senders]) {
+      expect([success.result, failure.result, timeout.result]).toEqual([['/a', '/b'], 'TypeError', 'TimeoutError']);
+      expect(failure.settledAt).toBeLessThan(nearTimeout);
+      expect(timeout.cancelledAt).toBeGreaterThan(nearTimeout);
+    }
+    expect(promises.failure.cancelledAt).toBeGreaterThan(nearTimeout);
+    expect(senders.failure.cancelledAt).toBeLessThan(nearTimeout);
+  });
+
+  it('names the lint rule that catches an awaited sender, and is right that none catches a dropped one', async () => {
+    const rule = '@typescript-eslint/await-thenable';
+    expect(proseOf('docs/translation.md')).toContain(rule);
+    expect([presetHas('recommendedTypeChecked', rule), presetHas('recommended', rule)]).toEqual([true, false]);
+
+    const { code } = blocks.find(({ where, code }) => where.includes('translation') && code.includes('await save;'));
+    expect(await lintWithEveryRule(code)).toEqual([
+      [rule, expect.stringContaining('await save;')],
+      [rule, expect.stringContaining('await Promise.all([save]);')],
+    ]);
+  }, 120_000);
 });
 
 it('finds the code blocks of a page and what they expect', () => {
