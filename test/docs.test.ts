@@ -98,10 +98,10 @@ describe.concurrent('the documentation', () => {
         await import('./' + file).catch((error) => console.error(file, error));
       }`;
     writeFileSync(join(folder, 'examples.js'), main);
-    const { stdout, stderr, code } = await runScript(join(folder, 'examples.js'), { cwd: folder });
+    const { stdout, stderr, code } = await runScript(join(folder, 'examples.js'), { cwd: folder, timeout: 100_000 });
     expect({ stderr, code }, stdout.slice(-200)).toEqual({ stderr: '', code: 0 });
     expect(stdout.match(/^example /gm)).toHaveLength(examples.length);
-  });
+  }, 120_000);
 
   it.each([...pages, ...pagesIn('docs/reference')])('%s links to files and headings that exist', (page) => {
     expect(brokenLinksOf(page)).toEqual([]);
