@@ -1,4 +1,6 @@
 // AsyncLocalStorage contexts. Node's module is looked up, not imported, so that the same files load in a browser.
+import { perThread } from './per-thread.js';
+
 const asyncHooks = /* @__PURE__ */ (() => globalThis.process?.getBuiltinModule?.('node:async_hooks'))();
 
 /** A captured `AsyncLocalStorage` context. */
@@ -22,13 +24,12 @@ interface StoreWatch {
 const noContext: AsyncContext = { runInAsyncScope: (callback, self, ...args) => callback.apply(self!, args) };
 
 /** It is kept on the class, not on the global object, so that even the sandboxes of a test runner share it. */
-export const stores = /* @__PURE__ */ (() => {
-  const holder = (asyncHooks?.AsyncLocalStorage ?? {}) as unknown as Record<symbol, StoreWatch | undefined>;
-  const key = Symbol.for('senders.stores.1');
-  const watch = holder[key] ?? { haveChanged: false, isWatching: false, intact: new WeakMap() };
-  Reflect.defineProperty(holder, key, { value: watch });
-  return watch;
-})();
+export const stores = /* @__PURE__ */ (() =>
+  perThread(
+    'stores.1',
+    (): StoreWatch => ({ haveChanged: false, isWatching: false, intact: new WeakMap() }),
+    asyncHooks?.AsyncLocalStorage,
+  ))();
 
 const Context = /* @__PURE__ */ (() =>
   asyncHooks &&
