@@ -15,6 +15,7 @@ const LAYERS = [
   ['.'],
   ['sequence', 'threads'],
   ['pool', 'io', 'bullmq', 'rxjs', 'otel', 'testing'],
+  ['service'],
 ];
 
 /** The one folder that may import each optional peer. */
@@ -89,6 +90,11 @@ describe('src', () => {
 
   it('imports only from lower layers, types included', () => {
     expect(layerBreaches(imports)).toEqual([]);
+  });
+
+  it('writes the services on the exports of `senders` alone', () => {
+    const reaching = imports.filter(({ from, to }) => folderOf(from) === 'service' && folderOf(to) !== 'service');
+    expect([...new Set(reaching.map(({ to }) => to))]).toEqual(['index.ts']);
   });
 
   it('has no import cycle, types included', () => {

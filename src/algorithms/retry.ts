@@ -5,26 +5,29 @@ import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { completeWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender, refuseSender, toStep } from '../core/sender.js';
-import { checkCount, checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
+import { checkCount, checkDelay, checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { round } from './checkpoint.js';
 import { failWithFirst } from './plumbing.js';
 import { sleepFor } from './sleep.js';
 import { explainTimeout } from './timeout.js';
 
 /**
- * Options of `retry`.
+ * Options of `retry`. With a function for `delay`, the type is `RetryOptions<(error: unknown, attempt: number) => number>`.
  *
  * @example
  * ```ts
  * const patient: RetryOptions = { attempts: 5, delay: 100, maxDelay: 2000, jitter: true };
  * ```
  */
-export interface RetryOptions {
+export interface RetryOptions<Delay = number> {
   /** The most tries, the first included. It may be `Infinity`. */
   readonly attempts: number;
-  /** Milliseconds before the second try. Default: 0. */
-  readonly delay?: number | undefined;
-  /** Each further delay is this many times the last. Default: 2. */
+  /**
+   * Milliseconds before the second try. Default: 0. Or a function that gives each delay from the error and the number of
+   * the try that failed, as for a `Retry-After` header.
+   */
+  readonly delay?: Delay | undefined;
+  /** Each further delay is this many times the last, unless `delay` is a function. Default: 2. */
   readonly factor?: number | undefined;
   /** The longest delay. Default: no limit. */
   readonly maxDelay?: number | undefined;
@@ -34,10 +37,12 @@ export interface RetryOptions {
   readonly when?: ((error: unknown, attempt: number) => boolean | PromiseLike<boolean>) | undefined;
 }
 
+type AnyDelay = number | ((error: unknown, attempt: number) => number);
+
 interface Policy {
   readonly attempts: number;
   readonly when: RetryOptions['when'];
-  delayAfter(attempt: number): number;
+  delayAfter(error: unknown, attempt: number): number;
 }
 
 interface Attempts {
@@ -79,9 +84,15 @@ function afterAttempt(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next 
 
 function afterVerdict(fiber: Fiber, { first: attempts, second: error }: Frame<Attempts>): Next {
   if (fiber.channel !== VALUE || !fiber.result) return failWithFirst(fiber, error);
+  let delay: number;
+  try {
+    delay = attempts.policy.delayAfter(error, attempts.made);
+  } catch (mistake) {
+    fiber.complete(ERROR, mistake);
+    return failWithFirst(fiber, error);
+  }
   attempts.failure = { attempt: attempts.made, error };
   fiber.push<Attempts, unknown>(afterDelay, attempts, undefined);
-  const delay = attempts.policy.delayAfter(attempts.made);
   if (delay > 0) sleepFor(fiber, delay);
 }
 
@@ -96,20 +107,23 @@ function enterRetry(fiber: Fiber, { source, first: policy }: Step<Policy>): Next
   return source;
 }
 
-function readPolicy(options: RetryOptions): Policy {
+function readPolicy(options: RetryOptions<AnyDelay>): Policy {
   checkOptions('retry', options, '{ attempts: 3 }');
   checkNames('retry', options, 'attempts, delay, factor, maxDelay, jitter, when');
   const { attempts, delay = 0, factor = 2, maxDelay = Infinity, jitter = 0, when } = options;
   const share = typeof jitter === 'boolean' ? Number(jitter) : jitter;
   checkCount('retry', 'attempts', attempts, 1, Infinity);
-  checkRange('retry', 'delay', delay, 0, Infinity);
+  if (typeof delay !== 'function') checkRange('retry', 'delay', delay, 0, Infinity);
   checkRange('retry', 'factor', factor, 0, Infinity);
   checkRange('retry', 'maxDelay', maxDelay, 0, Infinity);
   checkRange('retry', 'jitter', share, 0, 1);
   if (when !== undefined) checkFunction('retry', when, 'when to be a function');
-  // The growth can overflow, and 0 times Infinity is NaN.
-  const delayAfter = (made: number): number =>
-    Math.min(delay * factor ** (made - 1) || 0, maxDelay) * (1 - share * Math.random());
+  const delayAfter = (error: unknown, made: number): number => {
+    // The growth can overflow, and 0 times Infinity is NaN.
+    const full = typeof delay === 'function' ? delay(error, made) : delay * factor ** (made - 1) || 0;
+    checkDelay('retry', 'the result of delay', full);
+    return Math.min(full, maxDelay) * (1 - share * Math.random());
+  };
   return { attempts, when, delayAfter };
 }
 
@@ -125,7 +139,9 @@ function readPolicy(options: RetryOptions): Policy {
  * await run(flaky.pipe(retry({ attempts: 5, delay: 1 }))); // 'ok'
  * ```
  */
-export function retry(options: RetryOptions): <T, E>(source: Sender<T, E>) => Sender<T, E> {
+export function retry(
+  options: RetryOptions<number | ((error: unknown, attempt: number) => number)>,
+): <T, E>(source: Sender<T, E>) => Sender<T, E> {
   const policy = readPolicy(options);
   return (source) => makeSender<Policy, unknown>(enterRetry, toStep('retry', source), policy, undefined);
 }

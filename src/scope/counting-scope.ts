@@ -1,13 +1,15 @@
+import { clockOf } from '../core/clock.js';
+import { TimeoutError } from '../core/errors.js';
 import { FiberEnv } from '../core/fiber-env.js';
-import { running, type Fiber } from '../core/fiber.js';
+import { running, type Fiber, type Frame } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
-import { defaultPlace } from '../core/sender.js';
+import { defaultPlace, makeLeaf } from '../core/sender.js';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import { Token } from '../core/token.js';
 import { afterTurn } from '../driver/host.js';
 import { Slice } from '../driver/slice.js';
-import { checkFunction, checkNames, checkOptions } from '../util/checks.js';
+import { checkDelay, checkFunction, checkNames, checkOptions } from '../util/checks.js';
 import type { Scope } from './scope.js';
 import { Tally } from './tally.js';
 
@@ -81,6 +83,24 @@ export class CountingScope implements Scope {
   join(): Sender<void> {
     return this.tally.join();
   }
+
+  /**
+   * Closes the scope and waits for its work, which it asks to stop after `ms` milliseconds. It ends when all the work has,
+   * and nothing happens until it is run. As with `join`, a stop does not reach it, so it can answer a SIGTERM.
+   */
+  drain(ms: number): Sender<void> {
+    checkDelay('drain', 'ms', ms);
+    return makeLeaf((fiber) => {
+      this.close();
+      const cutOff = (): void => this.requestStop(new TimeoutError(`The scope did not drain within ${ms} ms.`));
+      if (ms !== Infinity) fiber.push(clearDeadline, clockOf(fiber).setTimer(Math.max(ms, 0), cutOff), undefined);
+      return this.tally.join();
+    }, undefined);
+  }
+}
+
+function clearDeadline(_: Fiber, { first: clearTimer }: Frame<() => void>): void {
+  clearTimer();
 }
 
 /** Of its spawner's environment, work takes only what a test or a program sets once at the top. */

@@ -1,0 +1,149 @@
+import { just, justStopped, type Env, type Sender } from '../index.js';
+import { expectCallback, expectCount, expectOptions, expectTime } from './arguments.js';
+import { Line, type Link } from './line.js';
+import { SharedLoad } from './shared-load.js';
+import { withEnv, type Work } from './steps.js';
+import { Stopwatch } from './stopwatch.js';
+
+/**
+ * Options of a `Cache`. Without either, every value stays until it is deleted.
+ *
+ * @example
+ * ```ts
+ * const options: CacheOptions = { ttl: 60_000, capacity: 1000 };
+ * ```
+ */
+export interface CacheOptions {
+  /** Milliseconds for which a value is kept, from the end of its load. With 0, only loads in progress are shared. */
+  readonly ttl?: number | undefined;
+  /** The most values to keep. The least recently used leaves first. */
+  readonly capacity?: number | undefined;
+}
+
+interface Entry<K, V> {
+  readonly value: Sender<V>;
+  readonly expiry: number;
+  readonly byAge: Link<K>;
+  byUse: Link<K>;
+}
+
+/**
+ * Keeps the values that `load` gives, by key. All who ask for a key while it is loading share one load. An error goes to
+ * each of them, and is not kept. Keys are compared as in a `Map`.
+ *
+ * @example
+ * ```ts
+ * const users = new Cache((id: number) => sleep(5).pipe(then(() => `user ${id}`)), { ttl: 60_000 });
+ * await run(whenAll(users.get(7), users.get(7))); // loads once
+ * ```
+ */
+export class Cache<K, V, E = never> {
+  private readonly ttl: number;
+  private readonly capacity: number;
+  private readonly entries = new Map<K, Entry<K, V>>();
+  private readonly loads = new Map<K, SharedLoad<V>>();
+  /** All values live equally long, so this is also the order in which they expire. */
+  private readonly byAge = new Line<K>();
+  private readonly byUse = new Line<K>();
+  private readonly stopwatch = new Stopwatch();
+
+  /**
+   * @param load - Returns a sender, a promise or a value. It runs on the default scheduler, with the queries and the
+   * async context of the first caller, so whatever makes a difference to the value belongs in the key.
+   */
+  constructor(
+    private readonly load: (key: K) => Work<V, E>,
+    options: CacheOptions = {},
+  ) {
+    expectCallback('Cache', 'load', load);
+    expectOptions('Cache', options, ['ttl', 'capacity']);
+    ({ ttl: this.ttl = Infinity, capacity: this.capacity = Infinity } = options);
+    expectTime('Cache', 'ttl', this.ttl);
+    expectCount('Cache', 'capacity', this.capacity, 1);
+  }
+
+  /** How many values it holds. Loads in progress do not count. */
+  get size(): number {
+    this.dropExpired(this.now());
+    return this.entries.size;
+  }
+
+  /**
+   * Gives the value that is kept, or else waits for its load. A stopped caller leaves at once, and the load goes on for
+   * the others. The last to leave stops the load and waits for it.
+   */
+  get(key: K): Sender<V, E> {
+    return withEnv((env) => this.find(key, env) ?? this.wait(key, env));
+  }
+
+  /**
+   * Forgets the key, and says whether there was a value or a load. Those who are waiting for that load still get its
+   * value, but it is not kept, and the next caller starts another.
+   */
+  delete(key: K): boolean {
+    this.dropExpired(this.now());
+    return this.drop(key) || this.loads.delete(key);
+  }
+
+  /** Does that for every key. */
+  clear(): void {
+    this.loads.clear();
+    for (const key of this.entries.keys()) this.drop(key);
+  }
+
+  private now(env?: Env): number {
+    return this.ttl === Infinity ? 0 : this.stopwatch.read(env?.clock);
+  }
+
+  private find(key: K, env: Env): Sender<V> | undefined {
+    this.dropExpired(this.now(env));
+    const entry = this.entries.get(key);
+    if (entry !== undefined && entry.byUse !== this.byUse.last) {
+      entry.byUse = this.byUse.add(this.byUse.remove(entry.byUse));
+    }
+    return entry?.value;
+  }
+
+  private wait(key: K, env: Env): Sender<V, unknown> {
+    if (env.stopToken.stopRequested) return justStopped();
+    const current = this.loads.get(key);
+    if (current !== undefined && !current.isAbandoned) return current.join(env);
+    const { load } = this;
+    const fresh = new SharedLoad<V>();
+    const joined = fresh.join(env);
+    this.loads.set(key, fresh);
+    fresh.start(
+      () => load(key),
+      env,
+      (outcome) => {
+        // It may have been deleted or replaced meanwhile, and then its value is out of date.
+        if (this.loads.get(key) !== fresh) return;
+        this.loads.delete(key);
+        if (outcome.kind === 'value') this.keep(key, outcome.value, this.now(env));
+      },
+    );
+    return joined;
+  }
+
+  private keep(key: K, value: V, time: number): void {
+    const [byAge, byUse] = [this.byAge.add(key), this.byUse.add(key)];
+    this.entries.set(key, { value: just(value), expiry: time + this.ttl, byAge, byUse });
+    this.dropExpired(time);
+    if (this.entries.size > this.capacity) this.drop(this.byUse.first!.item);
+  }
+
+  /** Each use of the cache does this, so that no timer is needed. */
+  private dropExpired(time: number): void {
+    for (let oldest; (oldest = this.byAge.first) && this.entries.get(oldest.item)!.expiry <= time;) {
+      this.drop(oldest.item);
+    }
+  }
+
+  private drop(key: K): boolean {
+    const entry = this.entries.get(key);
+    if (entry === undefined) return false;
+    this.byAge.remove(entry.byAge);
+    this.byUse.remove(entry.byUse);
+    return this.entries.delete(key);
+  }
+}

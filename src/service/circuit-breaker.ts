@@ -1,0 +1,140 @@
+import { asSender, ensure, justError } from '../index.js';
+import type { Clock, ErrorOf, Outcome, Sender, SenderLike, ValueOf } from '../index.js';
+import { expectCallback, expectCount, expectOptions, expectSender, expectTime } from './arguments.js';
+import { withEnv } from './steps.js';
+import { Stopwatch } from './stopwatch.js';
+
+/**
+ * A circuit breaker refused to start the work. The `cause` is the failure that opened it.
+ *
+ * @example
+ * ```ts
+ * const status = (error: unknown) => (error instanceof CircuitOpenError ? 503 : 500);
+ * ```
+ */
+export class CircuitOpenError extends Error {
+  override readonly name = 'CircuitOpenError';
+  readonly code = 'ERR_CIRCUIT_OPEN';
+
+  constructor(message = 'The circuit is open.', options?: ErrorOptions) {
+    super(message, options);
+  }
+
+  /**
+   * One that comes from a worker, or from another copy of the library, is known by its name and code.
+   *
+   * @internal
+   */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (this !== CircuitOpenError) return super[Symbol.hasInstance](value);
+    const { name, code } = Object(value) as Partial<CircuitOpenError>;
+    return super[Symbol.hasInstance](value) || (name === 'CircuitOpenError' && code === 'ERR_CIRCUIT_OPEN');
+  }
+}
+
+/**
+ * Options of a `CircuitBreaker`.
+ *
+ * @example
+ * ```ts
+ * const options: CircuitBreakerOptions = { failures: 5, resetAfter: 10_000 };
+ * ```
+ */
+export interface CircuitBreakerOptions {
+  /** How many failures in a row open the circuit. */
+  readonly failures: number;
+  /** Milliseconds for which it stays open before it lets a probe through. */
+  readonly resetAfter: number;
+  /** Whether an error is a failure. One that is not, such as a 404, counts as a success. Default: every error is. */
+  readonly when?: ((error: unknown) => boolean) | undefined;
+}
+
+/** A new one is made at each opening and closing, so work can tell whether the phase in which it began is over. */
+type Phase = { readonly isOpen: false; failures: number } | OpenPhase;
+
+interface OpenPhase {
+  readonly isOpen: true;
+  readonly cause: unknown;
+  readonly until: number;
+  isProbing: boolean;
+}
+
+/**
+ * Stops calling something that keeps failing. After `failures` failures in a row the circuit is open, and work fails at
+ * once with `CircuitOpenError`. After `resetAfter` ms one caller goes through as a probe. Its success closes the circuit,
+ * and its failure opens it again.
+ *
+ * @example
+ * ```ts
+ * const breaker = new CircuitBreaker({ failures: 5, resetAfter: 10_000 });
+ * await run(breaker.guard(sleep(1).pipe(timeout(1000))));
+ * ```
+ */
+export class CircuitBreaker {
+  private readonly options: CircuitBreakerOptions;
+  private readonly stopwatch = new Stopwatch();
+  private phase: Phase = { isOpen: false, failures: 0 };
+
+  constructor(options: CircuitBreakerOptions) {
+    expectOptions('CircuitBreaker', options, ['failures', 'resetAfter', 'when']);
+    const { failures, resetAfter, when } = options;
+    expectCount('CircuitBreaker', 'failures', failures, 1);
+    expectTime('CircuitBreaker', 'resetAfter', resetAfter);
+    if (when !== undefined) expectCallback('CircuitBreaker', 'when', when);
+    this.options = { failures, resetAfter, when };
+  }
+
+  /** It is half-open from when a probe may go through until one has succeeded or failed. */
+  get state(): 'closed' | 'open' | 'half-open' {
+    if (!this.phase.isOpen) return 'closed';
+    return this.stopwatch.read() < this.phase.until ? 'open' : 'half-open';
+  }
+
+  /**
+   * Runs `sender` unless the circuit is open, and counts its outcome. A stop counts as neither failure nor success, and if
+   * it ends a probe, the next caller probes. So a `timeout` that should count as a failure goes inside the guard.
+   */
+  guard<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S> | CircuitOpenError> {
+    expectSender('CircuitBreaker.guard', sender);
+    return withEnv(({ clock }) => {
+      const { phase } = this;
+      if (phase.isOpen) {
+        const left = phase.until - this.stopwatch.read(clock);
+        if (left > 0 || phase.isProbing) return justError(refusal(phase, left));
+        phase.isProbing = true;
+      }
+      return asSender(sender).pipe(ensure((outcome) => this.count(phase, outcome, clock)));
+    });
+  }
+
+  private count(phase: Phase, outcome: Outcome<unknown>, clock: Clock): void {
+    // Work that began before the circuit opened says nothing of how things stand now.
+    if (phase !== this.phase) return;
+    if (phase.isOpen) phase.isProbing = false;
+    if (outcome.kind === 'stopped') return;
+    if (outcome.kind === 'value') return this.countSuccess();
+    const { when } = this.options;
+    let isFailure = true;
+    try {
+      if (when !== undefined) isFailure = when(outcome.error);
+    } finally {
+      if (isFailure) this.countFailure(outcome.error, clock);
+      else this.countSuccess();
+    }
+  }
+
+  private countSuccess(): void {
+    if (this.phase.isOpen) this.phase = { isOpen: false, failures: 0 };
+    else this.phase.failures = 0;
+  }
+
+  private countFailure(cause: unknown, clock: Clock): void {
+    if (!this.phase.isOpen && ++this.phase.failures < this.options.failures) return;
+    this.phase = { isOpen: true, cause, until: this.stopwatch.read(clock) + this.options.resetAfter, isProbing: false };
+  }
+}
+
+function refusal({ cause }: OpenPhase, left: number): CircuitOpenError {
+  const remedy = left > 0 ? `Try again in ${Math.ceil(left)} ms.` : 'Try again when the probe under way has ended.';
+  return new CircuitOpenError(`CircuitBreaker: the circuit is open after repeated failures. ${remedy}`, { cause });
+}

@@ -1,0 +1,54 @@
+import type { Clock } from '../index.js';
+import { Line } from './line.js';
+import { Stopwatch } from './stopwatch.js';
+
+/** The starts of the last `interval` milliseconds. It has a timer only while someone is waiting for room. */
+export class RateWindow {
+  /**
+   * Starts that have been allowed and have yet to happen. Other work may run in between, so each is timed only when it
+   * does happen.
+   */
+  promised = 0;
+  /** When each start will have left the window. */
+  private readonly ends = new Line<number>();
+  private readonly stopwatch = new Stopwatch();
+  private clearTimer: (() => void) | undefined = undefined;
+
+  constructor(
+    private readonly limit: number,
+    private readonly interval: number,
+    private readonly onRoom: () => void,
+  ) {}
+
+  hasRoom(clock: Clock): boolean {
+    this.dropUpTo(this.stopwatch.read(clock));
+    return this.ends.size + this.promised < this.limit;
+  }
+
+  recordStart(clock: Clock): void {
+    this.promised--;
+    this.ends.add(this.stopwatch.read(clock) + this.interval);
+  }
+
+  /** Calls `onRoom` when the oldest start leaves the window. */
+  watch(clock: Clock): void {
+    const end = this.ends.first?.item;
+    if (this.clearTimer !== undefined || end === undefined) return;
+    this.clearTimer = clock.setTimer(end - this.stopwatch.read(clock), () => {
+      this.clearTimer = undefined;
+      // A timer is never early, so it is believed even if the clock's reading falls short by a rounding error.
+      this.dropUpTo(end);
+      this.onRoom();
+    });
+  }
+
+  unwatch(): void {
+    this.clearTimer?.();
+    this.clearTimer = undefined;
+  }
+
+  private dropUpTo(time: number): void {
+    const { ends } = this;
+    while (ends.first !== undefined && ends.first.item <= time) ends.remove(ends.first);
+  }
+}

@@ -1,0 +1,170 @@
+// The life of a pool's resources: made, checked, lent, idle, destroyed. Each is in exactly one of those stages.
+import { ClosedError, StopSource, type Env, type Outcome } from '../index.js';
+import { Line, type Link } from './line.js';
+import { startShared, type Work } from './steps.js';
+import { Ticket } from './ticket.js';
+
+export interface Lifecycle<R> {
+  readonly size: number;
+  readonly create: () => Work<R>;
+  readonly destroy: (resource: R) => unknown;
+  readonly validate: ((resource: R) => Work<boolean>) | undefined;
+  readonly idleTimeout: number;
+}
+
+export class Borrower<R> extends Ticket {
+  /** Set when the ticket is granted. */
+  resource!: R;
+  /** Where it waits, if it does. */
+  place: { readonly line: Line<Borrower<R>>; readonly link: Link<Borrower<R>> } | undefined = undefined;
+}
+
+interface Idle<R> {
+  readonly resource: R;
+  readonly clearTimer: (() => void) | undefined;
+}
+
+export class Stock<R> {
+  /** What work takes from the latest caller when no caller has caused it. */
+  surroundings: Partial<Pick<Env, 'clock' | 'onSuppressed'>> = {};
+  /** Requested when the time for closing has run out. */
+  readonly cutOff = new StopSource();
+  /** Set by `close`. It is called once nothing is left. */
+  onEmpty: (() => void) | undefined = undefined;
+  /** Every resource from the start of its `create` to the end of its `destroy`, so that `size` is never exceeded. */
+  private total = 0;
+  private making = 0;
+  private checking = 0;
+  private readonly idle = new Line<Idle<R>>();
+  /** Waiters for whom a resource is being made. They all came before the `others`. */
+  private readonly makingFor = new Line<Borrower<R>>();
+  private readonly others = new Line<Borrower<R>>();
+
+  constructor(private readonly lifecycle: Lifecycle<R>) {}
+
+  /** The waiters beyond those for whom there is, or will be, a resource that nobody is using. */
+  get queued(): number {
+    return this.waiting - this.making - this.checking;
+  }
+
+  private get waiting(): number {
+    return this.makingFor.size + this.others.size;
+  }
+
+  private get oldest(): Borrower<R> | undefined {
+    return (this.makingFor.first ?? this.others.first)?.item;
+  }
+
+  join(borrower: Borrower<R>, line = this.others): void {
+    borrower.place = { line, link: line.add(borrower) };
+    if (line === this.others) this.supply();
+  }
+
+  /** Says whether it was still waiting. */
+  leave(borrower: Borrower<R>): boolean {
+    const { place } = borrower;
+    borrower.place = undefined;
+    place?.line.remove(place.link);
+    return place !== undefined;
+  }
+
+  takeBack(resource: R): void {
+    this.offer(resource, this.lifecycle.validate ? undefined : this.oldest);
+  }
+
+  giveUp(reason: ClosedError): void {
+    const waiters: Borrower<R>[] = [];
+    for (let next; (next = this.oldest) && this.leave(next);) waiters.push(next);
+    this.cutOff.requestStop(reason);
+    for (const waiter of waiters) waiter.refuse(reason);
+    this.supply();
+  }
+
+  /** Starts whatever the waiters, or a close, still need. Any call in it may come back here before it returns. */
+  supply(): void {
+    const { idle, lifecycle } = this;
+    // The newest is used first, so that those which a light load does not need grow old enough to go.
+    while (idle.last !== undefined && this.checking < this.waiting) this.check(this.wake(idle.last), this.oldest!);
+    while (this.queued > 0 && this.total < lifecycle.size) this.make(this.others.first!.item);
+    if (this.onEmpty === undefined || this.waiting > 0) return;
+    while (idle.first !== undefined) this.destroy(this.wake(idle.first));
+    if (this.total === 0) this.onEmpty();
+  }
+
+  private make(borrower: Borrower<R>): void {
+    this.total++;
+    this.making++;
+    this.leave(borrower);
+    this.join(borrower, this.makingFor);
+    const { env } = borrower;
+    startShared(this.lifecycle.create, env, this.cutOff.token, (outcome) => {
+      this.making--;
+      if (outcome.kind === 'value') return this.offer(outcome.value, borrower.place ? borrower : this.oldest);
+      this.total--;
+      // Each failure ends the wait of the one for whom it was made, so a `create` that always fails is not tried for ever.
+      if (this.leave(borrower)) borrower.refuse(outcome.kind === 'error' ? outcome.error : createStopped());
+      else report(outcome, env);
+      this.supply();
+    });
+  }
+
+  private check(resource: R, borrower: Borrower<R>): void {
+    const { validate } = this.lifecycle;
+    if (validate === undefined) return this.lend(resource, borrower);
+    this.checking++;
+    const onEnd = (outcome: Outcome<boolean>): void => {
+      this.checking--;
+      if (outcome.kind === 'value' && outcome.value) return this.offer(resource, this.oldest);
+      this.destroy(resource);
+      this.supply();
+      report(outcome, borrower.env);
+    };
+    startShared(() => validate(resource), borrower.env, this.cutOff.token, onEnd);
+  }
+
+  private offer(resource: R, borrower: Borrower<R> | undefined): void {
+    if (borrower === undefined) this.rest(resource);
+    else this.lend(resource, borrower);
+    this.supply();
+  }
+
+  private lend(resource: R, borrower: Borrower<R>): void {
+    this.leave(borrower);
+    borrower.resource = resource;
+    borrower.grant();
+  }
+
+  private rest(resource: R): void {
+    const { idleTimeout } = this.lifecycle;
+    const expire = (): void => this.destroy(this.wake(link));
+    const clearTimer = idleTimeout < Infinity ? this.surroundings.clock!.setTimer(idleTimeout, expire) : undefined;
+    const link = this.idle.add({ resource, clearTimer });
+  }
+
+  private wake(link: Link<Idle<R>>): R {
+    const { resource, clearTimer } = this.idle.remove(link);
+    clearTimer?.();
+    return resource;
+  }
+
+  private destroy(resource: R): void {
+    const {
+      surroundings,
+      lifecycle: { destroy },
+    } = this;
+    const onEnd = (outcome: Outcome<unknown>): void => {
+      this.total--;
+      this.supply();
+      report(outcome, surroundings);
+    };
+    startShared(() => destroy(resource), surroundings, undefined, onEnd);
+  }
+}
+
+function createStopped(): Error {
+  return new Error('ResourcePool: create ended stopped, with no resource. Have it give one, or fail.');
+}
+
+function report(outcome: Outcome<unknown>, { onSuppressed }: Stock<unknown>['surroundings']): void {
+  if (outcome.kind === 'error') onSuppressed!([outcome.error]);
+}

@@ -1,0 +1,41 @@
+import { readEnv, type Clock } from '../index.js';
+
+let systemClock: Clock | undefined;
+
+function isSystemClock(clock: Clock): boolean {
+  // It is the one that an operation gets when its receiver names none.
+  const receiver = { setValue: (found: Clock) => (systemClock = found), setError() {}, setStopped() {} };
+  if (systemClock === undefined)
+    readEnv((env) => env.clock)
+      .connect(receiver)
+      .start();
+  return clock === systemClock;
+}
+
+/**
+ * The system clock tells the calendar's time, which can be set, and drops the fraction. So the host's steady time stands
+ * in for it, unless a test has faked the timers.
+ */
+function readSteadily(clock: Clock): number {
+  const isReal = isSystemClock(clock) && setTimeout.name === 'setTimeout' && !('clock' in setTimeout);
+  return isReal ? performance.timeOrigin + performance.now() : clock.now();
+}
+
+/** Milliseconds on the clock of the latest caller. They never go back, even if the next caller brings another clock. */
+export class Stopwatch {
+  private clock: Clock | undefined = undefined;
+  private latest = -Infinity;
+  private offset = 0;
+
+  read(clock = this.clock): number {
+    if (clock === undefined) return this.latest;
+    this.clock = clock;
+    return this.reach(readSteadily(clock) + this.offset);
+  }
+
+  private reach(time: number): number {
+    if (time < this.latest) this.offset += this.latest - time;
+    else this.latest = time;
+    return this.latest;
+  }
+}
