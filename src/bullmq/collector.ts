@@ -1,5 +1,6 @@
 import type { Queue } from 'bullmq';
 import { setRealTimer } from '../driver/timers.js';
+import { backendOf, runScript } from './backend.js';
 
 const GATHER_MS = 10;
 /** Redis serves nobody else during a script. */
@@ -39,11 +40,11 @@ export class Collector {
   private async send(ids: string[]): Promise<void> {
     if (this.batch?.ids === ids) this.batch = undefined;
     const { queue } = this;
-    const client = await queue.getBackend().client;
+    const client = await backendOf(queue).client;
     if (!this.isDefined) client.defineCommand(COMMAND, { numberOfKeys: 2, lua: SCRIPT });
     this.isDefined = true;
     const keys = ['completed', 'failed', ''].map((name) => queue.toKey(name));
-    const others = (await client.runCommand(COMMAND, [...keys, ...ids])) as string[];
+    const others = (await runScript(client, COMMAND, [...keys, ...ids])) as string[];
     // Somebody has moved or removed these since their reply.
     await Promise.all(others.map((id) => queue.remove(id)));
   }

@@ -1,4 +1,5 @@
 import { Worker, type Job, type JobJson } from 'bullmq';
+import { backendOf } from './backend.js';
 import type { Reply } from './format.js';
 
 /**
@@ -34,8 +35,8 @@ export class DrainingWorker extends Worker<unknown, Reply> {
     this.closing = Promise.resolve();
     // Ends the wait for a rate limit.
     (this['abortDelayController'] as AbortController | null)?.abort();
-    this.getBackend()
-      .disconnectBlocking(false)
+    backendOf(this)
+      .blockingConnection?.disconnect(false)
       .catch(() => {});
   }
 
@@ -44,7 +45,7 @@ export class DrainingWorker extends Worker<unknown, Reply> {
     this.closing = undefined;
     this.close(true).catch(() => {});
     // BullMQ's watchdog may be waiting for this connection, and opens it again on seeing it end.
-    this.getBackend().blockingConnection?.client.then(
+    backendOf(this).blockingConnection?.client.then(
       (client) => client.on('connecting', () => client.disconnect()),
       () => {},
     );

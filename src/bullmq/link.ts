@@ -1,4 +1,5 @@
 import { Queue, QueueEvents, type DefaultJobOptions, type QueueEventsListener } from 'bullmq';
+import { backendOf } from './backend.js';
 import { Collector } from './collector.js';
 import { STOP_REQUESTED, type JobData } from './format.js';
 import { patientConnection, type QueueOptions } from './options.js';
@@ -61,7 +62,7 @@ export class Link {
 
   /** Tells the listener if the job has finished or gone, and says so. This makes up for events that were missed. */
   async check(id: string): Promise<boolean> {
-    const [status, text] = (await this.queue.getBackend().isFinished(id, true)) as [number, string];
+    const [status, text] = (await backendOf(this.queue).isFinished(id, true)) as [number, string];
     if (status === 1) this.listener.completed(id, JSON.parse(text));
     else if (status === 2) this.listener.failed(id, text);
     // It may have been removed on finishing. If so, its reply is ahead of this marker in the stream.
@@ -85,7 +86,7 @@ export class Link {
   /** After `requestStop`: whether the job is unfinished and no live worker is running it. */
   async isIdle(id: string): Promise<boolean> {
     // The lock is read first: a job that was claimed after that has seen the request.
-    const lock = await (await this.queue.getBackend().client).get(`${this.queue.toKey(id)}:lock`);
+    const lock = await (await backendOf(this.queue).client).get(`${this.queue.toKey(id)}:lock`);
     return lock === null && !(await this.check(id));
   }
 
@@ -98,15 +99,15 @@ export class Link {
   close(): void {
     this.isClosed = true;
     for (const part of [this.queue, this.events]) {
-      part
-        ?.getBackend()
+      if (part === undefined) continue;
+      backendOf(part)
         .close(true)
         .catch(() => {});
-      part?.close().catch(() => {});
+      part.close().catch(() => {});
     }
   }
 
   private mark(jobId: string): Promise<string> {
-    return this.queue.getBackend().publishEvent({ event: MARKER, jobId }, MOST_EVENTS);
+    return backendOf(this.queue).publishEvent({ event: MARKER, jobId }, MOST_EVENTS);
   }
 }

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
-import { WaitingError, type Job } from 'bullmq';
+import * as bullmq from 'bullmq';
+import type { Job } from 'bullmq';
 import { rootFiber } from '../algorithms/root.js';
 import { ClosedError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
@@ -10,6 +11,7 @@ import { Token } from '../core/token.js';
 import { setRealTimer } from '../driver/timers.js';
 import { checkCount, checkOptions } from '../util/checks.js';
 import { Shutdown, type CloseOptions } from '../util/shutdown.js';
+import { backendOf } from './backend.js';
 import { DrainingWorker } from './draining-worker.js';
 import { FORMAT, HANDLER_STOP_REQUESTED, readJob, STOP_REQUESTED, type Reply } from './format.js';
 import { pipelineOf, type Modules } from './job-runner.js';
@@ -96,7 +98,7 @@ export class QueueWorker {
     const ending = this.isOverdue ? undefined : await this.runSteps(job);
     if (ending !== undefined) return answer(job, ending);
     await job.moveToWait(job.token).catch((error) => this.shutdown.state === 'finished' || this.report(error));
-    throw new WaitingError();
+    throw new bullmq.WaitingError();
   }
 
   private runSteps(job: Job<unknown>): Promise<Ending | undefined> {
@@ -143,7 +145,7 @@ export class QueueWorker {
   private async poll(): Promise<void> {
     const listening = [...this.running].filter(({ stop }) => !stop.stopRequested);
     const lookForStop = async ({ job, stop }: Running): Promise<void> => {
-      const client = await this.worker.getBackend().client;
+      const client = await backendOf(this.worker).client;
       const [progress, name] = await client.hmget(this.worker.toKey(job.id!), 'progress', 'name');
       // Nobody can hear the outcome of a job that has been deleted.
       const isStopped = [STOP_REQUESTED, HANDLER_STOP_REQUESTED].some((text) => progress === JSON.stringify(text));

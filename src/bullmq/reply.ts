@@ -1,5 +1,6 @@
 // How a worker puts an outcome to BullMQ: an error fails the job, so that `attempts` applies, and all else completes it.
-import { UnrecoverableError, type Job } from 'bullmq';
+import * as bullmq from 'bullmq';
+import type { Job } from 'bullmq';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { describe } from '../util/checks.js';
 import { classNameOf, isError } from '../wire/error-form.js';
@@ -65,7 +66,7 @@ export async function answer(job: Job<unknown>, ending: Ending): Promise<Reply> 
   if (kind !== 'error') return reply;
   // Another attempt would meet the same mistake.
   const isFinal = ending.isFinal || (isError(ending.result) && classNameOf(ending.result) === 'NotPortableError');
-  const failure = new (isFinal ? UnrecoverableError : Error)(JSON.stringify(reply));
+  const failure = new (isFinal ? bullmq.UnrecoverableError : Error)(JSON.stringify(reply));
   failure.stack = message ?? '';
   throw failure;
 }

@@ -79,10 +79,9 @@ describeWithRedis('format version 1', () => {
   }
 
   it.each(Object.keys(cases))('a worker runs the stored job: %s', async (name) => {
-    const { queue, worker } = newRig().withScheduler();
+    const { client, queue, worker } = newRig().withScheduler();
     const { id } = await queue.add(stored[name].name, { ...JSON.parse(stored[name].data), reply: undefined });
     worker();
-    const client = await queue.getBackend().client;
     await until(() => client.hget(queue.toKey(id), 'finishedOn'));
     expect(replyIn(await client.hgetall(queue.toKey(id)))).toEqual(replyIn(stored[name]));
   });

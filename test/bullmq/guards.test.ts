@@ -21,8 +21,8 @@ describeWithRedis('a queue', () => {
     expect(await run(made.call(steps.double, 1))).toBe(2);
   }
 
-  const failureOf = ({ queue }: TestQueue, id: string) =>
-    until(async () => (await queue.getBackend().client).hget(queue.toKey(id), 'failedReason'));
+  const failureOf = ({ client, queue }: TestQueue, id: string) =>
+    until(() => client.hget(queue.toKey(id), 'failedReason'));
 
   it('refuses the arguments of a taskFn, and names the way round', async () => {
     const error = await thrownBy(on(made.scheduler, taskFn(steps.sum)()));
@@ -84,7 +84,7 @@ describeWithRedis('a queue', () => {
   it('fails a job whose data is not JSON, and goes on', async () => {
     const own = newRig().withScheduler();
     const { id } = await own.queue.add('foreign', valid);
-    await (await own.queue.getBackend().client).hset(own.queue.toKey(id), { data: '{broken' });
+    await own.client.hset(own.queue.toKey(id), { data: '{broken' });
     const errors: unknown[] = [];
     own.worker({ onError: (error) => errors.push(error) });
     expect(await run(own.call(steps.double, 1))).toBe(2);

@@ -1,7 +1,6 @@
 import { inspect } from 'node:util';
 import { deserialize } from 'node:v8';
 import fc from 'fast-check';
-import type { Redis } from 'ioredis';
 import { just, justError, letValue, NotPortableError, on, run, then, TimeoutError, uponError } from 'senders';
 import { beforeAll, expect, it } from 'vitest';
 import { decodePayload, encodePayload } from '../../src/bullmq/payload.js';
@@ -113,7 +112,7 @@ describeWithRedis('what crosses a queue', () => {
   });
 
   it('keeps large replies out of the stream of events', async () => {
-    const { scheduler, call, worker, queue } = newRig().withScheduler();
+    const { client, scheduler, call, worker, queue } = newRig().withScheduler();
     worker();
     const suppressed = [];
     expect(await run(call(steps.zeros, 50_000))).toHaveLength(50_000);
@@ -121,7 +120,6 @@ describeWithRedis('what crosses a queue', () => {
     const failing = on(scheduler, just(50_000).pipe(letValue(steps.failTwiceLarge)));
     await thrownBy(failing, { onSuppressed: (errors) => suppressed.push(...errors) });
     expect(suppressed[0].body).toHaveLength(50_000);
-    const client = (await queue.getBackend().client) as unknown as Redis;
     expect(JSON.stringify(await client.xrange(queue.toKey('events'), '-', '+')).length).toBeLessThan(10_000);
   });
 
