@@ -3,4 +3,8 @@
  *
  * @packageDocumentation
  */
+import { checkPeer } from './peer.js';
+
 export { traced, type TracedOptions } from './traced.js';
+
+checkPeer();

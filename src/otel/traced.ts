@@ -1,12 +1,5 @@
-import {
-  context,
-  SpanStatusCode,
-  trace,
-  type Context,
-  type Span,
-  type SpanOptions,
-  type Tracer,
-} from '@opentelemetry/api';
+import * as otel from '@opentelemetry/api';
+import type { Context, Span, SpanOptions, Tracer } from '@opentelemetry/api';
 import { givesTurnBefore } from '../core/fairness.js';
 import { findBinding, inCurrentContext, withBinding } from '../core/fiber-env.js';
 import { afterChildren, Fiber, type Step } from '../core/fiber.js';
@@ -35,8 +28,8 @@ export interface TracedOptions extends SpanOptions {
 const ENCLOSING = /* @__PURE__ */ perThread('enclosingSpan.1', () => ({}));
 
 function parentContext({ env }: Fiber): Context {
-  const active = context.active();
-  if (trace.getSpan(active) !== undefined) return active;
+  const active = otel.context.active();
+  if (otel.trace.getSpan(active) !== undefined) return active;
   return (findBinding(env.bindings, ENCLOSING)?.value as Context | undefined) ?? active;
 }
 
@@ -46,7 +39,7 @@ function endSpan(span: Span, { channel, result }: Fiber): void {
     const error =
       result instanceof Error ? result : { message: typeof result === 'string' ? result : describe(result) };
     span.recordException(error);
-    span.setStatus({ code: SpanStatusCode.ERROR, message: error.message });
+    span.setStatus({ code: otel.SpanStatusCode.ERROR, message: error.message });
   }
   span.end();
 }
@@ -55,10 +48,10 @@ function endSpan(span: Span, { channel, result }: Fiber): void {
 function enterTraced(fiber: Fiber, step: Step<string, TracedOptions>): void {
   if (givesTurnBefore(fiber, step)) return;
   const { source, first: name, second: options } = step;
-  const { tracer = trace.getTracer('senders', VERSION), ...spanOptions } = options;
+  const { tracer = otel.trace.getTracer('senders', VERSION), ...spanOptions } = options;
   const parent = parentContext(fiber);
   const span = tracer.startSpan(name, spanOptions, parent);
-  const inner = trace.setSpan(parent, span);
+  const inner = otel.trace.setSpan(parent, span);
   const env = withBinding(fiber.env, ENCLOSING, inner);
   const fiberEnded = (child: Fiber): void => {
     try {
@@ -72,7 +65,7 @@ function enterTraced(fiber: Fiber, step: Step<string, TracedOptions>): void {
     fiber.resume(child.channel, child.result, next, child.offScheduler);
   };
   fiber.park();
-  context.with(inner, () => {
+  otel.context.with(inner, () => {
     const child = new Fiber({ fiberEnded }, 0, fiber.stop, fiber.place, inCurrentContext(env));
     child.offScheduler = fiber.offScheduler;
     child.start(source!);

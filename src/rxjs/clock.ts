@@ -1,4 +1,5 @@
-import { asyncScheduler, Subscription, VirtualTimeScheduler, type SchedulerLike } from 'rxjs';
+import * as rxjs from 'rxjs';
+import { Subscription, VirtualTimeScheduler, type SchedulerLike } from 'rxjs';
 import type { Interleaver, InterleavingClock } from '../core/interleaver.js';
 import { LONGEST_HOST_DELAY } from '../driver/host-timer.js';
 
@@ -11,14 +12,14 @@ const WAIVED_TURNS = 100_000;
 /** Inside `TestScheduler.run`, all of RxJS's own schedulers keep the test's time instead of the date. */
 export function isInMarbleTest(): boolean {
   const before = Date.now();
-  const time = asyncScheduler.now();
+  const time = rxjs.asyncScheduler.now();
   return time < before || time > Date.now();
 }
 
 /** The time of an RxJS scheduler. A flush of virtual time is synchronous, so nothing in it may wait for the event loop. */
 export function clockOn(scheduler: SchedulerLike): InterleavingClock {
   const isVirtual = scheduler instanceof VirtualTimeScheduler;
-  const inSameFrame: Interleaver = (action) => void (isVirtual ? scheduler : asyncScheduler).schedule(action);
+  const inSameFrame: Interleaver = (action) => void (isVirtual ? scheduler : rxjs.asyncScheduler).schedule(action);
   const interleaver = (): Interleaver | undefined => (isVirtual || isInMarbleTest() ? inSameFrame : undefined);
   let asked = 0;
   return {

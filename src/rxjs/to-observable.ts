@@ -1,4 +1,5 @@
-import { asyncScheduler, Observable, type Subscriber } from 'rxjs';
+import * as rxjs from 'rxjs';
+import { Observable, type Subscriber } from 'rxjs';
 import { afterAny, mapValue } from '../algorithms/plumbing.js';
 import { rootFiber, UNAWAITED } from '../algorithms/root.js';
 import { alsoHear } from '../algorithms/stop-when.js';
@@ -76,7 +77,8 @@ export function toObservable<
       if (place !== undefined) fiber.place = place;
       if (place?.scheduler.clock !== undefined) fiber.env = withClock(fiber.env, place.scheduler.clock);
       // As RxJS's own operators do, work that was given no clock keeps the time of a marble test.
-      if (fiber.env.clock === undefined && isInMarbleTest()) fiber.env = withClock(fiber.env, clockOn(asyncScheduler));
+      if (fiber.env.clock === undefined && isInMarbleTest())
+        fiber.env = withClock(fiber.env, clockOn(rxjs.asyncScheduler));
       alsoHear(fiber, unsubscribed);
       return isSequence(step) ? step.feed(subscriber) : mapValue(step, (value) => subscriber.next(value));
     }, undefined);
