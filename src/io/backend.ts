@@ -69,7 +69,7 @@ export interface Backend {
   withdraw(submission: Submission): boolean;
   /** Of a submission that has begun, skips the calls that have not. It still ends, with an error if any were skipped. */
   cutShort(submission: Submission): void;
-  /** Those that have not ended, oldest first. */
+  /** Those that have not ended. */
   submissions(): Submission[];
   /** Memory that calls use without a copy. */
   allocate(size: number): Buffer;

@@ -23,7 +23,7 @@ import { fileCall } from './descriptor.js';
 import { OpenFile, type IoFile } from './io-file.js';
 import { link, operation, type IoError, type IoOperation } from './operation.js';
 import { RequestTracker } from './request-tracker.js';
-import { ThreadBackend } from './threads/thread-backend.js';
+import { backendForRuntime } from './threads/split-backend.js';
 
 /**
  * Options of an {@link IoQueue}.
@@ -61,7 +61,8 @@ export class IoQueue implements Scheduler<ClosedError> {
     const { entries = 256, threads = 4 } = options;
     checkCount('IoQueue', 'entries', entries, 1, MAX_SLOTS);
     checkCount('IoQueue', 'threads', threads, 1, MAX_THREADS);
-    this.tracker = new RequestTracker(new ThreadBackend(entries, threads), (file) => new OpenFile(this.tracker, file));
+    const backend = backendForRuntime(entries, threads, () => this.tracker.allFilesClosed());
+    this.tracker = new RequestTracker(backend, (file) => new OpenFile(this.tracker, file));
     const roundTrip = this.call('nop', []);
     const afterRoundTrip = (fiber: Fiber): void => void (fiber.channel === VALUE && arrive(fiber, place));
     const hop = (this.hop = makeLeaf((fiber): Next => {

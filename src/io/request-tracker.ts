@@ -54,6 +54,10 @@ export class RequestTracker implements Books {
     this.files.delete(file);
   }
 
+  allFilesClosed(): void {
+    for (const file of this.files) this.fileClosed(file);
+  }
+
   requestEnded(request: Request): void {
     if (this.waiting.size > 0) this.waiting.delete(request);
     if (--this.pending === 0 && this.shutdown.state !== 'open') this.closeIfDrained();

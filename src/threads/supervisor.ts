@@ -9,6 +9,7 @@ import { perThread } from '../driver/per-thread.js';
 import { VERSION } from '../util/version.js';
 import { withholdEnvironmentData, type EnvironmentData } from './environment-data.js';
 import type { Registration, SupervisorData } from './orders.js';
+import { mayPromptToRead } from './runtime.js';
 import { source } from './supervisor-main.generated.js';
 
 /** How often a blocked caller looks whether the supervisor is still there. */
@@ -29,6 +30,7 @@ const thisThread = perThread(`supervisor.${VERSION}`, (): { supervisor?: Supervi
  * Why no thread can start now, as far as that can be told without trying. Node itself says so only to the event loop.
  */
 function findObstacle(): Error | undefined {
+  if (mayPromptToRead()) return undefined;
   return probeDescriptors() ?? probeWorkingDirectory();
 }
 
