@@ -1,5 +1,5 @@
 // Stats and directory entries as plain data, and back as instances of Node's own classes.
-import { constants, Dirent, Stats, statSync, type BigIntStats } from 'node:fs';
+import { constants, Dirent, fstatSync, Stats, statSync, type BigIntStats } from 'node:fs';
 
 type Fields = Record<string, unknown>;
 type DirentFields = [name: unknown, type: number, parent: unknown];
@@ -24,11 +24,20 @@ export function flattenStats(stats: Stats | BigIntStats): Fields {
   return fields;
 }
 
+/** Standard input comes first, because a path would need a permission to read that the program may not have. */
+function anyBigIntStats(): BigIntStats {
+  try {
+    return fstatSync(0, { bigint: true });
+  } catch {
+    return statSync('/', { bigint: true });
+  }
+}
+
 export function reviveStats(fields: Fields): unknown {
   for (const key of DATES) if (key in fields) fields[key] = new Date(fields[key] as number);
   if (typeof fields.size !== 'bigint') return Object.setPrototypeOf(fields, Stats.prototype);
   // Node does not export this class.
-  bigIntPrototype ??= Object.getPrototypeOf(statSync('/', { bigint: true })) as object;
+  bigIntPrototype ??= Object.getPrototypeOf(anyBigIntStats()) as object;
   return Object.setPrototypeOf(fields, bigIntPrototype);
 }
 

@@ -1,7 +1,7 @@
 // The calls themselves, as an I/O thread makes them.
 import { Buffer } from 'node:buffer';
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import type { CallName } from '../backend.js';
 import { flattenDirent, flattenStats } from './metadata.js';
 
@@ -125,6 +125,13 @@ function walk(root: fs.PathLike, encoding: BufferEncoding): fs.Dirent[] {
   return found;
 }
 
+/** Bun gives bare names if it is asked for both file types and the encoding `buffer`. */
+function asDirent(entry: fs.Dirent | Buffer, parentPath: fs.PathLike): fs.Dirent {
+  if (!Buffer.isBuffer(entry)) return entry;
+  const stats = fs.lstatSync(Buffer.concat([Buffer.from(parentPath as string), Buffer.from(sep), entry]));
+  return Object.assign(stats, { name: entry, parentPath }) as unknown as fs.Dirent;
+}
+
 function readdir(
   _: Operand,
   path: fs.PathLike,
@@ -134,7 +141,7 @@ function readdir(
 ): unknown {
   if (withFileTypes && recursive) return walk(path, encoding).map(flattenDirent);
   const entries = fs.readdirSync(path, { encoding, withFileTypes, recursive });
-  return withFileTypes ? entries.map(flattenDirent) : entries;
+  return withFileTypes ? entries.map((entry) => flattenDirent(asDirent(entry, path))) : entries;
 }
 
 export const SYSTEM_CALLS: Record<CallName, (operand: Operand, ...args: never[]) => unknown> = {
