@@ -5,9 +5,14 @@
 // the running tasks get the benefit of the doubt: the worker takes no more, and ends when they have ended.
 import { AsyncResource, executionAsyncId, triggerAsyncId } from 'node:async_hooks';
 import { clearInterval, setInterval, setTimeout } from 'node:timers';
+import { parentPort } from 'node:worker_threads';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import { now } from '../driver/host.js';
 import { removeSource, type Source } from '../driver/sources.js';
+import { DOOMED } from '../threads/orders.js';
+import { isDeno } from '../threads/runtime.js';
+import { describeField, isError } from '../wire/error-form.js';
+import { pack } from '../wire/packed-value.js';
 
 /** The error may well be why a task never ends. One that has not ended after this long fails with it. */
 const LONGEST_DOUBT_MS = 10_000;
@@ -86,6 +91,8 @@ export class StrayErrors {
     const deadline = now() + LONGEST_DOUBT_MS;
     this.pending = { error };
     removeSource(worker);
+    // Deno emits no `beforeExit` on a worker, which would end as if nothing had gone wrong.
+    if (isDeno) parentPort!.postMessage({ [DOOMED]: pack(isError(error) ? error : describeField(error)) });
     const timer = setInterval(() => {
       if (worker.isReady()) worker.poll();
       if (now() < deadline || suspects.every(({ finished }) => finished)) return;

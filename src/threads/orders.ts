@@ -17,6 +17,9 @@ export const WORKER_DATA = 'senders.workerData';
 /** A thread that begins to exit posts its exit code to its parent under this key. */
 export const EXITING = 'senders.exiting';
 
+/** A thread that is going to end with an error, once its tasks have, posts that to its parent, packed, under this key. */
+export const DOOMED = 'senders.doomed';
+
 export interface SupervisorData {
   /** It gets a {@link Registration} from each thread set, and `undefined` from a caller that tests the port. */
   readonly port: MessagePort;

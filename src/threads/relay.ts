@@ -5,6 +5,7 @@
 // gets them from there.
 import { MessageChannel, MessagePort, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
 import type { Program } from '../remote/program.js';
+import { unseal } from './envelope.js';
 
 /** The relay does not look into an input, but has to move on what was moved to it. */
 export interface RelayedInput {
@@ -55,8 +56,8 @@ export class Relay {
     for (const key of this.inputs.keys()) this.drop(key);
   }
 
-  /** The near port closes by itself when the worker ends. */
-  connect(): RelayLine {
+  /** The near port closes by itself when the worker ends, which `onClose` hears. */
+  connect(onClose: () => void): RelayLine {
     const { port1: near, port2: port } = new MessageChannel();
     const answers = new Int32Array(new SharedArrayBuffer(4));
     near.on('message', (question: Question) => {
@@ -68,6 +69,7 @@ export class Relay {
       Atomics.add(answers, 0, 1);
       Atomics.notify(answers, 0);
     });
+    near.once('close', onClose);
     return { port, answers };
   }
 
@@ -96,7 +98,7 @@ function ask({ port, answers }: RelayLine, question: Question): unknown {
 }
 
 export function takeRelayed(line: RelayLine, key: number): RelayedInput {
-  return ask(line, { wants: 'input', key }) as RelayedInput;
+  return unseal(ask(line, { wants: 'input', key })) as RelayedInput;
 }
 
 export function fetchProgram(line: RelayLine, number: number): Program {

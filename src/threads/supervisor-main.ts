@@ -1,38 +1,20 @@
 // The main file of the supervisor thread. It runs no user's code and is never busy for long, so it always hears of a
 // thread's end, and can answer for the relay.
 import { Buffer } from 'node:buffer';
-import { parentPort, receiveMessageOnPort, workerData, type Worker } from 'node:worker_threads';
+import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { describeField } from '../wire/error-form.js';
 import { pack } from '../wire/packed-value.js';
 import { withEnvironmentData } from './environment-data.js';
 import { launchThread } from './launch.js';
 import { Mailbox } from './mailbox.js';
-import { EXITING, WORKER_DATA } from './orders.js';
+import { WORKER_DATA } from './orders.js';
 import type { Brief, Notice, Order, Registration, SupervisorData, ThreadStart } from './orders.js';
 import { Relay } from './relay.js';
 import { SharedTaskQueue } from './shared-task-queue.js';
+import { Supervised } from './supervised.js';
 
-/** A killed thread that has not ended after this long is inside a native call, which nothing can interrupt. */
-const KILL_GRACE_MS = 50;
-/**
- * A thread that has begun to exit has this long for its `exit` listeners. A pending file operation can hold it up for
- * ever.
- */
-const EXIT_GRACE_MS = 1000;
 /** Enough to make V8 start a collection. The pages are never touched. */
 const BALLAST_BYTES = 256 * 1024 * 1024;
-
-interface Supervised {
-  readonly thread: Worker;
-  /** As far as they are known yet. */
-  exitCode: number;
-  failure: unknown;
-}
-
-function unlessItExits(thread: Worker, ms: number, action: () => void): void {
-  const timer = setTimeout(action, ms);
-  thread.once('exit', () => clearTimeout(timer));
-}
 
 /** V8 ignores shared memory when it times a collection, so an idle supervisor would keep that of every closed pool. */
 function provokeCollection(): void {
@@ -61,7 +43,7 @@ class SupervisedSet {
     else if (order.type === 'keep') this.relay.keepOnly(order.numbers);
     else if (order.type === 'hold') this.relay.hold(order.key, order.input);
     else if (order.type === 'drop') this.relay.drop(order.key);
-    else this.kill(order.threadIndex);
+    else this.threads.get(order.threadIndex)?.kill();
   }
 
   /** Returns false if none is waiting. */
@@ -84,33 +66,15 @@ class SupervisedSet {
       if (typeof environmentData === 'string') throw new Error(`setEnvironmentData: ${environmentData}`);
       const data = new Map([...environmentData, [WORKER_DATA, workerData!]]);
       const thread = withEnvironmentData(data, () => launchThread(source, launch, workerData?.value));
-      this.watch(threadIndex, thread);
-      const start: ThreadStart<Brief> = { brief, relay: this.relay.connect() };
+      const supervised = new Supervised(thread, (type, exitCode, error) =>
+        this.report({ type, threadIndex, exitCode }, error),
+      );
+      this.threads.set(threadIndex, supervised);
+      const start: ThreadStart<Brief> = { brief, relay: this.relay.connect(() => supervised.onPortClosed()) };
       thread.postMessage(start, [brief.mailbox.port, start.relay.port]);
     } catch (error) {
       this.report({ type: 'exited', threadIndex, exitCode: 1 }, error);
     }
-  }
-
-  private watch(threadIndex: number, thread: Worker): void {
-    const supervised: Supervised = { thread, exitCode: 1, failure: undefined };
-    this.threads.set(threadIndex, supervised);
-    thread.on('error', (error) => (supervised.failure ??= error));
-    thread.on('exit', (exitCode) => this.report({ type: 'exited', threadIndex, exitCode }, supervised.failure));
-    thread.on('message', (message: { [EXITING]?: number } | undefined) => {
-      if (message?.[EXITING] === undefined) return;
-      supervised.exitCode = message[EXITING];
-      unlessItExits(thread, EXIT_GRACE_MS, () => this.kill(threadIndex));
-    });
-  }
-
-  private kill(threadIndex: number): void {
-    const supervised = this.threads.get(threadIndex);
-    if (supervised === undefined) return;
-    unlessItExits(supervised.thread, KILL_GRACE_MS, () => {
-      this.report({ type: 'stuck', threadIndex, exitCode: supervised.exitCode }, supervised.failure);
-    });
-    void supervised.thread.terminate();
   }
 
   private report(notice: Notice, error: unknown): void {
