@@ -1,4 +1,5 @@
 import type { Transferable } from 'node:worker_threads';
+import { seal } from '../threads/envelope.js';
 import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import type { Encoding } from '../wire/encoder.js';
 import { cannotCross, packAndMeasure } from '../wire/packed-value.js';
@@ -69,7 +70,7 @@ export class Inputs {
     const moved = takeTransferList(task.input) ?? [];
     const input: PortInput = packed === undefined ? encodedInput(encoding!, moved) : { packed, moved };
     if (idle === undefined) {
-      this.workers.order({ type: 'hold', key: task.order, input }, input.moved);
+      this.workers.order({ type: 'hold', key: task.order, input: seal(input, input.moved) }, input.moved);
       return this.offerRelayed(task, slot, (task.relayedBytes = bytes));
     }
     this.slots.writeKey(slot, task.order);

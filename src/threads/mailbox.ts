@@ -8,6 +8,7 @@
 // message.
 import { MessageChannel, receiveMessageOnPort, type MessagePort, type Transferable } from 'node:worker_threads';
 import { Doorbell } from '../driver/doorbell.js';
+import { seal, unseal } from './envelope.js';
 
 /** Stands in for a body that arrived but could not be rebuilt, for instance one nested too deep for this stack. */
 export class Unreadable {
@@ -80,7 +81,7 @@ export class Mailbox<Sent, Received> {
   /** Throws, having sent nothing, if the body cannot be cloned. */
   send(header: Sent, body?: unknown, transfer?: readonly Transferable[]): void {
     const { port, counts, side, peer } = this.end;
-    port.postMessage(body, transfer);
+    port.postMessage(seal(body, transfer), transfer);
     port.postMessage(header);
     Atomics.add(counts, side, 1);
     Atomics.add(peer.total, 0, 1);
@@ -95,7 +96,7 @@ export class Mailbox<Sent, Received> {
       this.read = (this.read + 1) | 0;
       let body: unknown;
       try {
-        body = receiveMessageOnPort(port)?.message;
+        body = unseal(receiveMessageOnPort(port)?.message);
       } catch (cause) {
         body = new Unreadable(cause);
       }
