@@ -11,6 +11,7 @@
 import type { Completion } from '../core/outcome.js';
 import { now } from '../driver/host.js';
 import { Arena, NO_BLOCK, type ArenaMemory } from '../lockfree/arena.js';
+import { isBun, isDeno } from '../threads/runtime.js';
 import { STATE_BYTES } from '../threads/shared-task-queue.js';
 import { decode } from '../wire/decoder.js';
 import { Encoding } from '../wire/encoder.js';
@@ -55,7 +56,8 @@ export function allocateArena(threads: number): ArenaMemory {
   return Arena.allocate(BLOCKS.map(([kib, count]) => ({ bytes: kib * 1024 + BLOCK_SLACK, count: count * shares })));
 }
 
-const clockOffset = Number(process.hrtime.bigint()) / 1e6 - now();
+// On Bun and Deno `hrtime` counts from the start of the thread that asks, so only the time of day is common to all.
+const clockOffset = isBun || isDeno ? performance.timeOrigin : Number(process.hrtime.bigint()) / 1e6 - now();
 
 /** Milliseconds on a clock that all threads share. */
 export function sharedNow(): number {
