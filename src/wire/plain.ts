@@ -41,7 +41,8 @@ function isOrdinaryClass(prototype: object | null): boolean {
  * an instance of a user's class too. In doubt the answer is no, which leaves the object to the real clone.
  */
 export function isRecord(object: object, prototype: object | null): boolean {
-  if (!isOrdinaryClass(prototype) || (prototype === null && types.isExternal(object))) return false;
+  // Deno has no `isExternal`.
+  if (!isOrdinaryClass(prototype) || (prototype === null && types.isExternal?.(object))) return false;
   // An `arguments` object and a module's namespace have ordinary prototypes, but cannot be cloned.
   return Object.prototype.toString.call(object) === '[object Object]';
 }
