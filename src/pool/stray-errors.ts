@@ -5,9 +5,12 @@
 // the running tasks get the benefit of the doubt: the worker takes no more, and ends when they have ended.
 import { AsyncResource, executionAsyncId, triggerAsyncId } from 'node:async_hooks';
 import { clearInterval, setInterval, setTimeout } from 'node:timers';
+import { parentPort } from 'node:worker_threads';
 import { warnOfSuppressed } from '../core/suppressed.js';
 import { now } from '../driver/host.js';
 import { removeSource, type Source } from '../driver/sources.js';
+import { FAILING } from '../threads/orders.js';
+import { pack } from '../wire/packed-value.js';
 
 /** The error may well be why a task never ends. One that has not ended after this long fails with it. */
 const LONGEST_DOUBT_MS = 10_000;
@@ -33,10 +36,32 @@ export function nextAsyncId(): number {
   return new AsyncResource('senders').asyncId();
 }
 
+function isHandled(): boolean {
+  return process.listenerCount('uncaughtException') > 0 || process.hasUncaughtExceptionCaptureCallback();
+}
+
+function tellSupervisor(error: unknown): void {
+  try {
+    parentPort!.postMessage({ [FAILING]: pack(error) });
+  } catch {
+    // What cannot be cloned is left to Node, which describes it.
+  }
+}
+
+function noteUncaught(error: unknown): void {
+  if (!isHandled()) tellSupervisor(error);
+}
+
+/** Lets an error that ends this worker reach the caller as a task's error would, with its class and its fields. */
+export function reportFatalErrors(): void {
+  process.on('uncaughtExceptionMonitor', noteUncaught);
+}
+
 /** Ends the worker with `error`, whatever is set for unhandled rejections. The supervisor passes it to the caller. */
 export function crash(error: unknown): void {
   process.nextTick(() => {
     process.removeAllListeners('uncaughtException').removeAllListeners('uncaughtExceptionMonitor');
+    tellSupervisor(error);
     throw error;
   });
 }
@@ -46,10 +71,10 @@ export class StrayErrors {
   pending: { readonly error: unknown } | undefined = undefined;
 
   constructor(private readonly worker: WatchedWorker) {
-    // A monitor, because a standing handler would mislead libraries that look whether there is one.
-    process.on('uncaughtExceptionMonitor', (error, origin) => {
-      const isHandled = process.listenerCount('uncaughtException') > 0 || process.hasUncaughtExceptionCaptureCallback();
-      if (!isHandled && this.postpone(error, origin === 'unhandledRejection'))
+    // A monitor, because a standing handler would mislead libraries that look whether there is one. It goes
+    // first, so that an error which it postpones is not reported as fatal.
+    process.prependListener('uncaughtExceptionMonitor', (error, origin) => {
+      if (!isHandled() && this.postpone(error, origin === 'unhandledRejection'))
         process.once('uncaughtException', () => {});
     });
   }

@@ -10,7 +10,7 @@ import { writeDirectly } from './direct-output.js';
 import type { WorkerBrief } from './messages.js';
 import { applyPreloads } from './preloads.js';
 import { Runner } from './runner.js';
-import { crash, StrayErrors } from './stray-errors.js';
+import { crash, reportFatalErrors, StrayErrors } from './stray-errors.js';
 
 async function runHook(hook: Target | undefined): Promise<void> {
   if (hook !== undefined) await (await loadFunction(hook))(workerData);
@@ -33,6 +33,7 @@ async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> 
 
 writeDirectly(process.stdout, 1);
 writeDirectly(process.stderr, 2);
+reportFatalErrors();
 process.once('exit', (exitCode) => parentPort!.postMessage({ [EXITING]: exitCode }));
 
 parentPort!.once('message', (start: ThreadStart<WorkerBrief>) => {

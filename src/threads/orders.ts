@@ -17,6 +17,9 @@ export const WORKER_DATA = 'senders.workerData';
 /** A thread that begins to exit posts its exit code to its parent under this key. */
 export const EXITING = 'senders.exiting';
 
+/** A thread that an error is about to end posts it, packed, under this key. Node's own copy loses its class. */
+export const FAILING = 'senders.failing';
+
 export interface SupervisorData {
   /** It gets a {@link Registration} from each thread set, and `undefined` from a caller that tests the port. */
   readonly port: MessagePort;

@@ -3,11 +3,11 @@
 import { Buffer } from 'node:buffer';
 import { parentPort, receiveMessageOnPort, workerData, type Worker } from 'node:worker_threads';
 import { describeField } from '../wire/error-form.js';
-import { pack } from '../wire/packed-value.js';
+import { pack, unpack, type PackedValue } from '../wire/packed-value.js';
 import { withEnvironmentData } from './environment-data.js';
 import { launchThread } from './launch.js';
 import { Mailbox } from './mailbox.js';
-import { EXITING, WORKER_DATA } from './orders.js';
+import { EXITING, FAILING, WORKER_DATA } from './orders.js';
 import type { Brief, Notice, Order, Registration, SupervisorData, ThreadStart } from './orders.js';
 import { Relay } from './relay.js';
 import { SharedTaskQueue } from './shared-task-queue.js';
@@ -97,7 +97,8 @@ class SupervisedSet {
     this.threads.set(threadIndex, supervised);
     thread.on('error', (error) => (supervised.failure ??= error));
     thread.on('exit', (exitCode) => this.report({ type: 'exited', threadIndex, exitCode }, supervised.failure));
-    thread.on('message', (message: { [EXITING]?: number } | undefined) => {
+    thread.on('message', (message: { [EXITING]?: number; [FAILING]?: PackedValue } | undefined) => {
+      if (message?.[FAILING] !== undefined) supervised.failure = unpack(message[FAILING]);
       if (message?.[EXITING] === undefined) return;
       supervised.exitCode = message[EXITING];
       unlessItExits(thread, EXIT_GRACE_MS, () => this.kill(threadIndex));

@@ -30,6 +30,28 @@ const CLASSES: Record<string, { readonly prototype: Error }> = {
   Error,
 };
 
+type ClassTable = Record<string, { readonly prototype: Error } | undefined>;
+
+const ofWebAssembly = (name: string) => () => (globalThis as { WebAssembly?: ClassTable }).WebAssembly?.[name];
+
+/** Looked up at each use, because a host may lack them, load them lazily or get them from a polyfill. */
+const HOST_CLASSES: Record<string, () => ClassTable[string]> = {
+  SuppressedError: () => globalThis.SuppressedError,
+  DOMException: () => globalThis.DOMException,
+  'WebAssembly.CompileError': ofWebAssembly('CompileError'),
+  'WebAssembly.LinkError': ofWebAssembly('LinkError'),
+  'WebAssembly.RuntimeError': ofWebAssembly('RuntimeError'),
+  'WebAssembly.SuspendError': ofWebAssembly('SuspendError'),
+};
+
+function prototypeOf(className: string): Error | undefined {
+  if (className === 'AssertionError') return process.getBuiltinModule('node:assert').AssertionError.prototype;
+  if (Object.hasOwn(HOST_CLASSES, className)) return HOST_CLASSES[className]()?.prototype;
+  return Object.hasOwn(CLASSES, className) ? CLASSES[className].prototype : undefined;
+}
+
+const NEAREST_FIRST = [...Object.keys(HOST_CLASSES), ...Object.keys(CLASSES)];
+
 const OWN_CLASS_BY_CODE = new Map<unknown, string>([
   ['ERR_CLOSED', 'ClosedError'],
   ['ERR_DEADLOCK', 'DeadlockError'],
@@ -59,9 +81,10 @@ export function classNameOf(error: Error): string {
   // Another copy of the library has classes of its own, which are known by their code and name together.
   const own = OWN_CLASS_BY_CODE.get(read(error, 'code'));
   if (own !== undefined && read(error, 'name') === (own === 'StoppedError' ? 'AbortError' : own)) return own;
-  return (
-    Object.keys(CLASSES).find((name) => Object.prototype.isPrototypeOf.call(CLASSES[name].prototype, error)) ?? 'Error'
-  );
+  const isOf = (name: string): boolean => Object.prototype.isPrototypeOf.call(prototypeOf(name) ?? {}, error);
+  // The code is tested first, so that no other error loads `node:assert`.
+  if (read(error, 'code') === 'ERR_ASSERTION' && isOf('AssertionError')) return 'AssertionError';
+  return NEAREST_FIRST.find(isOf) ?? 'Error';
 }
 
 function read(error: Error, key: string): unknown {
@@ -88,7 +111,7 @@ export function describeField(value: unknown): string {
 }
 
 export function restoreError({ shell, className, registered, fields }: ErrorForm): void {
-  Object.setPrototypeOf(shell, (Object.hasOwn(CLASSES, className) ? CLASSES[className] : Error).prototype);
+  Object.setPrototypeOf(shell, prototypeOf(className) ?? Error.prototype);
   if (Array.isArray(registered)) restoreRegisteredClass(shell, registered as string[]);
   for (const [key, value, enumerable] of fields) {
     if (!enumerable && read(shell as Error, key) === value && key !== 'cause') continue;
