@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { flagsOf, type Launch } from '../threads/launch.js';
-import { valuesOf } from '../threads/node-flags.js';
+import { joinNodeOptions, mapValues, splitNodeOptions, valuesOf } from '../threads/node-flags.js';
 
 export interface Preloads {
   /** The modules named by `--import`, which Node skips in a thread that is started from source text. */
@@ -30,6 +30,33 @@ const firstDirectory = ((): string | undefined => {
     return undefined;
   }
 })();
+
+/** The file that the process's own flag named. The shell's directory helps if the process moved before we loaded. */
+function pinned(specifier: string): string {
+  for (const parent of [firstDirectory, process.env.PWD && `${process.env.PWD}/[flags]`]) {
+    try {
+      if (parent) return createRequire(parent).resolve(specifier);
+    } catch {
+      // If no guess finds it, Node looks from the working directory, and reports what it misses.
+    }
+  }
+  return specifier;
+}
+
+/** Node looks for the preloads of each new thread from the working directory, which may have changed by then. */
+export function withPinnedPreloads(launch: Launch): Launch {
+  const pinLoader = (specifier: string): string =>
+    /^\.\.?\//.test(specifier) && firstDirectory ? new URL(specifier, firstDirectory).href : specifier;
+  const pin = (words: readonly string[]): string[] =>
+    mapValues(['--loader', '--experimental-loader'], mapValues(['-r', '--require'], words, pinned), pinLoader);
+  const { env, execArgv, inherits } = launch;
+  const hasOwnOptions = env !== true && inherits.nodeOptions;
+  return {
+    ...launch,
+    execArgv: inherits.execArgv ? pin(execArgv) : execArgv,
+    env: hasOwnOptions ? { ...env, NODE_OPTIONS: joinNodeOptions(pin(splitNodeOptions(env.NODE_OPTIONS))) } : env,
+  };
+}
 
 export function describePreloads(launch: Launch): Preloads {
   const { env, execArgv, inherits, laterNodeOptions } = launch;

@@ -3,7 +3,7 @@ import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { ThreadSet, type ThreadHandle, type ThreadListener } from '../threads/thread-set.js';
 import type { FromWorker, ToWorker, WorkerBrief } from './messages.js';
 import type { Settings } from './options.js';
-import { describePreloads } from './preloads.js';
+import { describePreloads, withPinnedPreloads } from './preloads.js';
 import { sharedNow } from './slots.js';
 import { source } from './worker.generated.js';
 
@@ -31,7 +31,7 @@ export class WorkerSet extends ThreadSet<WorkerHandle, ToWorker, FromWorker> {
     private readonly pool: WorkerListener,
   ) {
     const { launch, workerData, threads, concurrency, maxTasks, setup, teardown } = settings;
-    super(queue, { source, launch, workerData }, pool);
+    super(queue, { source, launch: withPinnedPreloads(launch), workerData }, pool);
     this.common = { arena, concurrency, maxTasks, setup, teardown, preloads: describePreloads(launch) };
     // A stuck worker also keeps the slots of its tasks, and the others must not run out of those.
     this.mostStuck = Math.max(Math.min(MOST_STUCK, Math.floor(queue.slots / concurrency) - threads), 1);

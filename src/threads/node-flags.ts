@@ -23,6 +23,19 @@ export function valuesOf(flag: string, words: readonly string[]): string[] {
   });
 }
 
+/** Changes the values of some flags, however those are written. */
+export function mapValues(
+  flags: readonly string[],
+  words: readonly string[],
+  change: (value: string) => string,
+): string[] {
+  return words.map((word, index) => {
+    if (flags.includes(words[index - 1])) return change(word);
+    const name = nameOf(word);
+    return name !== word && flags.includes(name) ? `${name}=${change(word.slice(name.length + 1))}` : word;
+  });
+}
+
 /** Leaves out each flag that `text` names, with its value. */
 export function withoutFlagsIn(text: string, words: readonly string[]): string[] {
   const named = new Set(text.split(/[\s,]+/).map(nameOf));

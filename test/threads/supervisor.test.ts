@@ -75,6 +75,17 @@ test('--import runs in workers, in order and before setup, however it is given',
   ]);
 });
 
+test.each([
+  ['-r', { nodeArgs: ['-r', './a b.cjs', '--require=tslib'] }],
+  ['NODE_OPTIONS', { env: { NODE_OPTIONS: '--require="./a b.cjs" -r tslib' } }],
+])('a preload given by %s is found after the working directory has changed', async (_, options) => {
+  const body = `
+    process.chdir('/');
+    const flags = () => JSON.stringify([process.execArgv, process.env.NODE_OPTIONS]);
+    print([onPool({}, () => globalThis.preloaded), onPool({}, flags) === flags()]);`;
+  expect(await reportOf(body, { ...options, files: { 'a b.cjs': 'globalThis.preloaded = 1;' } })).toEqual([1, true]);
+});
+
 test('flags that concern the whole process do not keep the others from a thread', async () => {
   const nodeArgs = ['--expose-gc', '--title', 'test', '--no-deprecation', '--max-old-space-size=500'];
   const body = `
