@@ -2,10 +2,19 @@
 // original's properties, or a proxy, is another function, and must not be run as the original.
 import { perThread } from '../driver/per-thread.js';
 
+/** The file that defines a function, from which its imports are resolved. */
+export interface Origin {
+  readonly url: string;
+  /** Whether the file has `require`, `__dirname` and `__filename`. */
+  readonly isCommonJs: boolean;
+  /** What the paths that Vite has written into the function are relative to. */
+  readonly viteRoot?: string | undefined;
+}
+
 /** How another thread or machine finds a function: by its source text, or as a module's export. */
 export type Target =
-  | { readonly name: string; readonly source: string; readonly url?: undefined }
-  | { readonly name: string; readonly url: string; readonly source?: undefined };
+  | { readonly name: string; readonly source: string; readonly origin?: Origin | undefined; readonly url?: undefined }
+  | { readonly name: string; readonly url: string; readonly source?: undefined; readonly origin?: undefined };
 
 const targets = /* @__PURE__ */ perThread('portable.1', () => new WeakMap<object, Target>());
 

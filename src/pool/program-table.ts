@@ -16,7 +16,8 @@ class Prefix {
 
   plus(instruction: Instruction): Prefix {
     const { target, channel, mode } = instruction;
-    const key = target.source ?? target;
+    // The same text imports other modules from another file.
+    const key = target.origin === undefined ? (target.source ?? target) : `${target.origin.url}\n${target.source}`;
     const longer = (this.longer ??= new Map<unknown, Prefix[]>());
     let known = longer.get(key);
     if (known === undefined) longer.set(key, (known = []));

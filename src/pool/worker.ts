@@ -2,6 +2,7 @@
 import { getEnvironmentData, parentPort, workerData } from 'node:worker_threads';
 import { adoptDoorbell } from '../driver/sources.js';
 import { loadFunction } from '../remote/load-function.js';
+import { ownThisThread } from '../remote/load-module.js';
 import type { Target } from '../core/marks.js';
 import { bellAt } from '../threads/mailbox.js';
 import { EXITING, WORKER_DATA, type ThreadStart } from '../threads/orders.js';
@@ -22,6 +23,7 @@ async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> 
   adoptDoorbell(bellAt(brief.address));
   unpack(getEnvironmentData(WORKER_DATA) as PackedValue);
   await applyPreloads(brief.preloads);
+  ownThisThread();
   await runHook(brief.setup);
   const runner = new Runner(brief, relay);
   const strays = new StrayErrors(runner);

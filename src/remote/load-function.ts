@@ -1,13 +1,12 @@
 import { NotPortableError } from '../core/errors.js';
 import { isThenable } from '../util/checks.js';
-import { findExport, importModule, type Callable } from './load-module.js';
+import { helpersFor } from './compiler-helpers.js';
+import { fileScopeOf, IMPORT } from './file-scope.js';
+import { findExport } from './find-export.js';
+import { importModule, type Callable } from './load-module.js';
 import type { Target } from '../core/marks.js';
 
-// Compilers rewrite function bodies to call helpers like these, which the author never wrote and cannot avoid.
-const COMPILER_HELPERS = {
-  __name: (value: unknown): unknown => value,
-  __vite_ssr_dynamic_import__: (url: string): Promise<unknown> => import(/* @vite-ignore */ url),
-};
+const KEYWORD = /(?<![\w$#])import(?=(?:\s|\/\*[^]*?\*\/)*(?:\(|\.\s*meta\b))/g;
 
 /** Turns the ReferenceError of a captured variable into an error that says what to do. Other errors pass unchanged. */
 export function explainCapture({ name, source }: Target, error: unknown): unknown {
@@ -20,25 +19,45 @@ export function explainCapture({ name, source }: Target, error: unknown): unknow
   );
 }
 
-function evaluate(expression: string): unknown {
-  const make = new Function(...Object.keys(COMPILER_HELPERS), `'use strict'; return (${expression}\n);`) as Callable;
-  return make(...Object.values(COMPILER_HELPERS));
+/** Compiles, and runs nothing. A method's text is not an expression. */
+function parse(source: string, variables: string[] = []): Callable {
+  const returning = (expression: string): Callable =>
+    new Function(...variables, `'use strict'; return (${expression}\n);`) as Callable;
+  try {
+    return returning(source);
+  } catch (flaw) {
+    try {
+      return returning(`Object.values({${source}})[0]`);
+    } catch {
+      throw flaw;
+    }
+  }
+}
+
+/**
+ * Replaces the keyword `import`, but not the same word in a string, a comment or a property's name. The engine's parser
+ * tells them apart: another reserved word may stand in all of those places, but not in an expression.
+ */
+function redirectImports(source: string): string {
+  return source.replace(KEYWORD, (word, at: number) => {
+    const trial = source.replace(KEYWORD, (_, other: number) => (other === at ? 'enum' : IMPORT));
+    try {
+      parse(trial);
+      return word;
+    } catch {
+      return IMPORT;
+    }
+  });
 }
 
 function compile(target: Target, source: string): Callable {
+  const scope = { ...helpersFor(source), ...fileScopeOf(target) };
   let compiled: Callable;
   try {
-    compiled = evaluate(source) as Callable;
+    compiled = parse(redirectImports(source), Object.keys(scope))(...Object.values(scope)) as Callable;
   } catch (cause) {
-    try {
-      // A method's text is not an expression.
-      compiled = Object.values(evaluate(`{${source}}`) as Record<string, Callable>)[0];
-    } catch {
-      const problem = `${target.name} cannot stand alone (${(cause as Error).message})`;
-      throw new NotPortableError(`portable: ${problem}. Export it from a module and use portableModule(url).`, {
-        cause,
-      });
-    }
+    const problem = `${target.name} cannot stand alone (${(cause as Error).message})`;
+    throw new NotPortableError(`portable: ${problem}. Export it from a module and use portableModule(url).`, { cause });
   }
   const fail = (error: unknown): never => {
     throw explainCapture(target, error);

@@ -1,68 +1,202 @@
+// A test runner's or a loader's handling of TypeScript does not reach our workers, and Node's own covers only part of
+// the language. So a module is loaded with the tools that its project has. A second tool is tried only if none of the
+// module has run.
 import { NotPortableError } from '../core/errors.js';
-import { loadTypeScript, needsCompiler, sourceUrl } from './load-typescript.js';
+import { isThreadBlocked } from '../driver/timers.js';
+import { importByNode, locateVite, startTsxApart, startTsxForThread, startVite, type Exports } from './load-tools.js';
+import {
+  declaredFormat,
+  hasModuleSyntax,
+  isFile,
+  locate,
+  pathOf,
+  requireFrom,
+  TYPESCRIPT,
+  typeScriptFor,
+  urlOf,
+} from './project-files.js';
+import { failedToLink, hasProjectHook, hookRequire, isRequireHooked, watchForTypeScript } from './require-hook.js';
 
-/** A loaded module, boxed: one that exports `then` cannot pass through a promise bare. */
-export interface Exports {
-  readonly namespace: Record<string, unknown>;
-}
+export type { Exports };
 
 export type Callable = (...args: unknown[]) => unknown;
 
-/** Loads a module without a promise, which `syncWait` could not drive. `undefined` if only `import` can tell more. */
-export function requireModule(url: string): Exports | undefined {
-  const node = globalThis.process?.getBuiltinModule;
+const LINKED = /* @__PURE__ */ Symbol.for('senders.linked');
+
+/** Node forgets a CommonJS module that has thrown, and would run it again for each task. */
+const failures = /* @__PURE__ */ new Map<string, unknown>();
+let isOwnThread = false;
+let probes = 0;
+
+/** On a pool's worker, unlike on the caller's thread, we may change how all modules are loaded. */
+export function ownThisThread(): void {
+  isOwnThread = true;
+  watchForTypeScript();
+}
+
+function flags(): string {
+  return `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`;
+}
+
+/** The module's file, or its source if there is no compiled file. `undefined` if only `import` can tell what it is. */
+export function fileOf(url: string): string | undefined {
+  // A query or a fragment makes another instance of the module, which `require` cannot name.
+  if (!globalThis.process?.getBuiltinModule || !url.startsWith('file:') || /[?#]/.test(url)) return undefined;
+  const path = pathOf(url);
+  return isFile(path) ? path : typeScriptFor(path);
+}
+
+/** Where a package does not say, Node goes by a file's syntax, but Jest, ts-node and tsx make CommonJS of any. */
+function isCommonJsFile(path: string): boolean {
+  const format = declaredFormat(path);
+  if (format !== undefined) return format !== 'module';
+  if (!hasModuleSyntax(path)) return true;
+  const hasTool = hasProjectHook(path) || process.env.JEST_WORKER_ID !== undefined || /\b(ts-node|tsx)\b/.test(flags());
+  return hasTool && TYPESCRIPT.test(path);
+}
+
+/** Vitest treats a `.ts` file as an ES module, whatever its package says. */
+function belongsToVite(path: string): boolean {
+  if (process.env.VITEST === undefined || path.endsWith('.cts')) return false;
+  return !locate('tsx', path) && !!locateVite(path) && hasModuleSyntax(path);
+}
+
+function requireFile(path: string): Exports {
+  const exported = requireFrom(path)(path) as Exports['namespace'];
+  if (typeof exported !== 'function') return { namespace: exported };
+  return { namespace: { default: exported, ...(exported as object), [Symbol.toStringTag]: 'Module' } };
+}
+
+function withRemedy(problem: string, cause: unknown): Error {
+  return new Error(`${problem}. To load TypeScript that Node cannot, install tsx.`, { cause });
+}
+
+function requireOnce(path: string): Exports {
+  if (failures.has(path)) throw failures.get(path);
+  const endWatch = watchForTypeScript();
   try {
-    if (url.startsWith('node:')) return { namespace: node(url) as Exports['namespace'] };
-    // A query or a fragment makes another instance of the module, which `require` cannot name.
-    if (!url.startsWith('file:') || /[?#]/.test(url)) return undefined;
-    const load = node('node:module').createRequire(url);
-    const loaded = load(node('node:url').fileURLToPath(sourceUrl(url))) as Exports['namespace'];
-    return { namespace: typeof loaded === 'function' ? { default: loaded } : loaded };
-  } catch {
-    return undefined;
+    return requireFile(path);
+  } catch (failure) {
+    const lacksTool = TYPESCRIPT.test(path) && !isRequireHooked(path) && failedToLink(failure);
+    failures.set(path, lacksTool ? withRemedy((failure as Error).message, failure) : failure);
+    throw failures.get(path);
+  } finally {
+    endWatch();
   }
 }
 
-async function importSource(url: string): Promise<{ namespace: unknown }> {
+function failedToLoad(url: string, cause: unknown): NotPortableError {
+  const reason = (cause as Error | undefined)?.message ?? String(cause);
+  return new NotPortableError(`portableModule: ${url} failed to load: ${reason}`, { cause });
+}
+
+function requireSource(path: string): Exports | undefined {
+  if (failures.has(path)) throw failures.get(path);
+  const isTypeScript = TYPESCRIPT.test(path);
+  if (isCommonJsFile(path)) {
+    if (!isTypeScript) return requireOnce(path);
+    if (belongsToVite(path) && !isThreadBlocked()) return undefined;
+    return hookRequire(path) || !hasModuleSyntax(path) ? requireOnce(path) : undefined;
+  }
+  const isCompiled = isTypeScript && isRequireHooked(path);
   try {
-    return { namespace: await import(/* @vite-ignore */ /* webpackIgnore: true */ url) };
+    return requireFile(path);
+  } catch (failure) {
+    // Compiled to CommonJS, it may have missed what only an ES module can do: await, or use an `import` condition.
+    const { message, code } = Object(failure) as NodeJS.ErrnoException;
+    const needsImport = isCompiled && (/top-level await/i.test(message) || code === 'ERR_PACKAGE_PATH_NOT_EXPORTED');
+    if (!failedToLink(failure) && !needsImport) {
+      failures.set(path, failure);
+      throw failure;
+    }
+    // CommonJS is a poorer form for it, and so is used only where a promise is of no use.
+    const mayCompile = !isCompiled && code !== 'ERR_REQUIRE_ASYNC_MODULE' && concernsTypeScript(path, failure);
+    return mayCompile && isThreadBlocked() && hookRequire(path) ? requireOnce(path) : undefined;
+  }
+}
+
+/** Loads a module without a promise, which `syncWait` could not drive. `undefined` if only `import` can tell more. */
+export function requireModule(url: string): Exports | undefined {
+  try {
+    const builtIn = url.startsWith('node:') ? globalThis.process?.getBuiltinModule?.(url) : undefined;
+    if (builtIn !== undefined) return { namespace: builtIn as Exports['namespace'] };
+    const path = fileOf(url);
+    return path === undefined ? undefined : requireSource(path);
   } catch (cause) {
-    if (!needsCompiler(url, cause)) throw cause;
-    const compiled = loadTypeScript(url);
-    if (compiled !== undefined) return compiled;
-    throw new Error(`${(cause as Error).message}. To load TypeScript that Node cannot, install tsx.`, { cause });
+    throw failedToLoad(url, cause);
+  }
+}
+
+/** A mistake in plain JavaScript is reported as Node saw it, and not handed to a more lenient tool. */
+function concernsTypeScript(path: string, failure: unknown): boolean {
+  const { message = '', url } = Object(failure) as { message?: string; url?: string };
+  if (TYPESCRIPT.test(path) || /TypeScript|\.[cm]?tsx?\b/.test(message)) return true;
+  const missing = url ?? /^(?:Cannot find module|Directory import) '(.*?)'/.exec(message)?.[1];
+  if (missing !== undefined) return !!typeScriptFor(missing.startsWith('file:') ? pathOf(missing) : missing);
+  // Node does not say in which file it met a decorator.
+  return message === 'Invalid or unexpected token';
+}
+
+/**
+ * Whether a module whose import has failed had begun to run. Node keeps the failure, so this runs none of it again, and
+ * it runs the first of these two imports only if the second could be linked.
+ */
+async function hasRun(url: string): Promise<boolean> {
+  const asUrl = (code: string): string => `data:text/javascript,${encodeURIComponent(code)}`;
+  const linked = ((globalThis as { [LINKED]?: Set<string> })[LINKED] ??= new Set());
+  const key = JSON.stringify([url, probes++]);
+  const note = asUrl(`globalThis[Symbol.for('${LINKED.description}')].add(${JSON.stringify(key)})`);
+  await importByNode(asUrl(`import ${JSON.stringify(note)}; import ${JSON.stringify(url)};`)).catch(() => {});
+  return linked.delete(key);
+}
+
+/**
+ * Starts tsx before the first import that may need it. Started only after a failure, it would have to make second
+ * instances of the modules that Node had loaded by then.
+ */
+export async function prepareFor(path: string): Promise<void> {
+  if (!isOwnThread || /--(experimental-)?loader\b|\bts-node\b/.test(flags())) return;
+  const stripsTypes = (process.features as { typescript?: unknown }).typescript;
+  // Without `type`, tsx makes CommonJS of what Node would run as an ES module.
+  const suitsTsx = TYPESCRIPT.test(path) && (declaredFormat(path) !== undefined || !stripsTypes);
+  // Under the permission model, tsx may be unable to start its compiler.
+  if (!/\btsx\b/.test(flags()) && (!suitsTsx || 'permission' in process)) return;
+  const starting = startTsxForThread(path);
+  if (starting !== undefined) await starting.then(() => hookRequire(path));
+}
+
+async function importByTool(path: string, cause: unknown): Promise<Exports> {
+  // Jest's sandbox has no `import`, by which these two are started.
+  const load = await (startTsxApart(path) ?? startVite(path))?.catch(() => undefined);
+  if (load !== undefined) {
+    // tsx leaves the CommonJS files among the imports to `require`.
+    if (locate('tsx', path)) hookRequire(path);
+    return load(urlOf(path));
+  }
+  if (hookRequire(path)) return requireOnce(path);
+  throw withRemedy((cause as Error | undefined)?.message ?? 'It has `import` or `export`, but is CommonJS', cause);
+}
+
+/** Rejects with the module's own error. */
+export async function importFile(path: string, load = importByNode): Promise<Exports> {
+  await prepareFor(path);
+  if (TYPESCRIPT.test(path) && isCommonJsFile(path)) {
+    const canRequire = !belongsToVite(path) && (hookRequire(path) || !hasModuleSyntax(path));
+    return canRequire ? requireOnce(path) : importByTool(path, undefined);
+  }
+  try {
+    return await load(urlOf(path));
+  } catch (failure) {
+    if (!concernsTypeScript(path, failure) || (await hasRun(urlOf(path)))) throw failure;
+    return importByTool(path, failure);
   }
 }
 
 export async function importModule(url: string): Promise<Exports> {
   try {
-    return (await importSource(sourceUrl(url))) as Exports;
+    const path = fileOf(url);
+    return await (path === undefined ? importByNode(url) : importFile(path));
   } catch (cause) {
-    const reason = cause instanceof Error ? cause.message : String(cause);
-    throw new NotPortableError(`portableModule: ${url} failed to load: ${reason}`, { cause });
+    throw failedToLoad(url, cause);
   }
-}
-
-function isCommonJs(url: string, defaultExport: unknown): boolean {
-  try {
-    const node = process.getBuiltinModule;
-    const load = node('node:module').createRequire(url);
-    return load.cache[load.resolve(node('node:url').fileURLToPath(url))]?.exports === defaultExport;
-  } catch {
-    return false;
-  }
-}
-
-/** Only a module's own exports count, never what an object inherits. */
-export function findExport({ namespace }: Exports, url: string, name: string): Callable {
-  // Node sees only some of a CommonJS module's exports by name; the rest, and a compiled `default`, are on its default export.
-  const isHidden = name === 'default' ? typeof namespace.default !== 'function' : !Object.hasOwn(namespace, name);
-  const isOnDefault = isHidden && isCommonJs(url, namespace.default);
-  const holder = isOnDefault ? (Object(namespace.default) as Exports['namespace']) : namespace;
-  const found = Object.hasOwn(holder, name) ? holder[name] : undefined;
-  if (typeof found === 'function') return found as Callable;
-  const names = Object.keys(namespace).filter((key) => typeof namespace[key] === 'function');
-  throw new NotPortableError(
-    `portableModule: ${url} exports no function named ${JSON.stringify(name)}. Its functions are: ${names.join(', ') || 'none'}.`,
-  );
 }

@@ -1,6 +1,7 @@
 import { markPortable } from '../core/marks.js';
 import { wrongType } from '../util/checks.js';
-import { findExport, importModule, requireModule, type Exports } from './load-module.js';
+import { findExport } from './find-export.js';
+import { importModule, requireModule, type Exports } from './load-module.js';
 
 /**
  * The functions of a module, each of which is portable.
@@ -63,7 +64,8 @@ function createModule(url: string): object {
 
 /**
  * Gives a module's exported functions in a form that can run on any scheduler. The module is loaded where, and when,
- * one of them is first called: a worker's module never loads on the caller's thread.
+ * one of them is first called: a worker's module never loads on the caller's thread. TypeScript is compiled with what
+ * the project has: tsx, Node's type stripping, Vite, `typescript` or Babel.
  *
  * @param location - A URL, an absolute path, or the name of a built-in module.
  *

@@ -1,6 +1,7 @@
 import { NotPortableError } from '../core/errors.js';
 import { isLocal, markPortable, targetOf, type Target } from '../core/marks.js';
 import { checkFunction } from '../util/checks.js';
+import { findOrigin, needsOrigin } from './origin.js';
 
 /** The target of a function that has to be portable. */
 export function requireTarget(caller: string, callback: unknown, options?: ErrorOptions): Target {
@@ -31,6 +32,9 @@ function nameOf(callback: (...args: never[]) => unknown, source?: string): strin
  * globals and `import()`, but no variable or import from around it: that fails with `NotPortableError`. On a local
  * scheduler it is the same function as ever.
  *
+ * On a worker, `import()`, `import.meta` and `require` mean what they do in the function's own file. For that, call
+ * `portable` in that file. Otherwise the function can import only built-in modules, URLs and absolute paths.
+ *
  * @example
  * ```ts
  * import { WorkerPool } from 'senders/pool';
@@ -51,5 +55,8 @@ export function portable<F extends (...args: never[]) => unknown>(callback: F): 
       `portable: ${target.name} is built in or bound, so it has no source text to send. Wrap the call: portable((x) => Math.sqrt(x)).`,
     );
   }
-  return markPortable(callback, target);
+  return markPortable(
+    callback,
+    needsOrigin(source) ? { ...target, origin: findOrigin(source, callback.name, portable) } : target,
+  );
 }
