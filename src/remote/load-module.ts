@@ -15,7 +15,15 @@ import {
   typeScriptFor,
   urlOf,
 } from './project-files.js';
-import { failedToLink, hasProjectHook, hookRequire, isRequireHooked, watchForTypeScript } from './require-hook.js';
+import {
+  commonJsLoader,
+  failedToLink,
+  hasProjectHook,
+  hookRequire,
+  isRequireHooked,
+  isSandboxed,
+  watchForTypeScript,
+} from './require-hook.js';
 
 export type { Exports };
 
@@ -26,6 +34,7 @@ const LINKED = /* @__PURE__ */ Symbol.for('senders.linked');
 /** Node forgets a CommonJS module that has thrown, and would run it again for each task. */
 const failures = /* @__PURE__ */ new Map<string, unknown>();
 let isOwnThread = false;
+let isTsxInCharge = false;
 let probes = 0;
 
 /** On a pool's worker, unlike on the caller's thread, we may change how all modules are loaded. */
@@ -62,7 +71,9 @@ function belongsToVite(path: string): boolean {
 }
 
 function requireFile(path: string): Exports {
-  const exported = requireFrom(path)(path) as Exports['namespace'];
+  // Required from itself, the module would be its own parent, and Jest would follow that chain for ever.
+  const parent = process.getBuiltinModule('node:path').join(path, '..', '[senders]');
+  const exported = requireFrom(parent)(path) as Exports['namespace'];
   if (typeof exported !== 'function') return { namespace: exported };
   return { namespace: { default: exported, ...(exported as object), [Symbol.toStringTag]: 'Module' } };
 }
@@ -102,8 +113,12 @@ function requireSource(path: string): Exports | undefined {
   try {
     return requireFile(path);
   } catch (failure) {
-    // Compiled to CommonJS, it may have missed what only an ES module can do: await, or use an `import` condition.
     const { message, code } = Object(failure) as NodeJS.ErrnoException;
+    // The sandbox can neither require nor import an ES module, but Node's own `require` can load it.
+    if (code === 'ERR_REQUIRE_ESM' && isSandboxed(path)) {
+      return { namespace: new (commonJsLoader())(path).require(path) as Exports['namespace'] };
+    }
+    // Compiled to CommonJS, it may have missed what only an ES module can do: await, or use an `import` condition.
     const needsImport = isCompiled && (/top-level await/i.test(message) || code === 'ERR_PACKAGE_PATH_NOT_EXPORTED');
     if (!failedToLink(failure) && !needsImport) {
       failures.set(path, failure);
@@ -157,22 +172,29 @@ async function hasRun(url: string): Promise<boolean> {
 export async function prepareFor(path: string): Promise<void> {
   if (!isOwnThread || /--(experimental-)?loader\b|\bts-node\b/.test(flags())) return;
   const stripsTypes = (process.features as { typescript?: unknown }).typescript;
-  // Without `type`, tsx makes CommonJS of what Node would run as an ES module.
+  // Without `type`, tsx would refuse a top-level `await` that Node can run.
   const suitsTsx = TYPESCRIPT.test(path) && (declaredFormat(path) !== undefined || !stripsTypes);
   // Under the permission model, tsx may be unable to start its compiler.
   if (!/\btsx\b/.test(flags()) && (!suitsTsx || 'permission' in process)) return;
   const starting = startTsxForThread(path);
-  if (starting !== undefined) await starting.then(() => hookRequire(path));
+  if (starting === undefined) return;
+  await starting;
+  hookRequire(path);
+  isTsxInCharge = true;
+}
+
+/** Without `type`, tsx makes CommonJS of what Node would run as an ES module. */
+function isCommonJsToTsx(path: string): boolean {
+  return TYPESCRIPT.test(path) && declaredFormat(path) !== 'module' && locate('tsx', path) !== undefined;
 }
 
 async function importByTool(path: string, cause: unknown): Promise<Exports> {
+  if (isCommonJsToTsx(path) && hookRequire(path)) return requireOnce(path);
+  // This comes first, because tsx's hook for a namespace would pass for the general one.
+  if (locate('tsx', path)) hookRequire(path);
   // Jest's sandbox has no `import`, by which these two are started.
   const load = await (startTsxApart(path) ?? startVite(path))?.catch(() => undefined);
-  if (load !== undefined) {
-    // tsx leaves the CommonJS files among the imports to `require`.
-    if (locate('tsx', path)) hookRequire(path);
-    return load(urlOf(path));
-  }
+  if (load !== undefined) return load(urlOf(path));
   if (hookRequire(path)) return requireOnce(path);
   throw withRemedy((cause as Error | undefined)?.message ?? 'It has `import` or `export`, but is CommonJS', cause);
 }
@@ -180,6 +202,7 @@ async function importByTool(path: string, cause: unknown): Promise<Exports> {
 /** Rejects with the module's own error. */
 export async function importFile(path: string, load = importByNode): Promise<Exports> {
   await prepareFor(path);
+  if (isTsxInCharge && isCommonJsToTsx(path)) return requireOnce(path);
   if (TYPESCRIPT.test(path) && isCommonJsFile(path)) {
     const canRequire = !belongsToVite(path) && (hookRequire(path) || !hasModuleSyntax(path));
     return canRequire ? requireOnce(path) : importByTool(path, undefined);
@@ -187,7 +210,8 @@ export async function importFile(path: string, load = importByNode): Promise<Exp
   try {
     return await load(urlOf(path));
   } catch (failure) {
-    if (!concernsTypeScript(path, failure) || (await hasRun(urlOf(path)))) throw failure;
+    const mayHelp = failedToLink(failure) && concernsTypeScript(path, failure) && !isCommonJsFile(path);
+    if (!mayHelp || (await hasRun(urlOf(path)))) throw failure;
     return importByTool(path, failure);
   }
 }

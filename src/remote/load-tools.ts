@@ -34,7 +34,7 @@ function tsconfigFor(path: string): string | undefined {
 }
 
 /** Says whether the project has tsx. */
-export function startTsxForRequire(path: string): boolean {
+export function startTsxForRequire(path: string, namespace?: string): boolean {
   const api = locate('tsx/cjs/api', path);
   if (api === undefined) return false;
   const tsx = requireFrom(path)(api) as Tsx;
@@ -42,7 +42,7 @@ export function startTsxForRequire(path: string): boolean {
   const tsconfig = process.env.TSX_TSCONFIG_PATH === undefined ? tsconfigFor(path) : undefined;
   if (tsconfig !== undefined) process.env.TSX_TSCONFIG_PATH = tsconfig;
   try {
-    tsx.register({});
+    tsx.register({ namespace });
   } finally {
     if (tsconfig !== undefined) delete process.env.TSX_TSCONFIG_PATH;
   }
@@ -53,7 +53,10 @@ async function registerTsx(manifest: string, path: string, namespace?: string): 
   // Only the build for `import` can register itself, and `require.resolve` cannot find that one.
   const { exports } = JSON.parse(readText(manifest)) as { exports: Record<string, { import: { default: string } }> };
   const tsx = await importByNode(new URL(exports['./esm/api'].import.default, urlOf(manifest)).href);
-  return (tsx.namespace as unknown as Tsx).register({ namespace, tsconfig: tsconfigFor(path) });
+  const scoped = (tsx.namespace as unknown as Tsx).register({ namespace, tsconfig: tsconfigFor(path) });
+  // The CommonJS files among the imports are left to `require`, which has to know the namespace too.
+  if (namespace !== undefined) startTsxForRequire(path, namespace);
+  return scoped;
 }
 
 /** Makes every later `import` on this thread go through tsx. `undefined` if the project does not have it. */

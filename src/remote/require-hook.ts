@@ -7,6 +7,7 @@ import { hasModuleSyntax, readText, requireFrom, TYPESCRIPT, typeScriptFor } fro
 export interface CommonJsModule {
   filename: string;
   exports: unknown;
+  require(path: string): unknown;
   _compile(code: string, path: string, format?: string): void;
 }
 
@@ -37,7 +38,7 @@ export function commonJsLoader(): Loader {
   return process.getBuiltinModule('node:module') as unknown as Loader;
 }
 
-/** Whether `require` of an ES module failed before any of it ran. */
+/** Whether an ES module seems to have failed before any of it ran. Only top-level `await` can make this wrong. */
 export function failedToLink(failure: unknown): boolean {
   const { code, name, stack } = Object(failure) as NodeJS.ErrnoException;
   if (FAILURES_TO_LINK.includes(code!)) return true;
@@ -45,9 +46,14 @@ export function failedToLink(failure: unknown): boolean {
   return name === 'SyntaxError' && !/^\s+at (?!.*node:internal)/.test(/^\s+at .*/m.exec(stack ?? '')?.[0] ?? '');
 }
 
+/** Jest's sandbox has a `require` of its own, which compiles. A hook set from there would land on Jest itself. */
+export function isSandboxed(path: string): boolean {
+  return (requireFrom(path).extensions as object) !== commonJsLoader()._extensions;
+}
+
 /** Whether some tool, such as tsx or ts-node, has taught this thread's `require` already. */
 export function isRequireHooked(path: string): boolean {
-  return '.ts' in requireFrom(path).extensions;
+  return '.ts' in requireFrom(path).extensions || isSandboxed(path);
 }
 
 /** Whether that was the user's own doing, which tells how the project runs its files. */

@@ -45,7 +45,10 @@ const MODULES = {
   'view.tsx': `
     const React = { createElement: (_: string, props: { by: number }) => props.by };
     export const double = (x: number) => x * ((<b by={2} />) as any);`,
-  'importer.mjs': "import * as lib from './lib/two.mts'; export const double = (x) => x * lib.two;",
+  'importer.mjs': `
+    import * as lib from './lib/two.mts';
+    import * as unit from './lib/one.ts';
+    export const double = (x) => x * lib.two * (unit.default ?? unit).one;`,
   'requirer.cjs': "const { two } = require('./lib/two.cts'); exports.double = (x) => x * two;",
 };
 
@@ -53,6 +56,10 @@ const MODULES = {
 const FAULTY = {
   'throws.ts': ["enum By { Two } JSON.parse('{'); export const double = () => By.Two;", /failed to load: .*JSON/],
   'throws-erasable.ts': ["JSON.parse('{' as string); export const double = () => 0;", /failed to load: .*JSON/],
+  'throws-deeper.ts': [
+    "import './lib/throws.cjs'; export const double = (x: number) => x;",
+    /failed to load: deep down/,
+  ],
   'throws.cjs': ["throw new RangeError('no such thing');", /failed to load: no such thing/],
   'malformed.ts': ['export const double = (x: number) => x * ;', /failed to load: [^]*malformed\.ts/],
   'incomplete.ts': ["import { two } from './absent'; export const double = () => two;", /failed to load: [^]*absent/],
@@ -100,6 +107,8 @@ export function writeModules(folder: string, type: PackageType, names = ALL_MODU
     'package.json': JSON.stringify({ type }),
     'tsconfig.json': JSON.stringify({ compilerOptions: { target: 'es2022', jsx: 'react', paths, ...options } }),
     'lib/index.ts': `${count('lib')} enum Count { Two = 2 } export const two: number = Count.Two;`,
+    'lib/one.ts': 'enum Count { One = 1 } export const one: number = Count.One;',
+    'lib/throws.cjs': "throw new RangeError('deep down');",
     'lib/two.cts': 'enum Count { Two = 2 } export const two: number = Count.Two;',
     'lib/two.mts': 'enum Count { Two = 2 } export const two: number = Count.Two;',
     'main.mjs': main(all, 'new URL(name, import.meta.url)'),
