@@ -5,6 +5,7 @@ import { ALL_MODULES, writeFiles, writeModules, type PackageType } from '../supp
 import { useProject } from './project.js';
 
 type Project = ReturnType<typeof useProject>;
+type Extra = { names?: string[]; options?: object; ways?: string[] };
 
 const WAYS = ['pool', 'run', 'syncWait'];
 const SETTINGS = [20, 24].flatMap((major) =>
@@ -13,7 +14,7 @@ const SETTINGS = [20, 24].flatMap((major) =>
 let packages = 0;
 
 /** Makes a package inside the project, and runs its program in each of the ways. */
-async function expectModules(project: Project, setting, [command, ...args]: string[], extra: Record<string, any> = {}) {
+async function expectModules(project: Project, setting, [command, ...args]: string[], extra: Extra = {}) {
   const cwd = join(project.folder, `package-${packages++}`);
   const expected = writeModules(cwd, setting.type, extra.names, extra.options);
   for (const way of extra.ways ?? WAYS) {
