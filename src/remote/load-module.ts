@@ -88,7 +88,9 @@ function requireOnce(path: string): Exports {
   try {
     return requireFile(path);
   } catch (failure) {
-    const lacksTool = TYPESCRIPT.test(path) && !isRequireHooked(path) && failedToLink(failure);
+    // `typescript` and Babel are used to make CommonJS, which cannot await at its top level.
+    const awaits = failedToLink(failure) && /^await is only valid/.test((failure as Error).message);
+    const lacksTool = awaits || (TYPESCRIPT.test(path) && !isRequireHooked(path) && failedToLink(failure));
     failures.set(path, lacksTool ? withRemedy((failure as Error).message, failure) : failure);
     throw failures.get(path);
   } finally {
