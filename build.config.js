@@ -16,6 +16,15 @@ const plugins = [
   { name: 'constant-classes', renderChunk: (code) => code.replace(/^var (?=[\w$]+ = class\b)/gm, 'const ') },
 ];
 
+// See `moduleSystem`. A bundler for browsers would follow a bare `require`, but not this one.
+const sandboxLoader = {
+  name: 'sandbox-loader',
+  transform(code, id) {
+    if (!id.endsWith('project-files.js')) return undefined;
+    return code.replace("process.getBuiltinModule('node:module')", "module['require']('node:module')");
+  },
+};
+
 // The code of our threads ships as strings, because a file beside the library does not survive a user's bundler.
 async function generateThread(name) {
   const { output } = await build({
@@ -50,7 +59,7 @@ async function bundle(compiled, format, dir) {
     input: Object.fromEntries(names.map((name) => [name.replace(/\.js$/, ''), join(compiled, name)])),
     external: [/^node:/, ...Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })],
     platform: 'neutral',
-    plugins,
+    plugins: format === 'cjs' ? [...plugins, sandboxLoader] : plugins,
     output: {
       dir,
       format,
