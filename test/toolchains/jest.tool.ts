@@ -45,3 +45,11 @@ describe.each([
     );
   });
 });
+
+describe('ts-jest', () => {
+  const project = useProject('ts-jest');
+
+  it.each([SET_UPS[0], SET_UPS[4]])('passes with %s', async (_, flags) => {
+    expectCleanReport(await project.run('jest', flags), 1);
+  });
+});

@@ -19,6 +19,7 @@ it('runs a production bundle for Node, as an ES module', async () => {
   await bundle('module');
   await project.expectFeatures('node', ['out/module/main.js']);
   await project.expectImports('node', ['out/module/imports.js']);
+  expect((await project.run('node', ['out/module/apart.js'])).stdout).toBe('3 NotPortableError\n');
 });
 
 it('runs a production bundle in the browser', async ({ skip }) => {

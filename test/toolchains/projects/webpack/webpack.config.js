@@ -15,9 +15,9 @@ export default [
     ...common,
     name: 'module',
     target: 'node20',
-    entry: { main: './main.js', imports: './imports.js' },
+    entry: { main: './main.js', imports: './imports.js', apart: './apart.js', digits: './digits.js' },
     experiments: { outputModule: true },
-    output: { path: path('module'), filename: '[name].js', module: true },
+    output: { path: path('module'), filename: '[name].js', library: { type: 'module' } },
   },
   {
     ...common,
