@@ -41,5 +41,10 @@ export default defineConfig(
       ],
     },
   },
+  {
+    files: ['test/toolchains/projects/{jest,ts-jest}/**'],
+    languageOptions: { globals: globals.jest },
+    rules: { '@typescript-eslint/no-require-imports': 'off' },
+  },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
 );

@@ -3,11 +3,11 @@
  *
  * @packageDocumentation
  */
-import { checkPeer } from './peer.js';
-
 export type { CloseOptions } from '../util/shutdown.js';
 export type { QueueOptions, QueueSchedulerOptions, QueueWorkerOptions } from './options.js';
 export { QueueScheduler, type QueueSchedulerError } from './queue-scheduler.js';
 export { QueueWorker } from './queue-worker.js';
+
+import { checkPeer } from './peer.js';
 
 checkPeer();

@@ -3,8 +3,8 @@
  *
  * @packageDocumentation
  */
-import { checkPeer } from './peer.js';
-
 export { traced, type TracedOptions } from './traced.js';
+
+import { checkPeer } from './peer.js';
 
 checkPeer();
