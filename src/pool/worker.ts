@@ -2,6 +2,7 @@
 import { getEnvironmentData, parentPort, workerData } from 'node:worker_threads';
 import { adoptDoorbell } from '../driver/sources.js';
 import { loadFunction } from '../remote/load-function.js';
+import { ownThisThread } from '../remote/load-module.js';
 import type { Target } from '../core/marks.js';
 import { bellAt } from '../threads/mailbox.js';
 import { EXITING, WORKER_DATA, type ThreadStart } from '../threads/orders.js';
@@ -10,7 +11,7 @@ import { writeDirectly } from './direct-output.js';
 import type { WorkerBrief } from './messages.js';
 import { applyPreloads } from './preloads.js';
 import { Runner } from './runner.js';
-import { crash, StrayErrors } from './stray-errors.js';
+import { crash, reportFatalErrors, StrayErrors } from './stray-errors.js';
 
 async function runHook(hook: Target | undefined): Promise<void> {
   if (hook !== undefined) await (await loadFunction(hook))(workerData);
@@ -22,6 +23,7 @@ async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> 
   adoptDoorbell(bellAt(brief.address));
   unpack(getEnvironmentData(WORKER_DATA) as PackedValue);
   await applyPreloads(brief.preloads);
+  ownThisThread();
   await runHook(brief.setup);
   const runner = new Runner(brief, relay);
   const strays = new StrayErrors(runner);
@@ -33,6 +35,7 @@ async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> 
 
 writeDirectly(process.stdout, 1);
 writeDirectly(process.stderr, 2);
+reportFatalErrors();
 process.once('exit', (exitCode) => parentPort!.postMessage({ [EXITING]: exitCode }));
 
 parentPort!.once('message', (start: ThreadStart<WorkerBrief>) => {

@@ -1,6 +1,6 @@
 import type { Worker } from 'node:worker_threads';
 import { unpack, type PackedValue } from '../wire/packed-value.js';
-import { DOOMED, EXITING, type Notice } from './orders.js';
+import { EXITING, FAILING, type Notice } from './orders.js';
 
 /** A killed thread that has not ended after this long is inside a native call, which nothing can interrupt. */
 const KILL_GRACE_MS = 50;
@@ -15,7 +15,6 @@ export class Supervised {
   /** As far as they are known yet. */
   private exitCode = 1;
   private failure: unknown = undefined;
-  private doom: PackedValue | undefined = undefined;
   /** It is `lingering` if the runtime has announced an exit that has not happened. */
   private state: 'running' | 'inTerminate' | 'lingering' | 'gone' = 'running';
   private isPortOpen = true;
@@ -27,8 +26,8 @@ export class Supervised {
   ) {
     thread.on('error', (error) => (this.failure ??= error));
     thread.on('exit', (exitCode) => this.onExit(exitCode));
-    thread.on('message', (message: { [EXITING]?: number; [DOOMED]?: PackedValue } | undefined) => {
-      this.doom ??= message?.[DOOMED];
+    thread.on('message', (message: { [EXITING]?: number; [FAILING]?: PackedValue } | undefined) => {
+      if (message?.[FAILING] !== undefined) this.failure = unpack(message[FAILING]);
       if (message?.[EXITING] === undefined) return;
       this.exitCode = message[EXITING];
       this.unlessItEnds(EXIT_GRACE_MS, () => this.kill());
@@ -61,7 +60,6 @@ export class Supervised {
   private end(exitCode: number): void {
     this.state = 'gone';
     for (const timer of this.timers) clearTimeout(timer);
-    if (this.doom !== undefined) this.failure ??= unpack(this.doom);
     this.report('exited', exitCode, this.failure);
   }
 
