@@ -6,11 +6,13 @@ import { payloadWorkloads } from './payloads.js';
 import { pipelineWorkloads } from './pipelines.js';
 import { poolWorkloads } from './pool.js';
 import { promiseWorkloads } from './promises.js';
+import { serviceWorkloads } from './service.js';
 
 export const workloads = [
   ...pipelineWorkloads,
   ...promiseWorkloads,
   ...concurrencyWorkloads,
+  ...serviceWorkloads,
   ...poolWorkloads,
   ...payloadWorkloads,
   ...ioWorkloads,
