@@ -1,5 +1,7 @@
 import { runCleanup } from '../core/cleanup.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import { continueWith } from '../core/promise.js';
 import type {
   Continuation,
   ErrorOf,
@@ -10,9 +12,9 @@ import type {
   SenderLike,
   ValueOf,
 } from '../core/protocol.js';
-import { toStep } from '../core/sender.js';
+import { makeSender, toStep } from '../core/sender.js';
 import { checkAction } from '../util/checks.js';
-import { afterAny, afterValue, continuationOf } from './plumbing.js';
+import { afterAny } from './plumbing.js';
 
 export type Cleanup = (outcome: Outcome<never>) => unknown;
 
@@ -40,6 +42,25 @@ export function ensure<T, R>(
   return (source) => finallyRun(toStep('ensure', source), cleanup);
 }
 
+type Use = (resource: unknown) => unknown;
+type Release = (resource: unknown, outcome: Outcome<unknown>) => unknown;
+
+function resumeRelease(fiber: Fiber, { first: release, second: resource }: Frame<Release>): Next {
+  return runCleanup(fiber, (outcome) => release(resource, outcome));
+}
+
+function afterAcquire(fiber: Fiber, { first: use, second: release }: Frame<Use, Release>): Next {
+  if (fiber.channel !== VALUE) return;
+  fiber.push(resumeRelease, release, fiber.result);
+  return continueWith(fiber, 'bracket', use(fiber.result));
+}
+
+// It makes no closure until it has the resource, for thousands may be waiting for one.
+function enterBracket(fiber: Fiber, { source, first: use, second: release }: Step<Use, Release>): Next {
+  fiber.push(afterAcquire, use, release);
+  return source;
+}
+
 /**
  * Acquires a resource, uses it, and releases it however the use ends, as `ensure` would. If `acquire` fails or is
  * stopped, neither function is called.
@@ -64,10 +85,5 @@ export function bracket<A extends SenderLike<unknown, unknown>, U extends Contin
   const acquiring = toStep('bracket', acquire);
   checkAction('bracket', use, 'use to be a function');
   checkAction('bracket', release, 'release to be a function');
-  return afterValue(acquiring, (resource: ValueOf<A>) =>
-    finallyRun(
-      continuationOf('bracket', () => use(resource)),
-      (outcome) => release(resource, outcome),
-    ),
-  );
+  return makeSender(enterBracket, acquiring, use as Use, release as Release);
 }

@@ -24,7 +24,7 @@ interface Entry<K, V> {
   readonly value: Sender<V>;
   readonly expiry: number;
   readonly byAge: Link<K>;
-  byUse: Link<K>;
+  readonly byUse: Link<K>;
 }
 
 /**
@@ -96,12 +96,11 @@ export class Cache<K, V, E = never> {
   }
 
   private find(key: K, env: Env): Sender<V> | undefined {
-    this.dropExpired(this.now(env));
+    const time = this.now(env);
     const entry = this.entries.get(key);
-    if (entry !== undefined && entry.byUse !== this.byUse.last) {
-      entry.byUse = this.byUse.add(this.byUse.remove(entry.byUse));
-    }
-    return entry?.value;
+    if (entry === undefined || entry.expiry <= time) return void this.dropExpired(time);
+    this.byUse.moveToEnd(entry.byUse);
+    return entry.value;
   }
 
   private wait(key: K, env: Env): Sender<V, unknown> {
@@ -132,7 +131,7 @@ export class Cache<K, V, E = never> {
     if (this.entries.size > this.capacity) this.drop(this.byUse.first!.item);
   }
 
-  /** Each use of the cache does this, so that no timer is needed. */
+  /** All but a hit do this, so that no timer is needed. */
   private dropExpired(time: number): void {
     for (let oldest; (oldest = this.byAge.first) && this.entries.get(oldest.item)!.expiry <= time;) {
       this.drop(oldest.item);

@@ -1,10 +1,9 @@
-import { bracket, QueueFullError } from '../index.js';
-import type { Env, ErrorOf, Sender, SenderLike, ValueOf } from '../index.js';
+import { bracket, QueueFullError, repeat, stopWhen, WaitQueue } from '../index.js';
+import type { ErrorOf, Sender, SenderLike, ValueOf } from '../index.js';
 import { expectCount, expectNumber, expectOptions, expectSender } from './arguments.js';
-import { PriorityLine, type Ranked } from './priority-line.js';
+import { Lanes, type Lane } from './lanes.js';
 import { RateWindow } from './rate-window.js';
 import { withEnv } from './steps.js';
-import { Ticket, type Counter } from './ticket.js';
 
 /**
  * Options of a `Limiter`. Each limit that is left out does not apply.
@@ -38,18 +37,7 @@ export interface PermitOptions {
   readonly weight?: number | undefined;
 }
 
-class Request extends Ticket implements Ranked {
-  arrival = 0;
-  index = 0;
-
-  constructor(
-    env: Env,
-    readonly priority: number,
-    readonly weight: number,
-  ) {
-    super(env);
-  }
-}
+const PERMIT_OPTIONS = ['priority', 'weight'];
 
 /**
  * Limits how much work runs at once, and how often work starts. A waiter with a higher priority goes first, and
@@ -65,19 +53,11 @@ export class Limiter {
   private permits: number;
   private inUse = 0;
   private readonly maxQueue: number;
-  private readonly line = new PriorityLine<Request>();
+  private readonly lanes = new Lanes();
   private readonly window: RateWindow | undefined;
-  private readonly counter: Counter<Request> = {
-    join: (request) => this.join(request),
-    leave: (request) => {
-      this.line.remove(request);
-      this.admit();
-    },
-    giveBack: (request) => {
-      if (this.window) this.window.promised--;
-      this.release(request);
-    },
-  };
+  /** It wakes the heavy waiters when `concurrency` is lowered, so that they can see whether they still fit. */
+  private readonly lowered = new WaitQueue();
+  private readonly releaseOne = (): void => this.release(1);
 
   constructor(options: LimiterOptions = {}) {
     expectOptions('Limiter', options, ['concurrency', 'rate', 'maxQueue']);
@@ -102,7 +82,7 @@ export class Limiter {
 
   /** How many callers are waiting. */
   get waiting(): number {
-    return this.line.items.length;
+    return this.lanes.waiting;
   }
 
   /**
@@ -115,10 +95,9 @@ export class Limiter {
 
   set concurrency(permits: number) {
     expectCount('Limiter', 'concurrency', permits, 1);
-    const tooHeavy = permits < this.permits ? this.line.items.filter(({ weight }) => weight > permits) : [];
+    const isLower = permits < this.permits;
     this.permits = permits;
-    for (const request of tooHeavy) this.line.remove(request);
-    for (const request of tooHeavy) request.refuse(neverFits(request.weight, permits));
+    if (isLower) this.lowered.wakeAll();
     this.admit();
   }
 
@@ -132,7 +111,7 @@ export class Limiter {
   ): Sender<ValueOf<S>, ErrorOf<S> | QueueFullError> {
     const caller = 'Limiter.withPermit';
     expectSender(caller, sender);
-    if (options !== undefined) expectOptions(caller, options, ['priority', 'weight']);
+    if (options !== undefined) expectOptions(caller, options, PERMIT_OPTIONS);
     const { priority = 0, weight = 1 } = options ?? {};
     expectNumber(caller, 'priority to be a number', priority, true);
     expectNumber(
@@ -141,66 +120,92 @@ export class Limiter {
       weight,
       Number.isSafeInteger(weight) && weight > 0,
     );
-    if (weight > this.permits) throw neverFits(weight, this.permits);
-    return withEnv((env) => {
-      const request = new Request(env, priority, weight);
-      const start = (): SenderLike<unknown, unknown> => {
-        this.recordStart(request);
-        return sender;
-      };
-      return bracket(request.wait(this.counter), start, () => this.release(request));
+    this.checkFit(weight);
+    const lane = this.lanes.find(priority);
+    const start = (): S => (this.recordStart(), sender);
+    if (weight === 1)
+      return bracket((lane.acquireOne ??= this.acquire(lane, 1)), start, this.releaseOne) as Sender<never>;
+    const misfit = this.lowered.wait({ tryNow: () => (this.checkFit(weight), false) }).pipe(repeat());
+    return bracket(this.acquire(lane, weight).pipe(stopWhen(misfit)), start, () =>
+      this.release(weight),
+    ) as Sender<never>;
+  }
+
+  private checkFit(weight: number): void {
+    if (weight <= this.permits) return;
+    throw new RangeError(
+      `Limiter: a weight of ${weight} can never be granted, for concurrency is ${this.permits}. Lower the weight, or raise that.`,
+    );
+  }
+
+  /** All waiters of weight 1 in a lane share one sender, so that each costs little more than it does on a semaphore. */
+  private acquire(known: Lane, weight: number): Sender<void> {
+    return withEnv(({ clock }) => {
+      const lane = this.lanes.renew(known);
+      if (this.window) this.window.clock = clock;
+      return weight === 1 ? (lane.waitForOne ??= this.waitIn(lane, 1)) : this.waitIn(lane, weight);
     });
   }
 
-  private join(request: Request): void {
-    if (request.weight > this.permits) throw neverFits(request.weight, this.permits);
+  private waitIn(lane: Lane, weight: number): Sender<void> {
+    return lane.queue.wait({
+      data: weight,
+      tryNow: () => this.takeOrJoin(lane, weight),
+      onLeave: () => {
+        this.lanes.countOut(lane, lane.queue.size === 0);
+        this.admit();
+      },
+      giveBack: () => {
+        if (this.window) this.window.promised--;
+        this.release(weight);
+      },
+    });
+  }
+
+  private takeOrJoin(lane: Lane, weight: number): boolean {
+    this.checkFit(weight);
     // A timer may be due that has not fired yet. Those whom it would let in are no longer in this caller's way.
-    this.admit();
-    const isFirst = this.waiting === 0 || request.priority > this.line.items[0].priority;
-    if (isFirst && this.hasRoomFor(request)) return this.grant(request);
+    if (this.window) this.admit();
+    const { first } = this.lanes;
+    const isFirst = first === undefined || lane.priority > first.priority;
+    if (isFirst && this.tryTake(weight)) return true;
     if (this.waiting >= this.maxQueue) {
       throw new QueueFullError(`Limiter: there is no room, and maxQueue is ${this.maxQueue}. Try again later.`);
     }
-    this.line.add(request);
-    if (isFirst) this.admit();
+    this.lanes.countIn(lane);
+    if (isFirst) this.watchRate(weight);
+    return false;
   }
 
-  private hasRoomFor({ weight, env }: Request): boolean {
-    return this.inUse + weight <= this.permits && (this.window?.hasRoom(env.clock) ?? true);
+  private tryTake(weight: number): boolean {
+    if (this.inUse + weight > this.permits || this.window?.tryPromise() === false) return false;
+    this.inUse += weight;
+    return true;
   }
 
-  /** Lets in all who can go now. If it is the rate that holds up the next, a timer will call this again. */
+  /** Lets in all who can go now. */
   private admit(): void {
-    const { items } = this.line;
-    while (items.length > 0 && this.hasRoomFor(items[0])) {
-      const [next] = items;
-      this.line.remove(next);
-      this.grant(next);
+    for (let lane; (lane = this.lanes.first) && this.tryTake(lane.queue.peek()!);) {
+      this.lanes.countOut(lane, lane.queue.size === 1);
+      lane.queue.wakeOne();
     }
-    if (items.length > 0 && this.inUse + items[0].weight <= this.permits) this.window!.watch(items[0].env.clock);
+    if (this.window) this.watchRate(this.lanes.first?.queue.peek());
+  }
+
+  /** If only the rate holds up the next waiter, who has this weight, a timer has to let it in. */
+  private watchRate(weight: number | undefined): void {
+    if (weight !== undefined && this.inUse + weight <= this.permits) this.window?.watch();
     else this.window?.unwatch();
   }
 
-  private grant(request: Request): void {
-    this.inUse += request.weight;
-    if (this.window) this.window.promised++;
-    request.grant();
-  }
-
-  private recordStart({ env }: Request): void {
+  private recordStart(): void {
     if (this.window === undefined) return;
-    this.window.recordStart(env.clock);
+    this.window.recordStart();
     this.admit();
   }
 
-  private release({ weight }: Request): void {
+  private release(weight: number): void {
     this.inUse -= weight;
     this.admit();
   }
-}
-
-function neverFits(weight: number, permits: number): RangeError {
-  return new RangeError(
-    `Limiter: a weight of ${weight} can never be granted, for concurrency is ${permits}. Lower the weight, or raise that.`,
-  );
 }

@@ -12,11 +12,12 @@ export class Line<T> {
 
   /** Returns what `remove` takes. */
   add(item: T): Link<T> {
-    const link: Link<T> = { item, previous: this.last, next: undefined };
-    if (this.last === undefined) this.first = link;
-    else this.last.next = link;
-    this.size++;
-    return (this.last = link);
+    return this.append({ item, previous: undefined, next: undefined });
+  }
+
+  moveToEnd(link: Link<T>): void {
+    this.remove(link);
+    this.append(link);
   }
 
   /** The link must be in this line. */
@@ -27,5 +28,14 @@ export class Line<T> {
     else this.last = previous;
     this.size--;
     return item;
+  }
+
+  private append(link: Link<T>): Link<T> {
+    link.previous = this.last;
+    link.next = undefined;
+    if (this.last === undefined) this.first = link;
+    else this.last.next = link;
+    this.size++;
+    return (this.last = link);
   }
 }

@@ -11,9 +11,12 @@ function goesBefore(one: Ranked, other: Ranked): boolean {
 
 /** Higher priority first, and otherwise first come. It is a binary heap, from which any item can leave. */
 export class PriorityLine<T extends Ranked> {
-  /** The first is next; the order of the rest means nothing. */
-  readonly items: T[] = [];
+  private readonly items: T[] = [];
   private arrivals = 0;
+
+  get first(): T | undefined {
+    return this.items.length > 0 ? this.items[0] : undefined;
+  }
 
   add(item: T): void {
     item.arrival = this.arrivals++;

@@ -9,6 +9,8 @@ export class RateWindow {
    * does happen.
    */
   promised = 0;
+  /** That of the latest caller, who sets it before anything is asked. */
+  clock!: Clock;
   /** When each start will have left the window. */
   private readonly ends = new Line<number>();
   private readonly stopwatch = new Stopwatch();
@@ -20,21 +22,23 @@ export class RateWindow {
     private readonly onRoom: () => void,
   ) {}
 
-  hasRoom(clock: Clock): boolean {
-    this.dropUpTo(this.stopwatch.read(clock));
-    return this.ends.size + this.promised < this.limit;
+  tryPromise(): boolean {
+    this.dropUpTo(this.stopwatch.read(this.clock));
+    if (this.ends.size + this.promised >= this.limit) return false;
+    this.promised++;
+    return true;
   }
 
-  recordStart(clock: Clock): void {
+  recordStart(): void {
     this.promised--;
-    this.ends.add(this.stopwatch.read(clock) + this.interval);
+    this.ends.add(this.stopwatch.read(this.clock) + this.interval);
   }
 
   /** Calls `onRoom` when the oldest start leaves the window. */
-  watch(clock: Clock): void {
+  watch(): void {
     const end = this.ends.first?.item;
     if (this.clearTimer !== undefined || end === undefined) return;
-    this.clearTimer = clock.setTimer(end - this.stopwatch.read(clock), () => {
+    this.clearTimer = this.clock.setTimer(end - this.stopwatch.read(this.clock), () => {
       this.clearTimer = undefined;
       // A timer is never early, so it is believed even if the clock's reading falls short by a rounding error.
       this.dropUpTo(end);

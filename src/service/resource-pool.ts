@@ -1,9 +1,8 @@
-import { bracket, ClosedError, defer, justError, justStopped, letStopped, local, QueueFullError } from '../index.js';
-import { stopWhen, type Env, type ErrorOf, type Sender, type ValueOf } from '../index.js';
+import { bracket, ClosedError, CountingScope, ensure, justError, justStopped, letStopped, letValue } from '../index.js';
+import { local, QueueFullError, WaitQueue, type Env, type ErrorOf, type Sender, type ValueOf } from '../index.js';
 import { expectCallback, expectCount, expectNumber, expectOptions, expectTime } from './arguments.js';
 import { toContinuation, withEnv, type Work } from './steps.js';
-import { Borrower, Stock } from './stock.js';
-import type { Counter } from './ticket.js';
+import { Stock } from './stock.js';
 
 /**
  * Options of a `ResourcePool`. Each callback returns a sender, a promise or a value.
@@ -50,13 +49,38 @@ export interface ResourcePoolOptions<R, E = never> {
 export class ResourcePool<R, E = never> {
   private readonly stock: Stock<R>;
   private readonly maxQueue: number;
-  private closed: Promise<void> | undefined = undefined;
-  private readonly closingTimers: (() => void)[] = [];
-  private readonly counter: Counter<Borrower<R>> = {
-    join: (borrower) => this.join(borrower),
-    leave: (borrower) => this.stock.leave(borrower) && this.stock.supply(),
-    giveBack: (borrower) => this.stock.takeBack(borrower.resource),
+  /** Only `size` callers at a time have a turn at the stock. The rest wait here, where waiting is cheapest. */
+  private readonly line = new WaitQueue();
+  private freeTurns: number;
+  /** Callers who have been given a turn, and have yet to reach the stock. */
+  private onTheirWay = 0;
+  /** The work that is using resources, so that the deadline of a close can stop it. */
+  private readonly uses = new CountingScope();
+  private closing:
+    { readonly done: Promise<void>; readonly finish: () => void; readonly timers: (() => void)[] } | undefined =
+    undefined;
+
+  private readonly acquire: Sender<R> = this.line
+    .wait({
+      tryNow: () => this.takeTurn(),
+      onLeave: () => this.finishIfDue(),
+      giveBack: () => (this.onTheirWay--, this.endTurn()),
+    })
+    .pipe(letValue(local(() => this.fromStock)));
+  private readonly fromStock: Sender<R> = withEnv((env) => this.reachStock(env));
+  private readonly release = (resource: R): void => {
+    this.stock.takeBack(resource);
+    this.endTurn();
   };
+  /** A stop that came from the deadline of a close, and not from the caller, becomes an error. */
+  private readonly explainStop = letStopped(
+    local(() => {
+      const { stopRequested, reason } = this.stock.cutOff.token;
+      return withEnv(({ stopToken }) =>
+        stopRequested && !stopToken.stopRequested ? justError(reason) : justStopped(),
+      );
+    }),
+  );
 
   constructor(options: ResourcePoolOptions<R, E>) {
     const caller = 'ResourcePool';
@@ -69,6 +93,7 @@ export class ResourcePool<R, E = never> {
     expectTime(caller, 'idleTimeout', idleTimeout);
     expectCount(caller, 'maxQueue', maxQueue, 0);
     this.maxQueue = maxQueue;
+    this.freeTurns = size;
     this.stock = new Stock({ size, create, destroy, validate, idleTimeout });
   }
 
@@ -78,11 +103,9 @@ export class ResourcePool<R, E = never> {
    */
   use<U>(callback: (resource: R) => U): Sender<Given<U>, Failed<U> | E | ClosedError | QueueFullError> {
     expectCallback('ResourcePool.use', 'the callback', callback);
-    return withEnv((env) => {
-      const borrower = new Borrower<R>(env);
-      const use = (): Sender<unknown, unknown> => this.untilCutOff(env, () => callback(borrower.resource));
-      return bracket(borrower.wait(this.counter), use, () => this.stock.takeBack(borrower.resource));
-    });
+    const use = (resource: R): Sender<never> =>
+      this.explainStop(this.uses.associate(withEnv(() => toContinuation(callback(resource)))));
+    return bracket(this.acquire, use, this.release);
   }
 
   /**
@@ -94,19 +117,17 @@ export class ResourcePool<R, E = never> {
     expectOptions('ResourcePool.close', options, ['timeout']);
     const { timeout = Infinity } = options;
     expectNumber('ResourcePool.close', 'timeout to be a number of milliseconds', timeout, true);
-    const { stock, closingTimers } = this;
-    this.closed ??= new Promise((resolve) => {
-      stock.onEmpty = () => {
-        for (const clear of closingTimers.splice(0)) clear();
-        resolve();
-      };
+    let finish!: () => void;
+    const { done, timers } = (this.closing ??= {
+      done: new Promise((resolve) => (finish = resolve)),
+      finish,
+      timers: [],
     });
     // A pool that has never been used has no clock, and nothing to wait for.
-    const { clock } = stock.surroundings;
-    const giveUp = (): void => stock.giveUp(new ClosedError(`ResourcePool: not done ${timeout} ms after close.`));
-    if (clock !== undefined && timeout < Infinity) closingTimers.push(clock.setTimer(Math.max(timeout, 0), giveUp));
-    stock.supply();
-    return this.closed;
+    const { clock } = this.stock.surroundings;
+    if (clock && timeout < Infinity) timers.push(clock.setTimer(Math.max(timeout, 0), () => this.giveUp(timeout)));
+    this.finishIfDue();
+    return done;
   }
 
   /** Closes the pool at the end of an `await using` block. */
@@ -114,22 +135,52 @@ export class ResourcePool<R, E = never> {
     return this.close();
   }
 
-  private join(borrower: Borrower<R>): void {
-    const { stock, maxQueue } = this;
-    if (this.closed) throw new ClosedError('ResourcePool: it is closed. Use it before close, or make another.');
-    const { clock, onSuppressed } = borrower.env;
-    stock.surroundings = { clock, onSuppressed };
-    stock.join(borrower);
-    if (stock.queued > maxQueue && stock.leave(borrower)) {
-      throw new QueueFullError(`ResourcePool: all are in use, and maxQueue is ${maxQueue}. Try again later.`);
+  private takeTurn(): boolean {
+    if (this.closing) throw new ClosedError('ResourcePool: it is closed. Use it before close, or make another.');
+    if (this.freeTurns === 0) {
+      if (this.line.size < this.maxQueue) return false;
+      throw new QueueFullError(`ResourcePool: all are in use, and maxQueue is ${this.maxQueue}. Try again later.`);
     }
+    this.freeTurns--;
+    this.onTheirWay++;
+    return true;
   }
 
-  private untilCutOff({ stopToken }: Env, call: () => unknown): Sender<unknown, unknown> {
-    const { token } = this.stock.cutOff;
-    const explain = (): Sender<never, unknown> =>
-      token.stopRequested && !stopToken.stopRequested ? justError(token.reason) : justStopped();
-    return defer(local(() => toContinuation(call()))).pipe(stopWhen(token.signal), letStopped(local(explain)));
+  private reachStock(env: Env): Sender<R, unknown> {
+    const { stock } = this;
+    this.onTheirWay--;
+    stock.surroundings = { clock: env.clock, onSuppressed: env.onSuppressed };
+    const { stopRequested, reason } = stock.cutOff.token;
+    const ready = stopRequested ? undefined : stock.tryLend();
+    if (ready !== undefined) return (this.finishIfDue(), ready);
+    const borrowing = stopRequested ? justError(reason) : stock.borrow(env);
+    return borrowing.pipe(ensure(({ kind }) => (kind === 'value' ? this.finishIfDue() : this.endTurn())));
+  }
+
+  private endTurn(): void {
+    if (this.line.size === 0) this.freeTurns++;
+    else this.onTheirWay++;
+    this.line.wakeOne();
+    this.finishIfDue();
+  }
+
+  /** Once the pool is closed and no more callers will reach the stock, that can destroy what it has. */
+  private finishIfDue(): void {
+    const { closing, stock } = this;
+    if (closing === undefined || this.line.size + this.onTheirWay > 0) return;
+    stock.onEmpty ??= () => {
+      for (const clear of closing.timers.splice(0)) clear();
+      closing.finish();
+    };
+    stock.supply();
+  }
+
+  private giveUp(timeout: number): void {
+    const reason = new ClosedError(`ResourcePool: not done ${timeout} ms after close.`);
+    this.line.failAll(reason);
+    this.stock.giveUp(reason);
+    this.uses.requestStop(reason);
+    this.finishIfDue();
   }
 }
 

@@ -1,6 +1,6 @@
 // The few ways in which the classes of this folder start work.
 import { defer, just, letValue, local, microtaskScheduler, readEnv, whenAll } from '../index.js';
-import type { Env, Outcome, Sender, SenderLike, StopToken } from '../index.js';
+import type { Continuation, Env, Outcome, Sender, SenderLike, StopToken } from '../index.js';
 
 /**
  * What a callback of a cache or a pool may return. A promise may give a sender, which is then run.
@@ -15,7 +15,7 @@ export type Work<T, E = unknown> = Sender<T, E> | PromiseLike<T | Sender<T, E>> 
 const runValue = /* @__PURE__ */ letValue(/* @__PURE__ */ local((sender: SenderLike<never>) => sender));
 
 /** As `defer`, but `make` gets the environment, and stays on this thread when the caller is on a pool. */
-export function withEnv(make: (env: Env) => SenderLike<unknown, unknown>): Sender<never> {
+export function withEnv(make: (env: Env) => Continuation): Sender<never> {
   return runValue(readEnv(make as (env: Env) => SenderLike<never>));
 }
 

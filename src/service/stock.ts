@@ -1,8 +1,7 @@
 // The life of a pool's resources: made, checked, lent, idle, destroyed. Each is in exactly one of those stages.
-import { ClosedError, StopSource, type Env, type Outcome } from '../index.js';
+import { just, letValue, local, StopSource, WaitQueue, type Env, type Outcome, type Sender } from '../index.js';
 import { Line, type Link } from './line.js';
 import { startShared, type Work } from './steps.js';
-import { Ticket } from './ticket.js';
 
 export interface Lifecycle<R> {
   readonly size: number;
@@ -12,11 +11,20 @@ export interface Lifecycle<R> {
   readonly idleTimeout: number;
 }
 
-export class Borrower<R> extends Ticket {
-  /** Set when the ticket is granted. */
-  resource!: R;
+/** A caller for whom no resource is ready. It has a queue to itself, for the one that is being made may come at any time. */
+class Borrower<R> {
+  readonly queue = new WaitQueue();
+  /** It may come before the caller has begun to wait. */
+  answer: { readonly resource: R } | { readonly error: unknown } | undefined = undefined;
   /** Where it waits, if it does. */
   place: { readonly line: Line<Borrower<R>>; readonly link: Link<Borrower<R>> } | undefined = undefined;
+
+  constructor(readonly env: Env) {}
+
+  refuse(error: unknown): void {
+    this.answer = { error };
+    this.queue.failAll(error);
+  }
 }
 
 interface Idle<R> {
@@ -29,7 +37,7 @@ export class Stock<R> {
   surroundings: Partial<Pick<Env, 'clock' | 'onSuppressed'>> = {};
   /** Requested when the time for closing has run out. */
   readonly cutOff = new StopSource();
-  /** Set by `close`. It is called once nothing is left. */
+  /** Set once the pool is closed and no more borrowers will come. It is called once nothing is left. */
   onEmpty: (() => void) | undefined = undefined;
   /** Every resource from the start of its `create` to the end of its `destroy`, so that `size` is never exceeded. */
   private total = 0;
@@ -42,11 +50,6 @@ export class Stock<R> {
 
   constructor(private readonly lifecycle: Lifecycle<R>) {}
 
-  /** The waiters beyond those for whom there is, or will be, a resource that nobody is using. */
-  get queued(): number {
-    return this.waiting - this.making - this.checking;
-  }
-
   private get waiting(): number {
     return this.makingFor.size + this.others.size;
   }
@@ -55,24 +58,31 @@ export class Stock<R> {
     return (this.makingFor.first ?? this.others.first)?.item;
   }
 
-  join(borrower: Borrower<R>, line = this.others): void {
-    borrower.place = { line, link: line.add(borrower) };
-    if (line === this.others) this.supply();
+  /** An idle resource that needs no check, unless someone else is waiting for one. The caller has to run the sender. */
+  tryLend(): Sender<R> | undefined {
+    const { last } = this.idle;
+    return last && this.waiting === 0 && !this.lifecycle.validate ? just(this.wake(last)) : undefined;
   }
 
-  /** Says whether it was still waiting. */
-  leave(borrower: Borrower<R>): boolean {
-    const { place } = borrower;
-    borrower.place = undefined;
-    place?.line.remove(place.link);
-    return place !== undefined;
+  borrow(env: Env): Sender<R> {
+    const borrower = new Borrower<R>(env);
+    const lent = (): R => (borrower.answer as { resource: R }).resource;
+    const tryNow = (): boolean => {
+      this.join(borrower, this.others);
+      this.supply();
+      if (borrower.answer && 'error' in borrower.answer) throw borrower.answer.error;
+      return borrower.answer !== undefined;
+    };
+    const onLeave = (): unknown => this.leave(borrower) && this.supply();
+    const granted = borrower.queue.wait({ tryNow, onLeave, giveBack: () => this.takeBack(lent()) });
+    return granted.pipe(letValue(local(() => just(lent()))));
   }
 
   takeBack(resource: R): void {
     this.offer(resource, this.lifecycle.validate ? undefined : this.oldest);
   }
 
-  giveUp(reason: ClosedError): void {
+  giveUp(reason: Error): void {
     const waiters: Borrower<R>[] = [];
     for (let next; (next = this.oldest) && this.leave(next);) waiters.push(next);
     this.cutOff.requestStop(reason);
@@ -85,10 +95,23 @@ export class Stock<R> {
     const { idle, lifecycle } = this;
     // The newest is used first, so that those which a light load does not need grow old enough to go.
     while (idle.last !== undefined && this.checking < this.waiting) this.check(this.wake(idle.last), this.oldest!);
-    while (this.queued > 0 && this.total < lifecycle.size) this.make(this.others.first!.item);
+    while (this.making + this.checking < this.waiting && this.total < lifecycle.size)
+      this.make(this.others.first!.item);
     if (this.onEmpty === undefined || this.waiting > 0) return;
     while (idle.first !== undefined) this.destroy(this.wake(idle.first));
     if (this.total === 0) this.onEmpty();
+  }
+
+  private join(borrower: Borrower<R>, line: Line<Borrower<R>>): void {
+    borrower.place = { line, link: line.add(borrower) };
+  }
+
+  /** Says whether it was still waiting. */
+  private leave(borrower: Borrower<R>): boolean {
+    const { place } = borrower;
+    borrower.place = undefined;
+    place?.line.remove(place.link);
+    return place !== undefined;
   }
 
   private make(borrower: Borrower<R>): void {
@@ -130,8 +153,8 @@ export class Stock<R> {
 
   private lend(resource: R, borrower: Borrower<R>): void {
     this.leave(borrower);
-    borrower.resource = resource;
-    borrower.grant();
+    borrower.answer = { resource };
+    borrower.queue.wakeOne();
   }
 
   private rest(resource: R): void {

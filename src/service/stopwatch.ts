@@ -1,14 +1,17 @@
 import { readEnv, type Clock } from '../index.js';
 
 let systemClock: Clock | undefined;
+/** What was found when `setTimeout` was last seen to change. Looking at each reading would double its cost. */
+let host: { setTimeout?: unknown; steady?: { now(): number } | undefined; origin: number } = { origin: 0 };
 
 function isSystemClock(clock: Clock): boolean {
-  // It is the one that an operation gets when its receiver names none.
-  const receiver = { setValue: (found: Clock) => (systemClock = found), setError() {}, setStopped() {} };
-  if (systemClock === undefined)
+  if (systemClock === undefined) {
+    // It is the one that an operation gets when its receiver names none.
+    const receiver = { setValue: (found: Clock) => (systemClock = found), setError() {}, setStopped() {} };
     readEnv((env) => env.clock)
       .connect(receiver)
       .start();
+  }
   return clock === systemClock;
 }
 
@@ -17,8 +20,11 @@ function isSystemClock(clock: Clock): boolean {
  * in for it, unless a test has faked the timers.
  */
 function readSteadily(clock: Clock): number {
-  const isReal = isSystemClock(clock) && setTimeout.name === 'setTimeout' && !('clock' in setTimeout);
-  return isReal ? performance.timeOrigin + performance.now() : clock.now();
+  if (host.setTimeout !== setTimeout) {
+    const isReal = setTimeout.name === 'setTimeout' && !('clock' in setTimeout);
+    host = { setTimeout, steady: isReal ? performance : undefined, origin: performance.timeOrigin };
+  }
+  return host.steady !== undefined && isSystemClock(clock) ? host.origin + host.steady.now() : clock.now();
 }
 
 /** Milliseconds on the clock of the latest caller. They never go back, even if the next caller brings another clock. */

@@ -1,0 +1,57 @@
+import { WaitQueue, type Sender } from '../index.js';
+import { PriorityLine, type Ranked } from './priority-line.js';
+
+/** Up to this many lanes are kept while empty, since most programs use the same few priorities again and again. */
+const MOST_KEPT = 32;
+
+/** The waiters of one priority, in order, each shown by its weight. */
+export class Lane implements Ranked {
+  readonly queue = new WaitQueue<number>();
+  arrival = 0;
+  index = 0;
+  /** The limiter keeps here the senders that it can use again. */
+  acquireOne: Sender<void> | undefined = undefined;
+  waitForOne: Sender<void> | undefined = undefined;
+
+  constructor(readonly priority: number) {}
+}
+
+/** A limiter's waiters, by priority. */
+export class Lanes {
+  waiting = 0;
+  private readonly byPriority = new Map<number, Lane>();
+  private readonly occupied = new PriorityLine<Lane>();
+
+  /** The lane of the next waiter. */
+  get first(): Lane | undefined {
+    return this.occupied.first;
+  }
+
+  find(priority: number): Lane {
+    const lane = this.byPriority.get(priority) ?? new Lane(priority);
+    if (this.byPriority.size < MOST_KEPT) this.byPriority.set(priority, lane);
+    return lane;
+  }
+
+  /** The lane to join now, for a sender that was made when `lane` was the one. */
+  renew(lane: Lane): Lane {
+    return this.byPriority.get(lane.priority) ?? lane;
+  }
+
+  /** For a waiter that is about to join the lane's queue. */
+  countIn(lane: Lane): void {
+    this.waiting++;
+    if (lane.queue.size > 0) return;
+    // Should another lane have this priority, its waiters came earlier, and it stays ahead of this one.
+    this.byPriority.set(lane.priority, lane);
+    this.occupied.add(lane);
+  }
+
+  countOut(lane: Lane, wasLast: boolean): void {
+    this.waiting--;
+    if (!wasLast) return;
+    this.occupied.remove(lane);
+    const { byPriority } = this;
+    if (byPriority.size > MOST_KEPT && byPriority.get(lane.priority) === lane) byPriority.delete(lane.priority);
+  }
+}
