@@ -1,4 +1,4 @@
-import { just, justStopped, type Env, type Sender } from '../index.js';
+import { defer, just, justStopped, local, type Env, type Sender } from '../index.js';
 import { expectCallback, expectCount, expectOptions, expectTime } from './arguments.js';
 import { Line, type Link } from './line.js';
 import { SharedLoad } from './shared-load.js';
@@ -21,10 +21,13 @@ export interface CacheOptions {
 }
 
 interface Entry<K, V> {
-  readonly value: Sender<V>;
+  /** It is cleared when the entry leaves, since a user may still hold its getter. */
+  value: Sender<V> | undefined;
   readonly expiry: number;
   readonly byAge: Link<K>;
   readonly byUse: Link<K>;
+  /** What `get` returns while the value is kept, so that a hit allocates nothing. */
+  getter: Sender<V, unknown> | undefined;
 }
 
 /**
@@ -73,7 +76,9 @@ export class Cache<K, V, E = never> {
    * the others. The last to leave stops the load and waits for it.
    */
   get(key: K): Sender<V, E> {
-    return withEnv((env) => this.find(key, env) ?? this.wait(key, env));
+    const entry = this.entries.get(key);
+    if (entry === undefined) return this.lookUp(key);
+    return (entry.getter ??= this.makeGetter(key, entry)) as Sender<V, E>;
   }
 
   /**
@@ -95,10 +100,21 @@ export class Cache<K, V, E = never> {
     return this.ttl === Infinity ? 0 : this.stopwatch.read(env?.clock);
   }
 
-  private find(key: K, env: Env): Sender<V> | undefined {
-    const time = this.now(env);
-    const entry = this.entries.get(key);
-    if (entry === undefined || entry.expiry <= time) return void this.dropExpired(time);
+  private makeGetter(key: K, entry: Entry<K, V>): Sender<V, unknown> {
+    return defer(local(() => this.hit(entry, this.now()) ?? this.lookUp(key)));
+  }
+
+  private lookUp(key: K): Sender<never> {
+    return withEnv((env) => {
+      const time = this.now(env);
+      this.dropExpired(time);
+      const entry = this.entries.get(key);
+      return (entry && this.hit(entry, time)) ?? this.wait(key, env);
+    });
+  }
+
+  private hit(entry: Entry<K, V>, time: number): Sender<V> | undefined {
+    if (entry.value === undefined || entry.expiry <= time) return undefined;
     this.byUse.moveToEnd(entry.byUse);
     return entry.value;
   }
@@ -126,7 +142,7 @@ export class Cache<K, V, E = never> {
 
   private keep(key: K, value: V, time: number): void {
     const [byAge, byUse] = [this.byAge.add(key), this.byUse.add(key)];
-    this.entries.set(key, { value: just(value), expiry: time + this.ttl, byAge, byUse });
+    this.entries.set(key, { value: just(value), expiry: time + this.ttl, byAge, byUse, getter: undefined });
     this.dropExpired(time);
     if (this.entries.size > this.capacity) this.drop(this.byUse.first!.item);
   }
@@ -141,6 +157,7 @@ export class Cache<K, V, E = never> {
   private drop(key: K): boolean {
     const entry = this.entries.get(key);
     if (entry === undefined) return false;
+    entry.value = undefined;
     this.byAge.remove(entry.byAge);
     this.byUse.remove(entry.byUse);
     return this.entries.delete(key);
