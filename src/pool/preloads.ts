@@ -1,8 +1,8 @@
 // What a worker has to catch up on, so that its flags mean what they would to a thread that Node had started from a
 // file.
-import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { requireFrom } from '../remote/project-files.js';
 import { flagsOf, type Launch } from '../threads/launch.js';
 import { joinNodeOptions, mapValues, splitNodeOptions, valuesOf } from '../threads/node-flags.js';
 
@@ -35,7 +35,7 @@ const firstDirectory = ((): string | undefined => {
 function pinned(specifier: string): string {
   for (const parent of [firstDirectory, process.env.PWD && `${process.env.PWD}/[flags]`]) {
     try {
-      if (parent) return createRequire(parent).resolve(specifier);
+      if (parent) return requireFrom(parent).resolve(specifier);
     } catch {
       // If no guess finds it, Node looks from the working directory, and reports what it misses.
     }
@@ -83,7 +83,7 @@ async function loadFrom(specifier: string, parentUrl: string): Promise<unknown> 
     if (!hasMoved || (error as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw error;
     // `import` looks for a package only from the working directory, and `require` is the one resolver that takes
     // another.
-    return load(pathToFileURL(createRequire(parentUrl).resolve(specifier)).href);
+    return load(pathToFileURL(requireFrom(parentUrl).resolve(specifier)).href);
   }
 }
 
