@@ -42,7 +42,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['test/toolchains/projects/{jest,ts-jest}/**'],
+    files: ['test/toolchains/projects/{jest,ts-jest,babel-jest}/**'],
     languageOptions: { globals: globals.jest },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },

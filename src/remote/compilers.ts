@@ -124,7 +124,9 @@ function findTypeScript(path: string): (() => Compiler) | undefined {
 }
 
 function findBabel(path: string): (() => Compiler) | undefined {
-  const preset = locate('@babel/preset-typescript', path);
+  const preset =
+    locate(TYPESCRIPT.test(path) ? '@babel/preset-typescript' : '@babel/preset-env', path) ??
+    locate('@babel/preset-typescript', path);
   const core = locate('@babel/core', preset);
   return core === undefined ? undefined : () => withBabel(requireFrom(path)(core) as Babel, preset!);
 }

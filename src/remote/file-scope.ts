@@ -3,8 +3,9 @@ import { NotPortableError } from '../core/errors.js';
 import type { Origin, Target } from '../core/marks.js';
 import { asNamespace } from './compiler-helpers.js';
 import { fileOf, importFile, prepareFor, type Exports } from './load-module.js';
-import { isFile, locate, pathOf, requireFrom, TYPESCRIPT, urlOf } from './project-files.js';
+import { locate, pathOf, requireFrom, TYPESCRIPT } from './project-files.js';
 import { commonJsLoader, hookRequire } from './require-hook.js';
+import { fromVite } from './vite-paths.js';
 
 type Import = (specifier: string, options?: object) => Promise<unknown>;
 
@@ -18,15 +19,6 @@ function importAt(path: string): Import {
   const module = new (commonJsLoader())(path);
   module._compile('module.exports = (specifier, options) => import(specifier, options);', path, 'commonjs');
   return module.exports as Import;
-}
-
-/** Vite writes a file as a path from its root, or else from `/@fs`. */
-function fromVite(specifier: string, root: string | undefined): string {
-  if (specifier.startsWith('/@id/')) return specifier.slice('/@id/'.length);
-  if (!specifier.startsWith('/')) return specifier;
-  const path = specifier.replace(/\?v=\w+$/, '');
-  if (root !== undefined && isFile(root + path)) return urlOf(root + path);
-  return urlOf(path.replace(/^\/@fs(?:\/(?=\w:))?/, ''));
 }
 
 function unwrap({ namespace }: Exports): unknown {

@@ -12,9 +12,13 @@ const KEYWORD = /(?<![\w$#])import(?=(?:\s|\/\*[^]*?\*\/)*(?:\(|\.\s*meta\b))/g;
 export function explainCapture({ name, source }: Target, error: unknown): unknown {
   const variable = error instanceof ReferenceError ? /^(\S+) is not defined$/.exec(error.message)?.[1] : undefined;
   if (variable === undefined || !source?.includes(variable)) return error;
+  // Compilers begin the names of their helpers with an underscore.
+  const hint = variable.startsWith('_')
+    ? " If a compiler made that name, have it target current Node, as Babel does with `targets: { node: 'current' }`."
+    : '';
   return new NotPortableError(
     `portable: ${name} uses \`${variable}\`, which does not exist on the worker, because only the function's text is sent. ` +
-      'Pass it in as part of the value, or export the function from a module and use portableModule(url).',
+      `Pass it in as part of the value, or export the function from a module and use portableModule(url).${hint}`,
     { cause: error },
   );
 }

@@ -43,6 +43,10 @@ export function ownThisThread(): void {
   watchForTypeScript();
 }
 
+function isUnderJest(): boolean {
+  return process.env.JEST_WORKER_ID !== undefined;
+}
+
 function flags(): string {
   return `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`;
 }
@@ -60,7 +64,7 @@ function isCommonJsFile(path: string): boolean {
   const format = declaredFormat(path);
   if (format !== undefined) return format !== 'module';
   if (!hasModuleSyntax(path)) return true;
-  const hasTool = hasProjectHook(path) || process.env.JEST_WORKER_ID !== undefined || /\b(ts-node|tsx)\b/.test(flags());
+  const hasTool = hasProjectHook(path) || isUnderJest() || /\b(ts-node|tsx)\b/.test(flags());
   return hasTool && TYPESCRIPT.test(path);
 }
 
@@ -209,6 +213,9 @@ export async function importFile(path: string, load = importByNode): Promise<Exp
     const canRequire = !belongsToVite(path) && (hookRequire(path) || !hasModuleSyntax(path));
     return canRequire ? requireOnce(path) : importByTool(path, undefined);
   }
+  // Node refuses such a file, but a project that Jest compiles is full of them.
+  const isForBabel = isUnderJest() && declaredFormat(path) === 'commonjs' && hasModuleSyntax(path);
+  if (isForBabel && hookRequire(path)) return requireOnce(path);
   try {
     return await load(urlOf(path));
   } catch (failure) {

@@ -21,8 +21,19 @@ let tsxForThread: Promise<unknown> | undefined;
 let tsxApart: Promise<Load> | undefined;
 let vite: Promise<Load> | undefined;
 
+function importBare(url: string): Promise<unknown> {
+  return import(/* @vite-ignore */ /* webpackIgnore: true */ url);
+}
+
 export async function importByNode(url: string): Promise<Exports> {
-  return { namespace: (await import(/* @vite-ignore */ /* webpackIgnore: true */ url)) as Exports['namespace'] };
+  try {
+    return { namespace: (await importBare(url)) as Exports['namespace'] };
+  } catch (failure) {
+    if ((failure as NodeJS.ErrnoException | undefined)?.code !== 'ERR_VM_MODULE_NOT_MODULE') throw failure;
+    // The module has loaded, but holds a copy of our `then`, which answers with a stand-in that Node refuses here.
+    const boxing = `export * as namespace from ${JSON.stringify(url)};`;
+    return (await importBare(`data:text/javascript,${encodeURIComponent(boxing)}`)) as Exports;
+  }
 }
 
 /** tsx looks for its configuration from the working directory, which may have nothing to do with the module. */

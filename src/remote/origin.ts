@@ -2,6 +2,7 @@
 // file on the stack whose text could have given the function's.
 import type { Origin } from '../core/marks.js';
 import { pathOf, readText, TYPESCRIPT, urlOf } from './project-files.js';
+import { vitestRoot } from './vite-paths.js';
 
 const USES_ITS_FILE = /(?:import|require)(?:__)?\b(?!\(["']node:)|__(?:dir|file)name|import_meta/;
 const LOAD = /(?:import|require)(?:__)?\s*\(\s*(?:(["'`])([^"'`$\\]*)\1\s*[,)])?/g;
@@ -71,8 +72,7 @@ function originIn(file: string, source: string, name: string): Origin | undefine
     verdicts.set(key, couldDefine(text, path, source, name));
   }
   if (!verdicts.get(key)) return undefined;
-  const vitest = (globalThis as { __vitest_worker__?: { config?: { root?: string } } }).__vitest_worker__;
-  const viteRoot = source.includes('__vite_ssr') ? (vitest?.config?.root ?? process.cwd()) : undefined;
+  const viteRoot = source.includes('__vite_ssr') ? (vitestRoot() ?? process.cwd()) : undefined;
   return { url: urlOf(resolve(path)), isCommonJs: !isUrl, viteRoot };
 }
 

@@ -2,6 +2,7 @@ import { markPortable } from '../core/marks.js';
 import { wrongType } from '../util/checks.js';
 import { findExport } from './find-export.js';
 import { importModule, requireModule, type Exports } from './load-module.js';
+import { fromPage } from './vite-paths.js';
 
 /**
  * The functions of a module, each of which is portable.
@@ -29,7 +30,7 @@ function toUrl(location: URL | string): string {
   if (typeof text !== 'string') throw wrongType('portableModule', 'a URL or an absolute path', location, remedy);
   const node = globalThis.process?.getBuiltinModule;
   if (node?.('node:path').isAbsolute(text)) return node('node:url').pathToFileURL(text).href;
-  if (/^[a-z][a-z\d+.-]+:/i.test(text)) return text;
+  if (/^[a-z][a-z\d+.-]+:/i.test(text)) return fromPage(text);
   if (node?.('node:module').isBuiltin(text)) return `node:${text}`;
   throw new TypeError(
     `portableModule: ${JSON.stringify(text)} is not a URL, an absolute path or a built-in module, so another thread could not find it. ${remedy}`,

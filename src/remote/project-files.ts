@@ -64,6 +64,18 @@ export function hasModuleSyntax(path: string): boolean {
   return MODULE_SYNTAX.test(readText(path));
 }
 
+/** Whether a JavaScript file is an ES module in a CommonJS package, which only a compiler lets pass. */
+export function isMisdeclared(path: string): boolean {
+  if (declaredFormat(path) !== 'commonjs' || !hasModuleSyntax(path)) return false;
+  try {
+    // That syntax may have been found in a string.
+    process.getBuiltinModule('node:vm').compileFunction(readText(path));
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 /** The format that a file's extension or its package states, if either does. */
 export function declaredFormat(path: string): string | undefined {
   if (/\.[cm][jt]s$/.test(path)) return path.at(-3) === 'm' ? 'module' : 'commonjs';

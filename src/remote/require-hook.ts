@@ -2,7 +2,15 @@
 // tried again without repeating effects: the hook has to be in place by the time a file needs it.
 import { findCompiler, type Compiler } from './compilers.js';
 import { startTsxForRequire } from './load-tools.js';
-import { hasModuleSyntax, moduleSystem, readText, requireFrom, TYPESCRIPT, typeScriptFor } from './project-files.js';
+import {
+  declaredFormat,
+  hasModuleSyntax,
+  moduleSystem,
+  readText,
+  requireFrom,
+  TYPESCRIPT,
+  typeScriptFor,
+} from './project-files.js';
 
 export interface CommonJsModule {
   filename: string;
@@ -77,11 +85,14 @@ function installHooks(loadCompiler: () => Compiler): void {
 
   for (const extension of ['.ts', '.tsx', '.cts', '.mts']) extensions[extension] = compile;
   extensions['.js'] = (module, path) => {
+    const isOwn = !path.includes('node_modules');
+    // Node would print a warning before it fails.
+    if (isOwn && isMisdeclared(path)) return compile(module, path);
     try {
       loadJavaScript(module, path);
     } catch (failure) {
       // An ES module can import TypeScript only once it has been compiled too.
-      if (!failedToLink(failure) || path.includes('node_modules') || !hasModuleSyntax(path)) throw failure;
+      if (!failedToLink(failure) || !isOwn || !hasModuleSyntax(path)) throw failure;
       compile(module, path);
     }
   };

@@ -89,6 +89,15 @@ describe('the export named then', () => {
     expect(await runSource(script, { files })).toMatchObject({ stdout: '1 function bump,count,then\n', code: 0 });
   });
 
+  it('does not keep a worker from loading a module that has copied it', async () => {
+    const files = { 'steps.cjs': "exports.then = require('senders').then; exports.double = (x) => x * 2;" };
+    const script = `import { portableModule, run } from 'senders';
+      import { WorkerPool } from 'senders/pool';
+      const steps = portableModule(new URL('./steps.cjs', import.meta.url));
+      console.log(await run(new WorkerPool({ threads: 1 }).call(steps.double, 21)));`;
+    expect(await runSource(script, { files })).toMatchObject({ stdout: '42\n', stderr: '' });
+  });
+
   it.each(['senders', 'senders/p2300'])('lets `node -e` and the REPL import %s', async (specifier) => {
     const script = `void import('${specifier}').then((api) => { ${use} })`;
     expect(await runCommand(process.execPath, ['-e', script])).toMatchObject({ stdout: '42\n', code: 0 });

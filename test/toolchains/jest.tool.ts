@@ -46,8 +46,8 @@ describe.each([
   });
 });
 
-describe('ts-jest', () => {
-  const project = useProject('ts-jest');
+describe.each(['ts-jest', 'babel-jest'])('%s', (name) => {
+  const project = useProject(name);
 
   it.each([SET_UPS[0], SET_UPS[4]])('passes with %s', async (_, flags) => {
     expectCleanReport(await project.run('jest', flags), 1);

@@ -1,5 +1,8 @@
 // Stats and directory entries as plain data, and back as instances of Node's own classes.
-import { constants, Dirent, fstatSync, Stats, statSync, type BigIntStats } from 'node:fs';
+import type { BigIntStats, Dirent, Stats } from 'node:fs';
+
+// It is looked up, because an import would give a test's mock of it.
+const fs = process.getBuiltinModule('node:fs');
 
 type Fields = Record<string, unknown>;
 type DirentFields = [name: unknown, type: number, parent: unknown];
@@ -27,15 +30,15 @@ export function flattenStats(stats: Stats | BigIntStats): Fields {
 /** Standard input comes first, because a path would need a permission to read that the program may not have. */
 function anyBigIntStats(): BigIntStats {
   try {
-    return fstatSync(0, { bigint: true });
+    return fs.fstatSync(0, { bigint: true });
   } catch {
-    return statSync('/', { bigint: true });
+    return fs.statSync('/', { bigint: true });
   }
 }
 
 export function reviveStats(fields: Fields): unknown {
   for (const key of DATES) if (key in fields) fields[key] = new Date(fields[key] as number);
-  if (typeof fields.size !== 'bigint') return Object.setPrototypeOf(fields, Stats.prototype);
+  if (typeof fields.size !== 'bigint') return Object.setPrototypeOf(fields, fs.Stats.prototype);
   // Node does not export this class.
   bigIntPrototype ??= Object.getPrototypeOf(anyBigIntStats()) as object;
   return Object.setPrototypeOf(fields, bigIntPrototype);
@@ -43,11 +46,11 @@ export function reviveStats(fields: Fields): unknown {
 
 export function flattenDirent(entry: Dirent): DirentFields {
   for (const [constant, isKind] of Object.entries(KINDS)) {
-    if (entry[isKind]()) return [entry.name, (constants as Fields)[constant] as number, entry.parentPath];
+    if (entry[isKind]()) return [entry.name, (fs.constants as Fields)[constant] as number, entry.parentPath];
   }
   return [entry.name, 0, entry.parentPath];
 }
 
 export function reviveDirent(fields: DirentFields): Dirent {
-  return Reflect.construct(Dirent, fields) as Dirent;
+  return Reflect.construct(fs.Dirent, fields) as Dirent;
 }
