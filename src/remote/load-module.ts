@@ -8,6 +8,7 @@ import {
   declaredFormat,
   hasModuleSyntax,
   isFile,
+  isMisdeclared,
   locate,
   pathOf,
   requireFrom,
@@ -214,8 +215,7 @@ export async function importFile(path: string, load = importByNode): Promise<Exp
     return canRequire ? requireOnce(path) : importByTool(path, undefined);
   }
   // Node refuses such a file, but a project that Jest compiles is full of them.
-  const isForBabel = isUnderJest() && declaredFormat(path) === 'commonjs' && hasModuleSyntax(path);
-  if (isForBabel && hookRequire(path)) return requireOnce(path);
+  if (isUnderJest() && isMisdeclared(path) && hookRequire(path)) return requireOnce(path);
   try {
     return await load(urlOf(path));
   } catch (failure) {

@@ -3,8 +3,8 @@
 import { findCompiler, type Compiler } from './compilers.js';
 import { startTsxForRequire } from './load-tools.js';
 import {
-  declaredFormat,
   hasModuleSyntax,
+  isMisdeclared,
   moduleSystem,
   readText,
   requireFrom,
