@@ -72,6 +72,8 @@ function startThread(workerData: SupervisorData): Worker {
       eval: true,
       env: SHARE_ENV,
       execArgv: [],
+      // Its threads would inherit the tracking, and an I/O thread would at its end close numbers that are in new use.
+      trackUnmanagedFds: false,
       workerData,
       transferList: [workerData.port],
     });

@@ -1,5 +1,7 @@
 // Deno gives each thread a table of its own descriptors. It answers EBADF to any other thread, and closes them when
-// their thread ends. So there, one thread opens every file and makes every call on one.
+// their thread ends. Below a worker, Node too closes at a thread's end what it opened and did not itself close, and cannot
+// be told otherwise. So in both cases one thread opens every file and makes every call on one.
+import { isMainThread } from 'node:worker_threads';
 import { isDeno } from '../../threads/runtime.js';
 import { lostWith, type Ending } from '../../threads/thread-set.js';
 import type { Backend, IoStats, Submission } from '../backend.js';
@@ -84,7 +86,7 @@ class SplitBackend implements Backend {
 
 /** @param onFilesLost - Called if the runtime has closed all the files that were open. */
 export function backendForRuntime(entries: number, threads: number, onFilesLost: () => void): Backend {
-  if (!isDeno) return new ThreadBackend(entries, threads);
+  if (!isDeno && isMainThread) return new ThreadBackend(entries, threads);
   const files = new FileThread(entries, onFilesLost);
   return threads === 1 ? files : new SplitBackend(files, new ThreadBackend(entries, threads - 1));
 }
