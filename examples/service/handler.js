@@ -1,8 +1,7 @@
 // The work of one request. It has no code for disconnects, deadlines or shutdown: each is a stop from outside.
-import { portableModule, task, whenAll, withScope } from 'senders';
+import { portableModule, task, withScope } from 'senders';
 import { readServedFile } from './files.js';
 import { HttpError, requestId } from './http.js';
-import { askUpstream } from './upstream.js';
 
 const compute = portableModule(new URL('./compute.js', import.meta.url));
 
@@ -25,13 +24,12 @@ function parse({ method, url }) {
 }
 
 /** Sends a file's size and digest, and what the upstream knows of it. */
-export const describeFile = (request, { directory, io, pool, upstream }) =>
+export const describeFile = (request, { directory, io, pool, cache }) =>
   withScope((scope) =>
     task(function* () {
       const { name, rounds, delay, failures } = parse(request);
-      const ask = (topic) => askUpstream(upstream, topic, { name, delay, failures });
-      // These run beside the steps below. If a step fails, the scope stops them and waits.
-      const facts = scope.spawnFuture(whenAll({ owner: ask('owner'), licence: ask('licence') }));
+      // This runs beside the steps below. If a step fails, the scope stops it and waits.
+      const facts = scope.spawnFuture(cache.get(String(new URLSearchParams({ name, delay, failures }))));
 
       const bytes = yield* readServedFile(io, directory, name);
       const size = bytes.length;

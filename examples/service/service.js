@@ -1,12 +1,13 @@
 // The life of the service: what it owns, which requests it admits, and how it drains.
-import { Agent, createServer } from 'node:http';
-import { CountingScope, ensure, fromEvent, onExit, sleep, stopWhen, taskFn, then, timeout } from 'senders';
+import { createServer } from 'node:http';
+import { CountingScope, fromEvent, onExit, QueueFullError, run, taskFn, then, timeout } from 'senders';
 import { TimeoutError, uponError, uponStopped } from 'senders';
 import { IoQueue } from 'senders/io';
 import { WorkerPool } from 'senders/pool';
+import { CircuitOpenError, Limiter } from 'senders/service';
 import { describeFile } from './handler.js';
 import { disconnection, HttpError, listen, requestId, sendJson } from './http.js';
-import { startUpstream } from './upstream.js';
+import { standIn, standInState, upstreamClient } from './upstream.js';
 
 /** Serves until it is stopped. Cleanups run newest first, so requests end before anything that they use is closed. */
 export const serve = taskFn(function* ({ directory, port, limit, deadline, drain }, onListening) {
@@ -14,42 +15,37 @@ export const serve = taskFn(function* ({ directory, port, limit, deadline, drain
   yield* onExit(() => io.close());
   const pool = new WorkerPool();
   yield* onExit(() => pool.close());
-  const upstream = yield* startUpstream();
-  yield* onExit(() => upstream.close());
-  const agent = new Agent({ keepAlive: true });
-  yield* onExit(() => agent.destroy());
+  const { cache, breaker, limiter } = upstreamClient(yield* listen(standIn, 0), deadline / 2);
+  yield* onExit(() => standIn.close().closeAllConnections());
 
-  const resources = { directory, io, pool, upstream: { origin: upstream.origin, agent } };
+  const admission = new Limiter({ concurrency: limit, maxQueue: 0 });
   // Not `withScope`: a stop must not reach the requests until the drain is over, nor one's failure the others.
-  const requests = new CountingScope({ onError: console.error });
-  const counts = { active: 0, answered: 0, stopped: 0, refused: 0 };
-  let draining = false;
+  const requests = new CountingScope();
+  const counts = { answered: 0, stopped: 0, refused: 0 };
 
   function stats() {
     const { running, queued } = pool.stats();
-    return { ...counts, upstreamCalls: upstream.openCalls(), poolTasks: running + queued };
+    const upstream = { ...standInState, upstreamWaiting: limiter.waiting, circuit: breaker.state, cached: cache.size };
+    return { ...counts, ...upstream, active: admission.active, poolTasks: running + queued };
   }
 
   function admit(request, response) {
+    if (request.url === '/stats') return sendJson(response, 200, stats());
     const reply = (count, status, body) => {
       counts[count]++;
-      if (draining) response.setHeader('connection', 'close');
+      if (!server.listening) response.setHeader('connection', 'close');
       sendJson(response, status, body);
     };
-    if (request.url === '/stats') return sendJson(response, 200, stats());
-    if (draining || counts.active >= limit) return reply('refused', 503, { error: 'Too busy. Try again later.' });
-    counts.active++;
-    requests.spawn(
-      describeFile(request, resources).pipe(
-        timeout(deadline),
-        stopWhen(disconnection(request.socket)),
-        then((body) => reply('answered', 200, body)),
-        uponError((error) => reply('answered', ...explain(error))),
-        // Only a client whom the drain cut off is still there to read this.
-        uponStopped(() => reply('stopped', 503, { error: 'Shutting down. Try again later.' })),
-        ensure(() => void counts.active--),
-      ),
+    const turnAway = () => reply('stopped', 503, { error: 'Shutting down. Try again later.' });
+    const work = admission.withPermit(describeFile(request, { directory, io, pool, cache })).pipe(
+      timeout(deadline),
+      then((body) => reply('answered', 200, body)),
+      uponError((error) => reply(error instanceof QueueFullError ? 'refused' : 'answered', ...explain(error))),
+      uponStopped(turnAway), // only a client whom the drain cut off is still there to read it
     );
+    // An error is suppressed if a sibling failed first, or a stop came between tries. Only the unforeseen are logged.
+    const options = { signal: disconnection(request.socket), onSuppressed: (errors) => errors.forEach(explain) };
+    run(requests.associate(work), options).catch(turnAway); // a scope that is draining starts nothing
   }
 
   const server = createServer((request, response) => {
@@ -57,13 +53,8 @@ export const serve = taskFn(function* ({ directory, port, limit, deadline, drain
   });
   const origin = yield* listen(server, port);
   yield* onExit(() => server.closeAllConnections());
-  yield* onExit(() => {
-    draining = true;
-    server.close();
-    const cutOff = sleep(drain).pipe(then(() => requests.requestStop()));
-    // The join outlasts the cut-off, since it ignores a stop. If the join ends first, it cancels the timer.
-    return requests.join().pipe(stopWhen(cutOff));
-  });
+  yield* onExit(() => requests.drain(drain));
+  yield* onExit(() => void server.close());
   onListening(origin);
   yield* fromEvent(server, 'close'); // or fails, with the server's `error` event
 });
@@ -72,6 +63,8 @@ export const serve = taskFn(function* ({ directory, port, limit, deadline, drain
 function explain(error) {
   if (error instanceof HttpError) return [error.status, { error: error.message }];
   if (error instanceof TimeoutError) return [504, { error: error.message }];
+  if (error instanceof QueueFullError) return [503, { error: 'Too busy. Try again later.' }];
+  if (error instanceof CircuitOpenError) return [503, { error: 'The upstream is down. Try again later.' }];
   console.error(`Request ${requestId.getStore()} failed:`, error);
   return [500, { error: 'Internal error.' }];
 }

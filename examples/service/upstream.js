@@ -1,52 +1,49 @@
 // A stand-in for another team's service, and the client that calls it.
 import { createServer, get } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { create, defer, justError, letError, retry, then } from 'senders';
-import { HttpError, listen, requestId, sendJson } from './http.js';
+import { create, defer, retry, timeout, whenAll } from 'senders';
+import { Cache, CircuitBreaker, CircuitOpenError, Limiter } from 'senders/service';
+import { HttpError, requestId, sendJson } from './http.js';
 
-/** Starts the stand-in. It answers after `delay` milliseconds, and fails the first `failures` tries of a call. */
-export const startUpstream = () =>
-  defer(() => {
-    let openCalls = 0;
-    const server = createServer((request, response) => {
-      const query = new URLSearchParams(request.url.split('?')[1]);
-      const [delay, failures, attempt] = ['delay', 'failures', 'attempt'].map((key) => Number(query.get(key)));
-      const text = `${query.get('topic')} of ${query.get('name')}`;
-      const body = { text, attempt, id: request.headers['x-request-id'] };
-      const timer = setTimeout(() => sendJson(response, attempt > failures ? 200 : 503, body), delay);
-      openCalls++;
-      response.once('close', () => {
-        clearTimeout(timer);
-        openCalls--;
-      });
-    });
-    const close = () => server.close().closeAllConnections();
-    return listen(server, 0).pipe(then((origin) => ({ origin, close, openCalls: () => openCalls })));
+export const standInState = { upstreamCalls: 0, upstreamDown: false };
+process.on('SIGUSR2', () => (standInState.upstreamDown = !standInState.upstreamDown));
+
+/** Answers after `delay` milliseconds. It fails the first `failures` tries of a call, and every try while it is down. */
+export const standIn = createServer(({ url, headers }, response) => {
+  const { topic, name, delay, failures, attempt } = Object.fromEntries(new URLSearchParams(url.split('?')[1]));
+  const body = { text: `${topic} of ${name}`, attempt: Number(attempt), id: headers['x-request-id'] };
+  const status = standInState.upstreamDown || body.attempt <= Number(failures) ? 503 : 200;
+  const timer = setTimeout(() => sendJson(response, status, body), Number(delay));
+  standInState.upstreamCalls++;
+  response.once('close', () => {
+    clearTimeout(timer);
+    standInState.upstreamCalls--;
   });
+});
 
-/** One try. A stop destroys the connection, which tells the upstream to give up too. */
-const getJson = (url, agent) =>
+/** One call. A stop destroys the connection, which tells the upstream to give up too. */
+const getJson = (url) =>
   create((receiver) => {
-    const fail = (error) => receiver.setError(error);
-    const request = get(url, { agent, headers: { 'x-request-id': requestId.getStore() } }, (response) => {
-      const { statusCode } = response;
-      json(response).then(
-        (body) => (statusCode === 200 ? receiver.setValue(body) : fail(new Error(`HTTP ${statusCode}`))),
-        fail,
-      );
+    const fail = (cause) => receiver.setError(new HttpError(502, 'The upstream failed.', { cause }));
+    const request = get(url, { headers: { 'x-request-id': requestId.getStore() } }, (response) => {
+      json(response).then((body) => (response.statusCode === 200 ? receiver.setValue(body) : fail(body)), fail);
     });
     request.on('error', fail);
     return () => void request.destroy();
   });
 
-/** Asks about one topic, in up to three tries. */
-export const askUpstream = ({ origin, agent }, topic, query) =>
-  defer(() => {
+/** From the outside in: a cache by query string, retries, a breaker, a limit on calls, and a timeout for each. */
+export function upstreamClient(origin, callTimeout) {
+  const limiter = new Limiter({ concurrency: 16 });
+  const breaker = new CircuitBreaker({ failures: 5, resetAfter: 1000 });
+  const call = (query) => limiter.withPermit(getJson(`${origin}/?${query}`).pipe(timeout(callTimeout)));
+  // One guard for both. With one each, the refusal of the second would stop the probe, and the circuit never close.
+  const tryBoth = (query) =>
+    breaker.guard(whenAll({ owner: call(`${query}&topic=owner`), licence: call(`${query}&topic=licence`) }));
+  const retries = retry({ attempts: 3, delay: 5, jitter: true, when: (error) => !(error instanceof CircuitOpenError) });
+  const load = (query) => {
     let attempt = 0;
-    return defer(() =>
-      getJson(`${origin}/?${new URLSearchParams({ ...query, topic, attempt: ++attempt })}`, agent),
-    ).pipe(
-      retry({ attempts: 3, delay: 5, jitter: true }),
-      letError((cause) => justError(new HttpError(502, 'The upstream failed.', { cause }))),
-    );
-  });
+    return defer(() => tryBoth(`${query}&attempt=${++attempt}`)).pipe(retries);
+  };
+  return { cache: new Cache(load, { ttl: 60_000, capacity: 1000 }), breaker, limiter };
+}

@@ -6,6 +6,7 @@ import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { makeScratchFolder, runScript } from '../support/child.js';
 import { IDLE, serviceMain, startService } from '../support/service.js';
@@ -17,6 +18,7 @@ const sha256 = (data: string | Buffer) => createHash('sha256').update(data).dige
 /** Busy on the pool and waiting for the upstream, for longer than any test. */
 const ENDLESS = '/files/a.txt?rounds=999999999&delay=999999999';
 const CLEAN = { code: 0, signal: null, stderr: '', stdout: expect.stringMatching(/\nStopped\n$/) };
+const withId = (id: string) => ({ headers: { 'x-request-id': id } });
 
 let service: Awaited<ReturnType<typeof startService>>;
 
@@ -95,12 +97,80 @@ describe('examples/service', () => {
   it('refuses overload, and stops all the work of a client that leaves, pipelined requests too', async () => {
     const { stopped } = await service.reaches(IDLE);
     const socket = connect(service.port, '127.0.0.1');
-    socket.write(`GET ${ENDLESS} HTTP/1.1\r\nHost: localhost\r\n\r\n`.repeat(2));
+    // With the same query, the two would share their upstream calls.
+    for (const path of [ENDLESS, `${ENDLESS}&failures=1`])
+      socket.write(`GET ${path} HTTP/1.1\r\nHost: localhost\r\n\r\n`);
     await service.reaches({ active: 2, upstreamCalls: 4, poolTasks: 2 });
     expect(await service.ask('/files/a.txt')).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
     socket.destroy();
     await service.reaches({ ...IDLE, stopped: stopped + 2, refused: 1 });
     expect(await service.ask('/files/a.txt')).toMatchObject({ status: 200 });
+  });
+
+  it('answers from the cache what it has asked the upstream before, and keeps no error', async () => {
+    const { ask, reaches } = await startAnother();
+    await ask('/files/a.txt', withId('first'));
+    const { body } = await ask('/files/a.txt?rounds=2', withId('second'));
+    expect(body).toMatchObject({ id: 'second', owner: { id: 'first' }, licence: { id: 'first' } });
+    expect(await ask('/files/a.txt?failures=3')).toMatchObject({ status: 502 });
+    await reaches({ ...IDLE, cached: 1 });
+  });
+
+  it('shares a load between requests, and stops it only when the last has left', async () => {
+    const { hold, reaches } = await startAnother('--deadline', '60000');
+    const leaveFirst = hold('/files/a.txt?delay=999999999');
+    await reaches({ active: 1, upstreamCalls: 2 });
+    const leaveSecond = hold('/files/a.txt?delay=999999999');
+    expect(await reaches({ active: 2 })).toMatchObject({ upstreamCalls: 2 });
+    leaveFirst();
+    expect(await reaches({ active: 1 })).toMatchObject({ upstreamCalls: 2 });
+    leaveSecond();
+    await reaches({ ...IDLE, stopped: 2, cached: 0 });
+  });
+
+  it('makes at most 16 upstream calls at once, and the rest wait their turn', async () => {
+    const { ask, hold, reaches } = await startAnother('--deadline', '60000');
+    const holders = Array.from({ length: 8 }, (_, index) => hold(`/files/a.txt?delay=99999999${index}`));
+    await reaches({ upstreamCalls: 16, upstreamWaiting: 0 });
+    const leaveLine = hold('/files/a.txt?delay=999999999');
+    const answer = ask('/files/a.txt');
+    await reaches({ upstreamCalls: 16, upstreamWaiting: 4 });
+    leaveLine();
+    await reaches({ upstreamCalls: 16, upstreamWaiting: 2 });
+    holders[0]();
+    expect(await answer).toMatchObject({ status: 200 });
+    for (const leave of holders) leave();
+    await reaches(IDLE);
+  });
+
+  it('stops calling an upstream that is down, answers from the cache meanwhile, and recovers by one request', async () => {
+    const { ask, reaches, toggleUpstream, child, exited } = await startAnother('--deadline', '60000');
+    await ask('/files/a.txt');
+    await toggleUpstream();
+    const uncached = '/files/a.txt?delay=1';
+    expect(await ask(uncached)).toMatchObject({ status: 502 });
+    // The fifth failure in a row is this request's second try, so its third is refused.
+    expect(await ask(uncached)).toMatchObject({
+      status: 503,
+      headers: { 'retry-after': '1' },
+      body: { error: expect.stringContaining('upstream is down') },
+    });
+    expect(await ask('/files/a.txt')).toMatchObject({ status: 200 });
+    await toggleUpstream();
+    await reaches({ circuit: 'half-open' });
+    expect(await ask(uncached)).toMatchObject({ status: 200, body: { owner: { attempt: 1 } } });
+    await reaches({ ...IDLE, circuit: 'closed' });
+    child.kill('SIGTERM');
+    expect(await exited).toMatchObject(CLEAN);
+  });
+
+  it('does not log an upstream failure that another error has suppressed', async () => {
+    const { ask, child, exited } = await startAnother();
+    for (let count = 0; count < 2; count++) await ask('/files/a.txt?failures=3');
+    // The open circuit refuses at once, and so always before the file turns out to be missing.
+    expect(await ask('/files/missing')).toMatchObject({ status: 404 });
+    child.kill('SIGTERM');
+    expect(await exited).toMatchObject(CLEAN);
   });
 
   it('answers 504 at the deadline, with the work stopped', async () => {
@@ -116,6 +186,23 @@ describe('examples/service', () => {
     await reaches({ active: 1 });
     child.kill('SIGTERM');
     expect(await answer).toMatchObject({ status: 200, headers: { connection: 'close' } });
+    expect(await exited).toMatchObject(CLEAN);
+  });
+
+  it('turns away a request that arrives during the drain', async () => {
+    const { hold, reaches, child, exited, port } = await startAnother('--deadline', '60000', '--drain', '60000');
+    const late = connect(port, '127.0.0.1');
+    late.write('GET /files/a.txt HTTP/1.1\r\n');
+    const idle = connect(port, '127.0.0.1');
+    idle.write('GET /stats HTTP/1.1\r\nHost: localhost\r\n\r\n');
+    await once(idle, 'data');
+    const leave = hold(ENDLESS);
+    await reaches({ active: 1 });
+    child.kill('SIGTERM');
+    await once(idle, 'close'); // the drain has begun
+    late.write('Host: localhost\r\n\r\n');
+    expect(await text(late)).toMatch(/^HTTP\/1.1 503 [^]*Shutting down/);
+    leave();
     expect(await exited).toMatchObject(CLEAN);
   });
 

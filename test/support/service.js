@@ -31,6 +31,12 @@ export async function startService(args, { nodeArgs = [], lifetime = 25_000 } = 
     return { status: response.statusCode, headers: response.headers, body: await json(response) };
   }
 
+  /** Sends a request that is not to be answered, and gives a function that disconnects it. */
+  function hold(path) {
+    const request = send(path).on('error', () => {}); // the hang-up
+    return () => void request.destroy();
+  }
+
   /** Polls the service's figures until they include `expected`, and gives them all. */
   async function reaches(expected) {
     for (const end = Date.now() + 10_000; ; await pause(5)) {
@@ -40,7 +46,16 @@ export async function startService(args, { nodeArgs = [], lifetime = 25_000 } = 
     }
   }
 
-  return { child, port, exited, send, ask, reaches };
+  let upstreamDown = false;
+
+  /** Starts or ends an outage of the upstream, and waits until that has taken effect. */
+  function toggleUpstream() {
+    upstreamDown = !upstreamDown;
+    child.kill('SIGUSR2');
+    return reaches({ upstreamDown });
+  }
+
+  return { child, port, exited, send, ask, hold, reaches, toggleUpstream };
 }
 
-export const IDLE = { active: 0, upstreamCalls: 0, poolTasks: 0 };
+export const IDLE = { active: 0, upstreamCalls: 0, upstreamWaiting: 0, poolTasks: 0 };
