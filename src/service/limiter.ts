@@ -117,6 +117,7 @@ export class Limiter {
     expectCount('Limiter', 'concurrency', permits, 1);
     const tooHeavy = permits < this.permits ? this.line.items.filter(({ weight }) => weight > permits) : [];
     this.permits = permits;
+    // A refused caller may go on at once, so all of them leave the line before the first hears of it.
     for (const request of tooHeavy) this.line.remove(request);
     for (const request of tooHeavy) request.refuse(neverFits(request.weight, permits));
     this.admit();

@@ -20,8 +20,10 @@ export class PriorityLine<T extends Ranked> {
     this.rise(item, this.items.length);
   }
 
+  /** Does nothing if the item has already left. */
   remove(item: T): void {
     const { items } = this;
+    if (items[item.index] !== item) return;
     const last = items.pop()!;
     if (last === item) return;
     // The gap sinks to the bottom, and the last item rises from there. It belongs near the bottom, so that is quickest.
