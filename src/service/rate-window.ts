@@ -13,6 +13,7 @@ export class RateWindow {
   private readonly ends = new Line<number>();
   private readonly stopwatch = new Stopwatch();
   private clearTimer: (() => void) | undefined = undefined;
+  private timerClock: Clock | undefined = undefined;
 
   constructor(
     private readonly limit: number,
@@ -32,9 +33,12 @@ export class RateWindow {
 
   /** Calls `onRoom` when the oldest start leaves the window. */
   watch(clock: Clock): void {
+    // The clock of a waiter that has left may never move again.
+    if (clock !== this.timerClock) this.unwatch();
     const end = this.ends.first?.item;
     if (this.clearTimer !== undefined || end === undefined) return;
-    this.clearTimer = clock.setTimer(end - this.stopwatch.read(clock), () => {
+    this.timerClock = clock;
+    this.clearTimer = clock.setTimer(Math.max(end - this.stopwatch.read(clock), 0), () => {
       this.clearTimer = undefined;
       // A timer is never early, so it is believed even if the clock's reading falls short by a rounding error.
       this.dropUpTo(end);

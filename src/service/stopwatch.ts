@@ -21,7 +21,10 @@ function readSteadily(clock: Clock): number {
   return isReal ? performance.timeOrigin + performance.now() : clock.now();
 }
 
-/** Milliseconds on the clock of the latest caller. They never go back, even if the next caller brings another clock. */
+/**
+ * Milliseconds on the clock of the latest caller. They never go back. If the next caller brings another clock, they go on
+ * from where they were, for the readings of two clocks cannot be compared.
+ */
 export class Stopwatch {
   private clock: Clock | undefined = undefined;
   private latest = -Infinity;
@@ -29,11 +32,12 @@ export class Stopwatch {
 
   read(clock = this.clock): number {
     if (clock === undefined) return this.latest;
+    if (clock !== this.clock && this.clock !== undefined) {
+      const time = this.read();
+      this.offset = time - readSteadily(clock);
+    }
     this.clock = clock;
-    return this.reach(readSteadily(clock) + this.offset);
-  }
-
-  private reach(time: number): number {
+    const time = readSteadily(clock) + this.offset;
     if (time < this.latest) this.offset += this.latest - time;
     else this.latest = time;
     return this.latest;
