@@ -59,6 +59,8 @@ interface OpenPhase {
   isProbing: boolean;
 }
 
+const SUCCESS: Outcome<unknown> = { kind: 'value', value: undefined };
+
 /**
  * Stops calling something that keeps failing. After `failures` failures in a row the circuit is open, and work fails at
  * once with `CircuitOpenError`. After `resetAfter` ms one caller goes through as a probe. Its success closes the circuit,
@@ -103,24 +105,27 @@ export class CircuitBreaker {
         if (left > 0 || phase.isProbing) return justError(refusal(phase, left));
         phase.isProbing = true;
       }
-      return asSender(sender).pipe(ensure((outcome) => this.count(phase, outcome, clock)));
+      return asSender(sender).pipe(ensure((outcome) => this.judge(phase, outcome, clock)));
     });
   }
 
-  private count(phase: Phase, outcome: Outcome<unknown>, clock: Clock): void {
+  private judge(phase: Phase, outcome: Outcome<unknown>, clock: Clock): void {
+    const { when } = this.options;
+    let verdict = outcome;
+    // If `when` throws, the error is a failure. It may also call this breaker, so nothing changes until it has answered.
+    try {
+      if (outcome.kind === 'error' && when !== undefined && !when(outcome.error)) verdict = SUCCESS;
+    } finally {
+      this.count(phase, verdict, clock);
+    }
+  }
+
+  private count(phase: Phase, verdict: Outcome<unknown>, clock: Clock): void {
     // Work that began before the circuit opened says nothing of how things stand now.
     if (phase !== this.phase) return;
-    if (phase.isOpen) phase.isProbing = false;
-    if (outcome.kind === 'stopped') return;
-    if (outcome.kind === 'value') return this.countSuccess();
-    const { when } = this.options;
-    let isFailure = true;
-    try {
-      if (when !== undefined) isFailure = when(outcome.error);
-    } finally {
-      if (isFailure) this.countFailure(outcome.error, clock);
-      else this.countSuccess();
-    }
+    if (verdict.kind === 'value') this.countSuccess();
+    else if (verdict.kind === 'error') this.countFailure(verdict.error, clock);
+    else if (phase.isOpen) phase.isProbing = false;
   }
 
   private countSuccess(): void {
