@@ -1,6 +1,7 @@
 import { bracket, ClosedError, defer, justError, justStopped, letStopped, local, QueueFullError } from '../index.js';
-import { stopWhen, type Env, type ErrorOf, type Sender, type ValueOf } from '../index.js';
+import { getStopToken, writeEnv, type Env, type ErrorOf, type Sender, type ValueOf } from '../index.js';
 import { expectCallback, expectCount, expectNumber, expectOptions, expectTime } from './arguments.js';
+import { EitherToken } from './either-token.js';
 import { toContinuation, withEnv, type Work } from './steps.js';
 import { Borrower, Stock } from './stock.js';
 import type { Counter } from './ticket.js';
@@ -21,7 +22,7 @@ export interface ResourcePoolOptions<R, E = never> {
   /** Called once for each resource, and never while it is in use. Its error goes to `onSuppressed`. */
   readonly destroy: (resource: NoInfer<R>) => unknown;
   /**
-   * Asked before a resource that has been used or idle is lent. Unless it gives `true`, the resource is destroyed and the
+   * Asked before a resource that has been used or idle is lent. If it gives `false` or fails, the resource is destroyed and the
    * caller gets another. Its error goes to `onSuppressed`.
    */
   readonly validate?: ((resource: NoInfer<R>) => Work<boolean>) | undefined;
@@ -76,7 +77,10 @@ export class ResourcePool<R, E = never> {
    * Waits for a resource, calls `callback` with it on this thread, and takes it back however that work ends. A caller that
    * is stopped while it waits leaves at once, and what was being made for it joins the pool.
    */
-  use<U>(callback: (resource: R) => U): Sender<Given<U>, Failed<U> | E | ClosedError | QueueFullError> {
+  use<T, F = never>(callback: (resource: R) => Work<T, F>): Sender<T, F | E | ClosedError | QueueFullError>;
+  /** The callback may return senders, promises and values of different types. */
+  use<U>(callback: (resource: R) => U): Sender<Given<U>, Failed<U> | E | ClosedError | QueueFullError>;
+  use(callback: (resource: R) => unknown): Sender<unknown, unknown> {
     expectCallback('ResourcePool.use', 'the callback', callback);
     return withEnv((env) => {
       const borrower = new Borrower<R>(env);
@@ -123,13 +127,15 @@ export class ResourcePool<R, E = never> {
     if (stock.queued > maxQueue && stock.leave(borrower)) {
       throw new QueueFullError(`ResourcePool: all are in use, and maxQueue is ${maxQueue}. Try again later.`);
     }
+    if (borrower.place !== undefined) borrower.keepContext();
   }
 
   private untilCutOff({ stopToken }: Env, call: () => unknown): Sender<unknown, unknown> {
     const { token } = this.stock.cutOff;
     const explain = (): Sender<never, unknown> =>
       token.stopRequested && !stopToken.stopRequested ? justError(token.reason) : justStopped();
-    return defer(local(() => toContinuation(call()))).pipe(stopWhen(token.signal), letStopped(local(explain)));
+    const hearingBoth = writeEnv(getStopToken, new EitherToken(stopToken, token));
+    return defer(local(() => toContinuation(call()))).pipe(hearingBoth, letStopped(local(explain)));
   }
 }
 

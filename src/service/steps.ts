@@ -29,7 +29,8 @@ export function toContinuation<T>(work: Work<T>): Sender<T, unknown> | PromiseLi
 
 /**
  * Starts work that belongs to no caller. It has the clock, the queries and the async context of the one who caused it,
- * but neither that caller's stop nor its scheduler. `onEnd` may be called before this returns.
+ * but neither that caller's stop nor its scheduler. `onEnd` may be called before this returns, and what it throws is
+ * suppressed.
  */
 export function startShared<T>(
   call: () => Work<T>,

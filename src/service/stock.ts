@@ -1,5 +1,6 @@
 // The life of a pool's resources: made, checked, lent, idle, destroyed. Each is in exactly one of those stages.
-import { ClosedError, StopSource, type Env, type Outcome } from '../index.js';
+import { ClosedError, StopSource, type Env, type Outcome, type StopToken } from '../index.js';
+import { captureContext, type Context } from './context.js';
 import { Line, type Link } from './line.js';
 import { startShared, type Work } from './steps.js';
 import { Ticket } from './ticket.js';
@@ -17,6 +18,19 @@ export class Borrower<R> extends Ticket {
   resource!: R;
   /** Where it waits, if it does. */
   place: { readonly line: Line<Borrower<R>>; readonly link: Link<Borrower<R>> } | undefined = undefined;
+  private context: Context | undefined = undefined;
+
+  /** For one that has to wait, since work for it may then be started by whichever caller makes room. */
+  keepContext(): void {
+    this.context = captureContext();
+  }
+
+  /** Starts shared work as though this caller had. */
+  cause<T>(call: () => Work<T>, stopToken: StopToken, onEnd: (outcome: Outcome<T>) => void): void {
+    const start = (): void => startShared(call, this.env, stopToken, onEnd);
+    if (this.context === undefined) start();
+    else this.context.runInAsyncScope(start);
+  }
 }
 
 interface Idle<R> {
@@ -34,7 +48,8 @@ export class Stock<R> {
   /** Every resource from the start of its `create` to the end of its `destroy`, so that `size` is never exceeded. */
   private total = 0;
   private making = 0;
-  private checking = 0;
+  /** The runs of `validate` on which waiters are counting, oldest first. */
+  private readonly checks = new Set<unknown>();
   private readonly idle = new Line<Idle<R>>();
   /** Waiters for whom a resource is being made. They all came before the `others`. */
   private readonly makingFor = new Line<Borrower<R>>();
@@ -44,7 +59,7 @@ export class Stock<R> {
 
   /** The waiters beyond those for whom there is, or will be, a resource that nobody is using. */
   get queued(): number {
-    return this.waiting - this.making - this.checking;
+    return this.waiting - this.making - this.checks.size;
   }
 
   private get waiting(): number {
@@ -82,9 +97,11 @@ export class Stock<R> {
 
   /** Starts whatever the waiters, or a close, still need. Any call in it may come back here before it returns. */
   supply(): void {
-    const { idle, lifecycle } = this;
+    const { idle, checks, lifecycle } = this;
+    // A check of a dead connection may hang. Once it has outlasted its waiter, no newcomer is left to wait for it.
+    while (checks.size > this.waiting) checks.delete(checks.values().next().value);
     // The newest is used first, so that those which a light load does not need grow old enough to go.
-    while (idle.last !== undefined && this.checking < this.waiting) this.check(this.wake(idle.last), this.oldest!);
+    while (idle.last !== undefined && checks.size < this.waiting) this.check(this.wake(idle.last), this.oldest!);
     while (this.queued > 0 && this.total < lifecycle.size) this.make(this.others.first!.item);
     if (this.onEmpty === undefined || this.waiting > 0) return;
     while (idle.first !== undefined) this.destroy(this.wake(idle.first));
@@ -96,30 +113,30 @@ export class Stock<R> {
     this.making++;
     this.leave(borrower);
     this.join(borrower, this.makingFor);
-    const { env } = borrower;
-    startShared(this.lifecycle.create, env, this.cutOff.token, (outcome) => {
+    borrower.cause(this.lifecycle.create, this.cutOff.token, (outcome) => {
       this.making--;
       if (outcome.kind === 'value') return this.offer(outcome.value, borrower.place ? borrower : this.oldest);
       this.total--;
       // Each failure ends the wait of the one for whom it was made, so a `create` that always fails is not tried for ever.
-      if (this.leave(borrower)) borrower.refuse(outcome.kind === 'error' ? outcome.error : createStopped());
-      else report(outcome, env);
+      const isAwaited = this.leave(borrower);
+      if (isAwaited) borrower.refuse(outcome.kind === 'error' ? outcome.error : createStopped());
       this.supply();
+      if (!isAwaited) suppress(outcome);
     });
   }
 
   private check(resource: R, borrower: Borrower<R>): void {
     const { validate } = this.lifecycle;
     if (validate === undefined) return this.lend(resource, borrower);
-    this.checking++;
     const onEnd = (outcome: Outcome<boolean>): void => {
-      this.checking--;
+      this.checks.delete(onEnd);
       if (outcome.kind === 'value' && outcome.value) return this.offer(resource, this.oldest);
       this.destroy(resource);
       this.supply();
-      report(outcome, borrower.env);
+      suppress(outcome);
     };
-    startShared(() => validate(resource), borrower.env, this.cutOff.token, onEnd);
+    this.checks.add(onEnd);
+    borrower.cause(() => validate(resource), this.cutOff.token, onEnd);
   }
 
   private offer(resource: R, borrower: Borrower<R> | undefined): void {
@@ -148,16 +165,13 @@ export class Stock<R> {
   }
 
   private destroy(resource: R): void {
-    const {
-      surroundings,
-      lifecycle: { destroy },
-    } = this;
+    const { destroy } = this.lifecycle;
     const onEnd = (outcome: Outcome<unknown>): void => {
       this.total--;
       this.supply();
-      report(outcome, surroundings);
+      suppress(outcome);
     };
-    startShared(() => destroy(resource), surroundings, undefined, onEnd);
+    startShared(() => destroy(resource), this.surroundings, undefined, onEnd);
   }
 }
 
@@ -165,6 +179,7 @@ function createStopped(): Error {
   return new Error('ResourcePool: create ended stopped, with no resource. Have it give one, or fail.');
 }
 
-function report(outcome: Outcome<unknown>, { onSuppressed }: Stock<unknown>['surroundings']): void {
-  if (outcome.kind === 'error') onSuppressed!([outcome.error]);
+/** What a receiver throws goes to its `onSuppressed`, in the right async context, and is printed if that throws too. */
+function suppress(outcome: Outcome<unknown>): void {
+  if (outcome.kind === 'error') throw outcome.error;
 }
