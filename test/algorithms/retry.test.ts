@@ -153,3 +153,45 @@ test("the last error is suppressed if the timeout's own is dropped", () => {
   time.advance(50);
   expect([tries.outcomes, tries.suppressed]).toEqual([[value()], [[1]]]);
 });
+
+test('a function gives each delay from the error and the try, with no factor', async () => {
+  const delay = vi.fn((failure, attempt) => failure * 100 + attempt);
+  expect(await delaysOf({ attempts: 4, delay, factor: 10 })).toEqual([101, 202, 303]);
+  expect(delay).toHaveBeenCalledTimes(3);
+});
+
+test('maxDelay and jitter apply to a computed delay', async () => {
+  vi.spyOn(Math, 'random').mockReturnValue(0.5);
+  const delay = (_, attempt) => [40, Infinity][attempt - 1];
+  expect(await delaysOf({ attempts: 3, delay, maxDelay: 100, jitter: 0.5 })).toEqual([30, 75]);
+});
+
+test('no delay is computed for an error that `when` rejects', () => {
+  const delay = vi.fn(() => 1);
+  expect(observe(flaky().pipe(retry({ attempts: 3, delay, when: () => false }))).outcomes).toEqual([error(1)]);
+  expect(delay).not.toHaveBeenCalled();
+});
+
+test('a computed delay that lies in the past is no delay', () => {
+  const time = new VirtualTime();
+  expect([time.run(flaky(3).pipe(retry({ attempts: 3, delay: () => -5 }))), time.now()]).toEqual([3, 0]);
+});
+
+test.each([
+  ['throws', () => fail(new Error('from delay')), /from delay/],
+  ['gives NaN', () => NaN, /retry: .*the result of delay/],
+  ['gives a string', () => '120', /retry: .*the result of delay/],
+  ['gives nothing', () => {}, /retry: .*the result of delay/],
+  ['gives a promise', async () => 1, /retry: .*the result of delay/],
+])("if delay %s, the source's error is passed on and the mistake is suppressed", (_, delay, message) => {
+  const { outcomes, suppressed } = observe(flaky().pipe(retry({ attempts: 3, delay })));
+  expect(outcomes).toEqual([error(1)]);
+  expect(suppressed).toEqual([[expect.objectContaining({ message: expect.stringMatching(message) })]]);
+});
+
+test('a stop ends a computed delay, and leaves no timer', () => {
+  const clock = manualClock();
+  const { outcomes, suppressed, stop } = observe(flaky().pipe(retry({ attempts: 3, delay: () => 1e9 })), { clock });
+  stop();
+  expect([outcomes, suppressed, clock.timers.size]).toEqual([[stopped], [[1]], 0]);
+});

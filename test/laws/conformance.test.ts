@@ -3,6 +3,7 @@
 import { CountingScope, defer, just, justError, justStopped, letError, letStopped, letValue, Mutex } from 'senders';
 import { named, never, onExit, RwLock, Semaphore, stopWhen, task, taskFn, unstoppable, withScope } from 'senders';
 import { asSender, local, then } from 'senders';
+import { Cache, CircuitBreaker, Limiter, ResourcePool } from 'senders/service';
 import { conformance } from '../support/conformance.js';
 import { relay } from '../support/observe.js';
 
@@ -49,3 +50,26 @@ conformance('withLock', { make: (source) => new Mutex().withLock(source), checks
 conformance('withPermit', { make: (source) => new Semaphore(1).withPermit(source), checksFirst: true });
 conformance('withRead', { make: (source) => new RwLock().withRead(source), checksFirst: true });
 conformance('withWrite', { make: (source) => new RwLock().withWrite(source), checksFirst: true });
+
+conformance('Limiter.withPermit', {
+  make: (source) => new Limiter({ concurrency: 1 }).withPermit(source),
+  checksFirst: true,
+});
+conformance('CircuitBreaker.guard', {
+  make: (source) => new CircuitBreaker({ failures: 3, resetAfter: 0 }).guard(source),
+});
+conformance('Cache.get', { make: (source) => new Cache(() => source, { ttl: 0 }).get('key'), checksFirst: true });
+conformance('ResourcePool.use', {
+  make: (source) => new ResourcePool({ size: 1, create() {}, destroy() {} }).use(() => source),
+  checksFirst: true,
+});
+// The source is the scope's work, whose outcome is asked for once it has drained.
+conformance('drain', {
+  make: (source) =>
+    defer(() => {
+      const scope = new CountingScope();
+      const future = scope.spawnFuture(source).pipe(unstoppable());
+      return scope.drain(1e9).pipe(letValue(() => future));
+    }),
+  shields: true,
+});

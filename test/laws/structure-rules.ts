@@ -1,5 +1,6 @@
 // Rules for cleanup, tasks, scopes and locks. See rules.ts.
 import * as s from 'senders';
+import { Cache, CircuitBreaker, Limiter, ResourcePool } from 'senders/service';
 import { error, stopped } from '../support/observe.js';
 import { byEnd, errorsOf, everyChild, inTurns, lift } from './models.js';
 
@@ -153,4 +154,26 @@ export const structureRules = {
     () => new s.RwLock(),
     (lock, child) => lock.withWrite(child),
   ),
+
+  'Limiter.withPermit': contending(
+    2,
+    () => new Limiter({ concurrency: 4 }),
+    (limiter, child) => limiter.withPermit(child, { weight: 2 }),
+    (limiter) => limiter.withPermit(s.just(), { weight: 4 }),
+  ),
+  'ResourcePool.use': contending(
+    1,
+    () => new ResourcePool({ size: 1, create() {}, destroy() {} }),
+    (pool, child) => pool.use(() => lift(child)),
+  ),
+  'CircuitBreaker.guard': {
+    children: [1, 1],
+    build: ({ children }) => s.defer(() => new CircuitBreaker({ failures: 1, resetAfter: 1 }).guard(children[0])),
+    model: (judge) => judge.child(0),
+  },
+  'Cache.get': {
+    children: [1, 1],
+    build: ({ children }) => s.defer(() => new Cache(() => lift(children[0])).get('key')),
+    model: (judge) => (judge.stoppedBeforeStart ? stopped : judge.child(0)),
+  },
 };

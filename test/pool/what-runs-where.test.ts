@@ -7,6 +7,7 @@ import * as s from 'senders';
 import { WorkerPool } from 'senders/pool';
 import { toObservable } from 'senders/rxjs';
 import * as q from 'senders/sequence';
+import { Cache, CircuitBreaker, ResourcePool } from 'senders/service';
 import { checkScheduler, checkSender, explore, VirtualTime } from 'senders/testing';
 import { afterAll, expect, test } from 'vitest';
 import { describeWithRedis, makeWire, steps, useRigs } from '../bullmq/rig.js';
@@ -88,12 +89,24 @@ const uses = {
         }),
       ),
     ),
-  retry: (make) => onPool(failing.pipe(s.retry({ attempts: 2, when: make() }), s.intoOutcome())),
+  retry: (make) =>
+    onPool(failing.pipe(s.retry({ attempts: 2, when: make('true'), delay: make('0') }), s.intoOutcome())),
   repeatUntil: (make) => after(s.just(), s.repeatUntil(make('true'))),
   withScope: (make) => onPool(s.withScope(make())),
   on: (make) => s.run(s.just().pipe(s.on(pool, make('arguments[0]')))),
   readEnv: (make) => onPool(s.readEnv(make())),
   'WaitQueue.wait': (make) => onPool(new s.WaitQueue().wait({ tryNow: make('true') })),
+  Cache: (make) => onPool(new Cache(make()).get('key')),
+  CircuitBreaker: (make) =>
+    after(new CircuitBreaker({ failures: 1, resetAfter: 0, when: make() }).guard(failing), s.intoOutcome()),
+  async ResourcePool(make) {
+    await using resources = new ResourcePool({ size: 1, create: make(), validate: make(), destroy: make() });
+    await after(
+      resources.use(() => {}),
+      s.repeat(2),
+    );
+  },
+  'ResourcePool.use': (make) => onPool(new ResourcePool({ size: 1, create() {}, destroy() {} }).use(make())),
   from: (make) => onPool(q.from(make('[]')).pipe(q.toArray())),
   map: (make) => items(q.map(make())),
   filter: (make) => items(q.filter(make())),

@@ -8,6 +8,7 @@ test('a scope keeps the types of its work', () => {
   expectTypeOf(scope).toExtend<Scope>();
   expectTypeOf(scope.spawnFuture(work)).toEqualTypeOf(work);
   expectTypeOf(scope.associate(work)).toEqualTypeOf(work);
+  expectTypeOf(scope.drain(1)).toEqualTypeOf<Sender<void>>();
   expectTypeOf(scope.join()).toEqualTypeOf<Sender<void>>();
 });
 
