@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { ClosedError, currentStopToken, ensure, QueueFullError, then, unstoppable } from 'senders';
-import { just, letValue, ManualResetEvent } from 'senders';
+import { ManualResetEvent, timeout } from 'senders';
 import { ResourcePool } from 'senders/service';
 import { test } from 'vitest';
 import { fail } from '../support/observe.js';
@@ -136,10 +136,6 @@ test('a pool lends each resource to one at a time, destroys it once, and loses n
     return {
       actors: [...calls.map(actor), ...closes.map(({ at: time, timeout }) => at(time, () => close(timeout)))],
       atRest,
-      atEnd: () =>
-        just().pipe(
-          letValue(() => (close(), closed.wait())),
-          then(account),
-        ),
+      atEnd: () => (close(), closed.wait().pipe(timeout(1000), then(account))),
     };
   }));

@@ -56,8 +56,8 @@ export async function checkModel(scripts, cases, play) {
       return whenAll(actors).pipe(
         ensure(() => void (isOver = true)),
         stopWhen(ending),
-        ensure(verdict),
-        ensure(atEnd),
+        // After a fault the last check might wait for ever, and so hide what went wrong.
+        ensure(() => faults.length === 0 && atEnd()),
         ensure(verdict),
       );
     };

@@ -226,8 +226,8 @@ describe('close', () => {
     const [used, unused] = [numbers(), numbers()];
     {
       await using pool = used.pool;
-      await using _ = unused.pool;
-      await run(pool.use(just));
+      await using other = unused.pool;
+      await run(pool.use(() => other));
     }
     expect([used.destroyed, unused.destroyed]).toEqual([[1], []]);
     await expect(run(unused.pool.use(just))).rejects.toThrow(ClosedError);

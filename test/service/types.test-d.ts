@@ -30,11 +30,11 @@ test('a limiter and a breaker keep the types of their work, and add their own er
 });
 
 test('a cache infers its key, value and error from whatever load returns', () => {
-  expectTypeOf(new Cache((id: string) => count)).toEqualTypeOf<Cache<string, number, Missing>>();
+  expectTypeOf(new Cache((_: string) => count)).toEqualTypeOf<Cache<string, number, Missing>>();
   expectTypeOf(new Cache((id: string) => id.length).get('')).toEqualTypeOf<Sender<number>>();
   expectTypeOf(new Cache(async (id: string) => id.length).get('')).toEqualTypeOf<Sender<number>>();
-  expectTypeOf(new Cache(async (id: string) => count).get('')).toEqualTypeOf(count);
-  expectTypeOf(new Cache((id: string) => new Socket()).get('')).toEqualTypeOf<Sender<Socket>>();
+  expectTypeOf(new Cache(async (_: string) => count).get('')).toEqualTypeOf(count);
+  expectTypeOf(new Cache((_: string) => new Socket()).get('')).toEqualTypeOf<Sender<Socket>>();
   expectTypeOf(new Cache((id: string) => [id]).get('')).toEqualTypeOf<Sender<string[]>>();
   const load = taskFn(function* (id: string) {
     return (yield* count) + id;
@@ -46,16 +46,16 @@ test('a cache infers its key, value and error from whatever load returns', () =>
 
 test('load and create may return a union', () => {
   const get = <V, E>(cache: Cache<string, V, E>) => typesOf(cache.get(''));
-  const mixed = new Cache((id: string) => (flag ? count : 0));
+  const mixed = new Cache((_: string) => (flag ? count : 0));
   expectTypeOf(get(mixed)).toEqualTypeOf<[number, Missing]>();
   const failing = new Cache((id: string) => (flag ? just(id) : justError(new Denied())));
   expectTypeOf(get(failing)).toEqualTypeOf<[string, Denied]>();
   // A class infers one type for each parameter, so branches of different types go through `defer`, or are declared.
-  const two = new Cache((id: string) => defer(() => (flag ? count : name)));
+  const two = new Cache((_: string) => defer(() => (flag ? count : name)));
   expectTypeOf(get(two)).toEqualTypeOf<[number | string, Missing | Denied]>();
-  const optional = new Cache((id: string) => (flag ? count : undefined));
+  const optional = new Cache((_: string) => (flag ? count : undefined));
   expectTypeOf(get(optional)).toEqualTypeOf<[number | undefined, Missing]>();
-  const promised = new Cache((id: string) => (flag ? Promise.resolve(1) : null));
+  const promised = new Cache((_: string) => (flag ? Promise.resolve(1) : null));
   expectTypeOf(get(promised)).toEqualTypeOf<[number | null, never]>();
   const three = new Cache<string, number | string | Date, Missing>((id) =>
     flag ? count : id ? Promise.resolve(id) : new Date(),
@@ -75,7 +75,7 @@ test('a pool infers its resource from create alone', () => {
   expectTypeOf(sockets).toEqualTypeOf<ResourcePool<Socket>>();
   expectTypeOf(pool).toEqualTypeOf<ResourcePool<Socket>>();
   const counts = new ResourcePool({ size: 1, create: () => count, destroy: (n: unknown) => n });
-  expectTypeOf(typesOf(counts.use((n) => name))).toEqualTypeOf<[string, Missing | Denied | Refusals]>();
+  expectTypeOf(typesOf(counts.use(() => name))).toEqualTypeOf<[string, Missing | Denied | Refusals]>();
   expectTypeOf(counts.close()).toEqualTypeOf<Promise<void>>();
   // @ts-expect-error Without an answer, every resource would be destroyed.
   new ResourcePool({ size: 1, create: () => 1, destroy, validate() {} });
@@ -108,13 +108,24 @@ test('generic code needs no cast', () => {
     new Cache(load, options);
   const ofPromise = <K, V>(load: (key: K) => Promise<V>, key: K): Sender<V> => new Cache(load).get(key);
   const ofValue = <K, V>(load: (key: K) => V, key: K): Sender<V> => new Cache(load).get(key);
-  const fromOptions = <R, E>(options: ResourcePoolOptions<R, E>): ResourcePool<R, E> => new ResourcePool(options);
+  const fromOptions = <R, E = never>(options: ResourcePoolOptions<R, E>): ResourcePool<R, E> =>
+    new ResourcePool(options);
   const fromPromises = <R>(create: () => Promise<R>): ResourcePool<R> => new ResourcePool({ size: 1, create, destroy });
   const withSender = <T, E>(use: (socket: Socket) => Sender<T, E>): Sender<T, E | Refusals> => pool.use(use);
   const withPromise = <T>(use: (socket: Socket) => Promise<T>): Promise<T> => run(pool.use(use));
   const withValue = <T>(use: (socket: Socket) => T): Sender<T, Refusals> => pool.use(use);
   const withEither = <T>(use: (socket: Socket) => T | Promise<T>): Sender<T, Refusals> => pool.use(use);
   const itself = <R>(resources: ResourcePool<R>): Sender<R, Refusals> => resources.use((resource) => resource);
+  const key = 'key';
+  expectTypeOf(ofSender((_: string) => count, {})).toEqualTypeOf<Cache<string, number, Missing>>();
+  expectTypeOf([ofPromise(async () => 1, key), ofValue(() => 1, key)]).toEqualTypeOf<Sender<number>[]>();
+  const pools = [fromOptions({ size: 1, create: () => key.length, destroy }), fromPromises(async () => key.length)];
+  expectTypeOf(pools.map((each) => typesOf(each.use((n) => n)))).toEqualTypeOf<[number, Refusals][]>();
+  const same = (socket: Socket) => socket;
+  expectTypeOf([withSender((socket) => just(socket)), withValue(same), withEither(same), itself(pool)]).toEqualTypeOf<
+    Sender<Socket, Refusals>[]
+  >();
+  expectTypeOf(withPromise(async (socket) => socket)).toEqualTypeOf<Promise<Socket>>();
   expectTypeOf(typesOf(guarded(count))).toEqualTypeOf<[number, Missing | QueueFullError | CircuitOpenError]>();
 });
 
