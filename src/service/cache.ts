@@ -49,7 +49,8 @@ export class Cache<K, V, E = never> {
 
   /**
    * @param load - Returns a sender, a promise or a value. It runs on the default scheduler, with the queries and the
-   * async context of the first caller, so whatever makes a difference to the value belongs in the key.
+   * async context of the first caller, so whatever makes a difference to the value belongs in the key. It may ask for
+   * other keys, but one that asks for its own waits for itself.
    */
   constructor(
     private readonly load: (key: K) => Work<V, E>,

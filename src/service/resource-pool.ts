@@ -17,7 +17,10 @@ import type { Counter } from './ticket.js';
 export interface ResourcePoolOptions<R, E = never> {
   /** The most resources that exist at once, counting those that are being made or destroyed. */
   readonly size: number;
-  /** Makes a resource when a caller needs one. Its error goes to that caller, or if that has left, to `onSuppressed`. */
+  /**
+   * Makes a resource when a caller needs one. Its error goes to that caller, or if that has left, to `onSuppressed`.
+   * No caller's stop reaches it, so give it a `timeout` of its own if it may hang.
+   */
   readonly create: () => Work<R, E>;
   /** Called once for each resource, and never while it is in use. Its error goes to `onSuppressed`. */
   readonly destroy: (resource: NoInfer<R>) => unknown;
