@@ -1,17 +1,23 @@
-import { WaitQueue, type Sender } from '../index.js';
+import { WaitQueue, type Clock, type Sender } from '../index.js';
 import { PriorityLine, type Ranked } from './priority-line.js';
 
 /** Up to this many lanes are kept while empty, since most programs use the same few priorities again and again. */
 const MOST_KEPT = 32;
 
-/** The waiters of one priority, in order, each shown by its weight. */
+/** What the limiter has to know of a waiter. */
+export interface Claim {
+  readonly weight: number;
+  readonly clock: Clock;
+}
+
+/** The waiters of one priority, in order. */
 export class Lane implements Ranked {
-  readonly queue = new WaitQueue<number>();
+  readonly queue = new WaitQueue<Claim>();
   arrival = 0;
   index = 0;
   /** The limiter keeps here the senders that it can use again. */
   acquireOne: Sender<void> | undefined = undefined;
-  waitForOne: Sender<void> | undefined = undefined;
+  lastWait: (Claim & { readonly sender: Sender<void> }) | undefined = undefined;
 
   constructor(readonly priority: number) {}
 }

@@ -1,7 +1,7 @@
 import { bracket, QueueFullError, repeat, stopWhen, WaitQueue } from '../index.js';
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../index.js';
 import { expectCount, expectNumber, expectOptions, expectSender } from './arguments.js';
-import { Lanes, type Lane } from './lanes.js';
+import { Lanes, type Claim, type Lane } from './lanes.js';
 import { RateWindow } from './rate-window.js';
 import { withEnv } from './steps.js';
 
@@ -138,47 +138,49 @@ export class Limiter {
     );
   }
 
-  /** All waiters of weight 1 in a lane share one sender, so that each costs little more than it does on a semaphore. */
+  /** Waiters that are alike share one sender, so that each costs little more than it does on a semaphore. */
   private acquire(known: Lane, weight: number): Sender<void> {
     return withEnv(({ clock }) => {
       const lane = this.lanes.renew(known);
-      if (this.window) this.window.clock = clock;
-      return weight === 1 ? (lane.waitForOne ??= this.waitIn(lane, 1)) : this.waitIn(lane, weight);
+      if (lane.lastWait?.weight !== weight || lane.lastWait.clock !== clock) {
+        lane.lastWait = { weight, clock, sender: this.waitIn(lane, { weight, clock }) };
+      }
+      return lane.lastWait.sender;
     });
   }
 
-  private waitIn(lane: Lane, weight: number): Sender<void> {
+  private waitIn(lane: Lane, claim: Claim): Sender<void> {
     return lane.queue.wait({
-      data: weight,
-      tryNow: () => this.takeOrJoin(lane, weight),
+      data: claim,
+      tryNow: () => this.takeOrJoin(lane, claim),
       onLeave: () => {
         this.lanes.countOut(lane, lane.queue.size === 0);
         this.admit();
       },
       giveBack: () => {
         if (this.window) this.window.promised--;
-        this.release(weight);
+        this.release(claim.weight);
       },
     });
   }
 
-  private takeOrJoin(lane: Lane, weight: number): boolean {
-    this.checkFit(weight);
+  private takeOrJoin(lane: Lane, claim: Claim): boolean {
+    this.checkFit(claim.weight);
     // A timer may be due that has not fired yet. Those whom it would let in are no longer in this caller's way.
     if (this.window) this.admit();
     const { first } = this.lanes;
     const isFirst = first === undefined || lane.priority > first.priority;
-    if (isFirst && this.tryTake(weight)) return true;
+    if (isFirst && this.tryTake(claim)) return true;
     if (this.waiting >= this.maxQueue) {
       throw new QueueFullError(`Limiter: there is no room, and maxQueue is ${this.maxQueue}. Try again later.`);
     }
     this.lanes.countIn(lane);
-    if (isFirst) this.watchRate(weight);
+    if (isFirst) this.watchRate(claim);
     return false;
   }
 
-  private tryTake(weight: number): boolean {
-    if (this.inUse + weight > this.permits || this.window?.tryPromise() === false) return false;
+  private tryTake({ weight, clock }: Claim): boolean {
+    if (this.inUse + weight > this.permits || this.window?.tryPromise(clock) === false) return false;
     this.inUse += weight;
     return true;
   }
@@ -192,9 +194,9 @@ export class Limiter {
     if (this.window) this.watchRate(this.lanes.first?.queue.peek());
   }
 
-  /** If only the rate holds up the next waiter, who has this weight, a timer has to let it in. */
-  private watchRate(weight: number | undefined): void {
-    if (weight !== undefined && this.inUse + weight <= this.permits) this.window?.watch();
+  /** If only the rate holds up the next waiter, a timer has to let it in. */
+  private watchRate(next: Claim | undefined): void {
+    if (next !== undefined && this.inUse + next.weight <= this.permits) this.window?.watch(next.clock);
     else this.window?.unwatch();
   }
 

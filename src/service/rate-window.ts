@@ -9,12 +9,11 @@ export class RateWindow {
    * does happen.
    */
   promised = 0;
-  /** That of the latest caller, who sets it before anything is asked. */
-  clock!: Clock;
   /** When each start will have left the window. */
   private readonly ends = new Line<number>();
   private readonly stopwatch = new Stopwatch();
   private clearTimer: (() => void) | undefined = undefined;
+  private timerClock: Clock | undefined = undefined;
 
   constructor(
     private readonly limit: number,
@@ -22,8 +21,8 @@ export class RateWindow {
     private readonly onRoom: () => void,
   ) {}
 
-  tryPromise(): boolean {
-    this.dropUpTo(this.stopwatch.read(this.clock));
+  tryPromise(clock: Clock): boolean {
+    this.dropUpTo(this.stopwatch.read(clock));
     if (this.ends.size + this.promised >= this.limit) return false;
     this.promised++;
     return true;
@@ -31,14 +30,17 @@ export class RateWindow {
 
   recordStart(): void {
     this.promised--;
-    this.ends.add(this.stopwatch.read(this.clock) + this.interval);
+    this.ends.add(this.stopwatch.read() + this.interval);
   }
 
   /** Calls `onRoom` when the oldest start leaves the window. */
-  watch(): void {
+  watch(clock: Clock): void {
+    // The clock of a waiter that has left may never move again.
+    if (clock !== this.timerClock) this.unwatch();
     const end = this.ends.first?.item;
     if (this.clearTimer !== undefined || end === undefined) return;
-    this.clearTimer = this.clock.setTimer(end - this.stopwatch.read(this.clock), () => {
+    this.timerClock = clock;
+    this.clearTimer = clock.setTimer(Math.max(end - this.stopwatch.read(clock), 0), () => {
       this.clearTimer = undefined;
       // A timer is never early, so it is believed even if the clock's reading falls short by a rounding error.
       this.dropUpTo(end);

@@ -15,13 +15,16 @@ import { Stock } from './stock.js';
 export interface ResourcePoolOptions<R, E = never> {
   /** The most resources that exist at once, counting those that are being made or destroyed. */
   readonly size: number;
-  /** Makes a resource when a caller needs one. Its error goes to that caller, or if that has left, to `onSuppressed`. */
+  /**
+   * Makes a resource when a caller needs one. Its error goes to that caller, or if that has left, to `onSuppressed`.
+   * No caller's stop reaches it, so give it a `timeout` of its own if it may hang.
+   */
   readonly create: () => Work<R, E>;
   /** Called once for each resource, and never while it is in use. Its error goes to `onSuppressed`. */
   readonly destroy: (resource: NoInfer<R>) => unknown;
   /**
-   * Asked before a resource that has been used or idle is lent. Unless it gives `true`, the resource is destroyed and the
-   * caller gets another. Its error goes to `onSuppressed`.
+   * Asked before a resource that has been used or idle is lent. If it gives `false` or fails, the resource is destroyed
+   * and the caller gets another. Its error goes to `onSuppressed`.
    */
   readonly validate?: ((resource: NoInfer<R>) => Work<boolean>) | undefined;
   /** Milliseconds after which an unused resource is destroyed. Until then it keeps the process alive. Default: never. */
@@ -101,7 +104,10 @@ export class ResourcePool<R, E = never> {
    * Waits for a resource, calls `callback` with it on this thread, and takes it back however that work ends. A caller that
    * is stopped while it waits leaves at once, and what was being made for it joins the pool.
    */
-  use<U>(callback: (resource: R) => U): Sender<Given<U>, Failed<U> | E | ClosedError | QueueFullError> {
+  use<T, F = never>(callback: (resource: R) => Work<T, F>): Sender<T, F | E | ClosedError | QueueFullError>;
+  /** The callback may return senders, promises and values of different types. */
+  use<U>(callback: (resource: R) => U): Sender<Given<U>, Failed<U> | E | ClosedError | QueueFullError>;
+  use(callback: (resource: R) => unknown): Sender<unknown, unknown> {
     expectCallback('ResourcePool.use', 'the callback', callback);
     const use = (resource: R): Sender<never> =>
       this.explainStop(this.uses.associate(withEnv(() => toContinuation(callback(resource)))));
