@@ -10,8 +10,10 @@ function refuse(caller: string, expected: string, value: unknown, remedy = ''): 
 /** A misspelt name would otherwise be ignored in silence. */
 export function expectOptions(caller: string, value: unknown, names: readonly string[], what = 'options'): void {
   if (typeof value !== 'object' || value === null) refuse(caller, `${what} to be { ${names.join(', ')} }`, value);
-  const unknown = Object.keys(value).find((name) => !names.includes(name));
-  if (unknown === undefined) return;
+  for (const name of Object.keys(value)) if (!names.includes(name)) refuseName(caller, name, names);
+}
+
+function refuseName(caller: string, unknown: string, names: readonly string[]): never {
   throw new TypeError(
     `${caller}: there is no option ${JSON.stringify(unknown)}. The options are: ${names.join(', ')}.`,
   );

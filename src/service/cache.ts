@@ -1,4 +1,4 @@
-import { defer, just, justStopped, local, type Env, type Sender } from '../index.js';
+import { just, justStopped, type Env, type Sender } from '../index.js';
 import { expectCallback, expectCount, expectOptions, expectTime } from './arguments.js';
 import { Line, type Link } from './line.js';
 import { SharedLoad } from './shared-load.js';
@@ -26,7 +26,7 @@ interface Entry<K, V> {
   readonly expiry: number;
   readonly byAge: Link<K>;
   readonly byUse: Link<K>;
-  /** What `get` returns while the value is kept, so that a hit allocates nothing. */
+  /** What `get` returns while the value is kept, so that a hit builds no sender. */
   getter: Sender<V, unknown> | undefined;
 }
 
@@ -102,7 +102,7 @@ export class Cache<K, V, E = never> {
   }
 
   private makeGetter(key: K, entry: Entry<K, V>): Sender<V, unknown> {
-    return defer(local(() => this.hit(entry, this.now()) ?? this.lookUp(key)));
+    return withEnv((env) => this.hit(entry, this.now(env)) ?? this.lookUp(key));
   }
 
   private lookUp(key: K): Sender<never> {

@@ -1,4 +1,5 @@
-// Each caller is a request of its own, so on our side it has its own `run`. All do the same async work.
+// Every library is given the same async work. Our callers are measured both as children of one `whenAll`, as in a batch,
+// and with a `run` each, as requests are.
 import { beats, oneByOne, range, sum, sumBelow } from './drive.js';
 
 const LIMIT = 16;
@@ -8,7 +9,7 @@ const HOUR = 3_600_000;
 const priorityOf = (n) => (n * 7) % 10;
 
 /** All callers come at once. The work fails if more than the limit are inside it. */
-function crowd(size, call, close) {
+function crowd(size, call, close, all = (calls) => Promise.all(calls)) {
   const items = range(size);
   let inside = 0;
   async function work(n) {
@@ -17,7 +18,24 @@ function crowd(size, call, close) {
     inside--;
     return n;
   }
-  return { run: () => Promise.all(items.map((n) => call(n, work))).then(sum), close };
+  return { run: () => all(items.map((n) => call(n, work))).then(sum), close };
+}
+
+/** `make` gives a function from a caller's number and work to a sender, and perhaps one that closes. */
+function bothWays(make) {
+  const load = async () => [await import('senders'), await import('senders/service')];
+  return {
+    async senders(size) {
+      const [senders, service] = await load();
+      const [call, close] = make(senders, service);
+      return crowd(size, call, close, (calls) => senders.run(senders.whenAll(calls)));
+    },
+    async 'senders with a run each'(size) {
+      const [senders, service] = await load();
+      const [call, close] = make(senders, service);
+      return crowd(size, (n, work) => senders.run(call(n, work)), close);
+    },
+  };
 }
 
 /** A second load of any key gives a wrong value, so every timed call is a hit. */
@@ -36,18 +54,16 @@ export const serviceWorkloads = [
     expected: sumBelow,
     targets: [beats(2, 'p-queue')],
     contenders: {
-      async senders(size) {
-        const [{ fromPromise, run }, { Limiter }] = [await import('senders'), await import('senders/service')];
+      ...bothWays(({ fromPromise }, { Limiter }) => {
         const limiter = new Limiter({ concurrency: LIMIT });
-        const call = (n, work) =>
-          run(
+        return [
+          (n, work) =>
             limiter.withPermit(
               fromPromise(() => work(n)),
               { priority: priorityOf(n) },
             ),
-          );
-        return crowd(size, call);
-      },
+        ];
+      }),
       async 'p-queue'(size) {
         const queue = new (await import('p-queue')).default({ concurrency: LIMIT });
         return crowd(size, (n, work) => queue.add(() => work(n), { priority: priorityOf(n) }));
@@ -61,15 +77,10 @@ export const serviceWorkloads = [
     expected: sumBelow,
     targets: [beats(2, 'generic-pool')],
     contenders: {
-      async senders(size) {
-        const [{ run }, { ResourcePool }] = [await import('senders'), await import('senders/service')];
+      ...bothWays((_, { ResourcePool }) => {
         const pool = new ResourcePool({ size: LIMIT, create: async () => ({}), destroy: async () => {} });
-        return crowd(
-          size,
-          (n, work) => run(pool.use(() => work(n))),
-          () => pool.close(),
-        );
-      },
+        return [(n, work) => pool.use(() => work(n)), () => pool.close()];
+      }),
       async 'generic-pool'(size) {
         const { createPool } = (await import('generic-pool')).default;
         const pool = createPool({ create: async () => ({}), destroy: async () => {} }, { max: LIMIT });
