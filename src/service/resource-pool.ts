@@ -33,6 +33,18 @@ export interface ResourcePoolOptions<R, E = never> {
   readonly maxQueue?: number | undefined;
 }
 
+interface Closing {
+  readonly done: Promise<void>;
+  readonly finish: () => void;
+  readonly timers: (() => void)[];
+}
+
+function beginClosing(): Closing {
+  let finish!: () => void;
+  const done = new Promise<void>((resolve) => (finish = resolve));
+  return { done, finish, timers: [] };
+}
+
 /**
  * Lends out resources that are costly to make, such as connections, one caller at a time, first come, first served. It
  * makes them as they are needed.
@@ -55,19 +67,17 @@ export class ResourcePool<R, E = never> {
   /** Only `size` callers at a time have a turn at the stock. The rest wait here, where waiting is cheapest. */
   private readonly line = new WaitQueue();
   private freeTurns: number;
-  /** Callers who have been given a turn, and have yet to reach the stock. */
+  /** Callers who have been given a turn, and have no resource yet. */
   private onTheirWay = 0;
   /** The work that is using resources, so that the deadline of a close can stop it. */
   private readonly uses = new CountingScope();
-  private closing:
-    { readonly done: Promise<void>; readonly finish: () => void; readonly timers: (() => void)[] } | undefined =
-    undefined;
+  private closing: Closing | undefined = undefined;
 
   private readonly acquire: Sender<R> = this.line
     .wait({
       tryNow: () => this.takeTurn(),
       onLeave: () => this.finishIfDue(),
-      giveBack: () => (this.onTheirWay--, this.endTurn()),
+      giveBack: () => this.arrive(false),
     })
     .pipe(letValue(local(() => this.fromStock)));
   private readonly fromStock: Sender<R> = withEnv((env) => this.reachStock(env));
@@ -123,12 +133,7 @@ export class ResourcePool<R, E = never> {
     expectOptions('ResourcePool.close', options, ['timeout']);
     const { timeout = Infinity } = options;
     expectNumber('ResourcePool.close', 'timeout to be a number of milliseconds', timeout, true);
-    let finish!: () => void;
-    const { done, timers } = (this.closing ??= {
-      done: new Promise((resolve) => (finish = resolve)),
-      finish,
-      timers: [],
-    });
+    const { done, timers } = (this.closing ??= beginClosing());
     // A pool that has never been used has no clock, and nothing to wait for.
     const { clock } = this.stock.surroundings;
     if (clock && timeout < Infinity) timers.push(clock.setTimer(Math.max(timeout, 0), () => this.giveUp(timeout)));
@@ -154,13 +159,21 @@ export class ResourcePool<R, E = never> {
 
   private reachStock(env: Env): Sender<R, unknown> {
     const { stock } = this;
-    this.onTheirWay--;
     stock.surroundings = { clock: env.clock, onSuppressed: env.onSuppressed };
     const { stopRequested, reason } = stock.cutOff.token;
     const ready = stopRequested ? undefined : stock.tryLend();
-    if (ready !== undefined) return (this.finishIfDue(), ready);
-    const borrowing = stopRequested ? justError(reason) : stock.borrow(env);
-    return borrowing.pipe(ensure(({ kind }) => (kind === 'value' ? this.finishIfDue() : this.endTurn())));
+    if (ready === undefined) {
+      const borrowing = stopRequested ? justError(reason) : stock.borrow(env);
+      return borrowing.pipe(ensure(({ kind }) => this.arrive(kind === 'value')));
+    }
+    this.arrive(true);
+    return ready;
+  }
+
+  private arrive(hasResource: boolean): void {
+    this.onTheirWay--;
+    if (hasResource) this.finishIfDue();
+    else this.endTurn();
   }
 
   private endTurn(): void {
@@ -170,7 +183,7 @@ export class ResourcePool<R, E = never> {
     this.finishIfDue();
   }
 
-  /** Once the pool is closed and no more callers will reach the stock, that can destroy what it has. */
+  /** Once the pool is closed and nobody else needs a resource, the stock can destroy what it has. */
   private finishIfDue(): void {
     const { closing, stock } = this;
     if (closing === undefined || this.line.size + this.onTheirWay > 0) return;

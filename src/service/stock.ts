@@ -110,7 +110,7 @@ export class Stock<R> {
     // The newest is used first, so that those which a light load does not need grow old enough to go.
     while (idle.last !== undefined && checks.size < this.waiting) this.check(this.wake(idle.last), this.oldest!);
     while (this.making + checks.size < this.waiting && this.total < lifecycle.size) this.make(this.others.first!.item);
-    if (this.onEmpty === undefined || this.waiting > 0) return;
+    if (this.onEmpty === undefined) return;
     while (idle.first !== undefined) this.destroy(this.wake(idle.first));
     if (this.total === 0) this.onEmpty();
   }
