@@ -10,6 +10,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { fail, hasListeners, observe, settle, stopped } from '../support/observe.js';
 import { after, numbers, services } from './support.js';
 
+/** Poll it: while V8 optimises a closure on another thread, it keeps that closure's variables alive. */
 async function survivors(references) {
   await settle();
   globalThis.gc();
@@ -56,7 +57,8 @@ describe.each(Object.entries(services))('%s', (_, make) => {
       ),
     ).stop();
     const last = observe(through(just()));
-    expect([await survivors(references), hasListeners(source.token)]).toEqual([0, false]);
+    await expect.poll(() => survivors(references)).toBe(0);
+    expect(hasListeners(source.token)).toBe(false);
     for (const each of [last, staying]) each.stop();
   });
 });
@@ -102,11 +104,11 @@ test('a cache lets go of keys and values that were evicted, deleted, or have exp
   const time = new VirtualTime();
   const cache = new Cache(tracked, { ttl: 10, capacity: 3 });
   for (let count = 0; count < 20; count++) time.run(cache.get(tracked()));
-  expect(await survivors(references)).toBe(6);
+  await expect.poll(() => survivors(references)).toBe(6);
   cache.delete(references.at(-2).deref());
-  expect(await survivors(references)).toBe(4);
+  await expect.poll(() => survivors(references)).toBe(4);
   time.run(after(10, cache.get('another')));
-  expect(await survivors(references)).toBe(1);
+  await expect.poll(() => survivors(references)).toBe(1);
 });
 
 test('a pool lets go of resources that it has destroyed', async () => {
@@ -114,9 +116,10 @@ test('a pool lets go of resources that it has destroyed', async () => {
   const create = () => references[references.push(new WeakRef({})) - 1].deref();
   const { pool } = numbers({ create, destroy() {}, validate: () => false });
   syncWait(pool.use(() => {}).pipe(repeat(10)));
-  expect([references.length, await survivors(references)]).toEqual([10, 1]);
+  expect(references).toHaveLength(10);
+  await expect.poll(() => survivors(references)).toBe(1);
   await pool.close();
-  expect(await survivors(references)).toBe(0);
+  await expect.poll(() => survivors(references)).toBe(0);
 });
 
 describe.each([
