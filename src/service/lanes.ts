@@ -7,7 +7,8 @@ const MOST_KEPT = 32;
 /** What the limiter has to know of a waiter. */
 export interface Claim {
   readonly weight: number;
-  readonly clock: Clock;
+  /** Only a limiter with a rate needs it. */
+  readonly clock?: Clock;
 }
 
 /** The waiters of one priority, in order. */
@@ -19,7 +20,11 @@ export class Lane implements Ranked {
   acquireOne: Sender<void> | undefined = undefined;
   lastWait: (Claim & { readonly sender: Sender<void> }) | undefined = undefined;
 
-  constructor(readonly priority: number) {}
+  /** @param isKept - Whether it stays the lane of its priority for good, even while it is empty. */
+  constructor(
+    readonly priority: number,
+    readonly isKept: boolean,
+  ) {}
 }
 
 /** A limiter's waiters, by priority. */
@@ -34,8 +39,10 @@ export class Lanes {
   }
 
   find(priority: number): Lane {
-    const lane = this.byPriority.get(priority) ?? new Lane(priority);
-    if (this.byPriority.size < MOST_KEPT) this.byPriority.set(priority, lane);
+    const known = this.byPriority.get(priority);
+    if (known !== undefined) return known;
+    const lane = new Lane(priority, this.byPriority.size < MOST_KEPT);
+    if (lane.isKept) this.byPriority.set(priority, lane);
     return lane;
   }
 
@@ -57,7 +64,6 @@ export class Lanes {
     this.waiting--;
     if (!wasLast) return;
     this.occupied.remove(lane);
-    const { byPriority } = this;
-    if (byPriority.size > MOST_KEPT && byPriority.get(lane.priority) === lane) byPriority.delete(lane.priority);
+    if (!lane.isKept && this.byPriority.get(lane.priority) === lane) this.byPriority.delete(lane.priority);
   }
 }

@@ -140,6 +140,7 @@ export class Limiter {
 
   /** Waiters that are alike share one sender, so that each costs little more than it does on a semaphore. */
   private acquire(known: Lane, weight: number): Sender<void> {
+    if (known.isKept && this.window === undefined) return this.waitIn(known, { weight });
     return withEnv(({ clock }) => {
       const lane = this.lanes.renew(known);
       if (lane.lastWait?.weight !== weight || lane.lastWait.clock !== clock) {
@@ -180,7 +181,7 @@ export class Limiter {
   }
 
   private tryTake({ weight, clock }: Claim): boolean {
-    if (this.inUse + weight > this.permits || this.window?.tryPromise(clock) === false) return false;
+    if (this.inUse + weight > this.permits || this.window?.tryPromise(clock!) === false) return false;
     this.inUse += weight;
     return true;
   }
@@ -196,7 +197,7 @@ export class Limiter {
 
   /** If only the rate holds up the next waiter, a timer has to let it in. */
   private watchRate(next: Claim | undefined): void {
-    if (next !== undefined && this.inUse + next.weight <= this.permits) this.window?.watch(next.clock);
+    if (next !== undefined && this.inUse + next.weight <= this.permits) this.window?.watch(next.clock!);
     else this.window?.unwatch();
   }
 

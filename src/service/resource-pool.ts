@@ -73,13 +73,14 @@ export class ResourcePool<R, E = never> {
   private readonly uses = new CountingScope();
   private closing: Closing | undefined = undefined;
 
+  // Reading the environment only keeps the stock's surroundings fresh, which can be left to the last caller in the line.
   private readonly acquire: Sender<R> = this.line
     .wait({
       tryNow: () => this.takeTurn(),
       onLeave: () => this.finishIfDue(),
       giveBack: () => this.arrive(false),
     })
-    .pipe(letValue(local(() => this.fromStock)));
+    .pipe(letValue(local(() => (this.line.size > 0 && this.takeReady()) || this.fromStock)));
   private readonly fromStock: Sender<R> = withEnv((env) => this.reachStock(env));
   private readonly release = (resource: R): void => {
     this.stock.takeBack(resource);
@@ -161,12 +162,15 @@ export class ResourcePool<R, E = never> {
     const { stock } = this;
     stock.surroundings = { clock: env.clock, onSuppressed: env.onSuppressed };
     const { stopRequested, reason } = stock.cutOff.token;
-    const ready = stopRequested ? undefined : stock.tryLend();
-    if (ready === undefined) {
-      const borrowing = stopRequested ? justError(reason) : stock.borrow(env);
-      return borrowing.pipe(ensure(({ kind }) => this.arrive(kind === 'value')));
-    }
-    this.arrive(true);
+    const ready = stopRequested ? undefined : this.takeReady();
+    if (ready !== undefined) return ready;
+    const borrowing = stopRequested ? justError(reason) : stock.borrow(env);
+    return borrowing.pipe(ensure(({ kind }) => this.arrive(kind === 'value')));
+  }
+
+  private takeReady(): Sender<R> | undefined {
+    const ready = this.stock.tryLend();
+    if (ready !== undefined) this.arrive(true);
     return ready;
   }
 

@@ -16,6 +16,27 @@ describe('concurrency', () => {
     expect(log).toEqual(['a at 0', 'd at 1', 'f at 2', 'e at 3', 'c at 4', 'g at 5', 'b at 6']);
   });
 
+  test('that holds among hundreds of priorities, and for senders that are run again', () => {
+    const limiter = new Limiter({ concurrency: 1 });
+    const started = [];
+    const calls = Array.from({ length: 900 }, (_, index) => ({ index, priority: (index * 37) % 300 }));
+    const senders = calls.map((call) =>
+      limiter.withPermit(
+        after(
+          1,
+          justFrom(() => started.push(call)),
+        ),
+        { priority: call.priority },
+      ),
+    );
+    const [first, ...rest] = calls;
+    const expected = [first, ...rest.sort((one, other) => other.priority - one.priority || one.index - other.index)];
+    for (let round = 0; round < 2; round++) {
+      new VirtualTime().run(whenAll(senders));
+      expect(started.splice(0)).toEqual(expected);
+    }
+  });
+
   test('light work does not overtake a heavy waiter, but goes as soon as that leaves', () => {
     const { job, play } = timeline();
     const limiter = new Limiter({ concurrency: 3 });

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { defer, ensure, QueueFullError, then } from 'senders';
+import { defer, ensure, just, QueueFullError, then } from 'senders';
 import { Limiter } from 'senders/service';
 import { test } from 'vitest';
 import { fail } from '../support/observe.js';
@@ -14,12 +14,15 @@ const scripts = fc.record({
   maxQueue: maybe(fc.nat(6)),
   calls: some({ ...visit, priority: fc.nat(2), weight: between(1, 3), ms: fc.nat(5), fails: fc.boolean() }, 1, 12),
   resizes: some({ at: fc.nat(10), to: between(1, 4) }, 0, 3),
+  // A limiter treats the first few priorities that it meets in another way than the rest.
+  otherPriorities: fc.constantFrom(0, 31, 100),
 });
 const cases = ['ran', 'waited', 'held up by the rate', 'stopped in line', 'queue full', 'no longer fits'];
 
 test('a limiter keeps its limits and its order, leaves no room unused, and loses no permit', () =>
-  checkModel(scripts, cases, ({ calls, resizes, ...options }, { check, now, reach, suppressed }) => {
+  checkModel(scripts, cases, ({ calls, resizes, otherPriorities, ...options }, { check, now, reach, suppressed }) => {
     const limiter = new Limiter(options);
+    for (let n = 1; n <= otherPriorities; n++) limiter.withPermit(just(), { priority: -n });
     const { rate = { limit: Infinity, interval: 1 }, maxQueue = Infinity } = options;
     const waiters = new Set<(typeof calls)[number]>();
     const starts = [];
