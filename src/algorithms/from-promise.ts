@@ -78,9 +78,11 @@ function enterFromPromise(fiber: Fiber, { first: start, second: abandon }: Step<
  * await run(fromPromise((signal) => setTimeout(10, 'done', { signal })));
  * ```
  */
-export function fromPromise<T, E = never>(
+export function fromPromise<T, E = never, Unset = never>(
   start: (signal: AbortSignal) => PromiseLike<T>,
-  options?: { readonly abandon?: boolean | ((value: T) => unknown) | undefined },
+  // `Unset` is `never` in a call and `unknown` under `Parameters`, so code that names the options that way reads a
+  // boolean. An overload would do that too, but a generic wrapper around an overloaded function loses `T`.
+  options?: { readonly abandon?: boolean | (unknown extends Unset ? never : (value: T) => unknown) | undefined },
 ): Sender<T, NoInfer<E>> {
   if (isThenable(start)) {
     throw wrongType('fromPromise', 'a function', start, 'A promise has already started: pass () => makePromise().');

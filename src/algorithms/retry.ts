@@ -141,6 +141,11 @@ function readPolicy(options: RetryOptions<AnyDelay>): Policy {
  */
 export function retry(
   options: RetryOptions<number | ((error: unknown, attempt: number) => number)>,
+): <T, E>(source: Sender<T, E>) => Sender<T, E>;
+/** The same with a number for `delay`. It comes last, so that `Parameters<typeof retry>` names plain `RetryOptions`. */
+export function retry(options: RetryOptions): <T, E>(source: Sender<T, E>) => Sender<T, E>;
+export function retry(
+  options: RetryOptions<number | ((error: unknown, attempt: number) => number)>,
 ): <T, E>(source: Sender<T, E>) => Sender<T, E> {
   const policy = readPolicy(options);
   return (source) => makeSender<Policy, unknown>(enterRetry, toStep('retry', source), policy, undefined);

@@ -32,3 +32,10 @@ test('a generic helper may map an error', <F>() => {
   const mapped: Sender<number, Awaited<F>> = count.pipe(mapError(make));
   expectTypeOf(mapped).not.toBeAny();
 });
+
+test('code that wraps fromPromise reads a boolean from its options, and keeps the type of the value', () => {
+  type Options = NonNullable<Parameters<typeof fromPromise>[1]>;
+  expectTypeOf<Options['abandon']>().toEqualTypeOf<boolean | undefined>();
+  const wrap = <A extends unknown[], R>(wrapped: (...args: A) => R) => wrapped;
+  expectTypeOf(wrap(fromPromise)(async () => new Date(), { abandon: true })).toEqualTypeOf<Sender<Date>>();
+});

@@ -140,6 +140,7 @@ test('retry takes a function for its delay, and RetryOptions still has a number'
   });
   expectTypeOf(count.pipe(computed)).toEqualTypeOf(count);
   expectTypeOf<RetryOptions['delay']>().toEqualTypeOf<number | undefined>();
+  expectTypeOf<Parameters<typeof retry>[0]>().toEqualTypeOf<RetryOptions>();
   expectTypeOf(retry).toBeCallableWith({ attempts: 2 } as RetryOptions);
   // @ts-expect-error The delay is needed at once.
   retry({ attempts: 2, delay: async () => 1 });
