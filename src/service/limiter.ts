@@ -1,5 +1,5 @@
-import { bracket, QueueFullError, repeat, stopWhen, WaitQueue } from '../index.js';
-import type { ErrorOf, Sender, SenderLike, ValueOf } from '../index.js';
+import { bracket, create, QueueFullError, stopWhen } from '../index.js';
+import type { ErrorOf, Receiver, Sender, SenderLike, ValueOf } from '../index.js';
 import { expectCount, expectNumber, expectOptions, expectSender } from './arguments.js';
 import { Lanes, type Claim, type Lane } from './lanes.js';
 import { RateWindow } from './rate-window.js';
@@ -55,8 +55,8 @@ export class Limiter {
   private readonly maxQueue: number;
   private readonly lanes = new Lanes();
   private readonly window: RateWindow | undefined;
-  /** It wakes the heavy waiters when `concurrency` is lowered, so that they can see whether they still fit. */
-  private readonly lowered = new WaitQueue();
+  /** The waiters that a lower `concurrency` may leave without room. */
+  private readonly heavy = new Set<{ readonly weight: number; readonly receiver: Receiver<never> }>();
   private readonly releaseOne = (): void => this.release(1);
 
   constructor(options: LimiterOptions = {}) {
@@ -97,7 +97,7 @@ export class Limiter {
     expectCount('Limiter', 'concurrency', permits, 1);
     const isLower = permits < this.permits;
     this.permits = permits;
-    if (isLower) this.lowered.wakeAll();
+    if (isLower) this.failMisfits();
     this.admit();
   }
 
@@ -125,17 +125,36 @@ export class Limiter {
     const start = (): S => (this.recordStart(), sender);
     if (weight === 1)
       return bracket((lane.acquireOne ??= this.acquire(lane, 1)), start, this.releaseOne) as Sender<never>;
-    const misfit = this.lowered.wait({ tryNow: () => (this.checkFit(weight), false) }).pipe(repeat());
-    return bracket(this.acquire(lane, weight).pipe(stopWhen(misfit)), start, () =>
+    return bracket(this.acquire(lane, weight).pipe(stopWhen(this.watchFit(weight))), start, () =>
       this.release(weight),
     ) as Sender<never>;
   }
 
   private checkFit(weight: number): void {
-    if (weight <= this.permits) return;
-    throw new RangeError(
+    if (weight > this.permits) throw this.misfitError(weight);
+  }
+
+  private misfitError(weight: number): RangeError {
+    return new RangeError(
       `Limiter: a weight of ${weight} can never be granted, for concurrency is ${this.permits}. Lower the weight, or raise that.`,
     );
+  }
+
+  /** Fails once `weight` no longer fits. It is not a loop, for a loop may give a turn and so be late. */
+  private watchFit(weight: number): Sender<never, RangeError> {
+    return create((receiver) => {
+      const waiter = { weight, receiver };
+      this.heavy.add(waiter);
+      return () => void this.heavy.delete(waiter);
+    });
+  }
+
+  private failMisfits(): void {
+    for (const waiter of this.heavy) {
+      if (waiter.weight <= this.permits) continue;
+      this.heavy.delete(waiter);
+      waiter.receiver.setError(this.misfitError(waiter.weight));
+    }
   }
 
   /** Waiters that are alike share one sender, so that each costs little more than it does on a semaphore. */

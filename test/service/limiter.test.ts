@@ -2,6 +2,7 @@ import { defer, just, justError, justFrom, never, on, QueueFullError, run, syncW
 import { Limiter } from 'senders/service';
 import { VirtualTime } from 'senders/testing';
 import { describe, expect, test } from 'vitest';
+import { runSource } from '../support/child.js';
 import { error, manualClock, observe, stopped, value } from '../support/observe.js';
 import { after, at, timeline } from './support.js';
 
@@ -87,6 +88,24 @@ describe('concurrency', () => {
     expect([both.outcomes, limiter.waiting]).toEqual([[error(expect.any(RangeError))], 3]);
     holder.stop();
     expect(light.flatMap(({ outcomes }) => outcomes)).toEqual([1, 2, 3].map(value));
+  });
+
+  test('a waiter fails as soon as it ceases to fit, even on a thread so slow that any loop would give a turn', async () => {
+    const { stdout, stderr } = await runSource(`
+      let time = 0;
+      Object.getPrototypeOf(performance).now = () => (time += 5);
+      const { just, never } = await import('senders');
+      const { Limiter } = await import('senders/service');
+      let failed = 0;
+      const receiver = { setValue() {}, setError: () => failed++, setStopped() {} };
+      for (let round = 0; round < 20; round++) {
+        const limiter = new Limiter({ concurrency: 2 });
+        limiter.withPermit(never()).connect(receiver).start();
+        limiter.withPermit(just(), { weight: 2 }).connect(receiver).start();
+        limiter.concurrency = 1;
+      }
+      console.log(failed);`);
+    expect({ stdout, stderr }).toEqual({ stdout: '20\n', stderr: '' });
   });
 
   test('work may use and resize its own limiter', () => {
