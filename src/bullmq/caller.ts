@@ -5,11 +5,12 @@ import { ClosedError, DeadlockError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
-import { urlOfModule } from '../remote/portable-module.js';
+import { readReply } from '../remote/job/format.js';
+import { readModules, type Modules } from '../remote/job/modules.js';
 import type { Program } from '../remote/program.js';
 import type { Remote } from '../remote/remote-hop.js';
 import { Shutdown } from '../util/shutdown.js';
-import { HANDLER_STOP_REQUESTED, readReply } from './format.js';
+import { HANDLER_STOP_REQUESTED, SIDES } from './conventions.js';
 import { LinkKeeper } from './link-keeper.js';
 import { Link, type JobListener } from './link.js';
 import { errorReporter, type QueueSchedulerOptions } from './options.js';
@@ -30,7 +31,7 @@ export class Caller implements Remote, JobListener {
   );
   readonly error: (error: unknown) => void;
   private readonly jobs = new Map<string, RemoteJob>();
-  private readonly keysByUrl: ReadonlyMap<string, string>;
+  private readonly modules: Modules;
   private readonly jobOptions: DefaultJobOptions;
   private readonly name = randomUUID();
   private sent = 0;
@@ -48,7 +49,7 @@ export class Caller implements Remote, JobListener {
       () => this.endIfDrained(),
       this.error,
     );
-    this.keysByUrl = new Map(Object.entries(options.modules).map(([key, module]) => [urlOfModule(module)!, key]));
+    this.modules = readModules('QueueScheduler', options.modules);
     const { removeOnComplete = UNCOLLECTED, removeOnFail = UNCOLLECTED, ...others } = options.jobOptions ?? {};
     this.jobOptions = { ...others, removeOnComplete, removeOnFail };
   }
@@ -67,7 +68,8 @@ export class Caller implements Remote, JobListener {
     }
     const job = new RemoteJob(`${this.name}-${this.sent++}`, fiber, program, frame);
     const { removeOnComplete, removeOnFail } = this.jobOptions;
-    const data = job.describe(this.keysByUrl, removeOnComplete === UNCOLLECTED && removeOnFail === UNCOLLECTED);
+    const collects = removeOnComplete === UNCOLLECTED && removeOnFail === UNCOLLECTED;
+    const data = { ...job.describe(this.modules), collects };
     const link = this.keeper.connect();
     this.jobs.set(job.id, job);
     const name = `${data.steps[0].module}.${data.steps[0].export}`;
@@ -116,7 +118,7 @@ export class Caller implements Remote, JobListener {
     deferWakes();
     try {
       if (news instanceof WorkerLostError) throw news;
-      const reply = readReply(news);
+      const reply = readReply(SIDES, news);
       if (reply.kind === 'stored') {
         this.keeper.chore(this.fetchReply(id, link, retention));
         return flushWakes();

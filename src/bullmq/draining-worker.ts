@@ -1,6 +1,6 @@
 import { Worker, type Job, type JobJson } from 'bullmq';
+import type { Reply } from '../remote/job/format.js';
 import { backendOf } from './backend.js';
-import type { Reply } from './format.js';
 
 /**
  * BullMQ's worker, with its close in two halves. Its own gentle close waits for ever if Redis is unreachable, skips the

@@ -1,7 +1,8 @@
 import { Queue, QueueEvents, type DefaultJobOptions, type QueueEventsListener } from 'bullmq';
+import type { JobData } from '../remote/job/format.js';
 import { backendOf } from './backend.js';
 import { Collector } from './collector.js';
-import { STOP_REQUESTED, type JobData } from './format.js';
+import { STOP_REQUESTED } from './conventions.js';
 import { patientConnection, type QueueOptions } from './options.js';
 
 /** BullMQ's own default for the length of the stream of events. */

@@ -1,6 +1,5 @@
 import type { ConnectionOptions, DefaultJobOptions, WorkerOptions } from 'bullmq';
 import type { Scheduler } from '../core/protocol.js';
-import { urlOfModule } from '../remote/portable-module.js';
 import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
 
 /**
@@ -67,10 +66,6 @@ export function checkQueueOptions(caller: string, queueName: string, options: Qu
   checkOptions(caller, options, '{ connection, modules }');
   checkNames(caller, options, `connection, modules, prefix, onError, ${others}`);
   checkOptions(caller, options.connection, "connection: { host: 'localhost', port: 6379 }");
-  checkOptions(caller, options.modules, 'modules: { math: portableModule(url) }');
-  for (const [key, module] of Object.entries(options.modules)) {
-    if (urlOfModule(module) === undefined) throw wrongType(caller, `modules.${key} to be a portableModule`, module);
-  }
   if (options.onError !== undefined) checkFunction(caller, options.onError, 'onError to be a function');
 }
 

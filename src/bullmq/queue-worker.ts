@@ -9,12 +9,14 @@ import { placeOf } from '../core/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { Token } from '../core/token.js';
 import { setRealTimer } from '../driver/timers.js';
+import { FORMAT, readJob, type Reply } from '../remote/job/format.js';
+import { readModules, type Modules } from '../remote/job/modules.js';
+import { pipelineOf } from '../remote/job/pipeline.js';
 import { checkCount, checkOptions } from '../util/checks.js';
 import { Shutdown, type CloseOptions } from '../util/shutdown.js';
 import { backendOf } from './backend.js';
+import { HANDLER_STOP_REQUESTED, SIDES, STOP_REQUESTED } from './conventions.js';
 import { DrainingWorker } from './draining-worker.js';
-import { FORMAT, HANDLER_STOP_REQUESTED, readJob, STOP_REQUESTED, type Reply } from './format.js';
-import { pipelineOf, type Modules } from './job-runner.js';
 import { checkQueueOptions, errorReporter, patientConnection, type QueueWorkerOptions } from './options.js';
 import { answer, type Ending } from './reply.js';
 
@@ -68,7 +70,7 @@ export class QueueWorker {
     if (pool !== undefined) placeOf('QueueWorker', pool);
     checkCount('QueueWorker', 'concurrency', concurrency, 1);
     checkOptions('QueueWorker', workerOptions, 'workerOptions: { lockDuration: 10_000 }');
-    this.modules = new Map(Object.entries(options.modules));
+    this.modules = readModules('QueueWorker', options.modules);
     this.pool = pool;
     this.report = errorReporter('QueueWorker', options);
     const settings = { ...DEFAULTS, ...workerOptions, ...patientConnection(options), concurrency, autorun: false };
@@ -127,7 +129,7 @@ export class QueueWorker {
       end({ channel: wasStopped ? STOPPED : channel, result, suppressed, isFinal: stop.stopRequested });
     };
     try {
-      const pipeline = pipelineOf(readJob(job.data), this.modules);
+      const pipeline = pipelineOf(SIDES, readJob(SIDES, job.data), this.modules);
       rootFiber('QueueWorker', { fiberEnded }, stop, { scheduler: this.pool, onSuppressed }).startInOwnContext(
         pipeline,
       );

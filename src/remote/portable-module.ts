@@ -17,6 +17,8 @@ export type PortableModule<M> = {
 };
 
 const MODULE_URL = /* @__PURE__ */ Symbol.for('senders.module');
+/** The names in a job come from outside, and each that is asked for is remembered, whether or not it is an export. */
+const MOST_NAMES = 4096;
 const modules = /* @__PURE__ */ new Map<string, object>();
 
 /** The URL of a `portableModule`, or `undefined` for anything else. */
@@ -55,6 +57,7 @@ function createModule(url: string): object {
       // With a `then`, awaiting the module or returning it from an async function would call that.
       if (typeof name === 'symbol' || name === 'then') return undefined;
       if (!functions.has(name)) {
+        if (functions.size === MOST_NAMES) functions.clear();
         const { [name]: callback } = { [name]: (...args: unknown[]) => callLocally(name, args) };
         functions.set(name, markPortable(callback, { name, url }));
       }

@@ -1,20 +1,23 @@
-// What a job and its reply look like in Redis. Jobs outlive releases: to change anything here, add a version, and keep
-// reading the old ones.
-import type { CallbackMode } from '../core/callback.js';
-import { NotPortableError } from '../core/errors.js';
-import { STOPPED, VALUE, type Completion } from '../core/outcome.js';
-import { isBulk, MOST_STEPS } from '../remote/program.js';
+// What a job and its reply look like, in Redis and on a user's transport. Jobs outlive releases: to change anything
+// here, add a version, and keep reading the old ones.
+import type { CallbackMode } from '../../core/callback.js';
+import { NotPortableError } from '../../core/errors.js';
+import { STOPPED, VALUE, type Completion } from '../../core/outcome.js';
+import { isBulk, MOST_STEPS } from '../program.js';
 
 /** Whatever version 1 can say is written in it, so that older workers and callers read it. */
 export const FORMAT = 1;
 /** Adds the mode `call`, whose input is a list of arguments. */
 export const CALL_FORMAT = 2;
 
-/** A job's `progress` once its caller has asked it to stop. */
-export const STOP_REQUESTED = 'stop';
+/** Of a module's key or an export. Names are remembered, and repeated in errors. */
+const LONGEST_NAME = 1024;
 
-/** Likewise for a handler of an error or a stop, which runs all the same. Older workers take no notice of it. */
-export const HANDLER_STOP_REQUESTED = 'stop-handler';
+/** What the two sides of a transport are called in errors. */
+export interface Sides {
+  readonly caller: string;
+  readonly worker: string;
+}
 
 export const CHANNELS = ['value', 'error', 'stopped'] as const;
 const MODES: readonly CallbackMode[] = ['then', 'let', 'tap', 'task', 'call', 'bulk', 'bulkChunked'];
@@ -40,9 +43,11 @@ export interface JobData {
   readonly collects?: boolean;
   /** A reply that is too large for the stream of events, which keeps thousands. */
   readonly reply?: Reply;
+  /** Set for a handler that is sent after a stop, over a transport that has no other way to say so. */
+  readonly isStopped?: boolean;
 }
 
-/** A job's return value, or for an error its `failedReason`, as JSON. */
+/** On BullMQ, this is a job's return value, or for an error its `failedReason`, as JSON. */
 export interface Reply {
   readonly senders: number;
   /** `unstarted` is a stop that came before any step ran. With `stored`, the real reply is in the job's data. */
@@ -58,19 +63,24 @@ export function channelOf(name: ChannelName): Completion {
   return CHANNELS.indexOf(name) as Completion;
 }
 
-function checkVersion(what: string, data: unknown): void {
+function checkVersion(what: string, data: unknown, remedy: string): void {
   const version = (data as { senders?: unknown } | null | undefined)?.senders;
   if (version === FORMAT || version === CALL_FORMAT) return;
   throw new NotPortableError(
     typeof version === 'number'
       ? `${what} has format version ${version}, and this release reads up to version ${CALL_FORMAT}. Upgrade workers first, then callers.`
-      : `${what} is malformed: it has no format version. Give senders a queue of its own.`,
+      : `${what} is malformed: it has no format version. ${remedy}`,
   );
 }
 
-function isStep(step: JobStep | null | undefined): boolean {
-  const hasNames = typeof step?.module === 'string' && typeof step.export === 'string';
-  return hasNames && CHANNELS.includes(step.on) && MODES.includes(step.as);
+function isName(name: unknown): boolean {
+  return typeof name === 'string' && name.length <= LONGEST_NAME;
+}
+
+/** Only a job's input can be a list of arguments, so a `call` has to come first. */
+function isStep(step: JobStep | null, index: number): boolean {
+  if (step === null || !isName(step.module) || !isName(step.export)) return false;
+  return CHANNELS.includes(step.on) && MODES.includes(step.as) && (step.as !== 'call' || index === 0);
 }
 
 function flawOf({ steps, kind, input, count }: JobData): string | undefined {
@@ -82,22 +92,20 @@ function flawOf({ steps, kind, input, count }: JobData): string | undefined {
   return steps.length > 1 ? 'steps' : Number.isSafeInteger(count) && count! >= 0 ? undefined : 'count';
 }
 
-export function readJob(data: unknown): JobData {
-  const what = 'QueueWorker: the job';
-  checkVersion(what, data);
+export function readJob(sides: Sides, data: unknown): JobData {
+  const [what, remedy] = [`${sides.worker}: the job`, `Only a ${sides.caller} should send jobs here.`];
+  checkVersion(what, data, remedy);
   const flaw = flawOf(data as JobData);
   if (flaw === undefined) return data as JobData;
-  throw new NotPortableError(
-    `${what} is malformed in its field "${flaw}". Only a QueueScheduler should add jobs here.`,
-  );
+  throw new NotPortableError(`${what} is malformed in its field "${flaw}". ${remedy}`);
 }
 
-export function readReply(data: unknown): Reply {
-  const what = 'QueueScheduler: the reply';
-  checkVersion(what, data);
+export function readReply(sides: Sides, data: unknown): Reply {
+  const [what, remedy] = [`${sides.caller}: the reply`, `Only a ${sides.worker} should answer its jobs.`];
+  checkVersion(what, data, remedy);
   const { kind, output } = data as Reply;
   const hasOutput = kind === CHANNELS[VALUE] || kind === 'error';
   if (hasOutput ? typeof output === 'string' : [CHANNELS[STOPPED], 'unstarted', 'stored'].includes(kind))
     return data as Reply;
-  throw new NotPortableError(`${what} is malformed. Only a QueueWorker should take jobs from this queue.`);
+  throw new NotPortableError(`${what} is malformed. ${remedy}`);
 }

@@ -1,0 +1,75 @@
+import type { CallbackKind } from '../../core/callback.js';
+import { NotPortableError } from '../../core/errors.js';
+import type { Fiber, Frame } from '../../core/fiber.js';
+import { STOPPED, VALUE } from '../../core/outcome.js';
+import { CopiedBulk } from '../copied-bulk.js';
+import { isBulk, type Instruction, type Program } from '../program.js';
+import { RoundTrip } from '../round-trip.js';
+import { CALL_FORMAT, channelOf, CHANNELS, FORMAT } from './format.js';
+import type { JobData, JobStep, Reply, Sides } from './format.js';
+import type { Modules } from './modules.js';
+import { decodePayload, encodePayload } from './payload.js';
+
+function toJobStep({ caller }: Sides, { target, channel, mode }: Instruction, modules: Modules): JobStep {
+  if (mode === 'taskFn') {
+    throw new NotPortableError(
+      `${caller}: a job cannot carry the arguments of taskFn(${target.name}). Export the taskFn from one of the scheduler's modules, and pass that to letValue.`,
+    );
+  }
+  const module = target.url === undefined ? undefined : modules.keysByUrl.get(target.url);
+  if (module !== undefined) return { module, export: target.name, on: CHANNELS[channel], as: mode };
+  throw new NotPortableError(
+    target.url === undefined
+      ? `${caller}: ${target.name} is marked with portable(fn), but a worker never runs source text that came in a job. Export it from one of the scheduler's modules.`
+      : `${caller}: ${target.name} is from ${target.url}, which is not among the scheduler's modules. Add it there, and to the workers'.`,
+  );
+}
+
+/** One job, as its caller sees it. */
+export class SentJob extends RoundTrip {
+  private readonly bulk: CopiedBulk | undefined;
+
+  constructor(
+    private readonly sides: Sides,
+    fiber: Fiber,
+    program: Program,
+    frame: Frame,
+  ) {
+    super(fiber, program, frame);
+    const { mode, count } = frame.second as CallbackKind;
+    this.bulk = isBulk(mode) ? new CopiedBulk(this.input, count) : undefined;
+  }
+
+  /** Throws if a step or the input cannot cross. */
+  describe(modules: Modules): JobData {
+    return {
+      senders: this.program.some(({ mode }) => mode === 'call') ? CALL_FORMAT : FORMAT,
+      steps: this.program.map((instruction) => toJobStep(this.sides, instruction, modules)),
+      kind: CHANNELS[this.channel],
+      input: encodePayload(`${this.sides.caller}: the job's input`, this.input),
+      ...(this.bulk !== undefined && { count: this.bulk.count }),
+    };
+  }
+
+  /** Throws, having ended nothing, if the reply cannot be read. */
+  accept({ kind, output, suppressed }: Reply): void {
+    if (kind === 'unstarted' || kind === 'stored') return this.completeUnstarted();
+    const { caller } = this.sides;
+    const channel = channelOf(kind);
+    let result = channel === STOPPED ? undefined : decodePayload(`${caller}: the job's result`, output!);
+    if (suppressed !== undefined) {
+      this.fiber.env.suppress((decodePayload(`${caller}: the job's errors`, suppressed) as AggregateError).errors);
+    }
+    if (channel === VALUE && this.bulk !== undefined) result = this.bulk.merge(result);
+    this.stepsBegun = this.program.length;
+    this.complete(channel, result);
+  }
+
+  /**
+   * Nothing says how far a lost job had come. Only the handlers after its last step on a value are sure to come after
+   * the step that was lost.
+   */
+  assumeLost(): void {
+    this.stepsBegun = Math.max(this.program.findLastIndex(({ channel }) => channel === VALUE) + 1, 1);
+  }
+}
