@@ -25,7 +25,7 @@ const sandboxLoader = {
   },
 };
 
-// The code of our threads ships as strings, because a file beside the library does not survive a user's bundler.
+// The code of our threads and processes ships as strings, because a file beside the library does not survive a user's bundler.
 async function generateThread(name) {
   const { output } = await build({
     cwd: root,
@@ -106,7 +106,14 @@ function publish(staging) {
   for (const name of filesUnder(dist)) if (!names.has(name)) rmSync(join(dist, name));
 }
 
-await Promise.all(['threads/supervisor-main', 'pool/worker', 'io/threads/main'].map(generateThread));
+const MAIN_FILES = [
+  'threads/supervisor-main',
+  'pool/worker',
+  'io/threads/main',
+  'process/host/main',
+  'process/worker/main',
+];
+await Promise.all(MAIN_FILES.map(generateThread));
 
 if (!process.argv.includes('--generate')) {
   const scratch = join(root, `temp/build-${process.pid}`);

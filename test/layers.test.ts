@@ -15,7 +15,7 @@ const LAYERS = [
   ['.'],
   ['sequence', 'threads'],
   ['pool', 'io', 'bullmq', 'rxjs', 'otel', 'testing'],
-  ['service'],
+  ['service', 'process'],
 ];
 
 /** The one folder that may import each optional peer. */

@@ -14,9 +14,12 @@ export function applyCall(fiber: Fiber, callback: Callback, { name }: CallbackKi
   return fiber.complete(VALUE, returned);
 }
 
-const CALL = /* @__PURE__ */ callbackKind('WorkerPool.call', VALUE, 'call', applyCall);
+/** @param caller - The method's name, for messages. */
+export function callKind(caller: string): CallbackKind {
+  return callbackKind(caller, VALUE, 'call', applyCall);
+}
 
-export function callOf(callback: Callback, args: unknown[]): Sender<never> {
-  checkAction(CALL.name, callback);
-  return callbackStep(justOutcome(VALUE, args), callback, CALL);
+export function callOf(kind: CallbackKind, callback: Callback, args: unknown[]): Sender<never> {
+  checkAction(kind.name, callback);
+  return callbackStep(justOutcome(VALUE, args), callback, kind);
 }

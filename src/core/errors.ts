@@ -4,7 +4,7 @@
  * Each copy of the library has classes of its own, and `instanceof` has to hold across them. Another copy's error is
  * known by its code, and by a class that also overrides `instanceof`. A user's subclass keeps the usual test.
  */
-function isInstance(value: unknown, asked: object, ownClass: object, code: string): boolean {
+export function isInstance(value: unknown, asked: object, ownClass: object, code: string): boolean {
   const usualTest = Error[Symbol.hasInstance];
   if (usualTest.call(asked, value)) return true;
   if (asked !== ownClass || !(value instanceof Error) || (value as { code?: unknown }).code !== code) return false;

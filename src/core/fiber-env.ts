@@ -62,6 +62,12 @@ export function withClock(env: FiberEnv, clock: Clock): FiberEnv {
   return copy;
 }
 
+export function withOnSuppressed(env: FiberEnv, onSuppressed: (errors: unknown[]) => void): FiberEnv {
+  const copy = new FiberEnv(onSuppressed, env.clock, env.bindings, env.undrivable);
+  copy.captured = env.capture();
+  return copy;
+}
+
 /** A copy for work that starts now, in the caller's async context rather than in that of `env`. */
 export function inCurrentContext(env: FiberEnv): FiberEnv {
   const copy = new FiberEnv(env.onSuppressed, env.clock, env.bindings, env.undrivable);

@@ -5,7 +5,7 @@ import { requireTarget } from '../remote/portable.js';
 import type { Target } from '../core/marks.js';
 import { planLaunch, type Launch, type LaunchOptions } from '../threads/launch.js';
 import { MAX_THREADS, MAX_SLOTS } from '../threads/shared-task-queue.js';
-import { checkCount, checkNames, checkOptions, checkRange, wrongType } from '../util/checks.js';
+import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, wrongType } from '../util/checks.js';
 import { cannotCross, pack, type PackedValue } from '../wire/packed-value.js';
 
 /**
@@ -90,15 +90,6 @@ function readLimits(limits: WorkerPoolOptions['resourceLimits']): LaunchOptions[
   return { ...limits };
 }
 
-function readEnv(env: WorkerPoolOptions['env']): LaunchOptions['env'] {
-  if (env === undefined) return undefined;
-  if (env === SHARE_ENV) return true;
-  checkOptions(CALLER, env, "env: { NAME: 'value' }");
-  // Node would turn an undefined value into the text 'undefined'.
-  const defined = Object.entries(env).filter(([, value]) => value !== undefined);
-  return Object.fromEntries(defined.map(([name, value]) => [name, String(value)]));
-}
-
 function cloneWorkerData(workerData: unknown): PackedValue {
   try {
     return hostGlobal().structuredClone(pack(workerData));
@@ -141,7 +132,7 @@ export function readSettings(options: WorkerPoolOptions): Settings {
     slots: slots ?? Math.max(1024, 2 * threads * concurrency),
     launch: planLaunch({
       resourceLimits: readLimits(resourceLimits),
-      env: readEnv(env),
+      env: env === SHARE_ENV || readEnvironment(CALLER, env as NodeJS.ProcessEnv | undefined),
       execArgv: execArgv?.map(String),
     }),
     workerData: cloneWorkerData(options.workerData),

@@ -43,10 +43,17 @@ function pinned(specifier: string): string {
   return specifier;
 }
 
+function pinLoader(specifier: string): string {
+  return /^\.\.?\//.test(specifier) && firstDirectory ? new URL(specifier, firstDirectory).href : specifier;
+}
+
+/** For a child process, which unlike a thread runs `--import` itself. */
+export function withPinnedImports(flags: readonly string[]): string[] {
+  return mapValues(['--import'], flags, pinLoader);
+}
+
 /** Node looks for the preloads of each new thread from the working directory, which may have changed by then. */
 export function withPinnedPreloads(launch: Launch): Launch {
-  const pinLoader = (specifier: string): string =>
-    /^\.\.?\//.test(specifier) && firstDirectory ? new URL(specifier, firstDirectory).href : specifier;
   const pin = (words: readonly string[]): string[] =>
     mapValues(['--loader', '--experimental-loader'], mapValues(['-r', '--require'], words, pinned), pinLoader);
   const { env, execArgv, inherits } = launch;

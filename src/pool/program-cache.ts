@@ -1,27 +1,30 @@
-import { running, type Step } from '../core/fiber.js';
+import type { Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { loadFunction } from '../remote/load-function.js';
 import { buildPipeline, type LoadedInstruction } from '../remote/pipeline.js';
-import { fetchProgram, type RelayLine } from '../threads/relay.js';
+import type { Program } from '../remote/program.js';
 import { ProgramQuota } from './program-quota.js';
-import type { Slots } from './slots.js';
 
 /** A worker's programs. Each is loaded on its first use there, so one that fails to load fails only its own tasks. */
-export class ProgramCache {
-  private readonly pipelines = new Map<number, Step>();
+export class ProgramCache<Key> {
+  private readonly pipelines = new Map<Key, Step>();
   private readonly quota = new ProgramQuota();
 
+  /**
+   * @param noteStep - Records which step is about to run. If the task is lost or killed, the caller can then tell which
+   *   of its handlers are still to come.
+   */
   constructor(
-    private readonly relay: RelayLine,
-    private readonly slots: Slots,
+    private readonly fetch: (key: Key) => Program,
+    private readonly noteStep: (index: number) => void,
   ) {}
 
-  get(number: number): Step | undefined {
-    return this.pipelines.get(number);
+  get(key: Key): Step | undefined {
+    return this.pipelines.get(key);
   }
 
-  async load(number: number): Promise<Step> {
-    const program = fetchProgram(this.relay, number);
+  async load(key: Key): Promise<Step> {
+    const program = this.fetch(key);
     const loaded: LoadedInstruction[] = [];
     for (const { target, channel, mode } of program) {
       loaded.push({ callback: await loadFunction(target), channel, mode });
@@ -29,15 +32,13 @@ export class ProgramCache {
     if (this.quota.needsFreshStart(program)) this.pipelines.clear();
     const hasHandler = program.length > 1 && program.some(({ channel }) => channel !== VALUE);
     const pipeline = buildPipeline(hasHandler ? loaded.map((each, index) => this.noting(each, index)) : loaded);
-    this.pipelines.set(number, pipeline);
+    this.pipelines.set(key, pipeline);
     return pipeline;
   }
 
-  /** If the task is lost or killed, the caller can then tell which of its handlers are still to come. */
   private noting(instruction: LoadedInstruction, index: number): LoadedInstruction {
     const callback = (...args: unknown[]): unknown => {
-      // A task's fiber has its slot for an index.
-      this.slots.writeStep(running.fiber!.index, index);
+      this.noteStep(index);
       return (0, instruction.callback)(...args);
     };
     return { ...instruction, callback };

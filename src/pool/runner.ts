@@ -8,7 +8,7 @@ import { addSource, pumpAfterTurn, removeSource, requestPump } from '../driver/s
 import { isThreadBlocked } from '../driver/timers.js';
 import { Arena } from '../lockfree/arena.js';
 import { Mailbox, MailFlag } from '../threads/mailbox.js';
-import type { RelayLine } from '../threads/relay.js';
+import { fetchProgram, type RelayLine } from '../threads/relay.js';
 import { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import type { LifeEvent, Retire } from '../threads/thread-set.js';
 import { cannotCross } from '../wire/packed-value.js';
@@ -34,7 +34,7 @@ export class Runner implements WatchedWorker, Owner {
   private readonly mail: MailFlag;
   private readonly intake: Intake;
   private readonly outbox: Outbox;
-  private readonly programs: ProgramCache;
+  private readonly programs: ProgramCache<number>;
   private readonly held: (HeldTask | undefined)[];
   private heldCount = 0;
   /** Held streams that wait for their consumers, and meanwhile leave their room to other tasks. */
@@ -62,7 +62,11 @@ export class Runner implements WatchedWorker, Owner {
     this.queue = new SharedTaskQueue(brief.queue);
     this.slots = new Slots(brief.queue.slab, new Arena(brief.arena));
     this.intake = new Intake(this.queue, brief.threadIndex, this.slots, relay);
-    this.programs = new ProgramCache(relay, this.slots);
+    this.programs = new ProgramCache(
+      (number) => fetchProgram(relay, number),
+      // A task's fiber has its slot for an index.
+      (step) => this.slots.writeStep(running.fiber!.index, step),
+    );
     this.mailbox = new Mailbox(brief.mailbox);
     this.outbox = new Outbox(this.queue, this.slots, this.mailbox);
     this.maxTasks = brief.maxTasks;

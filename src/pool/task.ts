@@ -1,5 +1,5 @@
 import type { Fiber, Frame, Wait } from '../core/fiber.js';
-import { ERROR, STOPPED, type Completion } from '../core/outcome.js';
+import type { Completion } from '../core/outcome.js';
 import type { Program } from '../remote/program.js';
 import { RoundTrip } from '../remote/round-trip.js';
 import { OUTSIDE, type Entry } from '../threads/dispatcher.js';
@@ -50,12 +50,6 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
 
   cancel(): void {
     this.owner.onStop(this);
-  }
-
-  /** An error whose handler was cut short must not be lost. */
-  completeKilled(): void {
-    if (this.channel === ERROR && this.stepsBegun === 1) this.fiber.env.suppress([this.input]);
-    this.complete(STOPPED, undefined);
   }
 
   override complete(channel: Completion, result: unknown): void {

@@ -1,4 +1,4 @@
-import { callOf } from '../algorithms/call.js';
+import { callKind, callOf } from '../algorithms/call.js';
 import { on } from '../algorithms/on.js';
 import type { CallbackKind } from '../core/callback.js';
 import type { ClosedError, NotPortableError, QueueFullError, WorkerLostError } from '../core/errors.js';
@@ -25,6 +25,8 @@ import { stream } from './stream.js';
  * ```
  */
 export type PoolError = ClosedError | NotPortableError | QueueFullError | WorkerLostError;
+
+const CALL = /* @__PURE__ */ callKind('WorkerPool.call');
 
 function send(engine: Engine, fiber: Fiber, program: Program, frame: Frame): void {
   const { mode, count } = frame.second as CallbackKind;
@@ -77,7 +79,7 @@ export class WorkerPool implements Scheduler<PoolError> {
     ...args: A
   ): Sender<R extends PromiseLike<unknown> | Sender<unknown, unknown> ? ValueOf<R> : R, ErrorOf<R> | PoolError>;
   call(callback: (...args: unknown[]) => unknown, ...args: unknown[]): Sender<unknown, unknown> {
-    return on(this, callOf(callback, args));
+    return on(this, callOf(CALL, callback, args));
   }
 
   /**

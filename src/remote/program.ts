@@ -1,7 +1,7 @@
 import type { Callback, CallbackKind, CallbackMode } from '../core/callback.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { targetOf, type Target } from '../core/marks.js';
-import { ERROR, type Completion } from '../core/outcome.js';
+import { ERROR, STOPPED, type Completion } from '../core/outcome.js';
 import { requireTarget } from './portable.js';
 
 /** A longer run of steps takes a further round trip. */
@@ -27,8 +27,10 @@ export function isBulk(mode: CallbackMode): boolean {
 /**
  * Makes a program of the callback in `frame`, which is resuming, and of the portable callbacks straight after it, whose
  * frames it pops. `fiber.keep(frame)` puts them all back. A bulk step is always a program of its own.
+ *
+ * @param joinsStopHandlers - False if a handler of a stop has to open a program, rather than join one.
  */
-export function takeProgram(fiber: Fiber, frame: Frame): Program {
+export function takeProgram(fiber: Fiber, frame: Frame, joinsStopHandlers: boolean): Program {
   const { first: opener, second: kind } = frame as Frame<Callback, CallbackKind>;
   const target =
     targetOf(opener) ?? requireTarget(kind.name, opener, fiber.channel === ERROR ? { cause: fiber.result } : undefined);
@@ -38,6 +40,7 @@ export function takeProgram(fiber: Fiber, frame: Frame): Program {
     const { first: callback, second: next, below } = fiber.top as Frame<Callback, CallbackKind>;
     const nextTarget = targetOf(callback);
     if (nextTarget === undefined || next.local || isBulk(next.mode)) break;
+    if (next.channel === STOPPED && !joinsStopHandlers) break;
     program.push({ target: nextTarget, channel: next.channel, mode: next.mode });
     fiber.top = below;
   }

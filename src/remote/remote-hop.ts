@@ -16,7 +16,13 @@ import { takeProgram, type Program } from './program.js';
 
 /** The caller's half of a scheduler whose callbacks run elsewhere. */
 export interface Remote {
-  readonly shutdown: Shutdown;
+  /** Absent if it cannot be closed. */
+  readonly shutdown?: Shutdown;
+  /**
+   * Set if a stop breaks off the round trip, so that no reply comes. A handler of the stop that had gone along would
+   * run unheard, and then again.
+   */
+  readonly stopLosesReply?: boolean;
   /** Why it cannot take one more round trip, if it cannot. */
   refusal(): Error | undefined;
   /** Parks the fiber, or throws. `frame` is that of the program's first step. */
@@ -28,7 +34,7 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
   if (isLocal(callback)) return kind.apply(fiber, callback, kind);
   // The frames stay, so that a step further on can still answer the stop.
   if (fiber.channel === VALUE && fiber.honourStop()) return;
-  const program = takeProgram(fiber, frame);
+  const program = takeProgram(fiber, frame, !remote.stopLosesReply);
   const { mode } = program[0];
   if (mode === 'call' || mode === 'taskFn') gatherTransferLists(fiber.result as unknown[]);
   try {
@@ -57,7 +63,8 @@ function unwrap(wrapper: Scheduler): Place | undefined {
 export function remoteHop(scheduler: Scheduler, remote: Remote): Sender<never> {
   const hop = makeLeaf((fiber) => {
     if (fiber.honourStop()) return;
-    if (remote.shutdown.state !== 'open' && !isShieldedHop(fiber)) throw remote.refusal()!;
+    const { shutdown } = remote;
+    if (shutdown !== undefined && shutdown.state !== 'open' && !isShieldedHop(fiber)) throw remote.refusal()!;
     arrive(fiber, place);
   }, undefined);
   const place: Place = definePlace({

@@ -36,6 +36,12 @@ export class RoundTrip {
     this.complete(STOPPED, undefined);
   }
 
+  /** A stop has ended it without a reply. An error whose handler was cut short must not be lost. */
+  completeKilled(): void {
+    if (this.channel === ERROR && this.stepsBegun === 1) this.fiber.env.suppress([this.input]);
+    this.complete(STOPPED, undefined);
+  }
+
   /** The steps that have not begun are still to come, as though each made a round trip of its own. */
   private restoreFrames(): void {
     let frame = this.frames;

@@ -36,9 +36,14 @@ export function mapValues(
   });
 }
 
+/** Leaves out each flag whose name passes the test, with its value. */
+export function withoutFlags(words: readonly string[], isUnwanted: (name: string) => boolean): string[] {
+  let isKept = true;
+  return words.filter((word) => (word.startsWith('-') ? (isKept = !isUnwanted(nameOf(word))) : isKept));
+}
+
 /** Leaves out each flag that `text` names, with its value. */
 export function withoutFlagsIn(text: string, words: readonly string[]): string[] {
   const named = new Set(text.split(/[\s,]+/).map(nameOf));
-  let isKept = true;
-  return words.filter((word) => (word.startsWith('-') ? (isKept = !named.has(nameOf(word))) : isKept));
+  return withoutFlags(words, (name) => named.has(name));
 }

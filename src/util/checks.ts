@@ -80,3 +80,14 @@ export function checkRange(caller: string, name: string, value: number, least: n
   if (typeof value === 'number' && value >= least && value <= most) return;
   refuseNumber(caller, `${name} to be a number from ${least} to ${most}`, value);
 }
+
+/** An option `env`, for a thread or a process. Node would turn an undefined value into the text 'undefined'. */
+export function readEnvironment(
+  caller: string,
+  env: Readonly<Record<string, string | undefined>> | undefined,
+): Record<string, string> | undefined {
+  if (env === undefined) return undefined;
+  checkOptions(caller, env, "env: { NAME: 'value' }");
+  const defined = Object.entries(env).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(defined.map(([name, value]) => [name, String(value)]));
+}

@@ -10,11 +10,13 @@ import {
   WorkerLostError,
 } from '../core/errors.js';
 import { restoreRegisteredClass } from './error-classes.js';
+import { ExecError } from './exec-error.js';
 
 /** The classes that both sides have. Any other error arrives as the nearest of these, under its own name. */
 const CLASSES: Record<string, { readonly prototype: Error }> = {
   ClosedError,
   DeadlockError,
+  ExecError,
   NotPortableError,
   QueueFullError,
   StoppedError,
@@ -55,6 +57,7 @@ const NEAREST_FIRST = [...Object.keys(HOST_CLASSES), ...Object.keys(CLASSES)];
 const OWN_CLASS_BY_CODE = new Map<unknown, string>([
   ['ERR_CLOSED', 'ClosedError'],
   ['ERR_DEADLOCK', 'DeadlockError'],
+  ['ERR_EXEC', 'ExecError'],
   ['ERR_NOT_PORTABLE', 'NotPortableError'],
   ['ERR_QUEUE_FULL', 'QueueFullError'],
   ['ERR_STOPPED', 'StoppedError'],

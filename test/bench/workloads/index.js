@@ -5,6 +5,7 @@ import { ioWorkloads } from './io.js';
 import { payloadWorkloads } from './payloads.js';
 import { pipelineWorkloads } from './pipelines.js';
 import { poolWorkloads } from './pool.js';
+import { processWorkloads } from './process.js';
 import { promiseWorkloads } from './promises.js';
 import { serviceWorkloads } from './service.js';
 
@@ -16,6 +17,7 @@ export const workloads = [
   ...poolWorkloads,
   ...payloadWorkloads,
   ...ioWorkloads,
+  ...processWorkloads,
   ...bullmqWorkloads,
   ...footprintWorkloads,
 ];

@@ -1,0 +1,98 @@
+import { clockOf } from '../core/clock.js';
+import type { Fiber, Step, Wait } from '../core/fiber.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import type { Sender } from '../core/protocol.js';
+import { makeLeaf } from '../core/sender.js';
+import { runInMicrotask } from '../driver/ready-queue.js';
+import { isThreadBlocked } from '../driver/timers.js';
+import type { ExecError } from '../wire/exec-error.js';
+import { Command, type CommandEnd, type Stoppable } from './children/command.js';
+import { readPlan, type ExecOptions, type ExecPlan } from './exec-options.js';
+import { explainFailure, resultOf, type ExecResult } from './exec-outcome.js';
+import { startHosted } from './hosted-command.js';
+
+/** A fiber's wait for one program. */
+class Execution implements Wait {
+  private readonly command: Stoppable;
+  private clearKillTimer: (() => void) | undefined;
+
+  constructor(
+    private readonly fiber: Fiber,
+    private readonly plan: ExecPlan,
+  ) {
+    const onEnd = (end: CommandEnd): void => this.onEnd(end);
+    this.command = isThreadBlocked() ? startHosted(plan, onEnd) : new Command(plan, onEnd);
+  }
+
+  cancel(): void {
+    const { command, plan } = this;
+    command.terminate();
+    if (plan.killAfter !== Infinity)
+      this.clearKillTimer = clockOf(this.fiber).setTimer(plan.killAfter, () => command.kill());
+  }
+
+  private onEnd(end: CommandEnd): void {
+    const { fiber, plan } = this;
+    this.clearKillTimer?.();
+    if (end.type === 'stopped') return fiber.resume(STOPPED, undefined);
+    if (end.type === 'failed') return fiber.resume(ERROR, explainFailure(plan, end.error));
+    let result: unknown;
+    try {
+      result = resultOf(plan, end);
+    } catch (error) {
+      return fiber.resume(ERROR, error);
+    }
+    fiber.resume(VALUE, result);
+  }
+}
+
+function enterStart(fiber: Fiber, { first: plan }: Step<ExecPlan>): void {
+  if (fiber.honourStop()) return;
+  try {
+    fiber.park(new Execution(fiber, plan));
+  } catch (error) {
+    throw explainFailure(plan, error);
+  }
+}
+
+/**
+ * A script may spawn this in a scope, and only then block to join that. So whether the thread is blocked is asked a
+ * microtask later, which `syncWait` would run too.
+ */
+function enterExec(fiber: Fiber, { first: start }: Step<Step>): void {
+  fiber.enqueue(runInMicrotask, start);
+}
+
+/**
+ * A sender that runs a program, and sends its output once it has exited with code 0. Any other code, or a signal, is an
+ * {@link ExecError}. A program that cannot start gives Node's error, such as `ENOENT`. There is no shell, so each
+ * argument reaches the program as it is. It works under `run` and `syncWait`.
+ *
+ * A stop sends SIGTERM to the program and its descendants, SIGKILL after `killAfter`, and waits for all of them. They are
+ * also ended if this process dies first, by Ctrl-C for one.
+ *
+ * @example
+ * ```ts
+ * const { stdout } = syncWait(exec(process.execPath, ['--print', '6 * 7']).pipe(timeout(10_000))); // '42\n'
+ * ```
+ */
+export function exec(
+  file: string,
+  args?: readonly string[],
+  options?: ExecOptions & { readonly encoding?: BufferEncoding | undefined },
+): Sender<ExecResult, ExecError | NodeJS.ErrnoException>;
+/** Likewise, with the output as bytes. */
+export function exec(
+  file: string,
+  args: readonly string[] | undefined,
+  options: ExecOptions & { readonly encoding: 'buffer' | null },
+): Sender<ExecResult<Buffer>, ExecError<Buffer> | NodeJS.ErrnoException>;
+/** Likewise, for options that may ask for either. */
+export function exec(
+  file: string,
+  args?: readonly string[],
+  options?: ExecOptions,
+): Sender<ExecResult<string | Buffer>, ExecError<string | Buffer> | NodeJS.ErrnoException>;
+export function exec(file: string, args?: readonly string[], options?: ExecOptions): Sender<never> {
+  return makeLeaf<Step>(enterExec, makeLeaf(enterStart, readPlan(file, args, options)));
+}

@@ -1,0 +1,46 @@
+import { availableParallelism } from 'node:os';
+import { withPinnedImports, withPinnedPreloads } from '../pool/preloads.js';
+import { planLaunch } from '../threads/launch.js';
+import { withoutFlags } from '../threads/node-flags.js';
+import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, wrongType } from '../util/checks.js';
+import type { PoolPlan } from './host/messages.js';
+import { source } from './worker/main.generated.js';
+
+/**
+ * Options of a {@link ProcessPool}.
+ *
+ * @example
+ * ```ts
+ * const options: ProcessPoolOptions = { processes: 2, killAfter: 1000, execArgv: ['--max-old-space-size=256'] };
+ * ```
+ */
+export interface ProcessPoolOptions {
+  /** The most workers, up to 1,024. They start as they are needed. Default: the available parallelism. */
+  readonly processes?: number | undefined;
+  /** Milliseconds after a stop at which a worker that has not finished the task gets SIGKILL. Default: never. */
+  readonly killAfter?: number | undefined;
+  /** The workers' `process.env`. Default: a copy of the caller's, as it is when the pool is made. */
+  readonly env?: Readonly<Record<string, string | undefined>> | undefined;
+  /** Node's flags for the workers. Default: the caller's, less those that choose a script, a debugger or a mode. */
+  readonly execArgv?: readonly string[] | undefined;
+}
+
+const CALLER = 'ProcessPool';
+const MOST_PROCESSES = 1024;
+/** With one of these a worker would run something other than its own script, or contend for the caller's port. */
+const CALLERS_OWN = /^(-e|-p|-pe|-i|--eval|--print|--interactive|--input[-_]type|--(inspect|debug|test|watch).*)$/;
+
+export function readPoolPlan(options: ProcessPoolOptions): PoolPlan {
+  checkOptions(CALLER, options, '{ processes: 4 }');
+  checkNames(CALLER, options, 'processes, killAfter, env, execArgv');
+  const { processes = Math.min(availableParallelism(), MOST_PROCESSES), killAfter = Infinity, execArgv } = options;
+  checkCount(CALLER, 'processes', processes, 1, MOST_PROCESSES);
+  checkRange(CALLER, 'killAfter', killAfter, 0, Infinity);
+  if (execArgv !== undefined && !Array.isArray(execArgv)) throw wrongType(CALLER, 'execArgv to be an array', execArgv);
+  const given = { env: readEnvironment(CALLER, options.env), execArgv: execArgv?.map(String) };
+  const launch = withPinnedPreloads(planLaunch(given));
+  const flags = launch.inherits.execArgv
+    ? withPinnedImports(withoutFlags(launch.execArgv, (name) => CALLERS_OWN.test(name)))
+    : launch.execArgv;
+  return { processes, killAfter, env: launch.env as NodeJS.ProcessEnv, execArgv: flags, source };
+}

@@ -1,0 +1,104 @@
+import type { CallbackKind } from '../core/callback.js';
+import { ownError } from '../core/caller-stack.js';
+import { ClosedError, WorkerLostError } from '../core/errors.js';
+import type { Fiber, Frame } from '../core/fiber.js';
+import { ERROR, VALUE, type Completion } from '../core/outcome.js';
+import { CopiedBulk } from '../remote/copied-bulk.js';
+import { isBulk, type Program } from '../remote/program.js';
+import { RoundTrip } from '../remote/round-trip.js';
+import { lostWith, type Ending } from '../threads/thread-set.js';
+import type { Shutdown } from '../util/shutdown.js';
+import { describeField, isError } from '../wire/error-form.js';
+import { cannotCross } from '../wire/packed-value.js';
+import { headerOf, makeFrame, RESULT, TASK, typeOf, valueOf, type TaskHeader } from './frames.js';
+import type { Hosted } from './host-thread.js';
+import type { FromHost, Loss } from './host/messages.js';
+
+function causeOf({ exitCode, signal, failure }: Loss): unknown {
+  try {
+    if (failure !== undefined) return valueOf(failure);
+  } catch {
+    // The worker has printed it, and its exit code will do.
+  }
+  const how = signal === null ? `exited with code ${exitCode}` : `was ended by ${signal}`;
+  return Object.assign(new Error(`The worker ${how}`), { exitCode, signal });
+}
+
+function lostError(loss: Loss): WorkerLostError {
+  const what = loss.why === 'died' ? 'the worker ended in the middle of this task' : 'a worker failed to start';
+  const cause = causeOf(loss);
+  const reason = isError(cause) ? cause.message : `it threw ${describeField(cause)}`;
+  return ownError(new WorkerLostError(`ProcessPool: ${what} (${reason}).`, { cause }));
+}
+
+/** One round trip to a worker process, as the caller sees it. */
+export class ProcessTask extends RoundTrip implements Hosted {
+  private readonly bulk: CopiedBulk | undefined;
+
+  constructor(
+    fiber: Fiber,
+    program: Program,
+    frame: Frame,
+    private readonly shutdown: Shutdown,
+  ) {
+    super(fiber, program, frame);
+    const { mode, count } = frame.second as CallbackKind;
+    this.bulk = isBulk(mode) ? new CopiedBulk(this.input, count) : undefined;
+  }
+
+  /** Throws if the input cannot cross. */
+  toFrame(): Uint8Array {
+    const header: TaskHeader = [JSON.stringify(this.program), this.channel, this.bulk?.count ?? 0];
+    try {
+      return makeFrame(TASK, header, this.input);
+    } catch (cause) {
+      throw cannotCross("ProcessPool: the task's input", cause);
+    }
+  }
+
+  hear({ type }: FromHost, body: unknown): boolean {
+    if (type === 'taskLost') this.onLoss(body as Loss);
+    else if (typeOf(body as Uint8Array) === RESULT) this.onResult(body as Uint8Array);
+    else {
+      this.onSuppressed(body as Uint8Array);
+      return false;
+    }
+    return true;
+  }
+
+  hostLost(ending: Ending): void {
+    this.fail(lostWith(ending, 'ProcessPool: its helper thread failed'));
+  }
+
+  private onResult(frame: Uint8Array): void {
+    const channel = headerOf(frame) as Completion;
+    let result: unknown;
+    this.stepsBegun = this.program.length;
+    try {
+      result = valueOf(frame);
+      if (channel === VALUE && this.bulk !== undefined) result = this.bulk.merge(result);
+    } catch (cause) {
+      return this.complete(ERROR, cannotCross("ProcessPool: the task's result", cause));
+    }
+    this.complete(channel, result);
+  }
+
+  private onSuppressed(frame: Uint8Array): void {
+    let errors: unknown[];
+    try {
+      errors = (valueOf(frame) as AggregateError).errors;
+    } catch (cause) {
+      errors = [cannotCross('ProcessPool: what the task suppressed', cause)];
+    }
+    this.fiber.env.suppress(errors);
+  }
+
+  private onLoss(loss: Loss): void {
+    this.stepsBegun = loss.step + 1;
+    if (this.shutdown.state === 'overdue')
+      this.fail(ownError(new ClosedError("ProcessPool: close() reached its timeout before this task's end.")));
+    else if (loss.why === 'withdrawn') this.completeUnstarted();
+    else if (loss.why === 'killed') this.completeKilled();
+    else this.fail(lostError(loss));
+  }
+}

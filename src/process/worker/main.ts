@@ -1,0 +1,61 @@
+// The main file of a worker process.
+import { Buffer } from 'node:buffer';
+import { readSync } from 'node:fs';
+import { Socket } from 'node:net';
+import { whileBlocked } from '../../driver/chores.js';
+import { watchStores } from '../../driver/context.js';
+import { now } from '../../driver/host.js';
+import { ownThisThread } from '../../remote/load-module.js';
+import { FAILING, FrameReader, makeFrame, READY, SOCKET } from '../frames.js';
+import { TaskRunner } from './task-runner.js';
+
+/** A look at the socket costs a system call and an exception, so a loop that polls its token looks only this often. */
+const POLL_MS = 1;
+/** Only a stop can come while a task runs, and its frame is smaller than this. */
+const POLL_BYTES = 64;
+
+const socket = new Socket({ fd: SOCKET, readable: true, writable: true });
+const send = (frame: Uint8Array): void => void socket.write(frame);
+const runner = new TaskRunner(send, readNow);
+const reader = new FrameReader((frame) => runner.hear(frame));
+let lastPoll = 0;
+
+function readNow(): void {
+  // On Windows the read would block.
+  if (now() - lastPoll < POLL_MS || process.platform === 'win32') return;
+  lastPoll = now();
+  const bytes = Buffer.allocUnsafe(POLL_BYTES);
+  let length: number;
+  try {
+    length = readSync(SOCKET, bytes);
+  } catch {
+    // Nothing has come.
+    return;
+  }
+  if (length === 0) process.exit(0);
+  reader.feed(bytes.subarray(0, length));
+}
+
+/** Lets the error that ends this worker reach the caller with its class and its fields. */
+function reportFatal(error: unknown): void {
+  if (process.listenerCount('uncaughtException') > 0 || process.hasUncaughtExceptionCaptureCallback()) return;
+  try {
+    send(makeFrame(FAILING, null, error));
+  } catch {
+    // What cannot be cloned is left to Node, which prints it.
+  }
+}
+
+// A script from the standard input has these as globals, which would make ES modules take it for CommonJS.
+setImmediate(() => {
+  for (const name of ['module', 'exports', 'require', '__dirname', '__filename'])
+    Reflect.deleteProperty(globalThis, name);
+  ownThisThread();
+  watchStores();
+  whileBlocked(POLL_MS, () => runner.isBusy && readNow());
+  process.on('uncaughtExceptionMonitor', reportFatal);
+  socket.on('data', (chunk: Buffer) => reader.feed(chunk));
+  // The pool has closed, or its process has gone.
+  for (const event of ['end', 'error']) socket.on(event, () => process.exit(0));
+  send(makeFrame(READY));
+});

@@ -1,0 +1,102 @@
+import { FiberEnv } from '../../core/fiber-env.js';
+import { Fiber, running, type Owner, type Step } from '../../core/fiber.js';
+import { ERROR, STOPPED, VALUE, type Completion } from '../../core/outcome.js';
+import { defaultPlace } from '../../core/sender.js';
+import { warnOfSuppressed } from '../../core/suppressed.js';
+import { Token } from '../../core/token.js';
+import { outsideContext } from '../../driver/context.js';
+import { ProgramCache } from '../../pool/program-cache.js';
+import { copiedBulkPipeline } from '../../remote/copied-bulk.js';
+import { loadFunction } from '../../remote/load-function.js';
+import { isBulk, type Program } from '../../remote/program.js';
+import { cannotCross } from '../../wire/packed-value.js';
+import { headerOf, makeFrame, RESULT, STEP, STOP, STOPPED_TASK, SUPPRESSED, typeOf, valueOf } from '../frames.js';
+import type { TaskHeader } from '../frames.js';
+
+/** Runs the tasks of a worker process. The host sends the next only once it has the result of the last. */
+export class TaskRunner implements Owner {
+  /** The token of the task in hand. */
+  private stop: Token | undefined;
+  private readonly programs = new ProgramCache<string>(
+    (text) => JSON.parse(text) as Program,
+    (step) => this.send(makeFrame(STEP, step)),
+  );
+
+  /** @param readNow - Reads the socket without the event loop, which a step that polls its token is holding up. */
+  constructor(
+    private readonly send: (frame: Uint8Array) => void,
+    private readonly readNow: () => void,
+  ) {}
+
+  get isBusy(): boolean {
+    return this.stop !== undefined;
+  }
+
+  hear(frame: Uint8Array): void {
+    if (typeOf(frame) === STOP) return void this.stop?.request(undefined);
+    const stop: Token = (this.stop = new Token(() => this.stop === stop && this.readNow()));
+    if (typeOf(frame) === STOPPED_TASK) stop.request(undefined);
+    let input: unknown;
+    try {
+      input = valueOf(frame);
+    } catch (cause) {
+      return this.finish(ERROR, cannotCross("ProcessPool: the task's input", cause));
+    }
+    this.prepare(stop, headerOf(frame) as TaskHeader, input);
+  }
+
+  fiberEnded({ channel, result, stop }: Fiber): void {
+    this.finish(channel === ERROR && stop.caused(result) ? STOPPED : channel, result);
+  }
+
+  private prepare(stop: Token, [program, channel, count]: TaskHeader, input: unknown): void {
+    const pipeline = this.programs.get(program);
+    if (pipeline !== undefined) return this.run(stop, pipeline, channel, input);
+    this.load(program, count, input).then(
+      (loaded) => this.run(stop, loaded, channel, input, true),
+      (error) => {
+        // An error that was waiting for its handler must not be lost.
+        if (channel === ERROR) this.suppress(stop, [input]);
+        this.finish(ERROR, error);
+      },
+    );
+  }
+
+  private async load(program: string, count: number, input: unknown): Promise<Step> {
+    const [{ target, channel, mode }] = JSON.parse(program) as Program;
+    if (!isBulk(mode)) return this.programs.load(program);
+    return copiedBulkPipeline({ callback: await loadFunction(target), channel, mode }, count, input);
+  }
+
+  private run(stop: Token, pipeline: Step, channel: Completion, input: unknown, hasWaited = false): void {
+    const env = new FiberEnv((errors) => this.suppress(stop, errors), undefined, undefined, undefined);
+    const fiber = new Fiber(this, 0, stop, defaultPlace, env);
+    running.soleTask = stop;
+    // As for a task stopped in the queue, the steps that handle a stop are still to come.
+    if (hasWaited && channel === VALUE && stop.stopRequested) fiber.complete(STOPPED, undefined);
+    else fiber.complete(channel, input);
+    // Tasks start from the same socket's callback, where one's `enterWith` would reach the next.
+    outsideContext(() => fiber.start(pipeline));
+  }
+
+  private suppress(stop: Token, errors: unknown[]): void {
+    try {
+      if (this.stop === stop) return this.send(makeFrame(SUPPRESSED, null, new AggregateError(errors)));
+    } catch {
+      // What cannot be sent is printed, like that of a task which has ended.
+    }
+    warnOfSuppressed(errors);
+  }
+
+  private finish(channel: Completion, result: unknown): void {
+    this.stop = running.soleTask = undefined;
+    let frame: Uint8Array;
+    try {
+      frame = makeFrame(RESULT, channel, channel === STOPPED ? undefined : result);
+    } catch (cause) {
+      const what = channel === ERROR ? 'ProcessPool: what the task threw' : "ProcessPool: the task's result";
+      frame = makeFrame(RESULT, ERROR, cannotCross(what, cause));
+    }
+    this.send(frame);
+  }
+}
