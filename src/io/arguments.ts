@@ -1,49 +1,14 @@
 // Turns what `fs.promises` accepts into plain data. What only the system can judge, such as a flag, is left to it.
 import { Buffer } from 'node:buffer';
-import type { Mode, OpenMode, PathLike } from 'node:fs';
+import type { PathLike, RmOptions, TimeLike } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
-import { checkCount, checkOptions, wrongType } from '../util/checks.js';
+import { checkCount, wrongType } from '../util/checks.js';
+import type { NameOptions } from './options.js';
 
-/**
- * Options of `readFile`, as in `fs.promises`.
- *
- * @example
- * ```ts
- * const options: ReadFileOptions = { encoding: 'utf8' };
- * ```
- */
-export interface ReadFileOptions {
-  readonly encoding?: BufferEncoding | null | undefined;
-  readonly flag?: OpenMode | undefined;
-}
-
-/**
- * Options of `writeFile` and `appendFile`, as in `fs.promises`.
- *
- * @example
- * ```ts
- * const options: WriteFileOptions = { flag: 'wx', mode: 0o600, flush: true };
- * ```
- */
-export interface WriteFileOptions extends ReadFileOptions {
-  readonly mode?: Mode | undefined;
-  /** Whether to sync the file before closing it. */
-  readonly flush?: boolean | undefined;
-}
-
-/**
- * Options of `readdir`, as in `fs.promises`.
- *
- * @example
- * ```ts
- * const options: ReaddirOptions = { withFileTypes: true, recursive: true };
- * ```
- */
-export interface ReaddirOptions {
-  readonly encoding?: BufferEncoding | 'buffer' | null | undefined;
-  readonly withFileTypes?: boolean | undefined;
-  readonly recursive?: boolean | undefined;
+/** It has the code of Node's own error, so that a handler written for `fs.promises` knows it. */
+function invalidType(caller: string, expected: string, value: unknown): TypeError {
+  return Object.assign(wrongType(caller, expected, value), { code: 'ERR_INVALID_ARG_TYPE' });
 }
 
 export function toPath(caller: string, path: PathLike): string | Buffer {
@@ -51,30 +16,45 @@ export function toPath(caller: string, path: PathLike): string | Buffer {
   // A copy, because a sender may run long after it was made.
   if (types.isUint8Array(path)) return Buffer.from(path);
   if (typeof path?.href === 'string') return fileURLToPath(path);
-  throw wrongType(caller, 'a path: a string, a Buffer or a file URL', path);
+  throw invalidType(caller, 'a path: a string, a Buffer or a file URL', path);
 }
 
 /** Options, or the encoding that may stand for them. */
-export function toOptions<O extends object>(caller: string, options: O | string | null | undefined): Partial<O> {
-  const given: object = typeof options === 'string' ? { encoding: options } : (options ?? {});
-  checkOptions(caller, given, "{ encoding: 'utf8' }");
-  const { encoding, signal } = given as { encoding?: string; signal?: unknown };
-  if (signal !== undefined) throw new TypeError(`${caller}: there is no option "signal". Use .pipe(stopWhen(signal)).`);
-  if (encoding && encoding !== 'buffer') checkEncoding(caller, encoding);
-  return given;
+function withEncoding(caller: string, options: unknown): { encoding?: string; signal?: unknown } {
+  const given = typeof options === 'string' ? { encoding: options } : (options ?? {});
+  if (typeof given !== 'object') throw invalidType(caller, "options, such as { encoding: 'utf8' }", given);
+  const { encoding } = given as { encoding?: string };
+  if (!encoding || encoding === 'buffer' || Buffer.isEncoding(encoding)) return given;
+  const message = `${caller}: ${JSON.stringify(encoding)} is not an encoding. Use one of Buffer's, such as "utf8".`;
+  throw Object.assign(new TypeError(message), { code: 'ERR_INVALID_ARG_VALUE' });
 }
 
-function checkEncoding(caller: string, encoding: string): void {
-  if (Buffer.isEncoding(encoding)) return;
-  throw new TypeError(
-    `${caller}: ${JSON.stringify(encoding)} is not an encoding. Use one of Buffer's, such as "utf8".`,
-  );
+export function toOptions<O extends object>(caller: string, options: O | string | null | undefined): Partial<O> {
+  const given = withEncoding(caller, options);
+  if (given.signal === undefined) return given as Partial<O>;
+  throw new TypeError(`${caller}: there is no option "signal". Use .pipe(stopWhen(signal)).`);
+}
+
+export function toEncoding(caller: string, options: NameOptions | undefined): string | undefined {
+  return withEncoding(caller, options).encoding;
+}
+
+/** A copy of the options that Node reads. Those set to `undefined` stay, because Node refuses them. */
+export function toRemoval(options: RmOptions | undefined, ...more: (keyof RmOptions)[]): unknown {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) return options;
+  const names: string[] = ['recursive', 'maxRetries', 'retryDelay', ...more];
+  return Object.fromEntries(Object.entries(options).filter(([name]) => names.includes(name)));
+}
+
+/** A date is copied and not turned into seconds, because Node takes a negative number to mean now. */
+export function toTime(time: TimeLike): TimeLike {
+  return types.isDate(time) ? new Date(time.getTime()) : time;
 }
 
 export function toBytes(caller: string, view: ArrayBufferView, expected: string): Uint8Array {
   if (types.isUint8Array(view)) return view;
   if (ArrayBuffer.isView(view)) return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
-  throw wrongType(caller, expected, view);
+  throw invalidType(caller, expected, view);
 }
 
 export function toData(caller: string, data: string | ArrayBufferView, encoding?: BufferEncoding | null): Uint8Array {

@@ -19,7 +19,17 @@ export type CallName =
   | 'readdir'
   | 'mkdir'
   | 'rename'
-  | 'unlink';
+  | 'unlink'
+  | 'rm'
+  | 'rmdir'
+  | 'mkdtemp'
+  | 'copyFile'
+  | 'symlink'
+  | 'readlink'
+  | 'realpath'
+  | 'access'
+  | 'chmod'
+  | 'utimes';
 
 export interface Call {
   readonly name: CallName;

@@ -4,8 +4,8 @@
  * @packageDocumentation
  */
 export type { CloseOptions } from '../util/shutdown.js';
-export type { ReaddirOptions, ReadFileOptions, WriteFileOptions } from './arguments.js';
 export type { IoStats } from './backend.js';
 export type { IoFile } from './io-file.js';
-export { IoQueue, type IoQueueOptions } from './io-queue.js';
+export { IoQueue } from './io-queue.js';
 export type { IoError, IoOperation } from './operation.js';
+export type { IoQueueOptions, NameOptions, ReaddirOptions, ReadFileOptions, WriteFileOptions } from './options.js';

@@ -1,44 +1,20 @@
-import type { BigIntStats, Dirent, Mode, OpenMode, PathLike, Stats } from 'node:fs';
+import type { BigIntStats, Dirent, Mode, OpenMode, PathLike, RmOptions, Stats, TimeLike } from 'node:fs';
+import type { BufferEncodingOption, EncodingOption } from 'node:fs';
 import type { ClosedError } from '../core/errors.js';
-import type { Fiber, Next, Place, Step } from '../core/fiber.js';
-import { VALUE } from '../core/outcome.js';
-import { definePlace } from '../core/place.js';
+import type { Step } from '../core/fiber.js';
 import type { Scheduler, Sender, ValueOf } from '../core/protocol.js';
-import { arrive } from '../core/queued-place.js';
-import { makeLeaf } from '../core/sender.js';
-import { isShieldedHop } from '../core/shield.js';
 import { MAX_THREADS, MAX_SLOTS } from '../threads/shared-task-queue.js';
 import { checkCount, checkNames, checkOptions } from '../util/checks.js';
 import type { CloseOptions } from '../util/shutdown.js';
-import {
-  toData,
-  toOptions,
-  toPath,
-  type ReaddirOptions,
-  type ReadFileOptions,
-  type WriteFileOptions,
-} from './arguments.js';
+import { toData, toEncoding, toOptions, toPath, toRemoval, toTime } from './arguments.js';
 import type { CallName, IoStats } from './backend.js';
 import { fileCall } from './descriptor.js';
+import { defineHop } from './hop.js';
 import { OpenFile, type IoFile } from './io-file.js';
 import { link, operation, type IoError, type IoOperation } from './operation.js';
+import type { IoQueueOptions, NameOptions, ReaddirOptions, ReadFileOptions, WriteFileOptions } from './options.js';
 import { RequestTracker } from './request-tracker.js';
 import { backendForRuntime } from './threads/split-backend.js';
-
-/**
- * Options of an {@link IoQueue}.
- *
- * @example
- * ```ts
- * const options: IoQueueOptions = { entries: 1024, threads: 8 };
- * ```
- */
-export interface IoQueueOptions {
-  /** The size of the rings, up to 32,768. Further operations wait in order. Default: 256. */
-  readonly entries?: number | undefined;
-  /** The most threads that make system calls, up to 1,024. They start as they are needed. Default: 4. */
-  readonly threads?: number | undefined;
-}
 
 /**
  * A scheduler whose file operations are senders. They take the arguments of `fs.promises` and give its results and
@@ -63,15 +39,7 @@ export class IoQueue implements Scheduler<ClosedError> {
     checkCount('IoQueue', 'threads', threads, 1, MAX_THREADS);
     const backend = backendForRuntime(entries, threads, () => this.tracker.allFilesClosed());
     this.tracker = new RequestTracker(backend, (file) => new OpenFile(this.tracker, file));
-    const roundTrip = this.call('nop', []);
-    const afterRoundTrip = (fiber: Fiber): void => void (fiber.channel === VALUE && arrive(fiber, place));
-    const hop = (this.hop = makeLeaf((fiber): Next => {
-      // A hop that carries an outcome must not fail, and is on the right thread already.
-      if (isShieldedHop(fiber)) return arrive(fiber, place);
-      fiber.push(afterRoundTrip, undefined, undefined);
-      return roundTrip;
-    }, undefined));
-    const place: Place = definePlace({ scheduler: this, hop, coversThread: true, remote: undefined });
+    this.hop = defineHop(this, this.call('nop', []));
   }
 
   /** A sender that completes with the queue's next batch. */
@@ -161,6 +129,65 @@ export class IoQueue implements Scheduler<ClosedError> {
   /** Removes a file or a symbolic link. */
   unlink(path: PathLike): IoOperation<void> {
     return this.call('unlink', [toPath('IoQueue.unlink', path)]);
+  }
+
+  /** Removes a file or a symbolic link or, with `recursive`, a tree. With `force`, a missing path is no error. */
+  rm(path: PathLike, options?: RmOptions): IoOperation<void> {
+    return this.call('rm', [toPath('IoQueue.rm', path), toRemoval(options, 'force')]);
+  }
+
+  /** Removes an empty folder. For a tree use `rm`, since Node has deprecated `recursive` here. */
+  rmdir(path: PathLike, options?: Omit<RmOptions, 'force'>): IoOperation<void> {
+    return this.call('rmdir', [toPath('IoQueue.rmdir', path), toRemoval(options)]);
+  }
+
+  /** Makes a folder whose path is `prefix` and six random characters, and sends that path. */
+  mkdtemp(prefix: PathLike, options?: EncodingOption): IoOperation<string>;
+  mkdtemp(prefix: PathLike, options: BufferEncodingOption): IoOperation<Buffer>;
+  mkdtemp(prefix: PathLike, options?: NameOptions): IoOperation<string | Buffer>;
+  mkdtemp(prefix: PathLike, options?: NameOptions): IoOperation<never> {
+    return this.call('mkdtemp', [toPath('IoQueue.mkdtemp', prefix), toEncoding('IoQueue.mkdtemp', options)]);
+  }
+
+  /** Copies a file. It replaces one at `to`, unless `mode` has `fs.constants.COPYFILE_EXCL`. */
+  copyFile(from: PathLike, to: PathLike, mode?: number): IoOperation<void> {
+    return this.call('copyFile', [toPath('IoQueue.copyFile', from), toPath('IoQueue.copyFile', to), mode]);
+  }
+
+  /** Makes a symbolic link at `path` that points to `target`. Only Windows uses `type`: 'dir', 'file' or 'junction'. */
+  symlink(target: PathLike, path: PathLike, type?: string | null): IoOperation<void> {
+    return this.call('symlink', [toPath('IoQueue.symlink', target), toPath('IoQueue.symlink', path), type]);
+  }
+
+  /** What a symbolic link points to, as it was written. */
+  readlink(path: PathLike, options?: EncodingOption): IoOperation<string>;
+  readlink(path: PathLike, options: BufferEncodingOption): IoOperation<Buffer>;
+  readlink(path: PathLike, options?: NameOptions): IoOperation<string | Buffer>;
+  readlink(path: PathLike, options?: NameOptions): IoOperation<never> {
+    return this.call('readlink', [toPath('IoQueue.readlink', path), toEncoding('IoQueue.readlink', options)]);
+  }
+
+  /** The absolute path of a file that exists, with every symbolic link resolved. */
+  realpath(path: PathLike, options?: EncodingOption): IoOperation<string>;
+  realpath(path: PathLike, options: BufferEncodingOption): IoOperation<Buffer>;
+  realpath(path: PathLike, options?: NameOptions): IoOperation<string | Buffer>;
+  realpath(path: PathLike, options?: NameOptions): IoOperation<never> {
+    return this.call('realpath', [toPath('IoQueue.realpath', path), toEncoding('IoQueue.realpath', options)]);
+  }
+
+  /** Fails unless the file exists and allows `mode`, which combines `R_OK`, `W_OK` and `X_OK` of `fs.constants`. */
+  access(path: PathLike, mode?: number): IoOperation<void> {
+    return this.call('access', [toPath('IoQueue.access', path), mode]);
+  }
+
+  /** Sets a file's permissions to `mode`, a number or a string of octal digits. */
+  chmod(path: PathLike, mode: Mode): IoOperation<void> {
+    return this.call('chmod', [toPath('IoQueue.chmod', path), mode]);
+  }
+
+  /** Sets a file's times of access and modification. Each is a `Date`, or seconds as a number or a string. */
+  utimes(path: PathLike, atime: TimeLike, mtime: TimeLike): IoOperation<void> {
+    return this.call('utimes', [toPath('IoQueue.utimes', path), toTime(atime), toTime(mtime)]);
   }
 
   /** Goes through both rings and makes no system call. */

@@ -37,7 +37,13 @@ const steps = fc.array(
       step(['readdir'], { path, encoding: oneOf(undefined, 'buffer', 'hex'), withFileTypes: fc.boolean() }),
       step(['mkdir'], { path, recursive: fc.boolean(), mode: oneOf(undefined, 0o700) }),
       step(['rename'], { path, to: path }),
-      step(['unlink'], { path }),
+      step(['unlink', 'rmdir'], { path }),
+      step(['rm'], { path, recursive: fc.boolean(), force: fc.boolean() }),
+      step(['copyFile'], { path, to: path, mode: oneOf(undefined, fs.constants.COPYFILE_EXCL) }),
+      step(['symlink'], { path, target: oneOf('a', 'dir', 'nowhere', 'link') }),
+      step(['readlink', 'realpath'], { path }),
+      step(['access', 'chmod'], { path, mode: oneOf(0, 1, 6, 7) }),
+      step(['utimes'], { path, time: oneOf(0, 1.5, '86400', new Date(-1000)) }),
       step(['read', 'write'], { file, memory, position, bigint }, 6),
       step(['truncate'], { file, size }),
       step(['fstat', 'sync', 'datasync', 'close'], { file, bigint }),
@@ -80,16 +86,21 @@ class Side {
   }
 
   call(step, view) {
-    const { name, encoding, flag, mode, bigint, recursive, withFileTypes } = step;
+    const { name, encoding, flag, mode, bigint, recursive, force, withFileTypes } = step;
     const file = this.files[step.file];
     if (name === 'open') return this.api.open(this.path(step.path), flag, mode);
     if (name === 'rename') return this.api.rename(this.path(step.path), this.path(step.to));
+    if (name === 'copyFile') return this.api.copyFile(this.path(step.path), this.path(step.to), mode);
+    if (name === 'symlink') return this.api.symlink(step.target, this.path(step.path));
     if (name === 'unlink') return this.api.unlink(this.path(step.path));
+    if (name === 'access') return this.api.access(this.path(step.path), mode);
+    if (name === 'chmod') return this.api.chmod(this.path(step.path), 0o700 | mode);
+    if (name === 'utimes') return this.api.utimes(this.path(step.path), step.time, step.time);
     if (name === 'writeFile' || name === 'appendFile') {
       return this.api[name](this.path(step.path), view ?? step.text, { encoding, flag });
     }
     if (step.path) {
-      const given = Object.entries({ encoding, mode, bigint, recursive, withFileTypes });
+      const given = Object.entries({ encoding, mode, bigint, recursive, force, withFileTypes });
       return this.api[name](this.path(step.path), Object.fromEntries(given.filter(([, set]) => set !== undefined)));
     }
     if (name === 'fstat') return file.stat({ bigint });
@@ -154,5 +165,5 @@ test('results, errors and final bytes agree with fs.promises', async () => {
       }
     }
   });
-  await fc.assert(agrees, { seed: 2300, numRuns: 40, endOnFailure: true });
+  await fc.assert(agrees, { seed: 2300, numRuns: 60, endOnFailure: true });
 });

@@ -21,6 +21,39 @@ test('options decide the result, as in fs.promises', () => {
   expectTypeOf(io.readdir('a', { withFileTypes: true })).toEqualTypeOf<IoOperation<Dirent[]>>();
 });
 
+test('the encoding decides whether a path comes as text or as bytes', () => {
+  const either = encoding as BufferEncoding | 'buffer' | undefined;
+  expectTypeOf(io.mkdtemp('a', either)).toEqualTypeOf<IoOperation<string | Buffer>>();
+  expectTypeOf(io.readlink('a', either)).toEqualTypeOf<IoOperation<string | Buffer>>();
+  expectTypeOf(io.realpath('a', 'buffer')).toEqualTypeOf<IoOperation<Buffer>>();
+  expectTypeOf(io.mkdtemp(Buffer.from('a'))).toEqualTypeOf<IoOperation<string>>();
+  expectTypeOf(io.mkdtemp('a', 'buffer')).toEqualTypeOf<IoOperation<Buffer>>();
+  expectTypeOf(io.readlink('a', { encoding })).toEqualTypeOf<IoOperation<string>>();
+  expectTypeOf(io.readlink('a', { encoding: 'buffer' })).toEqualTypeOf<IoOperation<Buffer>>();
+  expectTypeOf(io.realpath(new URL('file:///a'), null)).toEqualTypeOf<IoOperation<string>>();
+  expectTypeOf(io.realpath('a', either)).toEqualTypeOf<IoOperation<string | Buffer>>();
+  expectTypeOf(io.realpath('a', { encoding: either })).toEqualTypeOf<IoOperation<string | Buffer>>();
+  // @ts-expect-error Not an encoding.
+  io.readlink('a', 'utf9');
+});
+
+test('the operations that only have an effect send nothing, and can be linked', () => {
+  const all = io.link(
+    io.access('a', 4),
+    io.chmod('a', '600'),
+    io.copyFile('a', Buffer.from('b'), 1),
+    io.rm('a', { recursive: true, force: true, maxRetries: 1, retryDelay: 1 }),
+    io.rmdir('a'),
+    io.symlink('a', 'b', 'junction'),
+    io.utimes('a', new Date(), '1'),
+  );
+  expectTypeOf(all).toEqualTypeOf<Sender<[void, void, void, void, void, void, void], IoError>>();
+  // @ts-expect-error Only `rm` has it.
+  io.rmdir('a', { force: true });
+  // @ts-expect-error The mode is required.
+  io.chmod('a');
+});
+
 test('operations are senders that declare their errors', () => {
   const use = (opened: IoFile) => opened.read(io.allocate(1), 0n);
   expectTypeOf(typesOf(bracket(io.open('a'), use, (opened) => opened.close()))).toEqualTypeOf<[number, IoError]>();

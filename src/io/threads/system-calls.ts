@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import { join, sep } from 'node:path';
 import type { CallName } from '../backend.js';
 import { flattenDirent, flattenStats } from './metadata.js';
+import { rm, rmdir } from './remove.js';
 
 /** Node's own limit, for one read and for a whole file. */
 const MOST_BYTES = 2 ** 31 - 1;
@@ -163,4 +164,15 @@ export const SYSTEM_CALLS: Record<CallName, (operand: Operand, ...args: never[])
     fs.mkdirSync(path, { mode: mode ?? 0o777, recursive: recursive ?? false }),
   rename: (_, from: fs.PathLike, to: fs.PathLike) => fs.renameSync(from, to),
   unlink: (_, path: fs.PathLike) => fs.unlinkSync(path),
+  rm: (_, path: string | Buffer, options?: fs.RmOptions) => rm(path, options),
+  rmdir: (_, path: string | Buffer, options?: fs.RmOptions) => rmdir(path, options),
+  mkdtemp: (_, prefix: string, encoding?: BufferEncoding) => fs.mkdtempSync(prefix, { encoding }),
+  copyFile: (_, from: fs.PathLike, to: fs.PathLike, mode?: number) => fs.copyFileSync(from, to, mode),
+  symlink: (_, target: fs.PathLike, path: fs.PathLike, type?: fs.symlink.Type) => fs.symlinkSync(target, path, type),
+  readlink: (_, path: fs.PathLike, encoding?: BufferEncoding) => fs.readlinkSync(path, { encoding }),
+  // Like `fs.promises`, this asks the system. Plain `realpathSync` drops each `..` before it follows any link.
+  realpath: (_, path: fs.PathLike, encoding?: BufferEncoding) => fs.realpathSync.native(path, { encoding }),
+  access: (_, path: fs.PathLike, mode?: number) => fs.accessSync(path, mode),
+  chmod: (_, path: fs.PathLike, mode: fs.Mode) => fs.chmodSync(path, mode),
+  utimes: (_, path: fs.PathLike, atime: fs.TimeLike, mtime: fs.TimeLike) => fs.utimesSync(path, atime, mtime),
 };

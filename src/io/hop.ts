@@ -1,0 +1,20 @@
+import type { Fiber, Next, Place, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import { definePlace } from '../core/place.js';
+import type { Scheduler, Sender } from '../core/protocol.js';
+import { arrive } from '../core/queued-place.js';
+import { makeLeaf } from '../core/sender.js';
+import { isShieldedHop } from '../core/shield.js';
+
+/** Makes a queue a place, and returns the sender that moves there by way of `roundTrip`. */
+export function defineHop(scheduler: Scheduler, roundTrip: Step): Sender<never> {
+  const afterRoundTrip = (fiber: Fiber): void => void (fiber.channel === VALUE && arrive(fiber, place));
+  const hop = makeLeaf((fiber): Next => {
+    // A hop that carries an outcome must not fail, and is on the right thread already.
+    if (isShieldedHop(fiber)) return arrive(fiber, place);
+    fiber.push(afterRoundTrip, undefined, undefined);
+    return roundTrip;
+  }, undefined);
+  const place: Place = definePlace({ scheduler, hop, coversThread: true, remote: undefined });
+  return hop;
+}
