@@ -23,8 +23,8 @@ export interface IoFile extends AsyncDisposable {
    */
   read(buffer: ArrayBufferView, position?: number | bigint | null): IoOperation<number>;
   /**
-   * Writes `data`, a string as UTF-8, and sends the number of bytes written, which may be fewer than all. Linked with
-   * other operations, it writes all or fails.
+   * Writes `data`, a string as UTF-8, in one system call, and sends the number of bytes written, which may be fewer than
+   * all. Linked with other operations, it writes all or fails.
    */
   write(data: string | ArrayBufferView, position?: number | bigint | null): IoOperation<number>;
   /** The file's metadata. */

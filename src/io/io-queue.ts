@@ -73,7 +73,7 @@ export class IoQueue implements Scheduler<ClosedError> {
     return this.writeWhole('IoQueue.writeFile', 'w', path, data, options);
   }
 
-  /** As `writeFile`, at the end of the file. */
+  /** As `writeFile`, at the end of the file. The data goes in one system call, so concurrent appends do not mix. */
   appendFile(
     path: PathLike,
     data: string | ArrayBufferView,

@@ -4,59 +4,19 @@ import fs from 'node:fs';
 import { join, sep } from 'node:path';
 import type { CallName } from '../backend.js';
 import { flattenDirent, flattenStats } from './metadata.js';
+import type { Operand } from './operand.js';
 import { rm, rmdir } from './remove.js';
+import { inOnePiece, isAppending, write, writeAll } from './writes.js';
 
 /** Node's own limit, for one read and for a whole file. */
 const MOST_BYTES = 2 ** 31 - 1;
 const LEAST_GROWTH = 64 * 1024;
-
-/** A call's view of its bytes. */
-export interface Operand {
-  readonly fd: number;
-  readonly position: number;
-  readonly length: number;
-  /** The bytes, if this thread can reach them. */
-  readonly bytes: Uint8Array | undefined;
-  readonly isLinked: boolean;
-  /** Calls `consume` with the bytes, in one piece or in several, for as long as it returns true. */
-  feed(consume: (chunk: Uint8Array) => boolean): void;
-}
 
 function read({ fd, position, bytes, length }: Operand): number | Buffer {
   if (length === 0) return 0;
   const target = bytes ?? Buffer.allocUnsafeSlow(Math.min(length, MOST_BYTES));
   const count = fs.readSync(fd, target, 0, target.length, position);
   return bytes === undefined ? (target as Buffer).subarray(0, count) : count;
-}
-
-function writeAll(operand: Operand, fd: number, position: number): number {
-  let total = 0;
-  operand.feed((chunk) => {
-    for (let done = 0; done < chunk.length;) {
-      done += fs.writeSync(fd, chunk, done, chunk.length - done, position < 0 ? null : position + total + done);
-    }
-    total += chunk.length;
-    return true;
-  });
-  return total;
-}
-
-function write(operand: Operand): number {
-  const { fd, position } = operand;
-  // Nobody sees the count before the next call runs, which might rename half a file over a whole one.
-  if (operand.isLinked) return writeAll(operand, fd, position);
-  let written = 0;
-  try {
-    operand.feed((chunk) => {
-      const count = fs.writeSync(fd, chunk, 0, chunk.length, position < 0 ? null : position + written);
-      written += count;
-      return count === chunk.length;
-    });
-  } catch (error) {
-    // As with one system call, what was written has to be reported. The next write meets the error.
-    if (written === 0) throw error;
-  }
-  return written;
 }
 
 function withFile<T>(fd: number, use: (fd: number) => T): T {
@@ -109,7 +69,8 @@ function readFile({ bytes }: Operand, path: fs.PathLike, flag: fs.OpenMode | und
 
 function writeFile(operand: Operand, path: fs.PathLike, flag: fs.OpenMode, mode?: fs.Mode, flush?: boolean): void {
   withFile(fs.openSync(path, flag, mode), (fd) => {
-    writeAll(operand, fd, -1);
+    // Only a file that is appended to can be shared with other writers, so the others are spared the copy.
+    writeAll(isAppending(flag) ? inOnePiece(operand) : operand.feed, fd, -1);
     if (flush) fs.fsyncSync(fd);
   });
 }
