@@ -7,14 +7,14 @@ import { parseArgs } from 'node:util';
 import { letValue, mapConcurrent, portableModule, run, then, uponError } from 'senders';
 import { IoQueue } from 'senders/io';
 import { WorkerPool } from 'senders/pool';
-import { explain, formatLine, Progress, warn } from './output.js';
+import { explain, formatLine, print, Progress, warn } from './output.js';
 import { walk } from './walk.js';
 
 const USAGE = `Usage: npm start -- [DIR]
 
 Prints the SHA-256 of every regular file under DIR in sha256sum's format, sorted by path.
 DIR is the installed TypeScript package by default. Symbolic links under it are not followed.
-Exits with 1 if a path could not be read, and with 2 on wrong arguments.`;
+Exits with 1 if a path could not be read or the output could not be written, and with 2 on wrong arguments.`;
 
 /** @type {typeof import('./files.js')} */
 const files = portableModule(new URL('./files.js', import.meta.url));
@@ -68,7 +68,7 @@ function installedTypeScript() {
 
 const { values, positionals } = readArguments();
 if (values.help) {
-  console.log(USAGE);
+  await print(`${USAGE}\n`);
   process.exit(0);
 }
 if (positionals.length > 1) exitWithUsage(`expected one directory, got ${positionals.length}`);
@@ -76,16 +76,10 @@ if (positionals.length > 1) exitWithUsage(`expected one directory, got ${positio
 // npm runs scripts from the top of the package, but a relative DIR starts where the user is.
 if (process.env.npm_lifecycle_event === 'start' && process.env.INIT_CWD) process.chdir(process.env.INIT_CWD);
 
-process.stdout.on('error', (error) => {
-  // A reader that has had enough, such as `head`, needs no message.
-  if (error.code !== 'EPIPE') console.error(`checksum: cannot write the output: ${error.message}`);
-  process.exit(1);
-});
-
 const { results, skipped } = await run(checksumTree(positionals[0] ?? installedTypeScript()));
 
 const hashed = results.filter(({ digest }) => digest);
-process.stdout.write(Buffer.concat(hashed.map(({ digest, path }) => formatLine(digest, path))));
+await print(Buffer.concat(hashed.map(({ digest, path }) => formatLine(digest, path))));
 for (const { path, kind } of skipped) warn(path, `skipped, because it is ${kind}`);
 for (const { path, problem } of results.filter(({ digest }) => !digest)) {
   warn(path, `cannot read: ${problem}`);

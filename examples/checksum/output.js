@@ -1,4 +1,6 @@
 // What the user sees. Latin-1 maps each byte to one character and back, so names pass through unchanged.
+import { writeFileSync } from 'node:fs';
+import { Socket } from 'node:net';
 import { getSystemErrorMap } from 'node:util';
 
 const ESCAPES = { '\\': '\\\\', '\n': '\\n', '\r': '\\r' };
@@ -10,6 +12,23 @@ export function formatLine(digest, path) {
   const name = path.toString('latin1');
   const escaped = name.replace(/[\\\n\r]/g, (character) => ESCAPES[character]);
   return Buffer.from(`${escaped === name ? '' : '\\'}${digest}  ${escaped}\n`, 'latin1');
+}
+
+/** Writes all of `data` to stdout, or exits with 1. */
+export async function print(data) {
+  const { stdout } = process;
+  try {
+    // Node's stream for a file drops what a short write leaves over, as on a full disk, and reports nothing. The one for
+    // a pipe or a terminal does not, and can wait for a slow reader.
+    if (!(stdout instanceof Socket)) return writeFileSync(stdout.fd, data);
+    await new Promise((resolve, reject) => {
+      stdout.once('error', reject).write(data, (error) => (error ? reject(error) : resolve()));
+    });
+  } catch (error) {
+    // A reader that has had enough, such as `head`, needs no message.
+    if (error.code !== 'EPIPE') console.error(`checksum: cannot write the output: ${error.message}`);
+    process.exit(1);
+  }
 }
 
 /** The operating system's words for a failed call. Any other error is not about a path, and is thrown on. */

@@ -114,6 +114,32 @@ describe('checksum', () => {
     });
   });
 
+  describe('with a long list', () => {
+    const inShell = (script: string, ...args: string[]) => {
+      const names = Array.from({ length: 400 }, (_, index) => `tree/${'n'.repeat(200)}${index}`);
+      const cwd = makeTree(Object.fromEntries(names.map((name) => [name, ''])));
+      return runCommand('bash', ['-c', script, 'bash', process.execPath, main, ...args], { cwd });
+    };
+
+    it.each([
+      ['fits only in part', 'ulimit -f 4; "$@" >sums', 'tree', 'EFBIG'],
+      ['fits only in part after what is there', 'ulimit -f 1; printf %1000s >sums; "$@" >>sums', '--help', 'EFBIG'],
+      ['does not fit at all', '"$@" >/dev/full', 'tree', 'ENOSPC'],
+    ])('fails if its output %s', async (_, script, argument, problem) => {
+      const stderr = expect.stringMatching(`^checksum: cannot write the output: ${problem}.*\n$`);
+      expect(await inShell(script, argument)).toMatchObject({ stderr, code: 1 });
+    });
+
+    it('writes more than a pipe holds', async () => {
+      const result = await inShell('set -o pipefail; "$@" | wc -l', 'tree');
+      expect(result).toMatchObject({ stdout: '400\n', stderr: '', code: 0 });
+    });
+
+    it('fails without a message if the reader leaves', async () => {
+      expect(await inShell('set -o pipefail; "$@" | true', 'tree')).toMatchObject({ stderr: '', code: 1 });
+    });
+  });
+
   it.each([[['a', 'b']], [['--fast']]])('shows its usage for %j', async (args) => {
     expect(await checksum(root, ...args)).toMatchObject({ stderr: expect.stringContaining('Usage:'), code: 2 });
   });
