@@ -4,7 +4,13 @@ import type { PathLike, RmOptions, TimeLike } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
 import { checkCount, wrongType } from '../util/checks.js';
-import type { NameOptions } from './options.js';
+import { nodeReads } from './newer-options.js';
+import type { NameOptions, ReadFileOptions } from './options.js';
+
+interface StatOptions {
+  readonly bigint?: boolean | undefined;
+  readonly throwIfNoEntry?: boolean | undefined;
+}
 
 /** It has the code of Node's own error, so that a handler written for `fs.promises` knows it. */
 function invalidType(caller: string, expected: string, value: unknown): TypeError {
@@ -33,6 +39,18 @@ export function toOptions<O extends object>(caller: string, options: O | string 
   const given = withEncoding(caller, options);
   if (given.signal === undefined) return given as Partial<O>;
   throw new TypeError(`${caller}: there is no option "signal". Use .pipe(stopWhen(signal)).`);
+}
+
+export function toStatArguments(method: 'stat' | 'lstat', path: PathLike, options: StatOptions | undefined): unknown[] {
+  const caller = method === 'stat' ? 'IoQueue.stat' : 'IoQueue.lstat';
+  const { bigint, throwIfNoEntry } = toOptions(caller, options);
+  return [toPath(caller, path), bigint, throwIfNoEntry !== false || !nodeReads(method, 'throwIfNoEntry')];
+}
+
+export function toReadOptions(options: ReadFileOptions | BufferEncoding | null | undefined): ReadFileOptions {
+  const given = toOptions<ReadFileOptions & { buffer?: unknown }>('IoQueue.readFile', options);
+  if (given.buffer === undefined || !nodeReads('readFile', 'buffer')) return given;
+  throw new TypeError('IoQueue.readFile: there is no option "buffer". Open the file, and use file.read(buffer).');
 }
 
 export function toEncoding(caller: string, options: NameOptions | undefined): string | undefined {
@@ -70,4 +88,24 @@ export function toOffset(caller: string, name: string, value: number | bigint): 
 
 export function toPosition(caller: string, position: number | bigint | null | undefined): number {
   return position == null || position === -1 || position === -1n ? -1 : toOffset(caller, 'position', position);
+}
+
+/**
+ * Refuses the further arguments of `FileHandle`'s `read` and `write`. Ignoring them would take an offset for a position,
+ * and so use the wrong part of the file. Those that ask for what happens anyway are let through.
+ */
+export function checkNoRange(caller: string, bytes: Uint8Array, offset: unknown, [length, position]: unknown[]): void {
+  const hasPosition = typeof position === 'number' || typeof position === 'bigint';
+  if (typeof length !== 'number' && !hasPosition) return;
+  const isWhole = !offset && (length ?? bytes.length) === bytes.length;
+  if (isWhole && (hasPosition ? Number(position) : -1) === (offset ?? -1)) return;
+  throw new TypeError(
+    `${caller}: there is no offset or length. Pass (buffer.subarray(offset, offset + length), position).`,
+  );
+}
+
+/** Refuses the encoding that `FileHandle.write` takes after the position, unless it is the one that is used anyway. */
+export function checkNoEncoding(caller: string, encoding: unknown): void {
+  if (typeof encoding !== 'string' || !Buffer.isEncoding(encoding) || /^utf-?8$/i.test(encoding)) return;
+  throw new TypeError(`${caller}: a string is written as UTF-8. Pass Buffer.from(text, ${JSON.stringify(encoding)}).`);
 }

@@ -1,6 +1,6 @@
 import type { BigIntStats, Stats } from 'node:fs';
 import { run } from '../algorithms/run.js';
-import { toBytes, toData, toOffset, toOptions, toPosition } from './arguments.js';
+import { checkNoEncoding, checkNoRange, toBytes, toData, toOffset, toOptions, toPosition } from './arguments.js';
 import { fileCall, type Descriptor } from './descriptor.js';
 import { operation, type IoOperation } from './operation.js';
 import type { RequestTracker } from './request-tracker.js';
@@ -46,13 +46,16 @@ export class OpenFile implements IoFile {
     private readonly file: Descriptor,
   ) {}
 
-  read(buffer: ArrayBufferView, position?: number | bigint | null): IoOperation<number> {
+  read(buffer: ArrayBufferView, position?: number | bigint | null, ...rest: unknown[]): IoOperation<number> {
     const bytes = toBytes('IoFile.read', buffer, 'a Buffer, a typed array or a DataView to read into');
+    checkNoRange('IoFile.read', bytes, position, rest);
     return operation(this.tracker, fileCall('read', this.file, undefined, bytes, toPosition('IoFile.read', position)));
   }
 
-  write(data: string | ArrayBufferView, position?: number | bigint | null): IoOperation<number> {
+  write(data: string | ArrayBufferView, position?: number | bigint | null, ...rest: unknown[]): IoOperation<number> {
     const bytes = toData('IoFile.write', data);
+    if (typeof data === 'string') checkNoEncoding('IoFile.write', rest[0]);
+    else checkNoRange('IoFile.write', bytes, position, rest);
     return operation(
       this.tracker,
       fileCall('write', this.file, undefined, bytes, toPosition('IoFile.write', position)),

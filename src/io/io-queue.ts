@@ -1,12 +1,31 @@
-import type { BigIntStats, Dirent, Mode, OpenMode, PathLike, RmOptions, Stats, TimeLike } from 'node:fs';
-import type { BufferEncodingOption, EncodingOption } from 'node:fs';
+import type {
+  BigIntStats,
+  BufferEncodingOption,
+  Dirent,
+  EncodingOption,
+  Mode,
+  OpenMode,
+  PathLike,
+  RmOptions,
+  Stats,
+  TimeLike,
+} from 'node:fs';
 import type { ClosedError } from '../core/errors.js';
 import type { Step } from '../core/fiber.js';
 import type { Scheduler, Sender, ValueOf } from '../core/protocol.js';
 import { MAX_THREADS, MAX_SLOTS } from '../threads/shared-task-queue.js';
 import { checkCount, checkNames, checkOptions } from '../util/checks.js';
 import type { CloseOptions } from '../util/shutdown.js';
-import { toData, toEncoding, toOptions, toPath, toRemoval, toTime } from './arguments.js';
+import {
+  toData,
+  toEncoding,
+  toOptions,
+  toPath,
+  toReadOptions,
+  toRemoval,
+  toStatArguments,
+  toTime,
+} from './arguments.js';
 import type { CallName, IoStats } from './backend.js';
 import { fileCall } from './descriptor.js';
 import { defineHop } from './hop.js';
@@ -60,7 +79,7 @@ export class IoQueue implements Scheduler<ClosedError> {
   ): IoOperation<string>;
   readFile(path: PathLike, options?: ReadFileOptions | BufferEncoding | null): IoOperation<string | Buffer>;
   readFile(path: PathLike, options?: ReadFileOptions | BufferEncoding | null): IoOperation<never> {
-    const { flag, encoding } = toOptions('IoQueue.readFile', options);
+    const { flag, encoding } = toReadOptions(options);
     return this.call('readFile', [toPath('IoQueue.readFile', path), flag, encoding]);
   }
 
@@ -82,18 +101,29 @@ export class IoQueue implements Scheduler<ClosedError> {
     return this.writeWhole('IoQueue.appendFile', 'a', path, data, options);
   }
 
-  /** A file's metadata. It follows symbolic links. */
+  /**
+   * A file's metadata. It follows symbolic links. With `throwIfNoEntry: false` a missing file gives `undefined`, on the
+   * versions of Node whose `fs.promises` has that option.
+   */
   stat(path: PathLike, options?: { readonly bigint?: false | undefined }): IoOperation<Stats>;
+  stat(
+    path: PathLike,
+    options: { readonly bigint?: false | undefined; readonly throwIfNoEntry: false },
+  ): IoOperation<Stats | undefined>;
+  stat(
+    path: PathLike,
+    options: { readonly bigint: true; readonly throwIfNoEntry: false },
+  ): IoOperation<BigIntStats | undefined>;
   stat(path: PathLike, options: { readonly bigint: true }): IoOperation<BigIntStats>;
   stat(path: PathLike, options?: { readonly bigint?: boolean | undefined }): IoOperation<never> {
-    return this.call('stat', [toPath('IoQueue.stat', path), toOptions('IoQueue.stat', options).bigint]);
+    return this.call('stat', toStatArguments('stat', path, options));
   }
 
   /** As `stat`, of a symbolic link itself. */
   lstat(path: PathLike, options?: { readonly bigint?: false | undefined }): IoOperation<Stats>;
   lstat(path: PathLike, options: { readonly bigint: true }): IoOperation<BigIntStats>;
   lstat(path: PathLike, options?: { readonly bigint?: boolean | undefined }): IoOperation<never> {
-    return this.call('lstat', [toPath('IoQueue.lstat', path), toOptions('IoQueue.lstat', options).bigint]);
+    return this.call('lstat', toStatArguments('lstat', path, options));
   }
 
   /** A folder's entries: names, or `Dirent`s with `withFileTypes`. */
@@ -109,7 +139,7 @@ export class IoQueue implements Scheduler<ClosedError> {
   ): IoOperation<string[]>;
   readdir(path: PathLike, options?: ReaddirOptions | string | null): IoOperation<never> {
     const { encoding, withFileTypes, recursive } = toOptions('IoQueue.readdir', options);
-    return this.call('readdir', [toPath('IoQueue.readdir', path), encoding, withFileTypes, recursive]);
+    return this.call('readdir', [toPath('IoQueue.readdir', path), encoding, !!withFileTypes, !!recursive]);
   }
 
   /** With `recursive`, sends the first directory that it made, if any. */

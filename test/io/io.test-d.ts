@@ -21,6 +21,17 @@ test('options decide the result, as in fs.promises', () => {
   expectTypeOf(io.readdir('a', { withFileTypes: true })).toEqualTypeOf<IoOperation<Dirent[]>>();
 });
 
+test('only a stat that may find no entry may send undefined', () => {
+  expectTypeOf(io.stat('a', { throwIfNoEntry: false })).toEqualTypeOf<IoOperation<Stats | undefined>>();
+  expectTypeOf(io.stat('a', { bigint: true, throwIfNoEntry: false })).toEqualTypeOf<
+    IoOperation<BigIntStats | undefined>
+  >();
+  expectTypeOf(io.stat('a', { bigint: true })).toEqualTypeOf<IoOperation<BigIntStats>>();
+  expectTypeOf(io.stat('a', JSON.parse('{}'))).toEqualTypeOf<IoOperation<Stats>>();
+  expectTypeOf<Parameters<IoQueue['stat']>[1]>().toEqualTypeOf<{ readonly bigint: true }>();
+  expectTypeOf<ReturnType<IoQueue['stat']>>().toEqualTypeOf<IoOperation<BigIntStats>>();
+});
+
 test('the encoding decides whether a path comes as text or as bytes', () => {
   const either = encoding as BufferEncoding | 'buffer' | undefined;
   expectTypeOf(io.mkdtemp('a', either)).toEqualTypeOf<IoOperation<string | Buffer>>();

@@ -20,7 +20,8 @@ const KINDS = {
 
 let bigIntPrototype: object | undefined;
 
-export function flattenStats(stats: Stats | BigIntStats): Fields {
+export function flattenStats(stats: Stats | BigIntStats | undefined): Fields | undefined {
+  if (stats === undefined) return undefined;
   const fields: Fields = { ...stats };
   // Newer versions of Node make the dates on demand, and have none here.
   for (const key of DATES) if (key in fields) fields[key] = (fields[key] as Date).getTime();
@@ -36,7 +37,8 @@ function anyBigIntStats(): BigIntStats {
   }
 }
 
-export function reviveStats(fields: Fields): unknown {
+export function reviveStats(fields: Fields | undefined): unknown {
+  if (fields === undefined) return undefined;
   for (const key of DATES) if (key in fields) fields[key] = new Date(fields[key] as number);
   if (typeof fields.size !== 'bigint') return Object.setPrototypeOf(fields, fs.Stats.prototype);
   // Node does not export this class.

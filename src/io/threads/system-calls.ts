@@ -99,7 +99,7 @@ function readdir(
   path: fs.PathLike,
   encoding: BufferEncoding,
   withFileTypes: true,
-  recursive = false,
+  recursive: boolean,
 ): unknown {
   if (withFileTypes && recursive) return walk(path, encoding).map(flattenDirent);
   const entries = fs.readdirSync(path, { encoding, withFileTypes, recursive });
@@ -118,8 +118,10 @@ export const SYSTEM_CALLS: Record<CallName, (operand: Operand, ...args: never[])
   fdatasync: ({ fd }) => fs.fdatasyncSync(fd),
   readFile,
   writeFile,
-  stat: (_, path: fs.PathLike, bigint?: boolean) => flattenStats(fs.statSync(path, { bigint })!),
-  lstat: (_, path: fs.PathLike, bigint?: boolean) => flattenStats(fs.lstatSync(path, { bigint })!),
+  stat: (_, path: fs.PathLike, bigint: boolean | undefined, throwIfNoEntry: boolean) =>
+    flattenStats(fs.statSync(path, { bigint, throwIfNoEntry })),
+  lstat: (_, path: fs.PathLike, bigint: boolean | undefined, throwIfNoEntry: boolean) =>
+    flattenStats(fs.lstatSync(path, { bigint, throwIfNoEntry })),
   readdir,
   mkdir: (_, path: fs.PathLike, mode?: fs.Mode, recursive?: boolean) =>
     fs.mkdirSync(path, { mode: mode ?? 0o777, recursive: recursive ?? false }),
