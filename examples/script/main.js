@@ -1,50 +1,54 @@
-// Prints the size of each URL, plain and gzipped. The main thread has no `await`: it blocks while a pool does the work.
-import { parseArgs } from 'node:util';
-import { mapConcurrent, portableModule, retry, syncWait, taskFn, timeout } from 'senders';
-import { WorkerPool } from 'senders/pool';
+// Backs up git repositories, each into one bundle file. There is no `await`: the script blocks while git runs.
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { bracket, ensure, mapConcurrent, retry, syncWait, task, taskFn, timeout } from 'senders';
+import { IoQueue } from 'senders/io';
+import { exec } from 'senders/process';
+import { readArguments } from './arguments.js';
+import { Progress } from './progress.js';
 
-const THREADS = 2;
+const { repositories, destination, jobs, limit } = readArguments();
+const io = new IoQueue();
+const progress = new Progress(repositories.length);
 
-function readArguments() {
+const remove = (path) => io.rm(path, { recursive: true, force: true });
+const git = (...args) => exec('git', args, { env: { ...process.env, GIT_TERMINAL_PROMPT: '0' } });
+
+/** Runs `use` with a new folder, which is removed however that ends. */
+const inTemporaryFolder = (use) => bracket(io.mkdtemp(join(tmpdir(), 'backup-')), use, remove);
+
+const backUp = taskFn(function* ({ address, name }, folder) {
+  const [clone, bundle, target] = [join(folder, 'clone'), join(folder, name), resolve(destination, name)];
+  yield* git('clone', '--quiet', '--mirror', '--', address, clone);
+  yield* git('-C', clone, 'bundle', 'create', '--quiet', bundle, '--all');
+  // The last backup is replaced only by a whole one.
+  const part = `${target}.part`;
+  yield* io.link(io.copyFile(bundle, part), io.rename(part, target)).pipe(ensure(() => remove(part)));
+  return target;
+});
+
+const backUpAndReport = taskFn(function* (repository) {
+  progress.begin(repository.name);
   try {
-    const options = { timeout: { type: 'string', default: '10000' } };
-    const { values, positionals: urls } = parseArgs({ options, allowPositionals: true });
-    const limit = Number(values.timeout);
-    if (!(limit > 0)) throw new Error('--timeout takes a positive number of milliseconds.');
-    if (urls.length === 0) throw new Error('Give at least one URL.');
-    for (const url of urls) if (!URL.canParse(url)) throw new Error(`${url} is not a URL.`);
-    return { urls, limit };
-  } catch (error) {
-    console.error(`${error.message}\nUsage: node examples/script/main.js [--timeout MS] URL...`);
-    process.exit(2);
-  }
-}
-
-const { urls, limit } = readArguments();
-const pool = new WorkerPool({ threads: THREADS });
-const steps = portableModule(new URL('./steps.js', import.meta.url));
-
-/** A timeout, a broken connection or a 5xx may pass; a 4xx will not. */
-const mayPass = (error) => error.status === undefined || error.status >= 500;
-
-const report = taskFn(function* (url) {
-  try {
-    const { bytes, gzipped } = yield* pool.call(steps.weigh, url).pipe(
+    const target = yield* inTemporaryFolder((folder) => backUp(repository, folder)).pipe(
       timeout(limit), // for each try, since it comes before retry
-      retry({ attempts: 3, delay: 50, jitter: true, when: mayPass }),
+      retry({ attempts: 3, delay: 100, jitter: true, when: (error) => error.code !== 'ENOENT' }),
     );
-    return { ok: true, line: `${bytes}\t${gzipped}\t${url}` };
+    progress.end(repository.name, () => console.log(target));
   } catch (error) {
-    return { ok: false, line: `${url}: ${error.cause?.message ?? error.message}` };
+    progress.end(repository.name, () => console.error(`${repository.address}: ${error.message}`));
+    process.exitCode = 1;
   }
 });
 
-// No more at a time than there are threads, so that no try spends its time limit in the pool's queue.
-for (const { ok, line } of syncWait(mapConcurrent(urls, report, { concurrency: THREADS }))) {
-  if (ok) {
-    console.log(line);
-  } else {
-    console.error(line);
-    process.exitCode = 1;
-  }
+try {
+  syncWait(
+    task(function* () {
+      yield* io.mkdir(destination, { recursive: true });
+      yield* mapConcurrent(repositories, backUpAndReport, { concurrency: jobs });
+    }),
+  );
+} catch (error) {
+  console.error(error.message);
+  process.exitCode = 1;
 }

@@ -4,7 +4,7 @@ import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, wron
 import type { CommandPlan } from './children/command.js';
 
 /**
- * Options of {@link (exec:1)}.
+ * Options of `exec`.
  *
  * @example
  * ```ts

@@ -7,7 +7,7 @@ import type { Exit } from './children/command.js';
 import type { ExecPlan } from './exec-options.js';
 
 /**
- * What {@link (exec:1)} sends. Nothing is trimmed.
+ * What `exec` sends. Nothing is trimmed.
  *
  * @example
  * ```ts

@@ -1,8 +1,6 @@
-// What a worker process and its host thread say to each other, over one socket.
+// What a worker process and its parent say to each other, over one socket.
 //
 //   frame = length of the rest (4 bytes) | type (1) | length of the header (4) | header, as JSON | value
-//
-// The host reads only the type. The caller and the worker write and read the rest.
 import { Buffer } from 'node:buffer';
 import type { Completion } from '../core/outcome.js';
 import { isSmallJson } from '../wire/json-value.js';
@@ -37,7 +35,7 @@ const MOST_BYTES = 2 ** 31 - 1;
 /** V8's form begins with this byte, which UTF-8 never has. */
 const SERIALIZED = 0xff;
 
-/** Throws if the value cannot be cloned. The frame has its memory to itself, so it can be moved to another thread. */
+/** Throws if the value cannot be cloned. The frame has its memory to itself, so posting it to a thread takes nothing else along. */
 export function makeFrame(type: number, header: unknown = null, value?: unknown): Uint8Array {
   const text = JSON.stringify(header);
   const body = value === undefined ? '' : isSmallJson(value) ? JSON.stringify(value) : serializeValue(value);

@@ -3,7 +3,7 @@ import { withPinnedImports, withPinnedPreloads } from '../pool/preloads.js';
 import { planLaunch } from '../threads/launch.js';
 import { withoutFlags } from '../threads/node-flags.js';
 import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, wrongType } from '../util/checks.js';
-import type { PoolPlan } from './host/messages.js';
+import type { PoolPlan } from './children/worker-processes.js';
 import { source } from './worker/main.generated.js';
 
 /**
@@ -42,5 +42,7 @@ export function readPoolPlan(options: ProcessPoolOptions): PoolPlan {
   const flags = launch.inherits.execArgv
     ? withPinnedImports(withoutFlags(launch.execArgv, (name) => CALLERS_OWN.test(name)))
     : launch.execArgv;
-  return { processes, killAfter, env: launch.env as NodeJS.ProcessEnv, execArgv: flags, source };
+  const { NODE_OPTIONS, ...others } = launch.env as NodeJS.ProcessEnv;
+  const env = NODE_OPTIONS ? { ...others, NODE_OPTIONS } : others;
+  return { processes, killAfter, env, execArgv: flags, source };
 }

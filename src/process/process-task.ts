@@ -6,15 +6,14 @@ import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { CopiedBulk } from '../remote/copied-bulk.js';
 import { isBulk, type Program } from '../remote/program.js';
 import { RoundTrip } from '../remote/round-trip.js';
-import { lostWith, type Ending } from '../threads/thread-set.js';
 import type { Shutdown } from '../util/shutdown.js';
 import { describeField, isError } from '../wire/error-form.js';
 import { cannotCross } from '../wire/packed-value.js';
+import type { WorkerEnd } from './children/worker-process.js';
+import type { Loss, TaskListener } from './children/worker-processes.js';
 import { headerOf, makeFrame, RESULT, TASK, typeOf, valueOf, type TaskHeader } from './frames.js';
-import type { Hosted } from './host-thread.js';
-import type { FromHost, Loss } from './host/messages.js';
 
-function causeOf({ exitCode, signal, failure }: Loss): unknown {
+function causeOf({ exitCode, signal, failure }: WorkerEnd): unknown {
   try {
     if (failure !== undefined) return valueOf(failure);
   } catch {
@@ -26,13 +25,13 @@ function causeOf({ exitCode, signal, failure }: Loss): unknown {
 
 function lostError(loss: Loss): WorkerLostError {
   const what = loss.why === 'died' ? 'the worker ended in the middle of this task' : 'a worker failed to start';
-  const cause = causeOf(loss);
+  const cause = causeOf(loss.end!);
   const reason = isError(cause) ? cause.message : `it threw ${describeField(cause)}`;
   return ownError(new WorkerLostError(`ProcessPool: ${what} (${reason}).`, { cause }));
 }
 
 /** One round trip to a worker process, as the caller sees it. */
-export class ProcessTask extends RoundTrip implements Hosted {
+export class ProcessTask extends RoundTrip implements TaskListener {
   private readonly bulk: CopiedBulk | undefined;
 
   constructor(
@@ -56,18 +55,18 @@ export class ProcessTask extends RoundTrip implements Hosted {
     }
   }
 
-  hear({ type }: FromHost, body: unknown): boolean {
-    if (type === 'taskLost') this.onLoss(body as Loss);
-    else if (typeOf(body as Uint8Array) === RESULT) this.onResult(body as Uint8Array);
-    else {
-      this.onSuppressed(body as Uint8Array);
-      return false;
-    }
-    return true;
+  onFrame(frame: Uint8Array): void {
+    if (typeOf(frame) === RESULT) this.onResult(frame);
+    else this.onSuppressed(frame);
   }
 
-  hostLost(ending: Ending): void {
-    this.fail(lostWith(ending, 'ProcessPool: its helper thread failed'));
+  onLoss(loss: Loss): void {
+    this.stepsBegun = loss.step + 1;
+    if (this.shutdown.state === 'overdue')
+      this.fail(ownError(new ClosedError("ProcessPool: close() reached its timeout before this task's end.")));
+    else if (loss.why === 'withdrawn') this.completeUnstarted();
+    else if (loss.why === 'killed') this.completeKilled();
+    else this.fail(lostError(loss));
   }
 
   private onResult(frame: Uint8Array): void {
@@ -91,14 +90,5 @@ export class ProcessTask extends RoundTrip implements Hosted {
       errors = [cannotCross('ProcessPool: what the task suppressed', cause)];
     }
     this.fiber.env.suppress(errors);
-  }
-
-  private onLoss(loss: Loss): void {
-    this.stepsBegun = loss.step + 1;
-    if (this.shutdown.state === 'overdue')
-      this.fail(ownError(new ClosedError("ProcessPool: close() reached its timeout before this task's end.")));
-    else if (loss.why === 'withdrawn') this.completeUnstarted();
-    else if (loss.why === 'killed') this.completeKilled();
-    else this.fail(lostError(loss));
   }
 }

@@ -13,11 +13,12 @@ import { isInstance } from '../core/errors.js';
  * );
  * ```
  */
-export class ExecError<Output extends string | Buffer = string> extends Error {
+export class ExecError<Output = string> extends Error {
   override readonly name = 'ExecError';
   readonly code = 'ERR_EXEC';
-  readonly stdout: Output;
-  readonly stderr: Output;
+  // Where the class is only named, as in `letError`, `Output` is `unknown`, and these count as text.
+  readonly stdout: Output extends Buffer ? Output : string;
+  readonly stderr: Output extends Buffer ? Output : string;
   /** `null` if a signal ended it. */
   readonly exitCode: number | null;
   /** `null` if it exited by itself. */

@@ -29,13 +29,17 @@ import {
   type Scheduler,
   type Sender,
 } from 'senders';
-import { beforeAll, describe, expect, it } from 'vitest';
+import { ProcessPool } from 'senders/process';
+import { remoteHandler, remoteScheduler } from 'senders/remote';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { overHttp } from '../remote/http.js';
 import { usePool } from '../support/pools.js';
-import { describeWithRedis, steps, thrownBy, useRigs } from './rig.js';
+import { describeWithRedis, modules, steps, thrownBy, useRigs } from './rig.js';
 
 const { pool } = usePool();
 
 function pipelines(name: string, scheduler: () => Scheduler<unknown>, isOnThisThread: boolean) {
+  const here = `${process.pid} ${threadId}`;
   const there = (sender) => on(scheduler(), sender as Sender<unknown, unknown>);
   const boom = () => justError(new Error('boom'));
 
@@ -76,9 +80,9 @@ function pipelines(name: string, scheduler: () => Scheduler<unknown>, isOnThisTh
   it('runs callbacks there, and later ones back here', async () => {
     const sender = just().pipe(
       continuesOn(scheduler()),
-      then(steps.thread),
+      then(steps.whereAmI),
       continuesOn(microtaskScheduler),
-      then((id) => id === threadId),
+      then((where) => where === here),
     );
     expect(await run(sender)).toBe(isOnThisThread);
   });
@@ -122,6 +126,30 @@ function pipelines(name: string, scheduler: () => Scheduler<unknown>, isOnThisTh
 
 describe('on the microtask scheduler', () => pipelines('microtask', () => microtaskScheduler, true));
 describe('on the pool', () => pipelines('pool', () => pool, false));
+
+describe('on a process pool', () => {
+  const processes = new ProcessPool({ processes: 1 });
+  afterAll(() => processes.close());
+  pipelines('processes', () => processes, false);
+
+  describe('behind a handler', () => {
+    const scheduler = remoteScheduler({ modules, send: remoteHandler({ modules, pool: processes }) });
+    pipelines('handler', () => scheduler, false);
+  });
+});
+
+describe.each([
+  ['a plain handler', undefined],
+  ['a handler with a pool', pool],
+])('over HTTP, with %s', (name, pool) => {
+  let scheduler: Scheduler<unknown>;
+  beforeAll(async () => {
+    const server = await overHttp({ modules, pool });
+    scheduler = server.scheduler;
+    return server.close;
+  });
+  pipelines(name, () => scheduler, pool === undefined);
+});
 
 describeWithRedis('through a queue', () => {
   const newRig = useRigs();

@@ -1,52 +1,125 @@
-// Checked against a real HTTP server on the loopback interface.
+// Checked with the real git, and an HTTP server on the loopback interface that stands for a bad remote.
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { runScript } from '../support/child.js';
+import { runCommand, runScript } from '../support/child.js';
 import { root } from '../support/entry-points.js';
+import { until } from '../support/until.js';
 
-const BODY = 'senders '.repeat(1000);
-const sizes = `${BODY.length}\t${gzipSync(BODY).length}`;
-const script = (...args: string[]) => runScript(join(root, 'examples', 'script', 'main.js'), { args });
+const main = join(root, 'examples', 'script', 'main.js');
+const git = (...args: string[]) => execFileSync('git', args, { encoding: 'utf8' });
 
-/** Answers each path with its statuses in turn, and leaves any further request hanging. */
-async function serve(statuses: Record<string, number[]>) {
-  const server = createServer((request, response) => {
-    const status = statuses[request.url].shift();
-    if (status) response.writeHead(status).end(BODY);
+function setUp() {
+  const cwd = mkdtempSync(join(tmpdir(), 'senders-script-'));
+  onTestFinished(() => rmSync(cwd, { recursive: true, force: true }));
+  const scratch = join(cwd, 'scratch');
+  mkdirSync(scratch);
+  const options = { cwd, env: { TMPDIR: scratch, no_proxy: '*' } };
+  return {
+    cwd,
+    options,
+    script: (...args: string[]) => runScript(main, { ...options, args }),
+    leftovers: () => readdirSync(scratch),
+    /** Gives its one commit. */
+    repository(name: string) {
+      const inIt = ['-C', join(cwd, name), '-c', 'user.name=test', '-c', 'user.email=test@example.com'];
+      git('init', '--quiet', join(cwd, name));
+      git(...inIt, 'commit', '--quiet', '--allow-empty', '--message', name);
+      return git(...inIt, 'rev-parse', 'HEAD').trim();
+    },
+  };
+}
+
+/** Without a status it never answers. */
+async function serve(status?: number) {
+  const counts = { requests: 0, open: 0, mostOpen: 0 };
+  const server = createServer((_, response) => {
+    counts.requests++;
+    counts.mostOpen = Math.max(counts.mostOpen, ++counts.open);
+    response.on('close', () => counts.open--);
+    if (status) response.writeHead(status).end();
   }).listen(0, '127.0.0.1');
   onTestFinished(() => server.close().closeAllConnections());
   await once(server, 'listening');
-  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  return { counts, base: `http://127.0.0.1:${(server.address() as AddressInfo).port}` };
 }
 
 describe('examples/script', () => {
-  it('retries a 5xx up to three tries and a 4xx not at all, and reports in order', async () => {
-    const statuses = { '/flaky': [503, 503, 200], '/ok': [200], '/gone': [404, 200], '/down': [500, 500, 502, 200] };
-    const base = await serve(statuses);
-    expect(await script(...Object.keys(statuses).map((path) => base + path))).toMatchObject({
-      stdout: `${sizes}\t${base}/flaky\n${sizes}\t${base}/ok\n`,
-      stderr: `${base}/gone: HTTP 404\n${base}/down: HTTP 502\n`,
-      code: 1,
-    });
-    expect(statuses).toEqual({ '/flaky': [], '/ok': [], '/gone': [200], '/down': [200] });
+  it('has no await', () => {
+    expect(readFileSync(main, 'utf8').replace(/\/\/.*/g, '')).not.toMatch(/\b(await|async)\b/);
   });
 
-  it('gives up on a server that never answers, and exits by itself', async () => {
-    const base = await serve({ '/hangs': [] });
-    const { stdout, stderr, code } = await script('--timeout', '200', `${base}/hangs`);
-    expect({ stdout, code }).toEqual({ stdout: '', code: 1 });
-    expect(stderr).toMatch(/^http:.*\/hangs: .*200 ms.*\n$/);
+  it('makes a bundle of each repository, whatever its name, and leaves nothing else', async () => {
+    const { cwd, script, repository, leftovers } = setUp();
+    const names = ['plain', 'two words; $(true)', '-dash'];
+    const commits = names.map(repository);
+    const { stdout, stderr, code } = await script('--', 'out', ...names);
+    const bundles = names.map((name) => join(cwd, 'out', `${name}.bundle`));
+    expect([stdout.trim().split('\n').sort(), stderr, code]).toEqual([bundles.toSorted(), '', 0]);
+    expect(bundles.map((bundle) => git('bundle', 'list-heads', bundle).slice(0, 40))).toEqual(commits);
+    expect([readdirSync(join(cwd, 'out')).length, leftovers()]).toEqual([3, []]);
+  });
+
+  it('tries a failing one three times, keeps its last backup, goes on with the others and cleans up', async () => {
+    const { cwd, script, repository, leftovers } = setUp();
+    const { base, counts } = await serve(503);
+    repository('good');
+    mkdirSync(join(cwd, 'out'));
+    writeFileSync(join(cwd, 'out', 'down.bundle'), 'the last');
+    const { stderr, code } = await script('out', `${base}/down.git`, 'good');
+    expect(stderr).toMatch(/^http:.*down\.git: exec: git exited with code 128: .*503/);
+    expect([code, counts.requests, leftovers()]).toEqual([1, 3, []]);
+    expect(readdirSync(join(cwd, 'out'))).toEqual(['down.bundle', 'good.bundle']);
+    expect(readFileSync(join(cwd, 'out', 'down.bundle'), 'utf8')).toBe('the last');
+  });
+
+  it("gives up on a server that never answers, and ends git's own children", async () => {
+    const { script, leftovers } = setUp();
+    const { base, counts } = await serve();
+    const { stderr, code } = await script(
+      '--jobs',
+      '2',
+      '--timeout',
+      '400',
+      'out',
+      ...['a', 'b', 'c'].map((name) => `${base}/${name}`),
+    );
+    expect(stderr).toMatch(/^(http:.*400 ms.*\n){3}$/);
+    expect([code, counts.mostOpen, leftovers()]).toEqual([1, 2, []]);
+    await until(() => counts.open === 0);
+  });
+
+  it('shows its progress on a terminal', async () => {
+    const { options, repository } = setUp();
+    ['a', 'b'].forEach(repository);
+    const env = { ...options.env, NODE: process.execPath, MAIN: main };
+    const args = ['--quiet', '--return', '--command', '"$NODE" "$MAIN" --jobs 1 out a b', '/dev/null'];
+    const { stdout, code } = await runCommand('script', args, { ...options, env });
+    expect(stdout).toMatch(/\[0\/2\] a\.bundle[^]*out\/a\.bundle\r\n[^]*\[1\/2\] b\.bundle[^]*out\/b\.bundle\r\n$/);
+    expect(code).toBe(0);
+  });
+
+  it('says so when git is missing', async () => {
+    const { options } = setUp();
+    const { stderr, code } = await runScript(main, { ...options, env: { PATH: options.cwd }, args: ['out', 'a'] });
+    expect([stderr, code]).toEqual([expect.stringMatching(/^a: exec: cannot start git \(ENOENT\)/), 1]);
   });
 
   it.each([
-    [[], 'at least one URL'],
-    [['nonsense'], 'nonsense is not a URL'],
-    [['--timeout', 'soon', 'data:,'], 'positive number'],
+    [['out'], 'at least one repository'],
+    [['out', '.'], 'has no name'],
+    [['out', 'x/a', 'y/a.git'], 'both be a.bundle'],
+    [['--timeout', 'soon', 'out', 'a'], 'positive whole number'],
   ])('refuses the arguments %j', async (args, cause) => {
-    expect(await script(...args)).toMatchObject({ stdout: '', stderr: expect.stringContaining(cause), code: 2 });
+    expect(await setUp().script(...args)).toMatchObject({
+      stdout: '',
+      stderr: expect.stringContaining(cause),
+      code: 2,
+    });
   });
 });

@@ -5,12 +5,14 @@ import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
 import * as s from 'senders';
 import { WorkerPool } from 'senders/pool';
+import { ProcessPool } from 'senders/process';
+import { remoteScheduler } from 'senders/remote';
 import { toObservable } from 'senders/rxjs';
 import * as q from 'senders/sequence';
 import { Cache, CircuitBreaker, ResourcePool } from 'senders/service';
 import { checkScheduler, checkSender, explore, VirtualTime } from 'senders/testing';
 import { afterAll, expect, test } from 'vitest';
-import { describeWithRedis, makeWire, steps, useRigs } from '../bullmq/rig.js';
+import { describeWithRedis, makeWire, modules, steps, useRigs } from '../bullmq/rig.js';
 import { exportsWithCallbacks } from '../docs/callback-exports.js';
 import { makeScratchFolder } from '../support/child.js';
 import { fail, observe } from '../support/observe.js';
@@ -33,7 +35,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 function reporter(result = 'undefined') {
   return new Function(`
     const { threadId } = process.getBuiltinModule('node:worker_threads');
-    process.getBuiltinModule('node:fs').appendFileSync(${JSON.stringify(log)}, threadId + ' ');
+    process.getBuiltinModule('node:fs').appendFileSync(${JSON.stringify(log)}, process.pid + ':' + threadId + ' ');
     return ${result};`);
 }
 
@@ -68,6 +70,14 @@ const uses = {
   task: (make) => onPool(s.task(make(GENERATOR))),
   taskFn: (make) => onPool(s.taskFn(make(GENERATOR))()),
   'WorkerPool.call': (make) => s.run(pool.call(make())),
+  async 'ProcessPool.call'(make) {
+    const processes = new ProcessPool({ processes: 1 });
+    await s.run(processes.call(make())).finally(() => processes.close());
+  },
+  remoteScheduler(make) {
+    const send = make(`Promise.resolve('{"senders":1,"kind":"value","output":"json:7"}')`);
+    return onPool(s.on(remoteScheduler({ modules, send }), s.justFrom(steps.seven)));
+  },
   'WorkerPool.broadcast': (make) => s.run(pool.broadcast(make())),
   'WorkerPool.stream': (make) => s.run(pool.stream(make('[]')).pipe(q.toArray())),
   async WorkerPool(make) {
@@ -132,8 +142,8 @@ const uses = {
 };
 
 function reports() {
-  const threads = new Set(readFileSync(log, 'utf8').match(/\d+/g));
-  return [...threads].map((thread) => (Number(thread) === threadId ? 'The caller' : 'A worker')).join();
+  const threads = new Set(readFileSync(log, 'utf8').match(/\S+/g));
+  return [...threads].map((thread) => (thread === `${process.pid}:${threadId}` ? 'The caller' : 'A worker')).join();
 }
 
 async function whereItRuns(use, mark) {

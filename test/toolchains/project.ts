@@ -15,6 +15,8 @@ export const FEATURES = {
   richValue: true,
   workerError: ['RangeError', 'too large'],
   io: ['some text', 'some text', 'ENOENT'],
+  processes: ['hello', 'hello', 'TimeoutError', 1, 2],
+  remote: [343, 'on a worker'],
 };
 
 /**

@@ -7,21 +7,21 @@ import type { Retire } from '../../threads/thread-set.js';
 import { Watchdog } from '../children/watchdog.js';
 import { Commands } from './commands.js';
 import type { FromHost, Tell, ToHost } from './messages.js';
-import { WorkerProcesses } from './worker-processes.js';
+import { Tasks } from './tasks.js';
 
 /** Resolves once the thread has been told to retire, and has collected all its children. */
 async function serve(brief: Brief): Promise<void> {
   const mailbox = new Mailbox<FromHost, ToHost | Retire>(brief.mailbox);
   const tell: Tell = (message, body) => mailbox.send(message, body);
   const commands = new Commands(tell);
-  let pool: WorkerProcesses | undefined;
+  let tasks: Tasks | undefined;
   let isRetiring = false;
 
   const obey = (message: ToHost | Retire, body: unknown): void => {
-    if (message.type === 'task') pool!.add(message.id, body as Uint8Array, message.isHandler);
-    else if (message.type === 'stopTask') pool!.stop(message.id);
-    else if (message.type === 'openPool') pool = new WorkerProcesses(message.plan, tell);
-    else if (message.type === 'killWorkers') pool!.killAll();
+    if (message.type === 'task') tasks!.start(message.id, body as Uint8Array, message.isHandler);
+    else if (message.type === 'stopTask') tasks!.stop(message.id);
+    else if (message.type === 'openPool') tasks = new Tasks(message.plan, tell);
+    else if (message.type === 'killWorkers') tasks!.workers.killAll();
     else if (message.type === 'exec') commands.start(message.id, message.plan, message.isDeaf);
     else if (message.type === 'retire') isRetiring = true;
     else commands.running.get(message.id)?.[message.type]();
@@ -34,7 +34,7 @@ async function serve(brief: Brief): Promise<void> {
     bell.markAwake();
     if (mail.lower()) mailbox.drain(obey);
   }
-  await pool?.dismissAll();
+  await tasks?.workers.retire();
   await Watchdog.dismissAll();
 }
 

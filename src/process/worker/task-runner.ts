@@ -13,7 +13,7 @@ import { cannotCross } from '../../wire/packed-value.js';
 import { headerOf, makeFrame, RESULT, STEP, STOP, STOPPED_TASK, SUPPRESSED, typeOf, valueOf } from '../frames.js';
 import type { TaskHeader } from '../frames.js';
 
-/** Runs the tasks of a worker process. The host sends the next only once it has the result of the last. */
+/** Runs the tasks of a worker process. The next comes only once the result of the last has arrived. */
 export class TaskRunner implements Owner {
   /** The token of the task in hand. */
   private stop: Token | undefined;

@@ -3,9 +3,11 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { never, portable, portableModule, run, sleep, syncWait, tap, then, timeout, whenAll } from 'senders';
+import { just, never, on, portable, portableModule, run, sleep, syncWait, tap, then, timeout, whenAll } from 'senders';
 import { IoQueue } from 'senders/io';
 import { WorkerPool } from 'senders/pool';
+import { exec, ProcessPool } from 'senders/process';
+import { remoteHandler, remoteScheduler } from 'senders/remote';
 
 const steps = portableModule(new URL('./steps.js', import.meta.url));
 const echo = portable((value) => value);
@@ -34,6 +36,18 @@ async function useFiles() {
   }
 }
 
+async function useProcesses() {
+  const greet = exec('cat', [], { input: 'hello' }).pipe(then(({ stdout }) => stdout));
+  const stopped = await run(exec('sleep', ['100']).pipe(timeout(20))).catch((error) => error.name);
+  const pool = new ProcessPool({ processes: 1 });
+  return [await run(greet), syncWait(greet), stopped, await run(pool.call(echo, 1)), syncWait(pool.call(echo, 2))];
+}
+
+function useRemote(pool) {
+  const there = remoteScheduler({ modules: { steps }, send: remoteHandler({ modules: { steps }, pool }) });
+  return run(on(there, just(7).pipe(then(steps.cube))));
+}
+
 async function main() {
   const pool = new WorkerPool({ threads: 2 });
   const rich = { when: new Date(0), names: new Map([[1n, new Set(['a'])]]), bytes: new Uint8Array(100_000).fill(7) };
@@ -45,6 +59,8 @@ async function main() {
     richValue: isDeepStrictEqual(await run(pool.call(echo, rich)), rich),
     workerError: await run(pool.call(steps.cube, 101)).catch((error) => [error.constructor.name, error.message]),
     io: await useFiles(),
+    processes: await useProcesses(),
+    remote: await useRemote(pool),
   };
 }
 

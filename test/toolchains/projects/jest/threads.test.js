@@ -8,6 +8,7 @@ const { NotPortableError, WorkerLostError } = require('senders');
 const { IoQueue } = require('senders/io');
 const { RingQueue } = require('senders/lockfree');
 const { WorkerPool } = require('senders/pool');
+const { exec, ExecError, ProcessPool } = require('senders/process');
 const { toArray } = require('senders/sequence');
 const { classify, echo, fillWithSquares, worker } = require('./app.js');
 
@@ -29,6 +30,16 @@ describe.each([
     expect(await run(pool.call(classify, 12))).toBe('LARGE EVEN');
     expect(syncWait(pool.call(classify, 3))).toBe('SMALL ODD');
     await expect(run(pool.call(classify, -1))).rejects.toThrow(TypeError);
+  });
+
+  test('child processes answer', async () => {
+    const processes = new ProcessPool({ processes: 1 });
+    expect((await run(exec('echo', ['a']))).stdout).toBe('a\n');
+    expect(() => syncWait(exec('false'))).toThrow(ExecError);
+    expect(await run(processes.call(worker.cube, 2))).toStrictEqual([8, 'on the main thread']);
+    await expect(run(processes.call(classify, -1))).rejects.toThrow(TypeError);
+    expect(syncWait(processes.call(classify, 3))).toBe('SMALL ODD');
+    await processes.close();
   });
 
   test('a portable module runs on a worker, and here', async () => {

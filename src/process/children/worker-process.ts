@@ -1,16 +1,29 @@
-import { spawn } from 'node:child_process';
+import { spawn, type ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
-import { Family, HAS_SESSIONS } from '../children/family.js';
-import { Watchdog } from '../children/watchdog.js';
+import { outsideContext } from '../../driver/context.js';
+import { afterRealTime } from '../../driver/host-timer.js';
+import { afterTurn } from '../../driver/host.js';
 import { FAILING, FrameReader, makeFrame, SOCKET, typeOf } from '../frames.js';
-import type { Loss, PoolPlan } from './messages.js';
+import { Family, HAS_SESSIONS } from './family.js';
+import { Watchdog } from './watchdog.js';
 
 /** How long a worker whose parent has died is given before SIGKILL. */
 const ORPHAN_GRACE_MS = 100;
 /** How long one that is told to leave has for its `exit` listeners. */
 const EXIT_GRACE_MS = 1000;
 
-export interface WorkerEnd extends Pick<Loss, 'exitCode' | 'signal' | 'failure'> {
+export interface WorkerPlan {
+  readonly env: NodeJS.ProcessEnv;
+  readonly execArgv: readonly string[];
+  /** The worker's main file. */
+  readonly source: string;
+}
+
+export interface WorkerEnd {
+  readonly exitCode: number | null;
+  readonly signal: NodeJS.Signals | null;
+  /** A frame that holds the error which ended it, if there was one. */
+  readonly failure: Uint8Array | undefined;
   /** Set if it left some of what was sent to it unread. */
   readonly leftUnread: boolean;
 }
@@ -19,21 +32,23 @@ export interface WorkerEnd extends Pick<Loss, 'exitCode' | 'signal' | 'failure'>
 export class WorkerProcess {
   /** Unset once it is known to be going. */
   isUsable = true;
+  private child: ChildProcess | undefined;
   private socket: Socket | undefined;
   private family: Family | undefined;
   private failure: Uint8Array | undefined;
   private leftUnread = false;
-  private exitTimer: NodeJS.Timeout | undefined;
+  private clearExitTimer: (() => void) | undefined;
 
   constructor(
-    plan: PoolPlan,
+    plan: WorkerPlan,
     private readonly onFrame: (frame: Uint8Array) => void,
     private readonly onEnd: (end: WorkerEnd) => void,
   ) {
     try {
-      this.start(plan);
+      // A process keeps the async context in which it was started, and outlives the task that needs it first.
+      outsideContext(() => this.start(plan));
     } catch (error) {
-      queueMicrotask(() => this.failToStart(error));
+      afterTurn(() => this.failToStart(error));
     }
   }
 
@@ -41,12 +56,17 @@ export class WorkerProcess {
     this.socket!.write(frame);
   }
 
-  /** For an idle worker, which exits when its socket ends. */
+  keepProcessAlive(keeps: boolean): void {
+    if (keeps) this.child?.ref();
+    else this.child?.unref();
+  }
+
+  /** For an idle worker, which exits when its socket closes. */
   dismiss(): void {
     if (!this.isUsable) return;
     this.isUsable = false;
-    this.socket?.end();
-    this.exitTimer = setTimeout(() => this.kill(), EXIT_GRACE_MS).unref();
+    this.socket?.destroy();
+    this.clearExitTimer = afterRealTime(EXIT_GRACE_MS, () => this.kill());
   }
 
   kill(): void {
@@ -54,7 +74,7 @@ export class WorkerProcess {
     this.family?.kill();
   }
 
-  private start({ env, execArgv, source }: PoolPlan): void {
+  private start({ env, execArgv, source }: WorkerPlan): void {
     const watchdog = Watchdog.for(ORPHAN_GRACE_MS);
     // The script comes through the standard input: it is too long for an argument, and a bundled program has no file.
     const child = spawn(process.execPath, [...execArgv, '-'], {
@@ -62,18 +82,17 @@ export class WorkerProcess {
       stdio: ['pipe', 'inherit', 'inherit', 'pipe'],
       detached: HAS_SESSIONS,
     });
-    child.on('error', (error) => this.failToStart(error));
+    this.child = child.on('error', (error) => this.failToStart(error));
     if (child.pid === undefined) return;
     const unwatch = watchdog.watch(child.pid);
     const conclude = (): void => {
-      clearTimeout(this.exitTimer);
       unwatch();
       this.socket!.destroy();
       const { failure, leftUnread } = this;
-      this.onEnd({ exitCode: child.exitCode, signal: child.signalCode, failure, leftUnread });
+      this.end({ exitCode: child.exitCode, signal: child.signalCode, failure, leftUnread });
     };
     // One more turn reads what the socket still holds.
-    const family = (this.family = new Family(child.pid, () => setImmediate(conclude)));
+    const family = (this.family = new Family(child.pid, () => afterTurn(conclude)));
     child.on('exit', () => {
       family.leaderExited();
       this.kill();
@@ -84,10 +103,10 @@ export class WorkerProcess {
 
   private listen(socket: Socket): void {
     const reader = new FrameReader((frame) => {
-      if (typeOf(frame) !== FAILING) return this.onFrame(frame);
-      this.failure = new Uint8Array(frame);
+      if (typeOf(frame) === FAILING) this.failure = frame;
+      else this.onFrame(frame);
     });
-    this.socket = socket;
+    this.socket = socket.unref();
     socket.on('data', (chunk: Buffer) => reader.feed(chunk));
     // A socket is reset, rather than ended, only if its far end was closed with bytes unread.
     socket.on('error', ({ code }: NodeJS.ErrnoException) => {
@@ -98,7 +117,12 @@ export class WorkerProcess {
   }
 
   private failToStart(error: unknown): void {
+    this.end({ exitCode: null, signal: null, failure: makeFrame(FAILING, null, error), leftUnread: false });
+  }
+
+  private end(end: WorkerEnd): void {
     this.isUsable = false;
-    this.onEnd({ exitCode: null, signal: null, failure: makeFrame(FAILING, null, error), leftUnread: false });
+    this.clearExitTimer?.();
+    this.onEnd(end);
   }
 }

@@ -1,0 +1,89 @@
+import { ownError } from '../core/caller-stack.js';
+import { ClosedError } from '../core/errors.js';
+import type { Fiber, Frame, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import { makeLeaf } from '../core/sender.js';
+import { runInMicrotask } from '../driver/ready-queue.js';
+import { isThreadBlocked } from '../driver/timers.js';
+import type { Program } from '../remote/program.js';
+import type { Remote } from '../remote/remote-hop.js';
+import { Shutdown } from '../util/shutdown.js';
+import { WorkerProcesses, type PoolPlan, type Workers } from './children/worker-processes.js';
+import { markStopped } from './frames.js';
+import { HostedWorkers } from './hosted-workers.js';
+import { ProcessTask } from './process-task.js';
+
+function enterSubmit(_: Fiber, { first: submit }: Step<() => void>): void {
+  submit();
+}
+
+/**
+ * The caller's half of a process pool. Its workers are children of this thread, which is the quicker way, until the
+ * first task that comes while the thread is blocked. From then on they are children of a host thread.
+ */
+export class Engine implements Remote {
+  readonly shutdown = new Shutdown(
+    () => this.endIfSubmitted(),
+    () => this.abort(),
+  );
+  private readonly direct: Workers;
+  private hosted: Workers | undefined;
+  private directEnd: Promise<void> | undefined;
+  /** Tasks that were accepted, and wait for their microtask. */
+  private arriving = 0;
+
+  constructor(private readonly plan: PoolPlan) {
+    this.direct = new WorkerProcesses(plan);
+  }
+
+  refusal(): Error | undefined {
+    if (this.shutdown.state === 'open') return undefined;
+    return ownError(new ClosedError('ProcessPool: the pool is closed. Start this work before close().'));
+  }
+
+  /** As with `exec`, whether the thread is blocked is asked a microtask later. */
+  send(fiber: Fiber, program: Program, frame: Frame): void {
+    const task = new ProcessTask(fiber, program, frame, this.shutdown);
+    const bytes = task.toFrame();
+    this.arriving++;
+    fiber.enqueue(
+      runInMicrotask,
+      makeLeaf(enterSubmit, () => this.submit(task, bytes)),
+    );
+  }
+
+  private submit(task: ProcessTask, bytes: Uint8Array): void {
+    const { fiber } = task;
+    const isHandler = task.channel !== VALUE;
+    const isStopped = fiber.stop.stopRequested;
+    fiber.park();
+    if (this.shutdown.state === 'overdue' || (isStopped && !isHandler)) {
+      task.onLoss({ why: 'withdrawn', step: 0, end: undefined });
+    } else {
+      // A handler that is sent after a stop must see that from its first line.
+      if (isStopped) markStopped(bytes);
+      fiber.cancelOnStop({ cancel: this.chooseWorkers().add(bytes, isHandler, task) });
+    }
+    this.arriving--;
+    this.endIfSubmitted();
+  }
+
+  private chooseWorkers(): Workers {
+    if (this.hosted === undefined && isThreadBlocked()) {
+      this.hosted = new HostedWorkers(this.plan);
+      this.directEnd = this.direct.retire();
+    }
+    return this.hosted ?? this.direct;
+  }
+
+  private endIfSubmitted(): void {
+    if (this.shutdown.state === 'open' || this.arriving > 0) return;
+    const ends = [this.directEnd ?? this.direct.retire(), this.hosted?.retire() ?? Promise.resolve()];
+    void Promise.all(ends).then(() => this.shutdown.finish());
+  }
+
+  private abort(): void {
+    this.direct.killAll();
+    this.hosted?.killAll();
+  }
+}

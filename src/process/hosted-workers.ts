@@ -1,0 +1,48 @@
+import { lostWith } from '../threads/thread-set.js';
+import type { Loss, PoolPlan, TaskListener, Workers } from './children/worker-processes.js';
+import { FAILING, makeFrame, RESULT, typeOf } from './frames.js';
+import { HostThread, type Hosted } from './host-thread.js';
+
+function relayTo(listener: TaskListener): Hosted {
+  return {
+    hear({ type }, body) {
+      if (type === 'taskLost') listener.onLoss(body as Loss);
+      else listener.onFrame(body as Uint8Array);
+      return type === 'taskLost' || typeOf(body as Uint8Array) === RESULT;
+    },
+    hostLost(ending) {
+      const failure = makeFrame(FAILING, null, lostWith(ending, 'Its helper thread failed'));
+      listener.onLoss({ why: 'died', step: 0, end: { exitCode: null, signal: null, failure, leftUnread: false } });
+    },
+  };
+}
+
+/** A pool's workers as children of a host thread, which a blocked caller can hear from. */
+export class HostedWorkers implements Workers {
+  private host: HostThread | undefined;
+  private onIdle: (() => void) | undefined;
+
+  constructor(private readonly plan: PoolPlan) {}
+
+  add(frame: Uint8Array, isHandler: boolean, listener: TaskListener): () => void {
+    const host = this.host?.isServing() ? this.host : this.startHost();
+    const id = host.add(relayTo(listener));
+    host.send({ type: 'task', id, isHandler }, frame);
+    return () => host.send({ type: 'stopTask', id });
+  }
+
+  killAll(): void {
+    this.host?.send({ type: 'killWorkers' });
+  }
+
+  async retire(): Promise<void> {
+    if (this.host?.work.size) await new Promise<void>((resolve) => (this.onIdle = resolve));
+    await this.host?.retire();
+  }
+
+  private startHost(): HostThread {
+    this.host = new HostThread(() => this.onIdle?.());
+    this.host.send({ type: 'openPool', plan: this.plan });
+    return this.host;
+  }
+}

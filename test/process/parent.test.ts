@@ -1,0 +1,97 @@
+// What becomes of children when the program that started them ends.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { makeScratchFolder, runCommand, runSource } from '../support/child.js';
+import { until } from '../support/until.js';
+import { FAMILY, makeRegister } from './support.js';
+
+const PRELUDE = `
+  import { portable, portableModule, run, runMain, syncWait } from 'senders';
+  import { exec, ProcessPool } from 'senders/process';
+  const steps = portableModule(${JSON.stringify(new URL('./fixtures/steps.js', import.meta.url))});
+  const family = exec('sh', ['-c', ${JSON.stringify(FAMILY)}, '-', process.env.PIDS ?? ''], { killAfter: 100 });`;
+
+function writeProgram(source: string) {
+  const folder = makeScratchFolder('parent');
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  writeFileSync(join(folder, 'main.js'), `${PRELUDE}\n${source}`);
+  return join(folder, 'main.js');
+}
+
+describe('Ctrl-C at a terminal leaves no descendant', () => {
+  it.each([
+    ['under run', 'await run(family);', 130],
+    ['under runMain', 'await runMain(family);', 130],
+    ['under syncWait', 'syncWait(family);', 130],
+    ['under syncWait, with a listener that cannot run', "process.on('SIGINT', () => {}); syncWait(family);", 1],
+  ])('%s', async (_, source, code) => {
+    const register = makeRegister();
+    const env = { ...process.env, NODE: process.execPath, MAIN: writeProgram(source), PIDS: register.path };
+    const terminal = spawn('script', ['--quiet', '--return', '--command', 'exec "$NODE" "$MAIN"', '/dev/null'], {
+      env,
+    });
+    onTestFinished(() => void terminal.kill('SIGKILL'));
+    terminal.stdout.resume();
+    await until(() => register.pids().length === 5);
+    terminal.stdin.write('\x03');
+    expect(await once(terminal, 'exit')).toEqual([code, null]);
+    await until(() => register.running().length === 0);
+  });
+});
+
+describe.each(['await run', 'syncWait'])('with %s', (consume) => {
+  it.each([
+    ['a program', 'family', 5],
+    ['a worker in a native call', 'new ProcessPool().call(steps.stick, process.env.PIDS)', 2],
+  ])("SIGKILL for the parent's whole group ends %s", async (_, sender, count) => {
+    const register = makeRegister();
+    const env = { ...process.env, PIDS: register.path };
+    const parent = spawn(process.execPath, [writeProgram(`${consume}(${sender});`)], { env, detached: true });
+    await until(() => register.pids().length === count);
+    process.kill(-parent.pid!, 'SIGKILL');
+    await until(() => register.running().length === 0);
+  });
+
+  it('a script exits by itself, with its workers, and what they print is not lost', async () => {
+    const register = makeRegister();
+    const { stdout, stderr, code } = await runSource(`${PRELUDE}
+      console.log((${consume}(exec('printf', ['first']))).stdout);
+      const print = portable(async (path) => {
+        (await import('node:fs')).appendFileSync(path, process.pid + '\\n');
+        console.log('second');
+        setInterval(() => {}, 1000);
+      });
+      ${consume}(new ProcessPool().call(print, ${JSON.stringify(register.path)}));`);
+    expect({ stdout, stderr, code }).toEqual({ stdout: 'first\nsecond\n', stderr: '', code: 0 });
+    await until(() => register.running().length === 0);
+  });
+
+  it('a script waits for close', async () => {
+    const { stdout } = await runSource(`${PRELUDE}
+      const pool = new ProcessPool();
+      ${consume}(pool.call(portable(() => void process.on('exit', () => console.log('left')))));
+      await pool.close();
+      console.log('closed');`);
+    expect(stdout).toBe('left\nclosed\n');
+  });
+
+  it("workers get the caller's preloads, but not its script", async () => {
+    const source = `${PRELUDE}
+      const { preloaded, execArgv } = ${consume}(new ProcessPool().call(steps.settings));
+      console.log(preloaded, execArgv.length);`;
+    const flags = ['--import', 'data:text/javascript,globalThis.preloaded=1', '--input-type=module', '-e', source];
+    expect(await runCommand(process.execPath, flags)).toMatchObject({ stdout: '1 2\n', stderr: '' });
+  });
+
+  it('the permission model still forbids child processes', async () => {
+    const flag = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission';
+    const source = `${PRELUDE}
+      try { ${consume}(exec('true')); } catch (error) { console.log(error.code); }
+      try { ${consume}(new ProcessPool().call(steps.pid)); } catch (error) { console.log(error.cause.code); }`;
+    const { stdout } = await runSource(source, { nodeArgs: [flag, '--allow-fs-read=*', '--allow-worker'] });
+    expect(stdout).toBe('ERR_ACCESS_DENIED\nERR_ACCESS_DENIED\n');
+  });
+});
