@@ -4,6 +4,7 @@ import { DefaultDeserializer, serialize } from 'node:v8';
 import { hostGlobal } from '../driver/realm.js';
 import type { ErrorForm } from './error-form.js';
 import { pack, unpack, type PackedValue } from './packed-value.js';
+import { withoutPlatformObjects } from './platform-free.js';
 
 type ViewClass = new (buffer: ArrayBufferLike) => ArrayBufferView;
 
@@ -31,10 +32,10 @@ function withoutNativeCauses(packed: PackedValue): PackedValue {
   return copy;
 }
 
-/** Throws if the value cannot be cloned. */
+/** Throws if the value cannot be cloned, or holds an object that would lose its contents, such as a `URL`. */
 export function serializeValue(value: unknown): Buffer {
   // This serializer keeps a Buffer a Buffer, and writes only a view's own bytes, not the memory around them.
-  const packed = withoutNativeCauses(pack(value));
+  const packed = withoutNativeCauses(withoutPlatformObjects(pack(value)));
   return serialize({ value: packed.value, errors: packed.errors });
 }
 
