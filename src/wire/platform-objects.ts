@@ -62,7 +62,7 @@ export function isAtom(object: object): boolean {
 /** A second implementation, such as the package undici, and the iterator of a `Headers` are known only by their tags. */
 function platformTagOf(object: object): string | undefined {
   const tag = (object as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
-  const isKnown = typeof tag === 'string' && isPlatformGlobal(tag.split(' ')[0]);
+  const isKnown = typeof tag === 'string' && !EMPTY_BASES.includes(tag) && isPlatformGlobal(tag.split(' ')[0]);
   return isKnown && Object.keys(object).length === 0 ? tag : undefined;
 }
 
