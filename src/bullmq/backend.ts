@@ -5,18 +5,19 @@ interface Connection {
   readonly client: Promise<RedisClient>;
   disconnect(wait: boolean): Promise<void>;
   close(force: boolean): Promise<void>;
+  emit(event: string): boolean;
 }
 
 /** As much of BullMQ 6's backend as the library uses. */
 export interface Backend extends Pick<
   ReturnType<Queue['getBackend']>,
-  'client' | 'isFinished' | 'publishEvent' | 'close'
+  'client' | 'isFinished' | 'readEvents' | 'close'
 > {
   readonly blockingConnection?: Connection | undefined;
 }
 
 /** A `Queue`, `QueueEvents` or `Worker`. */
-interface Part {
+export interface Part {
   getBackend(): Backend;
 }
 
@@ -41,11 +42,12 @@ function backendOfVersion5(part: PartOfVersion5): Backend {
     blockingConnection: part.blockingConnection,
     isFinished: (id, returnValue) => part.scripts.isFinished(id, returnValue),
     close: (force = false) => part.connection.close(force),
-    async publishEvent(fields, most) {
-      const client = await part.client;
-      if (!isPlain(client)) return client.xadd(part.keys.events, '*', fields, { MAXLEN: most, approximate: true });
-      const words = ['MAXLEN', '~', most, '*', ...Object.entries(fields).flat()];
-      return (client as unknown as PlainClient).xadd(part.keys.events, ...words) as Promise<string>;
+    async readEvents(id, timeout) {
+      const [client, key] = [await part.client, part.keys.events];
+      const read = isPlain(client)
+        ? (client as unknown as PlainClient).xread('BLOCK', timeout, 'STREAMS', key, id)
+        : client.xread([{ key, id }], { BLOCK: timeout });
+      return read as ReturnType<Backend['readEvents']>;
     },
   };
 }
@@ -54,7 +56,32 @@ export function backendOf(part: Part): Backend {
   return typeof part.getBackend === 'function' ? part.getBackend() : backendOfVersion5(part as never);
 }
 
-/** Runs a script that `defineCommand` has named. */
-export function runScript(client: RedisClient, name: string, args: string[]): Promise<unknown> {
-  return isPlain(client) ? (client as unknown as PlainClient)[name](args) : client.runCommand(name, args);
+/**
+ * For a part that is about to be closed. If it is still starting, BullMQ 5 emits an error after it has removed the
+ * listeners, which would end the process.
+ */
+export function mute(part: Part): void {
+  if (typeof part.getBackend === 'function') return;
+  const { connection, blockingConnection } = part as unknown as PartOfVersion5;
+  for (const each of [connection, blockingConnection]) if (each !== undefined) each.emit = () => false;
+}
+
+/** Does not wait, because BullMQ's own close never ends while Redis is unreachable. */
+export function hangUp(part: Part & { close(): Promise<void> }): void {
+  mute(part);
+  backendOf(part)
+    .close(true)
+    .catch(() => {});
+  part.close().catch(() => {});
+}
+
+/** A Lua script of our own, as a function of its keys and then its arguments. A changed script needs a new name. */
+export function script<T>(name: string, numberOfKeys: number, lua: string): (part: Part, args: string[]) => Promise<T> {
+  const clients = new WeakSet<RedisClient>();
+  return async (part, args) => {
+    const client = await backendOf(part).client;
+    if (!clients.has(client)) client.defineCommand(name, { numberOfKeys, lua });
+    clients.add(client);
+    return (isPlain(client) ? (client as unknown as PlainClient)[name](args) : client.runCommand(name, args)) as T;
+  };
 }

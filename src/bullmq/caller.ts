@@ -5,23 +5,28 @@ import { ClosedError, DeadlockError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
-import { readReply } from '../remote/job/format.js';
+import { readReply, type JobData } from '../remote/job/format.js';
 import { readModules, type Modules } from '../remote/job/modules.js';
 import type { Program } from '../remote/program.js';
 import type { Remote } from '../remote/remote-hop.js';
 import { Shutdown } from '../util/shutdown.js';
 import { HANDLER_STOP_REQUESTED, SIDES } from './conventions.js';
 import { LinkKeeper } from './link-keeper.js';
-import { Link, type JobListener } from './link.js';
-import { errorReporter, type QueueSchedulerOptions } from './options.js';
+import { Link, PROMPTLY, type JobListener } from './link.js';
+import type { QueueSchedulerOptions } from './options.js';
 import { RemoteJob } from './remote-job.js';
+import { errorReporter } from './reporting.js';
+import { retentionOf, type Retention } from './retention.js';
+import { isPassing } from './retrier.js';
 import { UNKNOWN, Withdrawal } from './withdrawal.js';
 
 /** How long a close waits for Redis to take the last removals and stops. */
 const LAST_CHORES_MS = 1000;
 const ABORT_CHORES_MS = 50;
-/** For jobs whose caller has died. BullMQ applies it whenever another job finishes. */
-const UNCOLLECTED = { age: 3600 };
+/** How long a new job waits for a Redis that is full or busy, before it fails with Redis's error. */
+const ADD_PATIENCE_MS = 2000;
+/** How long the reply of a job that is gone may still come, while the stream of events is out of order. */
+const LAST_NEWS_MS = 1000;
 
 /** The caller's books. Whatever news comes first ends a job and takes it off them, so later news finds nothing. */
 export class Caller implements Remote, JobListener {
@@ -33,6 +38,9 @@ export class Caller implements Remote, JobListener {
   private readonly jobs = new Map<string, RemoteJob>();
   private readonly modules: Modules;
   private readonly jobOptions: DefaultJobOptions;
+  private readonly onComplete: Retention;
+  private readonly onFail: Retention;
+  private readonly collects: boolean;
   private readonly name = randomUUID();
   private sent = 0;
   private readonly withdrawals = new Map<string, Withdrawal>();
@@ -42,16 +50,18 @@ export class Caller implements Remote, JobListener {
     queueName: string,
     private readonly options: QueueSchedulerOptions & { readonly stopTimeout: number },
   ) {
-    this.error = errorReporter('QueueScheduler', options);
+    this.error = errorReporter('QueueScheduler', options.onError);
     this.keeper = new LinkKeeper(
       this.jobs,
       () => new Link(queueName, options, this),
       () => this.endIfDrained(),
-      this.error,
     );
     this.modules = readModules('QueueScheduler', options.modules);
-    const { removeOnComplete = UNCOLLECTED, removeOnFail = UNCOLLECTED, ...others } = options.jobOptions ?? {};
-    this.jobOptions = { ...others, removeOnComplete, removeOnFail };
+    const { removeOnComplete, removeOnFail, ...others } = options.jobOptions ?? {};
+    this.onComplete = retentionOf('completed', removeOnComplete);
+    this.onFail = retentionOf('failed', removeOnFail);
+    this.jobOptions = { ...others, removeOnComplete: this.onComplete.unread, removeOnFail: this.onFail.unread };
+    this.collects = removeOnComplete === undefined && removeOnFail === undefined;
   }
 
   refusal(): Error | undefined {
@@ -67,28 +77,25 @@ export class Caller implements Remote, JobListener {
       );
     }
     const job = new RemoteJob(`${this.name}-${this.sent++}`, fiber, program, frame);
-    const { removeOnComplete, removeOnFail } = this.jobOptions;
-    const collects = removeOnComplete === UNCOLLECTED && removeOnFail === UNCOLLECTED;
-    const data = { ...job.describe(this.modules), collects };
+    const data = { ...job.describe(this.modules), collects: this.collects };
     const link = this.keeper.connect();
     this.jobs.set(job.id, job);
-    const name = `${data.steps[0].module}.${data.steps[0].export}`;
-    job.added = link.listening
-      .then(async () => {
-        // One that was given up while Redis was unreachable must not run when it is back.
-        if (!this.jobs.has(job.id)) return;
-        await link.add(job.id, name, data, this.jobOptions);
-        job.isKnown = true;
-      })
-      .catch((error) => this.take(job.id)?.fail(error));
+    job.added = this.add(job, data, link);
     fiber.park({ cancel: () => (job.channel === VALUE ? this.stop(job) : this.stopHandler(job, link)) });
   }
 
-  completed(id: string, reply: unknown): void {
-    this.hear(id, reply, this.jobOptions.removeOnComplete);
+  completed(id: string, text: string): Promise<void> | void {
+    if (!this.jobs.has(id)) return;
+    let reply: unknown;
+    try {
+      reply = JSON.parse(text);
+    } catch {
+      // It is refused below, as any other malformed reply is.
+    }
+    return this.hear(id, reply, this.onComplete);
   }
 
-  failed(id: string, reason: string): void {
+  failed(id: string, reason: string): Promise<void> | void {
     if (!this.jobs.has(id)) return;
     let reply: unknown;
     try {
@@ -98,7 +105,7 @@ export class Caller implements Remote, JobListener {
         new WorkerLostError(`QueueScheduler: BullMQ gave up on the job, which may have run in part (${reason}).`),
       );
     }
-    this.hear(id, reply, this.jobOptions.removeOnFail);
+    return this.hear(id, reply, this.onFail);
   }
 
   deleted(id: string): void {
@@ -110,7 +117,34 @@ export class Caller implements Remote, JobListener {
       );
   }
 
-  private hear(id: string, news: unknown, retention: unknown): void {
+  missing(id: string): void {
+    const job = this.jobs.get(id);
+    if (job === undefined) return;
+    job.missingSince ??= performance.now();
+    if (performance.now() - job.missingSince >= LAST_NEWS_MS) this.deleted(id);
+  }
+
+  private async add(job: RemoteJob, data: JobData, link: Link): Promise<void> {
+    const { id } = job;
+    const attempt = async (): Promise<void> => {
+      await link.listen();
+      // One that was given up while Redis was unreachable must not run when it is back.
+      if (!this.jobs.has(id)) return;
+      await link.add(id, `${data.steps[0].module}.${data.steps[0].export}`, data, this.jobOptions);
+      job.isKnown = true;
+    };
+    // After any other refusal the job may be half written, and a second add would take it for whole.
+    const goesOn = (refusal: unknown, waited: number): boolean =>
+      isPassing(refusal) && waited < ADD_PATIENCE_MS && !this.withdrawals.has(id);
+    try {
+      await link.retrier.insist(attempt, { ...PROMPTLY, goesOn });
+    } catch (error) {
+      if (this.withdrawals.has(id) && isPassing(error)) this.take(id)?.completeUnstarted();
+      else this.take(id)?.fail(error);
+    }
+  }
+
+  private hear(id: string, news: unknown, retention: Retention): Promise<void> | void {
     const job = this.jobs.get(id);
     if (job === undefined) return;
     const link = this.keeper.connect();
@@ -120,23 +154,26 @@ export class Caller implements Remote, JobListener {
       if (news instanceof WorkerLostError) throw news;
       const reply = readReply(SIDES, news);
       if (reply.kind === 'stored') {
-        this.keeper.chore(this.fetchReply(id, link, retention));
-        return flushWakes();
+        // If Redis refuses this, the next check of the job comes here again.
+        const fetched = this.fetchReply(id, link, retention);
+        this.keeper.chore(fetched);
+        flushWakes();
+        return fetched;
       }
       job.accept(reply);
     } catch (error) {
       job.fail(error);
     }
     // Not before it is added, or an add that a reconnect repeats would bring the job back.
-    if (retention === UNCOLLECTED) this.keeper.chore(job.added.then(() => link.collector.discard(id)));
+    if (retention.read !== 'kept') this.keeper.chore(job.added.then(() => link.collector.collect(id, retention)));
     this.take(id);
     flushWakes();
   }
 
-  private async fetchReply(id: string, link: Link, retention: unknown): Promise<void> {
+  private async fetchReply(id: string, link: Link, retention: Retention): Promise<void> {
     const reply = await link.storedReply(id);
     if (reply === undefined) this.deleted(id);
-    else this.hear(id, reply, retention);
+    else await this.hear(id, reply, retention);
   }
 
   private stop(job: RemoteJob): void {
@@ -151,7 +188,7 @@ export class Caller implements Remote, JobListener {
     const request = async (): Promise<void> => {
       if (job.isKnown && this.jobs.has(job.id)) await link.requestStop(job.id, HANDLER_STOP_REQUESTED);
     };
-    this.keeper.chore(job.added.then(request));
+    this.keeper.chore(job.added.then(() => link.retrier.insist(request, PROMPTLY)));
   }
 
   private take(id: string): RemoteJob | undefined {

@@ -1,24 +1,71 @@
-import { Worker, type Job, type JobJson } from 'bullmq';
+import { Worker, type Job, type JobJson, type WorkerOptions } from 'bullmq';
 import type { Reply } from '../remote/job/format.js';
-import { backendOf } from './backend.js';
+import { backendOf, mute } from './backend.js';
+import { HeldJob } from './held-job.js';
+import { Retrier } from './retrier.js';
+
+type Base = Worker<unknown, Reply>;
 
 /**
  * BullMQ's worker, with its close in two halves. Its own gentle close waits for ever if Redis is unreachable, skips the
- * wait for its jobs if a connection fails meanwhile, and cannot be forced once it has begun.
+ * wait for its jobs if a connection fails meanwhile, and cannot be forced once it has begun. It also backs off
+ * when Redis refuses a command, where BullMQ's would send it again at once.
  */
 export class DrainingWorker extends Worker<unknown, Reply> {
   /** Jobs that it has taken, and whose ending Redis has not yet answered. */
   held = 0;
 
-  override async processJob(
-    ...args: Parameters<Worker<unknown, Reply>['processJob']>
-  ): Promise<void | Job<unknown, Reply>> {
+  /** For the writes that end jobs, which go on while it drains. */
+  readonly replies = new Retrier((error) => this.emit('error', error as Error));
+  private readonly fetches = new Retrier((error) => this.emit('error', error as Error));
+  private failedFetches = 0;
+  /** By their ids. A job whose lease was lost can come back while its earlier run is still ending. */
+  private readonly latestRuns = new Map<string, Job<unknown, Reply>>();
+
+  constructor(queueName: string, process: (job: HeldJob) => Promise<Reply>, options: WorkerOptions) {
+    super(queueName, (job) => process(job as HeldJob), options);
+  }
+
+  protected override get Job(): typeof Job {
+    return HeldJob as typeof Job;
+  }
+
+  override async processJob(...args: Parameters<Base['processJob']>): Promise<void | Job<unknown, Reply>> {
+    const [job] = args;
     this.held++;
+    this.latestRuns.set(job.id!, job);
     try {
       return await super.processJob(...args);
     } finally {
       this.held--;
+      const latest = this.latestRuns.get(job.id!);
+      if (latest === job) this.latestRuns.delete(job.id!);
+      // Where BullMQ has a lock manager, that goes by id, and has just stopped renewing the lease of the later run.
+      else if (latest !== undefined) this.lockManager?.trackJob(latest.id!, latest.token!, latest.processedOn!);
     }
+  }
+
+  protected override async moveToActive(...args: Parameters<Base['moveToActive']>): ReturnType<Base['moveToActive']> {
+    try {
+      const job = await super.moveToActive(...args);
+      this.failedFetches = 0;
+      return job;
+    } catch (error) {
+      this.fetches.report(error);
+      await this.delay();
+      // This is also what BullMQ gives for an empty queue, although its type does not say so.
+      return undefined as never;
+    }
+  }
+
+  /** BullMQ calls this without a time after its wait for a job has failed. */
+  override delay(...args: Parameters<Base['delay']>): Promise<void> {
+    return args[0] === undefined ? this.fetches.pause(++this.failedFetches) : super.delay(...args);
+  }
+
+  /** The check for stalled jobs has an interval already. BullMQ would add 5 s, on a timer that outlives a close. */
+  protected override checkConnectionError<T>(attempt: () => Promise<T>): Promise<T | undefined> {
+    return super.checkConnectionError(attempt, 0);
   }
 
   /** BullMQ throws on data that is not JSON, and would take that job again for ever. Without its data, it just fails. */
@@ -33,6 +80,7 @@ export class DrainingWorker extends Worker<unknown, Reply> {
   /** After this, `run` resolves once the jobs that it holds have ended. Their leases are still renewed. */
   stopTaking(): void {
     this.closing = Promise.resolve();
+    this.fetches.end();
     // Ends the wait for a rate limit.
     (this['abortDelayController'] as AbortController | null)?.abort();
     backendOf(this)
@@ -42,6 +90,9 @@ export class DrainingWorker extends Worker<unknown, Reply> {
 
   /** Does not wait for Redis. */
   hangUp(): void {
+    this.fetches.end();
+    this.replies.end();
+    mute(this);
     this.closing = undefined;
     this.close(true).catch(() => {});
     // BullMQ's watchdog may be waiting for this connection, and opens it again on seeing it end.

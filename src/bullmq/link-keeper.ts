@@ -20,7 +20,6 @@ export class LinkKeeper {
     private readonly jobs: Map<string, RemoteJob>,
     private readonly open: () => Link,
     private readonly onChoresDone: () => void,
-    private readonly onError: (error: unknown) => void,
   ) {}
 
   get hasChores(): boolean {
@@ -29,7 +28,6 @@ export class LinkKeeper {
 
   connect(): Link {
     this.quietTicks = 0;
-    if (this.link?.isBroken) this.disconnect();
     if (this.link === undefined) this.tickLater((this.link = this.open()));
     return this.link;
   }
@@ -50,7 +48,7 @@ export class LinkKeeper {
       if (!this.hasChores) this.onChoresDone();
     };
     work.then(done, (error) => {
-      if (this.chores.has(work)) this.onError(error);
+      if (this.chores.has(work)) this.link?.retrier.report(error);
       done();
     });
   }
@@ -73,7 +71,7 @@ export class LinkKeeper {
       const batch: RemoteJob[] = [];
       for (const job of jobs.values()) if (batch.push(job) === CHECKS_AT_ONCE) break;
       for (const job of batch) if (jobs.delete(job.id)) jobs.set(job.id, job);
-      const checks = batch.filter(({ isKnown }) => isKnown).map(({ id }) => link.check(id).catch(() => false));
+      const checks = batch.filter(({ isKnown }) => isKnown).map(({ id }) => link.check(id).catch(link.retrier.report));
       found = (await Promise.all(checks)).includes(true);
     }
     if (this.sweeping === link) this.sweeping = undefined;

@@ -11,13 +11,13 @@ import { checkFunction, checkNames, checkOptions, wrongType } from '../util/chec
  * ```
  */
 export interface QueueOptions {
-  /** BullMQ's: the options of a Redis client, or a client that stays yours to close. */
+  /** BullMQ's: the options of a Redis client, or a client that stays yours to close. It may not have a `keyPrefix`. */
   readonly connection: ConnectionOptions;
   /** Each is a `portableModule`. Its key names it across machines, so callers and workers must agree on it. */
   readonly modules: Readonly<Record<string, object>>;
   /** BullMQ's prefix for keys. Default: `bull`. */
   readonly prefix?: string | undefined;
-  /** Hears of trouble that belongs to no operation, such as a lost connection. Default: print a warning. */
+  /** Hears of trouble that belongs to no operation, such as a lost connection or a refused command. Default: print a warning. */
   readonly onError?: ((error: unknown) => void) | undefined;
 }
 
@@ -30,9 +30,12 @@ export interface QueueOptions {
  * ```
  */
 export interface QueueSchedulerOptions extends QueueOptions {
-  /** BullMQ's, for every job. Without `removeOnComplete` or `removeOnFail`, a job is removed once its caller has heard. */
+  /**
+   * BullMQ's, for every job. A finished job stays until its caller has heard. Then it is removed, unless
+   * `removeOnComplete` or `removeOnFail` keeps it.
+   */
   readonly jobOptions?: DefaultJobOptions | undefined;
-  /** Milliseconds for which a stop waits while Redis does not answer. Default: 3,000. */
+  /** Milliseconds for which a stop waits while Redis does not answer, or refuses it. Default: 3,000. */
   readonly stopTimeout?: number | undefined;
 }
 
@@ -53,8 +56,21 @@ export interface QueueWorkerOptions extends QueueOptions {
   readonly workerOptions?: Omit<WorkerOptions, 'connection' | 'prefix' | 'concurrency' | 'autorun'> | undefined;
 }
 
-/** The same complaint is printed once in this time, for a lost connection repeats it at each attempt. */
-const QUIET_MS = 60_000;
+interface PrefixHolder {
+  readonly keyPrefix?: unknown;
+  readonly url?: unknown;
+  /** A client's. */
+  readonly options?: PrefixHolder;
+  /** A cluster's. */
+  readonly redisOptions?: PrefixHolder;
+}
+
+function hasKeyPrefix(holder: PrefixHolder | undefined): boolean {
+  if (!holder) return false;
+  const { keyPrefix, url, options, redisOptions } = holder;
+  if (keyPrefix || (typeof url === 'string' && /[?&]keyPrefix=[^&]/.test(url))) return true;
+  return hasKeyPrefix(options) || hasKeyPrefix(redisOptions);
+}
 
 export function checkQueueOptions(caller: string, queueName: string, options: QueueOptions, others: string): void {
   if (typeof queueName !== 'string') throw wrongType(caller, "the queue's name", queueName);
@@ -66,6 +82,12 @@ export function checkQueueOptions(caller: string, queueName: string, options: Qu
   checkOptions(caller, options, '{ connection, modules }');
   checkNames(caller, options, `connection, modules, prefix, onError, ${others}`);
   checkOptions(caller, options.connection, "connection: { host: 'localhost', port: 6379 }");
+  // The client would add it to the keys that a script is given, but not to those that the script makes.
+  if (hasKeyPrefix(options.connection as PrefixHolder)) {
+    throw new TypeError(
+      `${caller}: BullMQ cannot work on a connection that has a keyPrefix. Remove it, and use the option prefix instead.`,
+    );
+  }
   if (options.onError !== undefined) checkFunction(caller, options.onError, 'onError to be a function');
 }
 
@@ -74,7 +96,7 @@ const PROMPT = { retryStrategy: (attempt: number) => Math.min(attempt * 100, 100
 
 interface ClientLike {
   readonly isCluster?: boolean;
-  readonly options?: { readonly maxRetriesPerRequest?: number | null; readonly keyPrefix?: string };
+  readonly options?: { readonly maxRetriesPerRequest?: number | null };
 }
 
 /** Commands wait for Redis to come back, instead of failing after some attempts with their outcome unknown. */
@@ -86,25 +108,7 @@ export function patientConnection({ connection, prefix = 'bull' }: QueueOptions)
   const isClient = typeof (connection as { on?: unknown }).on === 'function' || 'connect' in connection;
   if (!isClient) return { connection: patient(connection), prefix };
   // BullMQ refuses a client that gives up on commands, as ioredis does by default, so that one only lends its options.
-  // Those with a key prefix are left for BullMQ to refuse.
   const { isCluster, options } = connection as ClientLike;
-  const lends = !isCluster && typeof options?.maxRetriesPerRequest === 'number' && !options.keyPrefix;
+  const lends = !isCluster && typeof options?.maxRetriesPerRequest === 'number';
   return { connection: lends ? patient(options) : connection, prefix };
-}
-
-export function errorReporter(caller: string, { onError }: QueueOptions): (error: unknown) => void {
-  let last = { text: '', time: 0 };
-  const warn = (error: unknown): void => {
-    const text = String((error as Error | undefined)?.message || error);
-    if (text === last.text && Date.now() - last.time < QUIET_MS) return;
-    last = { text, time: Date.now() };
-    console.warn(`senders: warning: ${caller}: ${text}. Pass onError to handle this.`);
-  };
-  return (error) => {
-    try {
-      (onError ?? warn)(error);
-    } catch (thrown) {
-      warn(thrown);
-    }
-  };
 }

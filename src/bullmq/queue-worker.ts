@@ -1,6 +1,5 @@
 import { availableParallelism } from 'node:os';
 import * as bullmq from 'bullmq';
-import type { Job } from 'bullmq';
 import { rootFiber } from '../algorithms/root.js';
 import { ClosedError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
@@ -8,20 +7,20 @@ import { ERROR, STOPPED } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { Token } from '../core/token.js';
-import { setRealTimer } from '../driver/timers.js';
 import { FORMAT, readJob, type Reply } from '../remote/job/format.js';
 import { readModules, type Modules } from '../remote/job/modules.js';
 import { pipelineOf } from '../remote/job/pipeline.js';
 import { checkCount, checkOptions } from '../util/checks.js';
 import { Shutdown, type CloseOptions } from '../util/shutdown.js';
-import { backendOf } from './backend.js';
 import { HANDLER_STOP_REQUESTED, SIDES, STOP_REQUESTED } from './conventions.js';
 import { DrainingWorker } from './draining-worker.js';
-import { checkQueueOptions, errorReporter, patientConnection, type QueueWorkerOptions } from './options.js';
+import type { HeldJob } from './held-job.js';
+import { Intake } from './intake.js';
+import { JobWatch, type Watched } from './job-watch.js';
+import { checkQueueOptions, patientConnection, type QueueWorkerOptions } from './options.js';
 import { answer, type Ending } from './reply.js';
+import { errorReporter } from './reporting.js';
 
-/** Polling costs a short job nothing, and unlike a message it cannot be missed during a reconnect. */
-const STOP_POLL_MS = 50;
 /** How long a closing worker waits for Redis to take its last replies, and for jobs that it hands back. */
 const LAST_REPLIES_MS = 2000;
 const HAND_BACK_MS = 250;
@@ -32,9 +31,7 @@ const HAND_BACK_MS = 250;
  */
 const DEFAULTS = { stalledInterval: 5000, maxStalledCount: 3, runRetryDelay: 1000, drainDelay: 1 };
 
-interface Running {
-  readonly job: Job<unknown>;
-  readonly stop: Token;
+interface Running extends Watched {
   /** Without an ending, the job goes back to the queue. */
   readonly end: (ending?: Ending) => void;
 }
@@ -50,8 +47,8 @@ interface Running {
  * ```
  */
 export class QueueWorker {
-  private readonly worker: DrainingWorker;
-  private readonly served: Promise<void>;
+  private readonly intake: Intake;
+  private readonly watch: JobWatch;
   private readonly modules: Modules;
   private readonly pool: Scheduler | undefined;
   private readonly report: (error: unknown) => void;
@@ -60,7 +57,6 @@ export class QueueWorker {
     () => this.drain(),
     () => this.abort(),
   );
-  private isPolling = false;
   private isOverdue = false;
   private started = 0;
 
@@ -72,12 +68,11 @@ export class QueueWorker {
     checkOptions('QueueWorker', workerOptions, 'workerOptions: { lockDuration: 10_000 }');
     this.modules = readModules('QueueWorker', options.modules);
     this.pool = pool;
-    this.report = errorReporter('QueueWorker', options);
+    this.report = errorReporter('QueueWorker', options.onError);
     const settings = { ...DEFAULTS, ...workerOptions, ...patientConnection(options), concurrency, autorun: false };
-    this.worker = new DrainingWorker(queueName, (job) => this.process(job), settings);
     const onError = (error: unknown): void => void (this.shutdown.state === 'finished' || this.report(error));
-    this.worker.on('error', onError);
-    this.served = this.worker.run().catch(onError);
+    this.intake = new Intake(() => new DrainingWorker(queueName, (job) => this.process(job), settings), onError);
+    this.watch = new JobWatch(this.running, () => this.intake.worker, onError);
   }
 
   /**
@@ -94,23 +89,25 @@ export class QueueWorker {
     return this.close();
   }
 
-  private async process(job: Job<unknown>): Promise<Reply> {
+  private async process(job: HeldJob): Promise<Reply> {
     if (job.progress === STOP_REQUESTED) return { senders: FORMAT, kind: 'unstarted' };
     // A job can arrive after the timeout, if it was asked for before.
     const ending = this.isOverdue ? undefined : await this.runSteps(job);
+    // The job is another run's now. This error makes BullMQ leave it alone, so the stop does not become its outcome.
+    if (job.hasLostLease) throw new bullmq.WaitingError();
     if (ending !== undefined) return answer(job, ending);
     await job.moveToWait(job.token).catch((error) => this.shutdown.state === 'finished' || this.report(error));
     throw new bullmq.WaitingError();
   }
 
-  private runSteps(job: Job<unknown>): Promise<Ending | undefined> {
+  private runSteps(job: HeldJob): Promise<Ending | undefined> {
     return new Promise((resolve) => {
       const end = (ending?: Ending): void => {
         if (!this.running.delete(entry)) return;
         resolve(ending);
         this.limitLastReplies();
       };
-      const entry = { job, stop: new Token(), end };
+      const entry = { job, stop: new Token(), end, leaseEnd: performance.now() + job.lockDuration };
       if (job.progress === HANDLER_STOP_REQUESTED) entry.stop.request(undefined);
       this.started++;
       this.running.add(entry);
@@ -136,30 +133,11 @@ export class QueueWorker {
     } catch (error) {
       fiberEnded({ channel: ERROR, result: error });
     }
-    if (!hasEnded && !this.isPolling) this.pollLater();
-  }
-
-  private pollLater(): void {
-    this.isPolling = this.running.size > 0;
-    if (this.isPolling) setRealTimer(STOP_POLL_MS, () => void this.poll().finally(() => this.pollLater()));
-  }
-
-  private async poll(): Promise<void> {
-    const listening = [...this.running].filter(({ stop }) => !stop.stopRequested);
-    const lookForStop = async ({ job, stop }: Running): Promise<void> => {
-      const client = await backendOf(this.worker).client;
-      const [progress, name] = await client.hmget(this.worker.toKey(job.id!), 'progress', 'name');
-      // Nobody can hear the outcome of a job that has been deleted.
-      const isStopped = [STOP_REQUESTED, HANDLER_STOP_REQUESTED].some((text) => progress === JSON.stringify(text));
-      if (isStopped || name === null) stop.request(undefined);
-    };
-    // The connection reports its own trouble, and the next poll tries again.
-    await Promise.allSettled(listening.map(lookForStop));
+    if (!hasEnded) this.watch.wake();
   }
 
   private drain(): void {
-    this.worker.stopTaking();
-    void this.served.then(() => this.disconnect());
+    void this.intake.stop().then(() => this.disconnect());
     this.limitLastReplies();
   }
 
@@ -182,10 +160,10 @@ export class QueueWorker {
 
   private disconnect(): void {
     if (this.shutdown.state === 'finished') return;
-    const { held } = this.worker;
+    const { held } = this.intake.worker;
     this.isOverdue = true;
     this.shutdown.finish();
-    this.worker.hangUp();
+    this.intake.worker.hangUp();
     if (held === 0) return;
     this.report(
       new ClosedError(

@@ -11,6 +11,8 @@ export class RemoteJob extends SentJob {
   isKnown = false;
   /** Set once a stop has found that no worker will run it, so that its removal is our own. */
   isWithdrawn = false;
+  /** When it was first found to be gone while the stream of events could not be read. */
+  missingSince: number | undefined;
 
   constructor(
     readonly id: string,
