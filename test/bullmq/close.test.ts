@@ -33,6 +33,17 @@ describeWithRedis('closing', () => {
     expect(job.outcomes).toEqual([failure(ClosedError, 'outcome is unknown')]);
   });
 
+  it('a worker may be closed at any point of its start', async () => {
+    const rig = newRig();
+    for (let turns = 0; turns < 20; turns++) {
+      const worker = rig.worker();
+      for (let turn = 0; turn < turns; turn++) await new Promise(setImmediate);
+      await worker.close();
+    }
+    await until(async () => !String(await rig.client.client('LIST')).includes(`name=bull:${btoa(rig.name)}`));
+    expect(rig.errors).toEqual([]);
+  });
+
   it('a worker finishes what it has and takes no more', async () => {
     const rig = newRig();
     const { gate, worker, scheduler, job } = await withRunningJob(rig);

@@ -1,7 +1,7 @@
 // Queues, workers and a breakable wire, all cleaned up when their test or suite ends.
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -51,6 +51,7 @@ export function makeGate() {
   return {
     path,
     started: () => existsSync(`${path}.started`),
+    runs: () => (existsSync(`${path}.started`) ? readFileSync(`${path}.started`).length : 0),
     stopped: () => existsSync(`${path}.stopped`),
     open: () => writeFileSync(`${path}.open`, ''),
   };

@@ -18,8 +18,8 @@ export async function freePort() {
   return port;
 }
 
-/** `kill` and `start` keep the port and the files; `remove` ends it for good. */
-export async function startRedis({ appendOnly = false } = {}) {
+/** `kill` and `start` keep the port and the files; `remove` ends it for good. `flags` are more of the server's own. */
+export async function startRedis({ appendOnly = false, flags = [] } = {}) {
   const port = await freePort();
   const folder = mkdtempSync(join(tmpdir(), 'senders-redis-'));
   const args = [
@@ -33,12 +33,14 @@ export async function startRedis({ appendOnly = false } = {}) {
     '',
     '--appendonly',
     appendOnly ? 'yes' : 'no',
+    ...flags,
   ];
   let child;
   const killAtExit = () => child.kill('SIGKILL');
   process.on('exit', killAtExit);
   const redis = {
     connection: { host, port },
+    folder,
     start: () =>
       new Promise((resolve, reject) => {
         let log = '';
