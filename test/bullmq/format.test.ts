@@ -18,6 +18,7 @@ import {
 } from 'senders';
 import { expect, it, onTestFinished } from 'vitest';
 import { decodePayload } from '../../src/remote/job/payload.js';
+import { observe } from '../support/observe.js';
 import { until } from '../support/until.js';
 import { richError, richValue } from './fixtures/format-1.js';
 import { describeWithRedis, steps, thrownBy, useRigs, type TestQueue } from './rig.js';
@@ -57,6 +58,12 @@ function replyIn({ data, returnvalue, failedReason }: Record<string, string>) {
   };
 }
 
+/** A job's data, likewise. */
+function jobIn({ name, data }: Record<string, string>) {
+  const { input, reply: _reply, ...others } = JSON.parse(data);
+  return { name, ...others, input: decodePayload('input', input) };
+}
+
 it('reads the class, fields, cause and stack of a stored error', () => {
   const { output } = replyIn(stored.error);
   expect(output).toBeInstanceOf(RangeError);
@@ -77,6 +84,13 @@ describeWithRedis('format version 1', () => {
     const worker = new Worker(queue.name, replay, { connection: queue.opts.connection });
     onTestFinished(() => worker.close());
   }
+
+  it.each(Object.keys(cases))('a caller writes the stored job: %s', async (name) => {
+    const { client, scheduler, untilJobs, jobKeys } = newRig().withScheduler();
+    observe(on(scheduler, cases[name].sender()), { onSuppressed() {} });
+    await untilJobs(1);
+    expect(jobIn(await client.hgetall((await jobKeys())[0]))).toStrictEqual(jobIn(stored[name]));
+  });
 
   it.each(Object.keys(cases))('a worker runs the stored job: %s', async (name) => {
     const { client, queue, worker } = newRig().withScheduler();
