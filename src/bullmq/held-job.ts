@@ -1,4 +1,5 @@
-import { Job, type WorkerOptions } from 'bullmq';
+import * as bullmq from 'bullmq';
+import type { Job, WorkerOptions } from 'bullmq';
 import type { JobData, Reply } from '../remote/job/format.js';
 import { script, type Part } from './backend.js';
 import { isPassing, isRefusal, type Retrier } from './retrier.js';
@@ -45,11 +46,14 @@ interface Holder extends Part {
 
 type Base = Job<unknown, Reply>;
 
+/** A test's mock of BullMQ may have no `Job`, and this module has to load beside it. */
+const BaseJob = 'Job' in bullmq ? bullmq.Job : (Object as unknown as typeof Job);
+
 /**
  * A job on a worker. If Redis refuses a write that ends it, BullMQ's own fails the job or drops its outcome. This one
  * tries again until Redis takes the write or says that the lease has gone.
  */
-export class HeldJob extends Job<unknown, Reply> {
+export class HeldJob extends BaseJob<unknown, Reply> {
   /** Set once the job may be running elsewhere, after which this run has no say in its outcome. */
   hasLostLease = false;
 
