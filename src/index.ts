@@ -10,7 +10,15 @@ export { create } from './algorithms/create.js';
 export { currentStopToken } from './algorithms/current-stop-token.js';
 export { defer, justFrom } from './algorithms/defer.js';
 export { bracket, ensure } from './algorithms/ensure.js';
-export { createQuery, getScheduler, getStopToken, readEnv, writeEnv, type Query } from './algorithms/env.js';
+export {
+  createQuery,
+  getScheduler,
+  getStopToken,
+  readEnv,
+  writeEnv,
+  type Query,
+  type QueryOptions,
+} from './algorithms/env.js';
 export { firstValue } from './algorithms/first-value.js';
 export { fromEvent, type EmitterLike } from './algorithms/from-event.js';
 export { fromPromise } from './algorithms/from-promise.js';

@@ -1,9 +1,15 @@
-// Counts primes with one pipeline, first on a pool and then on worker processes behind Redis.
-import { just, on, onExit, runMain, task, taskFn, then, whenAll } from 'senders';
+// Counts primes with one pipeline, first on a pool and then on worker processes behind Redis. Then counts them
+// once more, under a trace that it prints.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { just, letValue, on, onExit, runMain, task, taskFn, then, whenAll } from 'senders';
 import { QueueScheduler } from 'senders/bullmq';
+import { traced } from 'senders/otel';
 import { WorkerPool } from 'senders/pool';
 import { hasRedis, withRedis, withWorkers } from './processes.js';
-import { modules, QUEUE } from './queue.js';
+import { modules, PRIMES, SURVEYS } from './queue.js';
+import { printTraces, recordSpans } from './tracing.js';
 
 const WORKERS = 2;
 const PARTS = 40;
@@ -31,11 +37,25 @@ const report = taskFn(function* (name, scheduler) {
   console.log(`${name}: ${primes} primes below ${limit}, counted by ${[...pids].join(' and ')}`);
 });
 
+const survey = taskFn(function* (scheduler) {
+  yield* onExit(() => scheduler.close({ timeout: 1000 }));
+  recordSpans('caller');
+  const job = just({ from: 0, to: limit }).pipe(letValue(modules.survey.countByHalves));
+  console.log(`survey: ${yield* on(scheduler, job).pipe(traced('survey'))} primes`);
+  printTraces();
+});
+
+const useFleet = taskFn(function* (connection) {
+  yield* report('queue', new QueueScheduler(PRIMES, { connection, modules }));
+  yield* survey(new QueueScheduler(SURVEYS, { connection, modules }));
+});
+
 runMain(
   task(function* () {
+    const folder = mkdtempSync(join(tmpdir(), 'spans-'));
+    yield* onExit(() => rmSync(folder, { recursive: true }));
+    process.env.SPANS_FILE = join(folder, 'spans');
     yield* report('pool', new WorkerPool({ threads: WORKERS }));
-    yield* withRedis((connection) =>
-      withWorkers(WORKERS, connection, report('queue', new QueueScheduler(QUEUE, { connection, modules }))),
-    );
+    yield* withRedis((connection) => withWorkers(WORKERS, connection, useFleet(connection)));
   }),
 );

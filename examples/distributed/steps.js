@@ -1,4 +1,6 @@
-// These run in the worker processes.
+// These run on the threads of a pool.
+import { just, then } from 'senders';
+import { traced } from 'senders/otel';
 
 function isPrime(n) {
   for (let divisor = 2; divisor * divisor <= n; divisor++) if (n % divisor === 0) return false;
@@ -11,3 +13,7 @@ export function countPrimes({ from, to }) {
   for (let n = from; n < to; n++) if (isPrime(n)) primes++;
   return { primes, pid: process.pid };
 }
+
+export const countInSpan = (range) => just(range).pipe(then(countPrimes), traced(`count ${range.from} to ${range.to}`));
+
+export const setUpThread = async () => (await import('./tracing.js')).recordSpans('worker');

@@ -1,4 +1,4 @@
-import { findBinding, withBinding, type FiberEnv } from '../core/fiber-env.js';
+import { findBinding, withBinding, type Binding, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { assumedPlaceOf, placeOf } from '../core/place.js';
@@ -7,7 +7,7 @@ import { innerOf, publicEnv } from '../core/public-env.js';
 import { makeLeaf, makeSender, microtaskScheduler, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/token.js';
 import { perThread } from '../driver/per-thread.js';
-import { checkFunction, wrongType } from '../util/checks.js';
+import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
 
 /**
  * A question that an operation can ask of its environment, through `readEnv` or by calling it with a receiver's `env`.
@@ -20,6 +20,24 @@ import { checkFunction, wrongType } from '../util/checks.js';
 export type Query<T> = (env: Partial<Env> | undefined) => T;
 
 const IS_QUERY = /* @__PURE__ */ Symbol.for('senders.query');
+/** Where a portable query keeps its name. */
+const PORTABLE_NAME = /* @__PURE__ */ Symbol.for('senders.query.portable');
+
+/** The names of the portable queries that code on this thread has created. */
+export const portableQueries = /* @__PURE__ */ perThread('portableQueries.1', () => new Set<string>());
+
+/**
+ * Options of {@link createQuery}.
+ *
+ * @example
+ * ```ts
+ * const options: QueryOptions = { portable: true };
+ * ```
+ */
+export interface QueryOptions {
+  /** Whether its answer is copied to each task or job that runs on a worker. Default: false. */
+  readonly portable?: boolean | undefined;
+}
 
 /**
  * The query for the operation's stop token.
@@ -49,7 +67,10 @@ export const getScheduler: Query<Scheduler> = /* @__PURE__ */ perThread(
 
 /**
  * Makes a query of your own, which gives `fallback` unless `writeEnv` has answered it. Answers reach every operation
- * started below, on this thread; they do not cross to a worker.
+ * started below, on this thread.
+ *
+ * The answer to a `portable` query is also copied to each task or job, on a pool, a queue or a remote scheduler. There it
+ * is known by its name, so create the query in a module that both sides import. Portable queries of one name are one query.
  *
  * @example
  * ```ts
@@ -57,13 +78,22 @@ export const getScheduler: Query<Scheduler> = /* @__PURE__ */ perThread(
  * await run(readEnv(user).pipe(writeEnv(user, 'admin'))); // 'admin'
  * ```
  */
-export function createQuery<T>(name: string, fallback: T): Query<T> {
+export function createQuery<T>(name: string, fallback: T, options: QueryOptions = {}): Query<T> {
   if (typeof name !== 'string') throw wrongType('createQuery', 'a name', name);
+  checkOptions('createQuery', options, '{ portable: true }');
+  checkNames('createQuery', options, 'portable');
+  const { portable = false } = options;
+  if (typeof portable !== 'boolean') throw wrongType('createQuery', 'portable to be true or false', portable);
+  if (portable) portableQueries.add(name);
   const query: Query<T> = (env) => {
-    const binding = findBinding(innerOf(env)?.env.bindings, query);
+    const binding = findBinding(innerOf(env)?.env.bindings, portable ? name : query);
     return binding === undefined ? fallback : (binding.value as T);
   };
-  return Object.defineProperties(query, { name: { value: name }, [IS_QUERY]: { value: true } });
+  return Object.defineProperties(query, {
+    name: { value: name },
+    [IS_QUERY]: { value: true },
+    [PORTABLE_NAME]: { value: portable ? name : undefined },
+  });
 }
 
 function enterRead(fiber: Fiber, { first: query }: Step<(env: Env) => unknown>): void {
@@ -88,13 +118,13 @@ function restoreEnv(fiber: Fiber, { first: env }: Frame<FiberEnv>): void {
 }
 
 /** What the fiber enters next finds `value` under `key`. */
-export function bind(fiber: Fiber, key: object, value: unknown): void {
+export function bind(fiber: Fiber, key: Binding['key'], value: unknown): void {
   fiber.push<FiberEnv, unknown>(restoreEnv, fiber.env, undefined);
   fiber.env = withBinding(fiber.env, key, value);
 }
 
-function enterWithAnswer(fiber: Fiber, { source, first: query, second: answer }: Step<object>): Next {
-  bind(fiber, query, answer);
+function enterWithAnswer(fiber: Fiber, { source, first: key, second: answer }: Step<Binding['key']>): Next {
+  bind(fiber, key, answer);
   return source;
 }
 
@@ -144,5 +174,5 @@ export function writeEnv<V>(query: Query<V>, value: NoInfer<V>): <T, E>(source: 
   if (typeof query !== 'function' || !(IS_QUERY in query)) {
     throw wrongType('writeEnv', 'a query', query, 'Make one with createQuery(name, fallback).');
   }
-  return write<object>(enterWithAnswer, query);
+  return write<Binding['key']>(enterWithAnswer, (query as { [PORTABLE_NAME]?: string })[PORTABLE_NAME] ?? query);
 }

@@ -7,6 +7,8 @@ import { ERROR, STOPPED } from '../core/outcome.js';
 import { placeOf } from '../core/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { Token } from '../core/token.js';
+import { startWith } from '../remote/carried.js';
+import { readCarriedFields } from '../remote/job/carried-fields.js';
 import { FORMAT, readJob, type Reply } from '../remote/job/format.js';
 import { readModules, type Modules } from '../remote/job/modules.js';
 import { pipelineOf } from '../remote/job/pipeline.js';
@@ -126,10 +128,10 @@ export class QueueWorker {
       end({ channel: wasStopped ? STOPPED : channel, result, suppressed, isFinal: stop.stopRequested });
     };
     try {
-      const pipeline = pipelineOf(SIDES, readJob(SIDES, job.data), this.modules);
-      rootFiber('QueueWorker', { fiberEnded }, stop, { scheduler: this.pool, onSuppressed }).startInOwnContext(
-        pipeline,
-      );
+      const data = readJob(SIDES, job.data);
+      const pipeline = pipelineOf(SIDES, data, this.modules);
+      const fiber = rootFiber('QueueWorker', { fiberEnded }, stop, { scheduler: this.pool, onSuppressed });
+      startWith(readCarriedFields(SIDES, data), fiber, () => fiber.startInOwnContext(pipeline));
     } catch (error) {
       fiberEnded({ channel: ERROR, result: error });
     }

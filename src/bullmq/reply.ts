@@ -3,13 +3,12 @@ import * as bullmq from 'bullmq';
 import { ERROR } from '../core/outcome.js';
 import { FORMAT, type JobData, type Reply } from '../remote/job/format.js';
 import { toReply, type JobOutcome } from '../remote/job/reply.js';
-import { registeredNamesOf } from '../wire/error-classes.js';
+import { registeredNamesOf, UNRECOVERABLE } from '../wire/error-classes.js';
 import { classNameOf, isError } from '../wire/error-form.js';
 import { SIDES } from './conventions.js';
 import type { HeldJob } from './held-job.js';
 
 const LONGEST_INLINE = 4096;
-const UNRECOVERABLE = 'UnrecoverableError';
 
 export interface Ending extends JobOutcome {
   /** Set if a stop came, after which the job must not run again. */
@@ -18,9 +17,6 @@ export interface Ending extends JobOutcome {
 
 /** Goes by names, for the step may have another copy of BullMQ, and an error that comes from a pool has lost its class. */
 function isUnrecoverable(error: Error): boolean {
-  for (let link = error; (link = Object.getPrototypeOf(link) as Error) !== null;) {
-    if (link.constructor?.name === UNRECOVERABLE) return true;
-  }
   const name: unknown = Object.getOwnPropertyDescriptor(error, 'name')?.value;
   return name === UNRECOVERABLE || registeredNamesOf(error)?.includes(UNRECOVERABLE) === true;
 }

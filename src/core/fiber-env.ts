@@ -6,7 +6,8 @@ import { reportSuppressed } from './suppressed.js';
 
 /** One answer written by `writeEnv`, in front of those further out. */
 export interface Binding {
-  readonly key: object;
+  /** A portable query's is its name, by which it is known on every thread. */
+  readonly key: object | string;
   readonly value: unknown;
   readonly outer: Binding | undefined;
 }
@@ -50,7 +51,7 @@ export class FiberEnv {
 
 // These are not methods, so that a bundler can drop them.
 
-export function withBinding(env: FiberEnv, key: object, value: unknown): FiberEnv {
+export function withBinding(env: FiberEnv, key: Binding['key'], value: unknown): FiberEnv {
   const copy = new FiberEnv(env.onSuppressed, env.clock, { key, value, outer: env.bindings }, env.undrivable);
   copy.captured = env.capture();
   return copy;
@@ -62,12 +63,6 @@ export function withClock(env: FiberEnv, clock: Clock): FiberEnv {
   return copy;
 }
 
-export function withOnSuppressed(env: FiberEnv, onSuppressed: (errors: unknown[]) => void): FiberEnv {
-  const copy = new FiberEnv(onSuppressed, env.clock, env.bindings, env.undrivable);
-  copy.captured = env.capture();
-  return copy;
-}
-
 /** A copy for work that starts now, in the caller's async context rather than in that of `env`. */
 export function inCurrentContext(env: FiberEnv): FiberEnv {
   const copy = new FiberEnv(env.onSuppressed, env.clock, env.bindings, env.undrivable);
@@ -75,7 +70,7 @@ export function inCurrentContext(env: FiberEnv): FiberEnv {
   return copy;
 }
 
-export function findBinding(bindings: Binding | undefined, key: object): Binding | undefined {
+export function findBinding(bindings: Binding | undefined, key: Binding['key']): Binding | undefined {
   while (bindings !== undefined && bindings.key !== key) bindings = bindings.outer;
   return bindings;
 }

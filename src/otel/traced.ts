@@ -7,9 +7,10 @@ import { ERROR, toOutcome } from '../core/outcome.js';
 import { handUp } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
-import { perThread } from '../driver/per-thread.js';
-import { checkOptions, describe, isErrorOfAnyRealm, wrongType } from '../util/checks.js';
+import { ENCLOSING_SPAN } from '../remote/trace-context.js';
+import { checkOptions, wrongType } from '../util/checks.js';
 import { VERSION } from '../util/version.js';
+import { recordFailure } from './failure.js';
 
 /**
  * Options of `traced`: OpenTelemetry's for a span, and the tracer.
@@ -24,25 +25,20 @@ export interface TracedOptions extends SpanOptions {
   readonly tracer?: Tracer | undefined;
 }
 
-/** The key of the innermost span's context, which nests spans even where no context manager is registered. */
-const ENCLOSING = /* @__PURE__ */ perThread('enclosingSpan.1', () => ({}));
-
 function parentContext({ env }: Fiber): Context {
   const active = otel.context.active();
   if (otel.trace.getSpan(active) !== undefined) return active;
-  return (findBinding(env.bindings, ENCLOSING)?.value as Context | undefined) ?? active;
+  const enclosing = findBinding(env.bindings, ENCLOSING_SPAN)?.value as Span | undefined;
+  return enclosing === undefined ? active : otel.trace.setSpan(active, enclosing);
 }
 
 function endSpan(span: Span, { channel, result }: Fiber): void {
-  span.setAttribute('senders.outcome', toOutcome(channel, result).kind);
-  if (channel === ERROR) {
-    const error = isErrorOfAnyRealm(result)
-      ? result
-      : { message: typeof result === 'string' ? result : describe(result) };
-    span.recordException(error);
-    span.setStatus({ code: otel.SpanStatusCode.ERROR, message: error.message });
+  try {
+    span.setAttribute('senders.outcome', toOutcome(channel, result).kind);
+    if (channel === ERROR) recordFailure(span, result);
+  } finally {
+    span.end();
   }
-  span.end();
 }
 
 // The source gets a fiber of its own, which ends inside the span's context while the outer one goes on outside.
@@ -53,7 +49,7 @@ function enterTraced(fiber: Fiber, step: Step<string, TracedOptions>): void {
   const parent = parentContext(fiber);
   const span = tracer.startSpan(name, spanOptions, parent);
   const inner = otel.trace.setSpan(parent, span);
-  const env = withBinding(fiber.env, ENCLOSING, inner);
+  const env = withBinding(fiber.env, ENCLOSING_SPAN, span);
   const fiberEnded = (child: Fiber): void => {
     try {
       endSpan(span, child);
@@ -74,8 +70,9 @@ function enterTraced(fiber: Fiber, step: Step<string, TracedOptions>): void {
 }
 
 /**
- * Puts a span around each run of the source. It is the active span in the source's callbacks on this thread, whatever
- * their scheduler. Its attribute `senders.outcome` is `value`, `error` or `stopped`; only an error sets its status.
+ * Puts a span around each run of the source. It is the parent of the spans that the source's steps make, on this thread or
+ * on a worker. Its attribute `senders.outcome` is `value`, `error` or `stopped`; only an error sets its status, and
+ * `error.type`.
  *
  * @example
  * ```ts

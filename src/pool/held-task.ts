@@ -1,5 +1,6 @@
 import { executionAsyncId } from 'node:async_hooks';
 import { Token } from '../core/token.js';
+import type { Carried } from '../remote/carried.js';
 import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import { sharedNow } from './slots.js';
 import { nextAsyncId, type Suspect } from './stray-errors.js';
@@ -14,6 +15,7 @@ export class HeldTask implements Suspect {
   /** Set if the result has to go by mail: the slot is a spare one, or it must not overtake an earlier message. */
   mailed: boolean;
   finished = false;
+  carried: Carried | undefined = undefined;
   feed: StreamFeed | undefined = undefined;
 
   constructor(

@@ -1,4 +1,5 @@
 import type { Transferable } from 'node:worker_threads';
+import { describeInput } from '../remote/carried.js';
 import { seal } from '../threads/envelope.js';
 import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import type { Encoding } from '../wire/encoder.js';
@@ -29,7 +30,7 @@ export class Inputs {
 
   /** Returns false if the task has to wait while the budget is spent. Throws if its input cannot be sent. */
   enqueue(task: PoolTask, slot: number): boolean {
-    const { input, relayedBytes } = task;
+    const { sent: input, relayedBytes } = task;
     // A task that was recalled has left its input at the relay, which may be the only copy.
     if (relayedBytes !== undefined) return this.offerRelayed(task, slot, relayedBytes);
     if (this.slots.storeIfNumber(slot, input)) return this.offer(task, slot);
@@ -39,7 +40,7 @@ export class Inputs {
     try {
       return this.post(task, slot, encoding, list);
     } catch (cause) {
-      throw cannotCross("WorkerPool: the task's input", cause);
+      throw cannotCross(`WorkerPool: ${describeInput(task.accompanied?.companion)}`, cause);
     }
   }
 
@@ -61,13 +62,13 @@ export class Inputs {
   }
 
   private post(task: PoolTask, slot: number, encoding?: Encoding, list?: readonly Transferable[]): boolean {
-    const [packed, bytes] = encoding === undefined ? packAndMeasure(task.input, list) : [undefined, encoding.size];
+    const [packed, bytes] = encoding === undefined ? packAndMeasure(task.sent, list) : [undefined, encoding.size];
     // A worker that seems idle may be held up or dead, so it is only trusted with an input that can be sent again.
     const idle = task.worker === undefined && list === undefined ? this.bookIdle() : undefined;
     // In a queue so long that tasks wait with the caller anyway, one that found the arena full does better to wait for that.
     const prefersArena = task.hasWaited && list === undefined && encoding && this.slots.couldStore(encoding);
     if ((idle ?? task.worker) === undefined && !this.budget.admits(prefersArena ? Infinity : bytes)) return false;
-    const moved = takeTransferList(task.input) ?? [];
+    const moved = takeTransferList(task.sent) ?? [];
     const input: PortInput = packed === undefined ? encodedInput(encoding!, moved) : { packed, moved };
     if (idle === undefined) {
       this.workers.order({ type: 'hold', key: task.order, input: seal(input, input.moved) }, input.moved);

@@ -1,12 +1,18 @@
 import { ERROR, type Completion } from '../core/outcome.js';
 import type { Mailbox } from '../threads/mailbox.js';
 import type { SharedTaskQueue } from '../threads/shared-task-queue.js';
-import { cannotCross, pack } from '../wire/packed-value.js';
+import { cannotCross, pack, type PackedValue } from '../wire/packed-value.js';
+import { withoutPlatformObjects } from '../wire/platform-free.js';
 import { transferListOf } from '../wire/transfer.js';
 import { makeBody } from './body.js';
 import type { HeldTask } from './held-task.js';
 import type { FromWorker } from './messages.js';
 import type { Slots } from './slots.js';
+
+/** A `URL` and its like can cross to the caller as `{}`, where a job's reply could no longer tell that it has to refuse it. */
+function fitted({ carried }: HeldTask, packed: PackedValue): PackedValue {
+  return carried?.isJob ? withoutPlatformObjects(packed) : packed;
+}
 
 /** How a worker hands a task's outcome back: in its slot if it can, and otherwise by mail. */
 export class Outbox {
@@ -17,15 +23,16 @@ export class Outbox {
   ) {}
 
   /** For a task that the shared queue has as done. */
-  sendResult({ slot, mailed }: HeldTask, channel: Completion, value: unknown): void {
-    if (!mailed && this.store(slot, channel, value)) this.queue.publish(slot);
-    else this.mail(slot, channel, value);
+  sendResult(task: HeldTask, channel: Completion, value: unknown): void {
+    const needsCheck = task.carried?.isJob === true && typeof value === 'object';
+    if (!task.mailed && !needsCheck && this.store(task.slot, channel, value)) this.queue.publish(task.slot);
+    else this.mail(task, channel, value);
   }
 
   sendSuppressed(task: HeldTask, errors: unknown[]): void {
     task.mailed = true;
     // Inside an error, whatever cannot be cloned crosses as text.
-    this.mailbox.send({ type: 'suppressed', slot: task.slot }, pack(new AggregateError(errors)));
+    this.mailbox.send({ type: 'suppressed', slot: task.slot }, fitted(task, pack(new AggregateError(errors))));
   }
 
   /** Returns false if the result has to go by mail. */
@@ -37,9 +44,11 @@ export class Outbox {
     return encoding !== undefined && this.slots.store(slot, encoding);
   }
 
-  private mail(slot: number, channel: Completion, value: unknown): void {
+  private mail(task: HeldTask, channel: Completion, value: unknown): void {
+    const { slot } = task;
     try {
-      this.mailbox.send({ type: 'result', slot, channel }, ...makeBody(value));
+      const [packed, moved] = makeBody(value);
+      this.mailbox.send({ type: 'result', slot, channel }, fitted(task, packed), moved);
     } catch (cause) {
       const what = channel === ERROR ? 'WorkerPool: what the task threw' : "WorkerPool: the task's result";
       this.mailbox.send({ type: 'result', slot, channel: ERROR }, pack(cannotCross(what, cause)));

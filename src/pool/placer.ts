@@ -37,7 +37,7 @@ export class TaskPlacer implements Placer<PoolTask> {
       slots.writeStep(slot, 0);
       this.check(task, slot);
       if (task.channel !== VALUE) slots.writeStopped(slot, task.isStopped);
-      slots.writeChannel(slot, task.channel);
+      slots.writeChannel(slot, task.channel, task.accompanied !== undefined);
       slots.writeProgram(slot, this.programs.numberOf(task.program), task.isLongLived);
       return this.inputs.enqueue(task, slot);
     } catch (error) {

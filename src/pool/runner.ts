@@ -7,11 +7,12 @@ import { stores, outsideContext, watchStores } from '../driver/context.js';
 import { addSource, pumpAfterTurn, removeSource, requestPump } from '../driver/sources.js';
 import { isThreadBlocked } from '../driver/timers.js';
 import { Arena } from '../lockfree/arena.js';
+import { startWith, type Carried } from '../remote/carried.js';
 import { Mailbox, MailFlag } from '../threads/mailbox.js';
 import { fetchProgram, type RelayLine } from '../threads/relay.js';
 import { SharedTaskQueue } from '../threads/shared-task-queue.js';
 import type { LifeEvent, Retire } from '../threads/thread-set.js';
-import { cannotCross } from '../wire/packed-value.js';
+import { cannotCross, type Accompanied } from '../wire/packed-value.js';
 import { HeldTask } from './held-task.js';
 import { Intake } from './intake.js';
 import type { FromWorker, ToWorker, WorkerBrief } from './messages.js';
@@ -210,6 +211,7 @@ export class Runner implements WatchedWorker, Owner {
     } catch (cause) {
       return this.finish(task, ERROR, cannotCross("WorkerPool: the task's input", cause));
     }
+    if (this.slots.isAccompanied(slot)) ({ value: input, companion: task.carried } = input as Accompanied<Carried>);
     this.prepare(task, input);
   }
 
@@ -243,8 +245,8 @@ export class Runner implements WatchedWorker, Owner {
     else fiber.complete(channel, input);
     const step = this.slots.isStream(task.slot) ? this.feedOf(task).after(pipeline) : pipeline;
     // Tasks start one after another on the same stack, where one's `enterWith` would reach the next.
-    if (stores.haveChanged) outsideContext(() => fiber.start(step));
-    else fiber.start(step);
+    if (!stores.haveChanged && task.carried === undefined) return fiber.start(step);
+    outsideContext(() => startWith(task.carried, fiber, () => fiber.start(step)));
   }
 
   private feedOf(task: HeldTask): StreamFeed {

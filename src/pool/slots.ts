@@ -1,7 +1,7 @@
 // What the pool keeps in each slot of its shared queue, by byte offset:
 //
 //    0  the state word                  16  when the task ended, a double
-//    4  program << 1 | is a stream      24  the channel of the input, then of the result
+//    4  program << 1 | is a stream      24  the channel of the input, then of the result; and a bit, ACCOMPANIED
 //    8  when the task began, a double   25  where that value is
 //   26  the last step that has begun     28  whether a handler was stopped before a worker took it
 //   29  the value, in at most 1,059 bytes; or its block in the arena; or the key under which it was posted
@@ -29,6 +29,9 @@ const WHERE = 25;
 const STEP = 26;
 const STOPPED_EARLY = 28;
 const PAYLOAD = 29;
+
+/** The input is an `Accompanied`, which holds part of the caller's environment too. */
+const ACCOMPANIED = 0x80;
 
 const IN_SLOT = 0;
 const IN_ARENA = 1;
@@ -134,12 +137,16 @@ export class Slots {
     this.view.setUint8(slot * SLOT_BYTES + WHERE, IN_SLOT);
   }
 
-  writeChannel(slot: number, channel: Completion): void {
-    this.view.setUint8(slot * SLOT_BYTES + CHANNEL, channel);
+  writeChannel(slot: number, channel: Completion, isAccompanied = false): void {
+    this.view.setUint8(slot * SLOT_BYTES + CHANNEL, isAccompanied ? channel | ACCOMPANIED : channel);
   }
 
   channel(slot: number): Completion {
-    return this.view.getUint8(slot * SLOT_BYTES + CHANNEL) as Completion;
+    return (this.view.getUint8(slot * SLOT_BYTES + CHANNEL) & ~ACCOMPANIED) as Completion;
+  }
+
+  isAccompanied(slot: number): boolean {
+    return this.view.getUint8(slot * SLOT_BYTES + CHANNEL) >= ACCOMPANIED;
   }
 
   writeProgram(slot: number, program: number, isStream: boolean): void {

@@ -1,8 +1,11 @@
 import type { Fiber, Frame, Wait } from '../core/fiber.js';
 import type { Completion } from '../core/outcome.js';
+import { carriedBy, type Carried } from '../remote/carried.js';
 import type { Program } from '../remote/program.js';
 import { RoundTrip } from '../remote/round-trip.js';
 import { OUTSIDE, type Entry } from '../threads/dispatcher.js';
+import { Accompanied } from '../wire/packed-value.js';
+import { gatherTransferLists } from '../wire/transfer.js';
 import { sharedNow } from './slots.js';
 import type { WorkerHandle } from './worker-set.js';
 
@@ -29,6 +32,8 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   shortCutTo: WorkerHandle | undefined = undefined;
   /** Only for a stream. */
   hasFailedToClose = false;
+  /** What is sent in place of the input, if part of the environment goes along. */
+  readonly accompanied: Accompanied<Carried> | undefined;
 
   constructor(
     fiber: Fiber,
@@ -41,6 +46,13 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
     readonly onItem?: (worker: WorkerHandle, slot: number, body: unknown) => void,
   ) {
     super(fiber, program, frames);
+    const carried = carriedBy(fiber);
+    this.accompanied = carried && new Accompanied(this.input, carried);
+    if (this.accompanied !== undefined) gatherTransferLists([this.input], this.accompanied);
+  }
+
+  get sent(): unknown {
+    return this.accompanied ?? this.input;
   }
 
   /** A stream keeps its slot for as long as its consumer likes. */

@@ -26,7 +26,7 @@ export const RESULT = 6;
 export const FAILING = 7;
 
 /** `program` is JSON, by which the worker also knows a program that it has loaded before. */
-export type TaskHeader = readonly [program: string, channel: Completion, count: number];
+export type TaskHeader = readonly [program: string, channel: Completion, count: number, isAccompanied: boolean];
 
 const TYPE = 4;
 const HEADER_LENGTH = 5;

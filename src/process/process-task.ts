@@ -3,12 +3,13 @@ import { ownError } from '../core/caller-stack.js';
 import { ClosedError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
+import { carriedBy, describeInput } from '../remote/carried.js';
 import { CopiedBulk } from '../remote/copied-bulk.js';
 import { isBulk, type Program } from '../remote/program.js';
 import { RoundTrip } from '../remote/round-trip.js';
 import type { Shutdown } from '../util/shutdown.js';
 import { describeField, isError } from '../wire/error-form.js';
-import { cannotCross } from '../wire/packed-value.js';
+import { Accompanied, cannotCross } from '../wire/packed-value.js';
 import type { WorkerEnd } from './children/worker-process.js';
 import type { Loss, TaskListener } from './children/worker-processes.js';
 import { headerOf, makeFrame, RESULT, TASK, typeOf, valueOf, type TaskHeader } from './frames.js';
@@ -47,11 +48,13 @@ export class ProcessTask extends RoundTrip implements TaskListener {
 
   /** Throws if the input cannot cross. */
   toFrame(): Uint8Array {
-    const header: TaskHeader = [JSON.stringify(this.program), this.channel, this.bulk?.count ?? 0];
+    const carried = carriedBy(this.fiber);
+    const { program, channel, input } = this;
+    const header: TaskHeader = [JSON.stringify(program), channel, this.bulk?.count ?? 0, carried !== undefined];
     try {
-      return makeFrame(TASK, header, this.input);
+      return makeFrame(TASK, header, carried === undefined ? input : new Accompanied(input, carried));
     } catch (cause) {
-      throw cannotCross("ProcessPool: the task's input", cause);
+      throw cannotCross(`ProcessPool: ${describeInput(carried)}`, cause);
     }
   }
 

@@ -1,4 +1,4 @@
-import { withOnSuppressed } from '../core/fiber-env.js';
+import { FiberEnv } from '../core/fiber-env.js';
 import { Fiber, type Owner, type Place, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { assumedPlaceOf } from '../core/place.js';
@@ -6,6 +6,8 @@ import type { Scheduler, Sender } from '../core/protocol.js';
 import { defaultPlace, makeSender } from '../core/sender.js';
 import { Token } from '../core/token.js';
 import { checkNames, checkOptions } from '../util/checks.js';
+import { startWith } from './carried.js';
+import { readCarriedFields } from './job/carried-fields.js';
 import { readJob } from './job/format.js';
 import { readModules, type Modules } from './job/modules.js';
 import { pipelineOf } from './job/pipeline.js';
@@ -64,8 +66,10 @@ class Answer implements Owner {
     const stop = job.isStopped === true ? stoppedToken() : waiter.stop;
     const collect = (errors: unknown[]): void =>
       this.suppressed === undefined ? env.suppress(errors) : void this.suppressed.push(...errors);
+    const carried = readCarriedFields(SIDES, job);
+    const fiber = new Fiber(this, 0, stop, place, new FiberEnv(collect, env.clock, env.bindings, env.undrivable));
     waiter.park();
-    new Fiber(this, 0, stop, place, withOnSuppressed(env, collect)).start(pipeline);
+    startWith(carried, fiber, () => fiber.startInOwnContext(pipeline));
   }
 
   fiberEnded({ channel, result, stop }: Fiber): void {

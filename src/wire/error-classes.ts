@@ -4,6 +4,9 @@ import { wrongType } from '../util/checks.js';
 
 type ErrorClass = abstract new (...args: never[]) => Error;
 
+/** A class of this name counts as registered. It is BullMQ's, and a `QueueWorker` has to know its subclasses from a pool. */
+export const UNRECOVERABLE = 'UnrecoverableError';
+
 const FEWEST_TO_PRUNE = 64;
 
 const registry = /* @__PURE__ */ perThread('errorClasses.1', () => ({
@@ -62,13 +65,18 @@ function isErrorPrototype(prototype: unknown): boolean {
   return false;
 }
 
+function implicitNameOf(prototype: object): string | undefined {
+  const constructor: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
+  return typeof constructor === 'function' && constructor.name === UNRECOVERABLE ? UNRECOVERABLE : undefined;
+}
+
 /** The registered classes of which `error` is an instance, nearest first. `undefined` if there are none. */
 export function registeredNamesOf(error: object): readonly string[] | undefined {
   const carried = registry.classless.get(error);
-  if (carried !== undefined || registry.classes.size === 0) return carried;
+  if (carried !== undefined) return carried;
   const names: string[] = [];
   for (let link = error; (link = Object.getPrototypeOf(link) as object) !== null;) {
-    const name = registry.namesByPrototype.get(link);
+    const name = registry.namesByPrototype.get(link) ?? implicitNameOf(link);
     if (name !== undefined) names.push(name);
   }
   return names.length > 0 ? names : undefined;

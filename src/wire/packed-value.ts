@@ -29,6 +29,14 @@ export function withoutStack<E extends Error>(error: E): E {
   return error;
 }
 
+/** A value with another that goes along. It arrives as a plain object, and `value` crosses just as it would alone. */
+export class Accompanied<Companion> {
+  constructor(
+    readonly value: unknown,
+    readonly companion: Companion,
+  ) {}
+}
+
 class Packer {
   readonly packed: PackedValue = { value: undefined, buffers: [], errors: [] };
   /** Roughly how many bytes the clone takes. */
@@ -47,7 +55,10 @@ class Packer {
 
   constructor(value: unknown, moved: readonly object[] | undefined) {
     this.seen = new Set(moved);
-    this.packed.value = this.standIn(value);
+    this.packed.value =
+      value instanceof Accompanied
+        ? { value: this.standIn(value.value), companion: this.standIn(value.companion) }
+        : this.standIn(value);
     while (this.unfilled.length > 0) this.fillForm(...this.unfilled.pop()!);
   }
 

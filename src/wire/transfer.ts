@@ -36,9 +36,9 @@ export function takeTransferList(value: unknown): readonly Transferable[] | unde
   return list;
 }
 
-/** Marks `list` with all the marks of its items, which cross as part of it. */
-export function gatherTransferLists(list: readonly unknown[]): void {
+/** Marks `whole` with all the marks of its parts, which cross with it. */
+export function gatherTransferLists(parts: readonly unknown[], whole: object = parts): void {
   if (holder[LISTS] === undefined) return;
-  const moved = list.flatMap((item) => takeTransferList(item) ?? []);
-  if (moved.length > 0) holder[LISTS].set(list, [...new Set(moved)]);
+  const moved = parts.flatMap((part) => takeTransferList(part) ?? []);
+  if (moved.length > 0) holder[LISTS].set(whole, [...new Set(moved)]);
 }

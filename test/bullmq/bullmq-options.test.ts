@@ -13,14 +13,11 @@ const hopeless = portableModule<typeof import('./fixtures/hopeless.js')>(
 describeWithRedis("BullMQ's own features", () => {
   const newRig = useRigs();
 
-  it.each([
-    ['its own thread', ['error', 'subclass']],
-    ['a pool', ['error', 'registered subclass']],
-  ])('an UnrecoverableError is not tried again, from %s', async (place, kinds) => {
+  it.each(['its own thread', 'a pool'])('an UnrecoverableError is not tried again, from %s', async (place) => {
     const rig = newRig();
     rig.worker({ modules: { hopeless }, pool: place === 'a pool' ? makePool().pool : undefined });
     const scheduler = rig.scheduler({ modules: { hopeless }, jobOptions: { attempts: 3 } });
-    for (const kind of kinds) {
+    for (const kind of ['error', 'subclass']) {
       const gate = makeGate();
       const outcome = await start(scheduler, hopeless.giveUp, { path: gate.path, kind }).done;
       expect([outcome, gate.runs()]).toMatchObject([{ error: { message: 'card declined' } }, 1]);

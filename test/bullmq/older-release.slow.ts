@@ -46,6 +46,7 @@ const httpError = {
 const stopped = { error: { class: 'StoppedError' } };
 
 const outcomes = {
+  traced: { value: 1 },
   plain: { value: { id: 7, tags: ['a', null] } },
   rich: {
     value: { big: 2n ** 70n, date: new Date(0), map: new Map([[1, new Set(['a'])]]), bytes: Buffer.from('abc') },
@@ -95,6 +96,15 @@ function bothWays() {
       await serve();
       expect(await call({ pipeline })).toMatchObject(outcome);
       expect(await jobKeys()).toEqual([]);
+    });
+
+    it('never run a job without the answer to its portable query', async () => {
+      const { serve, call } = makeFleet();
+      await serve();
+      const refusal = {
+        error: { class: 'NotPortableError', message: expect.stringContaining('Upgrade workers first') },
+      };
+      expect(await call({ pipeline: 'query' })).toMatchObject(worker === 'older' ? refusal : { value: 1 });
     });
 
     it('stop a job that is running', async () => {

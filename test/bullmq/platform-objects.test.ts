@@ -8,6 +8,7 @@ import { MIMEType } from 'node:util';
 import { NotPortableError, run } from 'senders';
 import { describe, expect, it } from 'vitest';
 import { decodePayload, encodePayload } from '../../src/remote/job/payload.js';
+import { makePool } from '../support/pools.js';
 import { describeWithRedis, steps, thrownBy, useRigs } from './rig.js';
 
 /** Loosely typed, for the tests look at what has changed on the way. */
@@ -119,21 +120,23 @@ it("an instance of a user's class arrives as a plain object, whatever its name, 
 describeWithRedis('a URL on a queue', () => {
   const newRig = useRigs();
 
-  it('fails its job as an input or a result, but not as the field of an error', async () => {
-    const { call, worker } = newRig().withScheduler();
-    worker();
-    for (const [sender, what] of [
-      [call(steps.identity, new URL(href)), 'input'],
-      [call(steps.wrapped, href), 'result'],
-    ] as const) {
-      const error = await thrownBy(sender);
-      expect(error).toBeInstanceOf(NotPortableError);
-      expect(error.message).toContain(`the job's ${what} cannot be cloned: it holds an instance of URL`);
-    }
-    const error = Object.assign(new RangeError('gone'), { url: new URL(href) });
-    expect(await run(call(steps.identity, error))).toMatchObject({
-      message: 'gone',
-      url: expect.stringContaining(href),
-    });
-  });
+  it.each(['its own thread', 'a pool'])(
+    'fails its job as an input or a result, but not as the field of an error, on %s',
+    async (place) => {
+      const { call, worker } = newRig().withScheduler();
+      worker({ pool: place === 'a pool' ? makePool().pool : undefined });
+      for (const [sender, what] of [
+        [call(steps.identity, new URL(href)), 'input'],
+        [call(steps.wrapped, href), 'result'],
+      ] as const) {
+        const error = await thrownBy(sender);
+        expect(error).toBeInstanceOf(NotPortableError);
+        expect(error.message).toContain(`'s ${what} cannot be cloned: it holds an instance of URL`);
+      }
+      const error = Object.assign(new RangeError('gone'), { url: new URL(href) });
+      const described = { message: 'gone', url: expect.stringContaining(href) };
+      expect(await run(call(steps.identity, error))).toMatchObject(described);
+      expect(await thrownBy(call(steps.raiseWithUrl, href))).toMatchObject(described);
+    },
+  );
 });

@@ -8,12 +8,18 @@ const main = join(root, 'examples', 'distributed', 'main.js');
 
 describeWithRedis('examples/distributed', () => {
   // Its children share its standard error, so the run ends only once they all have.
-  it('gets the same count from the pool and from other processes, and leaves nothing running', async () => {
+  it('gets the same count from the pool and from other processes, prints one trace, and leaves nothing running', async () => {
     const { stdout, stderr, code } = await runScript(main, { args: ['10000'] });
     expect({ stderr, code }).toEqual({ stderr: '', code: 0 });
     expect(stdout.split('\n')).toEqual([
       'pool: 1229 primes below 10000, counted by this process',
       expect.stringMatching(/^queue: 1229 primes below 10000, counted by process \d+( and process \d+)?$/),
+      'survey: 1229 primes',
+      expect.stringMatching(/^trace [\da-f]{32}$/),
+      expect.stringMatching(/^ {2}survey \(caller \d+\)$/),
+      expect.stringMatching(/^ {4}count by halves \(worker \d+\)$/),
+      expect.stringMatching(/^ {6}count 0 to 5000 \(worker \d+, pool thread\)$/),
+      expect.stringMatching(/^ {6}count 5000 to 10000 \(worker \d+, pool thread\)$/),
       '',
     ]);
   });

@@ -1,3 +1,4 @@
+import { runInNewContext } from 'node:vm';
 import { context, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import {
@@ -6,6 +7,7 @@ import {
   just,
   justError,
   justFrom,
+  letError,
   letValue,
   microtaskScheduler,
   Mutex,
@@ -24,6 +26,7 @@ import {
 import { traced } from 'senders/otel';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { queue } from '../io/support.js';
+import { fail, observe } from '../support/observe.js';
 import { control, makePool } from '../support/pools.js';
 
 const exporter = new InMemorySpanExporter();
@@ -130,6 +133,47 @@ describe('with the SDK registered', () => {
       ['error', 'error', { code: SpanStatusCode.ERROR, message: 'boom' }, ['boom']],
       ['stopped', 'stopped', { code: SpanStatusCode.UNSET }, []],
     ]);
+  });
+
+  class NotFound extends Error {}
+  const unreadable = Object.defineProperty(new RangeError(), 'message', { get: () => fail(new Error('no')) });
+
+  it.each<[string, unknown, string, string | undefined]>([
+    ['a built-in error', new TypeError('t'), 'TypeError', 't'],
+    ['a plain error', new Error('e'), 'Error', 'e'],
+    ['a subclass with no name', new NotFound('n'), 'NotFound', 'n'],
+    ["one of the library's", new TimeoutError('late'), 'TimeoutError', 'late'],
+    ['a system error', Object.assign(new Error('gone'), { code: 'ENOENT' }), 'ENOENT', 'gone'],
+    ['a DOMException, whose code is a number', new DOMException('d', 'DataCloneError'), 'DataCloneError', 'd'],
+    ['an error of another realm', runInNewContext('new RangeError("far")'), 'RangeError', 'far'],
+    ['one whose message throws', unreadable, 'RangeError', undefined],
+    ['a record', { code: 'E_QUOTA', message: 'over' }, 'E_QUOTA', 'over'],
+    ['an object with no prototype', Object.create(null), '_OTHER', 'an object'],
+    ['text', 'why', '_OTHER', 'why'],
+    ['a number', 7, '_OTHER', '7'],
+    ['undefined', undefined, '_OTHER', 'undefined'],
+  ])('records the type and message of %s', async (_, thrown, type, message) => {
+    const { done, suppressed } = observe(justError(thrown).pipe(traced('failed')));
+    await done;
+    const [{ attributes, status, events }] = spans();
+    expect([attributes['error.type'], status, suppressed]).toEqual([type, { code: SpanStatusCode.ERROR, message }, []]);
+    expect(events).toHaveLength(1);
+    expect([events[0].attributes['exception.type'], events[0].attributes['exception.message']]).toEqual([
+      type,
+      message,
+    ]);
+  });
+
+  it('sets error.type only for an error', async () => {
+    await run(
+      never().pipe(
+        traced('stopped'),
+        timeout(1),
+        letError(() => just()),
+        traced('value'),
+      ),
+    );
+    expect(spans().map(({ attributes }) => 'error.type' in attributes)).toEqual([false, false]);
   });
 
   it('makes one span for each run, with the options', async () => {

@@ -6,12 +6,20 @@ import { warnOfSuppressed } from '../../core/suppressed.js';
 import { Token } from '../../core/token.js';
 import { outsideContext } from '../../driver/context.js';
 import { ProgramCache } from '../../pool/program-cache.js';
+import { startWith, type Carried } from '../../remote/carried.js';
 import { copiedBulkPipeline } from '../../remote/copied-bulk.js';
 import { loadFunction } from '../../remote/load-function.js';
 import { isBulk, type Program } from '../../remote/program.js';
-import { cannotCross } from '../../wire/packed-value.js';
+import { cannotCross, type Accompanied } from '../../wire/packed-value.js';
 import { headerOf, makeFrame, RESULT, STEP, STOP, STOPPED_TASK, SUPPRESSED, typeOf, valueOf } from '../frames.js';
 import type { TaskHeader } from '../frames.js';
+
+interface Task {
+  readonly stop: Token;
+  readonly channel: Completion;
+  readonly input: unknown;
+  readonly carried: Carried | undefined;
+}
 
 /** Runs the tasks of a worker process. The next comes only once the result of the last has arrived. */
 export class TaskRunner implements Owner {
@@ -36,24 +44,27 @@ export class TaskRunner implements Owner {
     if (typeOf(frame) === STOP) return void this.stop?.request(undefined);
     const stop: Token = (this.stop = new Token(() => this.stop === stop && this.readNow()));
     if (typeOf(frame) === STOPPED_TASK) stop.request(undefined);
-    let input: unknown;
+    const [program, channel, count, isAccompanied] = headerOf(frame) as TaskHeader;
+    let sent: unknown;
     try {
-      input = valueOf(frame);
+      sent = valueOf(frame);
     } catch (cause) {
       return this.finish(ERROR, cannotCross("ProcessPool: the task's input", cause));
     }
-    this.prepare(stop, headerOf(frame) as TaskHeader, input);
+    const { value: input, companion: carried } = isAccompanied ? (sent as Accompanied<Carried>) : { value: sent };
+    this.prepare({ stop, channel, input, carried }, program, count);
   }
 
   fiberEnded({ channel, result, stop }: Fiber): void {
     this.finish(channel === ERROR && stop.caused(result) ? STOPPED : channel, result);
   }
 
-  private prepare(stop: Token, [program, channel, count]: TaskHeader, input: unknown): void {
+  private prepare(task: Task, program: string, count: number): void {
+    const { stop, channel, input } = task;
     const pipeline = this.programs.get(program);
-    if (pipeline !== undefined) return this.run(stop, pipeline, channel, input);
+    if (pipeline !== undefined) return this.run(task, pipeline, false);
     this.load(program, count, input).then(
-      (loaded) => this.run(stop, loaded, channel, input, true),
+      (loaded) => this.run(task, loaded, true),
       (error) => {
         // An error that was waiting for its handler must not be lost.
         if (channel === ERROR) this.suppress(stop, [input]);
@@ -68,7 +79,7 @@ export class TaskRunner implements Owner {
     return copiedBulkPipeline({ callback: await loadFunction(target), channel, mode }, count, input);
   }
 
-  private run(stop: Token, pipeline: Step, channel: Completion, input: unknown, hasWaited = false): void {
+  private run({ stop, channel, input, carried }: Task, pipeline: Step, hasWaited: boolean): void {
     const env = new FiberEnv((errors) => this.suppress(stop, errors), undefined, undefined, undefined);
     const fiber = new Fiber(this, 0, stop, defaultPlace, env);
     running.soleTask = stop;
@@ -76,7 +87,7 @@ export class TaskRunner implements Owner {
     if (hasWaited && channel === VALUE && stop.stopRequested) fiber.complete(STOPPED, undefined);
     else fiber.complete(channel, input);
     // Tasks start from the same socket's callback, where one's `enterWith` would reach the next.
-    outsideContext(() => fiber.start(pipeline));
+    outsideContext(() => startWith(carried, fiber, () => fiber.start(pipeline)));
   }
 
   private suppress(stop: Token, errors: unknown[]): void {

@@ -4,11 +4,12 @@ import type { CallbackMode } from '../../core/callback.js';
 import { NotPortableError } from '../../core/errors.js';
 import { STOPPED, VALUE, type Completion } from '../../core/outcome.js';
 import { isBulk, MOST_STEPS } from '../program.js';
+import type { TraceHeaders } from '../trace-context.js';
 
 /** Whatever version 1 can say is written in it, so that older workers and callers read it. */
 export const FORMAT = 1;
-/** Adds the mode `call`, whose input is a list of arguments. */
-export const CALL_FORMAT = 2;
+/** Adds the mode `call`, whose input is a list of arguments, and `queries`. */
+export const LATEST_FORMAT = 2;
 
 /** Of a module's key or an export. Names are remembered, and repeated in errors. */
 const LONGEST_NAME = 1024;
@@ -37,6 +38,10 @@ export interface JobData {
   readonly steps: readonly JobStep[];
   readonly kind: ChannelName;
   readonly input: string;
+  /** The payload of a list of `[name, answer]`, for portable queries. */
+  readonly queries?: string;
+  /** It needs no new version: a worker that ignores it still gives the right result. */
+  readonly trace?: TraceHeaders;
   /** The `n` of a bulk step. */
   readonly count?: number;
   /** Set if the finished job stays until the caller has read it. */
@@ -65,10 +70,10 @@ export function channelOf(name: ChannelName): Completion {
 
 function checkVersion(what: string, data: unknown, remedy: string): void {
   const version = (data as { senders?: unknown } | null | undefined)?.senders;
-  if (version === FORMAT || version === CALL_FORMAT) return;
+  if (version === FORMAT || version === LATEST_FORMAT) return;
   throw new NotPortableError(
     typeof version === 'number'
-      ? `${what} has format version ${version}, and this release reads up to version ${CALL_FORMAT}. Upgrade workers first, then callers.`
+      ? `${what} has format version ${version}, and this release reads up to version ${LATEST_FORMAT}. Upgrade workers first, then callers.`
       : `${what} is malformed: it has no format version. ${remedy}`,
   );
 }
@@ -83,11 +88,12 @@ function isStep(step: JobStep | null, index: number): boolean {
   return CHANNELS.includes(step.on) && MODES.includes(step.as) && (step.as !== 'call' || index === 0);
 }
 
-function flawOf({ steps, kind, input, count }: JobData): string | undefined {
+function flawOf({ steps, kind, input, queries, count }: JobData): string | undefined {
   if (!Array.isArray(steps) || !(steps.length >= 1 && steps.length <= MOST_STEPS) || !steps.every(isStep))
     return 'steps';
   if (!CHANNELS.includes(kind)) return 'kind';
   if (typeof input !== 'string') return 'input';
+  if (queries !== undefined && typeof queries !== 'string') return 'queries';
   if (!(steps as readonly JobStep[]).some((step) => isBulk(step.as))) return undefined;
   return steps.length > 1 ? 'steps' : Number.isSafeInteger(count) && count! >= 0 ? undefined : 'count';
 }

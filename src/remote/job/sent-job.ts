@@ -2,10 +2,12 @@ import type { CallbackKind } from '../../core/callback.js';
 import { NotPortableError } from '../../core/errors.js';
 import type { Fiber, Frame } from '../../core/fiber.js';
 import { STOPPED, VALUE } from '../../core/outcome.js';
+import { carriedBy } from '../carried.js';
 import { CopiedBulk } from '../copied-bulk.js';
 import { isBulk, type Instruction, type Program } from '../program.js';
 import { RoundTrip } from '../round-trip.js';
-import { CALL_FORMAT, channelOf, CHANNELS, FORMAT } from './format.js';
+import { toCarriedFields } from './carried-fields.js';
+import { LATEST_FORMAT, channelOf, CHANNELS, FORMAT } from './format.js';
 import type { JobData, JobStep, Reply, Sides } from './format.js';
 import type { Modules } from './modules.js';
 import { decodePayload, encodePayload } from './payload.js';
@@ -40,14 +42,18 @@ export class SentJob extends RoundTrip {
     this.bulk = isBulk(mode) ? new CopiedBulk(this.input, count) : undefined;
   }
 
-  /** Throws if a step or the input cannot cross. */
+  /** Throws if a step, the input or the answer to a query cannot cross. */
   describe(modules: Modules): JobData {
+    const carried = toCarriedFields(this.sides, carriedBy(this.fiber));
+    // An older worker has to refuse a job with queries, rather than run it with their fallbacks.
+    const isNew = carried.queries !== undefined || this.program.some(({ mode }) => mode === 'call');
     return {
-      senders: this.program.some(({ mode }) => mode === 'call') ? CALL_FORMAT : FORMAT,
+      senders: isNew ? LATEST_FORMAT : FORMAT,
       steps: this.program.map((instruction) => toJobStep(this.sides, instruction, modules)),
       kind: CHANNELS[this.channel],
       input: encodePayload(`${this.sides.caller}: the job's input`, this.input),
       ...(this.bulk !== undefined && { count: this.bulk.count }),
+      ...carried,
     };
   }
 
