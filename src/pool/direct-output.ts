@@ -17,7 +17,8 @@ function writeFully(descriptor: number, bytes: Uint8Array): void {
 
 /**
  * Node passes a worker's output to the main thread's event loop, so it is late under syncWait and lost if the process
- * exits first. This writes it straight to the descriptor.
+ * exits first. A worker process queues what a full pipe does not take, and loses that when it exits. This writes it
+ * straight to the descriptor.
  */
 export function writeDirectly(stream: NodeJS.WriteStream, descriptor: number): void {
   stream._writev = (chunks, done) => {
@@ -26,4 +27,5 @@ export function writeDirectly(stream: NodeJS.WriteStream, descriptor: number): v
     }
     done();
   };
+  stream._write = (chunk: unknown, encoding, done) => stream._writev!([{ chunk, encoding }], done);
 }

@@ -11,7 +11,7 @@ import type { CommandPlan } from './children/command.js';
  * const options: ExecOptions = { cwd: '/', env: { ...process.env, LC_ALL: 'C' }, killAfter: 1000 };
  * ```
  */
-export interface ExecOptions {
+export interface ExecOptions<Encoding extends BufferEncoding | 'buffer' | null = BufferEncoding> {
   /** The program's working directory. Default: the caller's. */
   readonly cwd?: string | URL | undefined;
   /** Its whole environment, whose `PATH` also finds the program. Default: `process.env`, as it is at the start. */
@@ -19,12 +19,14 @@ export interface ExecOptions {
   /** Its standard input: bytes, or a string as UTF-8. Default: an empty one. */
   readonly input?: string | ArrayBufferView | undefined;
   /** How its output is read. `'buffer'` or `null` gives bytes. Default: `'utf8'`. */
-  readonly encoding?: BufferEncoding | 'buffer' | null | undefined;
+  readonly encoding?: Encoding | undefined;
   /** The most bytes on each of `stdout` and `stderr`. More ends the program, with an `ExecError`. Default: 64 MiB. */
   readonly maxBuffer?: number | undefined;
   /** Milliseconds from SIGTERM to SIGKILL. Default: 5,000. */
   readonly killAfter?: number | undefined;
 }
+
+export type AnyExecOptions = ExecOptions<BufferEncoding | 'buffer' | null>;
 
 export interface ExecPlan extends CommandPlan {
   readonly encoding: BufferEncoding | 'buffer';
@@ -54,13 +56,13 @@ function readInput(input: ExecOptions['input']): CommandPlan['input'] {
   throw wrongType('exec', 'input to be a string, a Buffer, a typed array or a DataView', input);
 }
 
-function readEncoding(encoding: ExecOptions['encoding'] = 'utf8'): ExecPlan['encoding'] {
+function readEncoding(encoding: AnyExecOptions['encoding'] = 'utf8'): ExecPlan['encoding'] {
   if (encoding === null || encoding === 'buffer') return 'buffer';
   if (Buffer.isEncoding(encoding)) return encoding;
   throw new TypeError(`exec: ${JSON.stringify(encoding)} is not an encoding. Use "buffer", or one such as "utf8".`);
 }
 
-export function readPlan(file: string, args: readonly string[] = [], options: ExecOptions = {}): ExecPlan {
+export function readPlan(file: string, args: readonly string[] = [], options: AnyExecOptions = {}): ExecPlan {
   if (checkText("the program's name", file) === '') throw new TypeError("exec: the program's name is empty.");
   checkOptions('exec', options, '{ cwd }');
   checkNames('exec', options, 'cwd, env, input, encoding, maxBuffer, killAfter');

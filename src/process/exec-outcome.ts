@@ -1,6 +1,7 @@
 // What a user gets when a program has ended, or could not start.
 import { Buffer } from 'node:buffer';
 import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { ownError } from '../core/caller-stack.js';
 import { ExecError } from '../wire/exec-error.js';
 import type { Exit } from './children/command.js';
@@ -50,9 +51,13 @@ export function resultOf(plan: ExecPlan, exit: Exit): ExecResult<string | Buffer
 function remedyFor({ file, cwd }: ExecPlan, code: string): string | undefined {
   if (code === 'E2BIG') return 'its arguments and environment are too long. Pass large data as input.';
   if (code === 'EACCES') return 'it is not executable, or its folder may not be entered.';
+  if (code === 'EMFILE') return 'this process has too many files open. Run fewer programs at a time.';
+  if (code === 'ENOTDIR') return 'its working directory, or a part of its path, is not a folder.';
   if (code !== 'ENOENT') return undefined;
   // The system gives the same code for this.
   if (cwd !== undefined && !existsSync(cwd)) return `its working directory, ${cwd}, does not exist.`;
+  if (file.includes('/') && existsSync(resolve(cwd ?? '', file)))
+    return 'the file is there, but its interpreter is not. Check its #! line.';
   if (/\s/.test(file)) return 'there is no such program. There is no shell, so pass the arguments as a list.';
   return 'there is no such program. Install it, or give its full path.';
 }

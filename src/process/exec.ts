@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { clockOf } from '../core/clock.js';
 import type { Fiber, Step, Wait } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
@@ -7,9 +8,16 @@ import { runInMicrotask } from '../driver/ready-queue.js';
 import { isThreadBlocked } from '../driver/timers.js';
 import type { ExecError } from '../wire/exec-error.js';
 import { Command, type CommandEnd, type Stoppable } from './children/command.js';
-import { readPlan, type ExecOptions, type ExecPlan } from './exec-options.js';
+import { currentFolder } from './current-folder.js';
+import { readPlan, type AnyExecOptions, type ExecOptions, type ExecPlan } from './exec-options.js';
 import { explainFailure, resultOf, type ExecResult } from './exec-outcome.js';
 import { startHosted } from './hosted-command.js';
+
+/** What a program is to run with, as things were when its operation started. */
+interface Start {
+  readonly plan: ExecPlan;
+  readonly folder: string | undefined;
+}
 
 /** A fiber's wait for one program. */
 class Execution implements Wait {
@@ -27,6 +35,7 @@ class Execution implements Wait {
   cancel(): void {
     const { command, plan } = this;
     command.terminate();
+    // A test's clock may get there before real time does.
     if (plan.killAfter !== Infinity)
       this.clearKillTimer = clockOf(this.fiber).setTimer(plan.killAfter, () => command.kill());
   }
@@ -46,12 +55,15 @@ class Execution implements Wait {
   }
 }
 
-function enterStart(fiber: Fiber, { first: plan }: Step<ExecPlan>): void {
+function enterStart(fiber: Fiber, { first: { plan, folder } }: Step<Start>): void {
   if (fiber.honourStop()) return;
+  // A host thread gets to it later still. Otherwise the path is left alone, for it may be one that cannot be entered again.
+  const mayHaveMoved = folder !== undefined && (isThreadBlocked() || currentFolder() !== folder);
+  const pinned = mayHaveMoved ? { ...plan, cwd: resolve(folder, plan.cwd ?? '.') } : plan;
   try {
-    fiber.park(new Execution(fiber, plan));
+    fiber.park(new Execution(fiber, pinned));
   } catch (error) {
-    throw explainFailure(plan, error);
+    throw explainFailure(pinned, error);
   }
 }
 
@@ -59,8 +71,9 @@ function enterStart(fiber: Fiber, { first: plan }: Step<ExecPlan>): void {
  * A script may spawn this in a scope, and only then block to join that. So whether the thread is blocked is asked a
  * microtask later, which `syncWait` would run too.
  */
-function enterExec(fiber: Fiber, { first: start }: Step<Step>): void {
-  fiber.enqueue(runInMicrotask, start);
+function enterExec(fiber: Fiber, { first: plan }: Step<ExecPlan>): void {
+  const start = { plan: { ...plan, env: plan.env ?? { ...process.env } }, folder: currentFolder() };
+  fiber.enqueue(runInMicrotask, makeLeaf<Start>(enterStart, start));
 }
 
 /**
@@ -79,20 +92,20 @@ function enterExec(fiber: Fiber, { first: start }: Step<Step>): void {
 export function exec(
   file: string,
   args?: readonly string[],
-  options?: ExecOptions & { readonly encoding?: BufferEncoding | undefined },
+  options?: ExecOptions,
 ): Sender<ExecResult, ExecError | NodeJS.ErrnoException>;
 /** Likewise, with the output as bytes. */
 export function exec(
   file: string,
   args: readonly string[] | undefined,
-  options: ExecOptions & { readonly encoding: 'buffer' | null },
+  options: ExecOptions<'buffer' | null> & { readonly encoding: 'buffer' | null },
 ): Sender<ExecResult<Buffer>, ExecError<Buffer> | NodeJS.ErrnoException>;
 /** Likewise, for options that may ask for either. */
 export function exec(
   file: string,
   args?: readonly string[],
-  options?: ExecOptions,
+  options?: ExecOptions<BufferEncoding | 'buffer' | null>,
 ): Sender<ExecResult<string | Buffer>, ExecError<string | Buffer> | NodeJS.ErrnoException>;
-export function exec(file: string, args?: readonly string[], options?: ExecOptions): Sender<never> {
-  return makeLeaf<Step>(enterExec, makeLeaf(enterStart, readPlan(file, args, options)));
+export function exec(file: string, args?: readonly string[], options?: AnyExecOptions): Sender<never> {
+  return makeLeaf(enterExec, readPlan(file, args, options));
 }

@@ -3,6 +3,7 @@ import { afterRealTime } from '../driver/host-timer.js';
 import { lostWith } from '../threads/thread-set.js';
 import { unpack, type PackedValue } from '../wire/packed-value.js';
 import type { CommandEnd, CommandPlan, Stoppable } from './children/command.js';
+import { beforeThreadEnds } from './children/thread-end.js';
 import { HostThread } from './host-thread.js';
 
 /** The host stays this long after its last command, since starting one takes as long as dozens of those. */
@@ -11,9 +12,14 @@ const IDLE_MS = 5000;
 let shared: HostThread | undefined;
 let cancelIdle: (() => void) | undefined;
 
+function retireIfIdle(): void {
+  if (shared!.work.size === 0) void shared!.retire();
+}
+
 function retireLater(): void {
   cancelIdle?.();
-  cancelIdle = afterRealTime(IDLE_MS, () => shared!.work.size === 0 && void shared!.retire(), false);
+  cancelIdle = afterRealTime(IDLE_MS, retireIfIdle, false);
+  beforeThreadEnds(retireIfIdle);
 }
 
 export function startHosted(plan: CommandPlan, onEnd: (end: CommandEnd) => void): Stoppable {
@@ -25,8 +31,6 @@ export function startHosted(plan: CommandPlan, onEnd: (end: CommandEnd) => void)
     },
     hostLost: (ending) => onEnd({ type: 'failed', error: lostWith(ending, 'exec: its helper thread failed') }),
   });
-  // The host has an environment of its own.
-  const pinned = { ...plan, env: plan.env ?? { ...process.env } };
-  host.send({ type: 'exec', id, plan: pinned, isDeaf: process.listenerCount('SIGINT') > 0 });
+  host.send({ type: 'exec', id, plan, isDeaf: process.listenerCount('SIGINT') > 0 });
   return { terminate: () => host.send({ type: 'terminate', id }), kill: () => host.send({ type: 'kill', id }) };
 }

@@ -4,6 +4,7 @@ import { planLaunch } from '../threads/launch.js';
 import { withoutFlags } from '../threads/node-flags.js';
 import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, wrongType } from '../util/checks.js';
 import type { PoolPlan } from './children/worker-processes.js';
+import { currentFolder } from './current-folder.js';
 import { source } from './worker/main.generated.js';
 
 /**
@@ -44,5 +45,5 @@ export function readPoolPlan(options: ProcessPoolOptions): PoolPlan {
     : launch.execArgv;
   const { NODE_OPTIONS, ...others } = launch.env as NodeJS.ProcessEnv;
   const env = NODE_OPTIONS ? { ...others, NODE_OPTIONS } : others;
-  return { processes, killAfter, env, execArgv: flags, source };
+  return { processes, killAfter, cwd: currentFolder(), env, execArgv: flags, source };
 }

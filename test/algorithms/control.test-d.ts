@@ -29,6 +29,7 @@ test('fromEvent', () => {
 
 test('queries', () => {
   const user = createQuery('user', 'nobody');
+  expectTypeOf(createQuery('user', 'nobody', { portable: true })).toEqualTypeOf(user);
   expectTypeOf(typesOf(readEnv(user))).toEqualTypeOf<[string, never]>();
   expectTypeOf(typesOf(readEnv(getStopToken))).toEqualTypeOf<[StopToken, never]>();
   expectTypeOf(typesOf(readEnv(getScheduler))).toEqualTypeOf<[Scheduler, never]>();

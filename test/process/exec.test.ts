@@ -1,16 +1,16 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { execFileSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { CountingScope, mapConcurrent, portableModule, run, StoppedError, stopWhen, syncWait } from 'senders';
-import { then, timeout, TimeoutError, whenAll } from 'senders';
+import { justFrom, then, timeout, TimeoutError, whenAll } from 'senders';
 import { exec, ExecError } from 'senders/process';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { hasListeners, manualClock, observe, stopped, stoppedSource } from '../support/observe.js';
 import { makePool } from '../support/pools.js';
 import { until } from '../support/until.js';
-import { consumers, errorOf, FAMILY, makeRegister } from './support.js';
+import { consumers, errorOf, FAMILY, makeRegister, once } from './support.js';
 
 const sh = (script: string, args: string[] = [], options?) => exec('sh', ['-c', script, '-', ...args], options);
 
@@ -39,6 +39,26 @@ describe.each(consumers)('exec under %s', (_, consume) => {
     delete process.env.SENDERS_LATE;
   });
 
+  it('keeps the working directory and environment of its start', async () => {
+    const [home, { folder }] = [process.cwd(), makeRegister()];
+    mkdirSync(join(folder, 'below'));
+    onTestFinished(() => process.chdir(home));
+    process.chdir(folder);
+    process.env.SENDERS_WHO = 'first';
+    const moveOn = justFrom(() => (process.chdir(home), delete process.env.SENDERS_WHO));
+    const [here, below] = await consume(
+      whenAll(sh('pwd; echo $SENDERS_WHO'), exec('pwd', [], { cwd: 'below' }), moveOn),
+    );
+    expect([here.stdout, below.stdout]).toEqual([`${folder}\nfirst\n`, `${folder}/below\n`]);
+  });
+
+  it('ends a child that is paused', async () => {
+    const register = makeRegister();
+    const isPaused = () => register.pids().some((pid) => readFileSync(`/proc/${pid}/stat`, 'utf8').includes(') T '));
+    const paused = sh('echo $$ >>"$1"; kill -STOP $$', [register.path], { killAfter: Infinity });
+    await expect(consume(paused.pipe(stopWhen(once(isPaused))))).rejects.toThrow(StoppedError);
+  });
+
   it('feeds its input, and decodes characters that straddle two reads', async () => {
     const input = 'a\u20ac\u{1f600}'.repeat(300_000);
     expect((await consume(exec('cat', [], { input }))).stdout === input).toBe(true);
@@ -63,11 +83,13 @@ describe.each(consumers)('exec under %s', (_, consume) => {
 
   it('says why a program cannot start', async () => {
     const { folder, path } = makeRegister();
+    writeFileSync(join(folder, 'script'), '#!/no/such/shell', { mode: 0o755 });
     const cases: [sender: unknown, code: string, message: RegExp][] = [
       [exec('senders-no-such-program'), 'ENOENT', /senders-no-such-program.*no such program/],
       [exec('ls -l'), 'ENOENT', /no shell/],
       [exec('ls', [], { cwd: join(folder, 'gone') }), 'ENOENT', /working directory, .*gone, does not exist/],
       [exec('ls', [], { cwd: path }), 'ENOTDIR', /cannot start ls/],
+      [exec('./script', [], { cwd: folder }), 'ENOENT', /its interpreter is not/],
       [exec(path), 'EACCES', /not executable/],
       [exec('echo', ['x'.repeat(3_000_000)]), 'E2BIG', /too long/],
     ];
@@ -175,6 +197,15 @@ describe('exec', () => {
     await run(exec('true'));
     expect([timer.delay, child.outcomes, register.running().length]).toEqual([5000, [], 1]);
     timer.fire();
+    expect([await child.done, register.running()]).toEqual([stopped, []]);
+  });
+
+  it('still sends SIGKILL if that clock stands still', async () => {
+    const register = makeRegister();
+    const script = `trap '' TERM; echo $$ >>"$1"; exec sleep 100`;
+    const child = observe(sh(script, [register.path], { killAfter: 10 }), { clock: manualClock() });
+    await until(() => register.pids().length === 1);
+    child.stop();
     expect([await child.done, register.running()]).toEqual([stopped, []]);
   });
 

@@ -9,7 +9,7 @@ import { until } from '../support/until.js';
 import { FAMILY, makeRegister } from './support.js';
 
 const PRELUDE = `
-  import { portable, portableModule, run, runMain, syncWait } from 'senders';
+  import { portable, portableModule, retry, run, runMain, syncWait } from 'senders';
   import { exec, ProcessPool } from 'senders/process';
   const steps = portableModule(${JSON.stringify(new URL('./fixtures/steps.js', import.meta.url))});
   const family = exec('sh', ['-c', ${JSON.stringify(FAMILY)}, '-', process.env.PIDS ?? ''], { killAfter: 100 });`;
@@ -26,7 +26,11 @@ describe('Ctrl-C at a terminal leaves no descendant', () => {
     ['under run', 'await run(family);', 130],
     ['under runMain', 'await runMain(family);', 130],
     ['under syncWait', 'syncWait(family);', 130],
-    ['under syncWait, with a listener that cannot run', "process.on('SIGINT', () => {}); syncWait(family);", 1],
+    [
+      'under syncWait, with a listener that cannot run',
+      "process.on('SIGINT', () => {}); syncWait(family.pipe(retry({ attempts: 9 })));",
+      1,
+    ],
   ])('%s', async (_, source, code) => {
     const register = makeRegister();
     const env = { ...process.env, NODE: process.execPath, MAIN: writeProgram(source), PIDS: register.path };
@@ -67,6 +71,44 @@ describe.each(['await run', 'syncWait'])('with %s', (consume) => {
       ${consume}(new ProcessPool().call(print, ${JSON.stringify(register.path)}));`);
     expect({ stdout, stderr, code }).toEqual({ stdout: 'first\nsecond\n', stderr: '', code: 0 });
     await until(() => register.running().length === 0);
+  });
+
+  it("a slow reader gets all of a worker's output", async () => {
+    const main = writeProgram(`
+      const print = portable(() => Array.from({ length: 5000 }).forEach(() => console.log('x'.repeat(99))));
+      ${consume}(new ProcessPool().call(print));`);
+    const { stdout } = await runCommand('sh', ['-c', '"$1" "$2" | (sleep 0.5; wc -l)', '-', process.execPath, main]);
+    expect(stdout).toBe('5000\n');
+  });
+
+  it('a stop finds every descendant though no descriptor is free', async () => {
+    const register = makeRegister();
+    const main = writeProgram(`
+      import { openSync, readSync } from 'node:fs';
+      import { sleep, stopWhen, task } from 'senders';
+      const [pids, bytes] = [openSync(process.env.PIDS), Buffer.alloc(100)];
+      const useUp = task(function* () {
+        while (bytes.toString('utf8', 0, readSync(pids, bytes, 0, 100, 0)).split('\\n').length <= 5) yield* sleep(2);
+        try { for (;;) openSync('/dev/null'); } catch {}
+      });
+      try { ${consume}(family.pipe(stopWhen(useUp))); } catch (error) { console.log(error.code); }`);
+    const args = ['-c', 'ulimit -n 100; exec "$@"', '-', process.execPath, main];
+    const { stdout } = await runCommand('sh', args, { env: { PIDS: register.path } });
+    expect([stdout, register.running()]).toEqual(['ERR_STOPPED\n', []]);
+  });
+
+  it('a worker thread leaves no zombie', async () => {
+    const { stdout } = await runSource(`${PRELUDE}
+      import { once } from 'node:events';
+      import { readdirSync, readFileSync } from 'node:fs';
+      import { isMainThread, Worker } from 'node:worker_threads';
+      if (!isMainThread) ${consume}(exec('true'));
+      else {
+        await once(new Worker(import.meta.filename), 'exit');
+        const parentOf = (pid) => { try { return readFileSync('/proc/' + pid + '/stat', 'utf8').split(') ')[1].split(' ')[1]; } catch {} };
+        console.log(readdirSync('/proc').filter((pid) => parentOf(pid) === String(process.pid)).length);
+      }`);
+    expect(stdout).toBe('0\n');
   });
 
   it('a script waits for close', async () => {

@@ -123,6 +123,13 @@ describe.each(consumers)('a ProcessPool under %s', (_, consume) => {
     expect([env, execArgv]).toEqual([{ A: 'b' }, ['--max-old-space-size=64']]);
   });
 
+  it('starts workers in the directory where it was made', async () => {
+    const [home, pool] = [process.cwd(), makePool()];
+    onTestFinished(() => process.chdir(home));
+    process.chdir('/');
+    expect(await consume(pool.call(portable(() => process.cwd())))).toBe(home);
+  });
+
   it('fails its tasks if no worker can start, and tries again for the next', async () => {
     const pool = makePool({ processes: 2, execArgv: ['--import', 'data:text/javascript,process.exit(5)'] });
     for (let round = 0; round < 2; round++) {

@@ -7,7 +7,8 @@ test('exec gives text unless it is asked for bytes', () => {
   expectTypeOf(syncWait(exec('ls', ['-l'], { encoding: 'latin1', cwd: '/' })).stderr).toEqualTypeOf<string>();
   expectTypeOf(syncWait(exec('ls', [], { encoding: 'buffer' })).stdout).toEqualTypeOf<Buffer>();
   expectTypeOf(syncWait(exec('ls', [], { encoding: null })).stdout).toEqualTypeOf<Buffer>();
-  expectTypeOf(syncWait(exec('ls', [], {} as ExecOptions)).stdout).toEqualTypeOf<string | Buffer>();
+  expectTypeOf(syncWait(exec('ls', [], {} as ExecOptions)).stdout).toEqualTypeOf<string>();
+  expectTypeOf(syncWait(exec('ls', [], {} as ExecOptions<'utf8' | 'buffer'>)).stdout).toEqualTypeOf<string | Buffer>();
   expectTypeOf(syncWait(exec('ls', [], { env: process.env })).exitCode).toEqualTypeOf<number>();
   // @ts-expect-error There is no shell.
   exec('ls', [], { shell: true });

@@ -6,6 +6,7 @@ import { justStopped, uponStopped } from 'senders';
 import { remoteHandler, remoteScheduler } from 'senders/remote';
 import { describe, expect, it } from 'vitest';
 import { decodePayload } from '../../src/remote/job/payload.js';
+import { checkArrayLengths } from '../../src/remote/job/sparse-arrays.js';
 import { richError, richValue } from '../bullmq/fixtures/format-1.js';
 
 const url = new URL('./fixtures/served.js', import.meta.url);
@@ -27,6 +28,9 @@ describe('a handler answers with an error', () => {
   const shell = new Error();
   const shared = Array.from({ length: 5000 }, () => ['key', 1, true]);
   const form = { shell, className: 'Error', fields: [] };
+  // A hundred sparse arrays, each of 30 million holes, which V8 would allocate.
+  const sparse = 'a\x80\x87\xa7\x0e@\x00\x80\x87\xa7\x0e';
+  const claims = Buffer.from(`\xff\x0fA\x64${sparse.repeat(100)}$\x00\x64`, 'latin1').toString('base64');
   // V8's form of lists within lists, which no serializer would survive writing.
   const deepV8 = Buffer.concat([Buffer.of(0xff, 0x0f), Buffer.alloc(2_000_000, 'A\x01')]).toString('base64');
 
@@ -43,6 +47,7 @@ describe('a handler answers with an error', () => {
     ['a deep extra field', job({ extra: 0 }).replace(/0}$/, `${nest(1000)}}`), /nested too deeply/],
     ['a deep JSON input', job({ input: `json:${nest(1_000_000)}` }), /nested too deeply/],
     ['a deep serialized input', job({ input: deepV8 }), /input is malformed/],
+    ['arrays that claim gigabytes', job({ input: claims }), /items and holes/],
     ['millions of parts', `[${'{},'.repeat(3_000_000)}1]`, /too many parts/],
     ['a long name', job({ steps: [{ ...step, export: 'x'.repeat(2000) }] }), /field "steps"/],
     ['a call that is not first', job({ steps: [step, { ...step, as: 'call' }] }), /field "steps"/],
@@ -70,6 +75,25 @@ describe('a handler answers with an error', () => {
     for (let count = 0; count < 1024; count++) work = work.pipe(then(served.identity)) as never;
     expect(await run(on(scheduler, work))).toEqual([text, '\\', text]);
   });
+});
+
+it('the count of items and holes is right for any value', () => {
+  const options = { withBigInt: true, withBoxedValues: true, withDate: true, withMap: true, withSet: true };
+  const anything = fc.anything({ ...options, withTypedArray: true, withUnicodeString: true });
+  const rare = [
+    /a\x80/giu,
+    new Error('a', { cause: { a: new TypeError() } }),
+    new ArrayBuffer(3, { maxByteLength: 9 }),
+  ];
+  fc.assert(
+    fc.property(anything, (value) => {
+      // The last array is reached only by a walk that has kept in step, and the others are far shorter.
+      const bytes = serialize([value, rare, rare, richValue(), new DataView(new ArrayBuffer(2)), new Array(100_000)]);
+      expect(() => checkArrayLengths(bytes, 100_000)).toThrow(/items and holes/);
+      checkArrayLengths(bytes, 101_000);
+    }),
+    { seed: 2300, numRuns: 300 },
+  );
 });
 
 it('a handler never throws, hangs or leaves its modules, however a request is mutated', async () => {

@@ -61,7 +61,7 @@ describe('remoteScheduler', () => {
     ['<html>502 Bad Gateway</html>', /reply is malformed.*502 Bad Gateway/],
     ['', /not JSON/],
     [new Response(''), /is an object, not a string/],
-    ['{}', /no format version/],
+    ['{"message":"Unauthorized"}', /no format version.*Unauthorized/],
     ['{"senders":9}', /format version 9/],
     ['{"senders":1,"kind":"value"}', /reply is malformed/],
     ['{"senders":1,"kind":"stored"}', /a QueueWorker's/],

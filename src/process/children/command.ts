@@ -33,6 +33,7 @@ export type CommandEnd = Exit | { readonly type: 'stopped' } | { readonly type: 
 
 /** What a stop needs of a command, on whichever thread that runs. */
 export interface Stoppable {
+  /** SIGKILL follows after `killAfter` of real time, unless `kill` comes sooner. */
   terminate(): void;
   kill(): void;
 }
@@ -73,21 +74,19 @@ export class Command implements Stoppable {
   terminate(): void {
     if (this.state === 'ended' || this.family === undefined) return;
     this.wasStopped = this.overflow === undefined;
-    this.state = 'ending';
-    this.family.terminate();
+    this.endFamily();
   }
 
   kill(): void {
     if (this.state === 'ending') this.family!.kill();
   }
 
-  /** Ends the family for a reason other than a stop, so the outcome is whatever the child makes of that. */
-  interrupt(): void {
-    if (this.state !== 'running' || this.family === undefined) return;
+  private endFamily(): void {
+    if (this.state !== 'running') return;
     this.state = 'ending';
-    this.family.terminate();
-    if (this.plan.killAfter <= LONGEST_HOST_DELAY)
-      this.cleanUps.push(afterRealTime(this.plan.killAfter, () => this.kill()));
+    this.family!.terminate();
+    const { killAfter } = this.plan;
+    if (killAfter <= LONGEST_HOST_DELAY) this.cleanUps.push(afterRealTime(killAfter, () => this.kill()));
   }
 
   /** Past the limit it reads on and drops, so that a child which is cleaning up does not block on a full pipe. */
@@ -98,7 +97,7 @@ export class Command implements Stoppable {
       room -= chunk.length;
       if (room >= 0 || this.wasStopped) return;
       this.overflow ??= name;
-      this.interrupt();
+      this.endFamily();
     };
     this.child[name]!.on('data', onData).on('error', () => {});
   }

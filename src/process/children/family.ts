@@ -83,7 +83,9 @@ export class Family {
       return this.onGone();
     }
     if (this.state === 'terminated') return;
-    for (const group of groups) signalGroup(group, this.state === 'killed' ? 'SIGKILL' : 'SIGTERM');
+    // A process that is paused would not act on SIGTERM until it went on.
+    const signals = this.state === 'killed' ? (['SIGKILL'] as const) : (['SIGTERM', 'SIGCONT'] as const);
+    for (const signal of signals) for (const group of groups) signalGroup(group, signal);
     if (this.state === 'toTerminate') this.state = 'terminated';
   }
 

@@ -8,6 +8,8 @@ import type { Socket } from 'node:net';
 import { outsideContext } from '../../driver/context.js';
 import { afterRealTime } from '../../driver/host-timer.js';
 import { HAS_SESSIONS } from './family.js';
+import { reserveDescriptor } from './process-table.js';
+import { beforeThreadEnds } from './thread-end.js';
 
 const TICK_MS = 100;
 const MOST_TICKS = 2 ** 31 - 1;
@@ -48,6 +50,7 @@ send() { for group in $groups; do kill -s "$1" -- "-$group"; done; }
 
 find_groups
 send TERM
+send CONT
 while [ "$groups" != ' ' ] && [ "$ticks" -gt 0 ]; do
   sleep ${TICK_MS / 1000}
   ticks=$((ticks - 1))
@@ -58,6 +61,8 @@ send KILL
 
 /** By their ticks. */
 const watchdogs = new Map<number, Watchdog>();
+
+const dismissWatchdogs = (): void => void Watchdog.dismissAll();
 
 export class Watchdog {
   private readonly shell: ChildProcess | undefined;
@@ -73,24 +78,27 @@ export class Watchdog {
     const ticks = Math.min(Math.ceil(killAfter / TICK_MS), MOST_TICKS);
     const watchdog = watchdogs.get(ticks) ?? outsideContext(() => new Watchdog(ticks));
     watchdogs.set(ticks, watchdog);
+    beforeThreadEnds(dismissWatchdogs);
     if (watchdog.watched === 0) watchdog.leaveWhenIdle();
     return watchdog;
   }
 
-  /** For a thread that is about to end, and after that could not collect them. */
+  /** For a thread that is about to end, and after that could not collect them. Those with children to watch stay. */
   static async dismissAll(): Promise<void> {
-    for (const watchdog of [...watchdogs.values()]) {
-      const { shell } = watchdog;
-      watchdog.leave();
-      if (shell?.pid !== undefined) await new Promise((resolve) => shell.on('exit', resolve));
-    }
+    const idle = [...watchdogs.values()].filter(({ watched }) => watched === 0);
+    const shells = idle.flatMap(({ shell }) => (shell?.pid === undefined ? [] : shell));
+    for (const watchdog of idle) watchdog.leave();
+    for (const shell of shells) shell.ref();
+    await Promise.all(shells.map((shell) => new Promise((resolve) => shell.on('exit', resolve))));
   }
 
   /** Returns what to call once the child needs no more watching. */
   watch(pid: number): () => void {
+    const releaseDescriptor = reserveDescriptor();
     this.watched++;
     this.shell?.stdin?.write(`+ ${pid}\n`);
     return () => {
+      releaseDescriptor();
       this.shell?.stdin?.write(`- ${pid}\n`);
       if (--this.watched === 0) this.leaveWhenIdle();
     };

@@ -1,4 +1,5 @@
 import { spawn, type ChildProcess } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { outsideContext } from '../../driver/context.js';
 import { afterRealTime } from '../../driver/host-timer.js';
@@ -13,6 +14,7 @@ const ORPHAN_GRACE_MS = 100;
 const EXIT_GRACE_MS = 1000;
 
 export interface WorkerPlan {
+  readonly cwd: string | undefined;
   readonly env: NodeJS.ProcessEnv;
   readonly execArgv: readonly string[];
   /** The worker's main file. */
@@ -74,10 +76,11 @@ export class WorkerProcess {
     this.family?.kill();
   }
 
-  private start({ env, execArgv, source }: WorkerPlan): void {
+  private start({ cwd, env, execArgv, source }: WorkerPlan): void {
     const watchdog = Watchdog.for(ORPHAN_GRACE_MS);
     // The script comes through the standard input: it is too long for an argument, and a bundled program has no file.
     const child = spawn(process.execPath, [...execArgv, '-'], {
+      cwd: cwd !== undefined && existsSync(cwd) ? cwd : undefined,
       env,
       stdio: ['pipe', 'inherit', 'inherit', 'pipe'],
       detached: HAS_SESSIONS,

@@ -36,7 +36,7 @@ export class Commands {
     return sentinel.on('exit', (_, signal) => {
       if (this.sentinel !== sentinel) return;
       this.sentinel = undefined;
-      if (signal === 'SIGINT') for (const command of this.running.values()) command.interrupt();
+      if (signal === 'SIGINT') for (const command of this.running.values()) command.terminate();
     });
   }
 

@@ -5,6 +5,7 @@ import { Socket } from 'node:net';
 import { whileBlocked } from '../../driver/chores.js';
 import { watchStores } from '../../driver/context.js';
 import { now } from '../../driver/host.js';
+import { writeDirectly } from '../../pool/direct-output.js';
 import { ownThisThread } from '../../remote/load-module.js';
 import { FAILING, FrameReader, makeFrame, READY, SOCKET } from '../frames.js';
 import { TaskRunner } from './task-runner.js';
@@ -45,6 +46,21 @@ function reportFatal(error: unknown): void {
     // What cannot be cloned is left to Node, which prints it.
   }
 }
+
+/** Only on first use, since opening a pipe as a stream makes it non-blocking for all the processes that share it. */
+function writeDirectlyOnUse(name: 'stdout' | 'stderr', descriptor: number): void {
+  const own = Object.getOwnPropertyDescriptor(process, name);
+  if (own?.get === undefined) return;
+  const get = (): NodeJS.WriteStream => {
+    Object.defineProperty(process, name, own);
+    writeDirectly(process[name], descriptor);
+    return process[name];
+  };
+  Object.defineProperty(process, name, { ...own, get });
+}
+
+writeDirectlyOnUse('stdout', 1);
+writeDirectlyOnUse('stderr', 2);
 
 // A script from the standard input has these as globals, which would make ES modules take it for CommonJS.
 setImmediate(() => {

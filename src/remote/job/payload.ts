@@ -6,6 +6,7 @@ import { isSmallJson } from '../../wire/json-value.js';
 import { cannotCross } from '../../wire/packed-value.js';
 import { deserializeValue, serializeValue } from '../../wire/serialized.js';
 import { parseBounded } from './bounded-json.js';
+import { checkArrayLengths } from './sparse-arrays.js';
 
 /** Base64 has no colon. */
 const JSON_PREFIX = 'json:';
@@ -35,7 +36,10 @@ export function decodePayload(what: string, text: string): unknown {
   checkSize(what, Buffer.byteLength(text, 'base64'));
   try {
     if (text.startsWith(JSON_PREFIX)) return parseBounded(text.slice(JSON_PREFIX.length));
-    return deserializeValue(Buffer.from(text, 'base64'));
+    const bytes = Buffer.from(text, 'base64');
+    // An item takes at least a byte, so only holes can pass this limit.
+    checkArrayLengths(bytes, MOST_BYTES);
+    return deserializeValue(bytes);
   } catch (cause) {
     throw new NotPortableError(`${what} is malformed, or was written by a newer version of Node: ${String(cause)}`, {
       cause,

@@ -2,7 +2,7 @@
 import { NotPortableError } from '../../core/errors.js';
 import { describe } from '../../util/checks.js';
 import { parseBounded } from './bounded-json.js';
-import type { Sides } from './format.js';
+import type { JobData, Sides } from './format.js';
 
 const MIB = 1024 * 1024;
 /** Room for one payload of the largest size, in base64, and the steps. */
@@ -18,12 +18,17 @@ export function parseText(what: string, text: unknown, longest: number, remedy: 
       `${what} is too large: it has ${text.length} characters, and the limit is ${longest / MIB} MiB. ${remedy}`,
     );
   }
+  const malformed = (flaw: string, options?: ErrorOptions): Error =>
+    new NotPortableError(`${what} is malformed. ${flaw}: ${JSON.stringify(text.slice(0, 60))}. ${remedy}`, options);
+  let data: unknown;
   try {
-    return parseBounded(text);
+    data = parseBounded(text);
   } catch (cause) {
-    const flaw = cause instanceof RangeError ? cause.message : `It is not JSON: ${JSON.stringify(text.slice(0, 60))}`;
-    throw new NotPortableError(`${what} is malformed. ${flaw}. ${remedy}`, { cause });
+    throw malformed(cause instanceof RangeError ? cause.message : 'It is not JSON', { cause });
   }
+  // Such as a gateway's own answer, which says more than the complaint does.
+  if ((data as Partial<JobData> | null)?.senders === undefined) throw malformed('It has no format version');
+  return data;
 }
 
 export const SIDES: Sides = { caller: 'remoteScheduler', worker: 'remoteHandler' };
