@@ -1,3 +1,6 @@
+import { captureContext } from '../driver/context.js';
+import { Slice } from '../driver/slice.js';
+import { wake } from '../driver/trampoline.js';
 import { lostWith } from '../threads/thread-set.js';
 import type { Loss, PoolPlan, TaskListener, Workers } from './children/worker-processes.js';
 import { FAILING, makeFrame, RESULT, typeOf } from './frames.js';
@@ -20,6 +23,7 @@ function relayTo(listener: TaskListener): Hosted {
 /** A pool's workers as children of a host thread, which a blocked caller can hear from. */
 export class HostedWorkers implements Workers {
   private host: HostThread | undefined;
+  private readonly stopped: number[] = [];
   private onIdle: (() => void) | undefined;
 
   constructor(private readonly plan: PoolPlan) {}
@@ -28,7 +32,7 @@ export class HostedWorkers implements Workers {
     const host = this.host?.isServing() ? this.host : this.startHost();
     const id = host.add(relayTo(listener));
     host.send({ type: 'task', id, isHandler }, frame);
-    return () => host.send({ type: 'stopTask', id });
+    return () => this.stop(host, id);
   }
 
   killAll(): void {
@@ -38,6 +42,16 @@ export class HostedWorkers implements Workers {
   async retire(): Promise<void> {
     if (this.host?.work.size) await new Promise<void>((resolve) => (this.onIdle = resolve));
     await this.host?.retire();
+  }
+
+  /**
+   * The tasks that one stop reaches are named in one message, which goes once they have all heard. Otherwise a worker
+   * that the first had freed could begin a queued one, before the host knew that it was stopped too.
+   */
+  private stop(host: HostThread, id: number): void {
+    if (this.stopped.push(id) > 1) return;
+    const runJob = (): void => host.send({ type: 'stopTasks', ids: this.stopped.splice(0) });
+    wake({ nextJob: undefined, context: { async: captureContext(), slice: new Slice() }, runJob });
   }
 
   private startHost(): HostThread {

@@ -1,3 +1,5 @@
+import { execFileSync } from 'node:child_process';
+import { currentStopToken, justFrom, letValue, sleep } from 'senders';
 import { ClosedError, CountingScope, just, justError, NotPortableError, on, portable, portableModule } from 'senders';
 import { run, StoppedError, stopWhen, syncWait, then, uponError, uponStopped } from 'senders';
 import { whenAll, whenAllSettled, WorkerLostError, never } from 'senders';
@@ -32,7 +34,7 @@ describe.each(consumers)('a ProcessPool under %s', (_, consume) => {
     const pids = new Set(await consume(whenAll(Array.from({ length: 40 }, () => pool.call(steps.pid)))));
     expect(pids.size).toBeLessThanOrEqual(2);
     expect(pids).not.toContain(process.pid);
-    const count = portable(() => ((globalThis as any).count = ((globalThis as any).count ?? 0) + 1));
+    const count = portable(() => (globalThis.count = (globalThis.count ?? 0) + 1));
     const single = makePool();
     expect(await consume(whenAll([1, 2, 3, 4].map(() => single.call(count))))).toEqual([1, 2, 3, 4]);
   });
@@ -172,6 +174,16 @@ describe('a ProcessPool', () => {
     await waiting.done;
     await pool.close();
     expect([...register.pids(), pid].filter(exists)).toEqual([]);
+  });
+
+  it('begins no queued task after a stop, however long that takes to reach them all', () => {
+    const [pool, register] = [makePool(), makeRegister()];
+    const slowToHear = justFrom(() => currentStopToken().onStop(() => execFileSync('sleep', ['0.1'])));
+    const wait = pool.call(steps.wait, register.path);
+    const inOrder = whenAll(wait, sleep(1).pipe(letValue(() => slowToHear)), sleep(5).pipe(letValue(() => wait)));
+    const bothSent = whenAll(register.reaches(1), sleep(10));
+    expect(() => syncWait(inOrder.pipe(stopWhen(bothSent)))).toThrow(StoppedError);
+    expect(register.pids()).toHaveLength(1);
   });
 
   it('can be given work first, and waited for by blocking', () => {

@@ -5,7 +5,7 @@ import { just, letError, run, sleep, syncWait, task, then } from 'senders';
 import { onTestFinished } from 'vitest';
 
 /** Both ways to consume a sender, each as a function that gives a promise. */
-export const consumers: [string, (sender, options?) => Promise<any>][] = [
+export const consumers: [string, (sender, options?) => Promise<unknown>][] = [
   ['run', (sender, options) => run(sender, options)],
   ['syncWait', async (sender, options) => syncWait(sender, options)],
 ];

@@ -1,5 +1,12 @@
-import { just, letError, on, portable, syncWait, type ErrorOf, type Sender, type ValueOf } from 'senders';
-import { exec, ExecError, ProcessPool, type ExecOptions, type ProcessPoolError } from 'senders/process';
+import { just, letError, on, portable, syncWait, type ErrorOf, type Sender } from 'senders';
+import {
+  exec,
+  ExecError,
+  ProcessPool,
+  type ExecOptions,
+  type ExecResult,
+  type ProcessPoolError,
+} from 'senders/process';
 import { expectTypeOf, test } from 'vitest';
 
 test('exec gives text unless it is asked for bytes', () => {
@@ -16,7 +23,7 @@ test('exec gives text unless it is asked for bytes', () => {
 
 test('an ExecError is handled by its class', () => {
   const handled = exec('ls').pipe(letError(ExecError, (error) => just(error.stderr.trim())));
-  expectTypeOf<Extract<ValueOf<typeof handled>, string>>().toEqualTypeOf<string>();
+  expectTypeOf(syncWait(handled)).toEqualTypeOf<string | ExecResult>();
   expectTypeOf<ErrorOf<typeof handled>>().toEqualTypeOf<NodeJS.ErrnoException>();
   const caught: unknown = undefined;
   if (caught instanceof ExecError) expectTypeOf(caught.exitCode).toEqualTypeOf<number | null>();

@@ -19,7 +19,7 @@ async function serve(brief: Brief): Promise<void> {
 
   const obey = (message: ToHost | Retire, body: unknown): void => {
     if (message.type === 'task') tasks!.start(message.id, body as Uint8Array, message.isHandler);
-    else if (message.type === 'stopTask') tasks!.stop(message.id);
+    else if (message.type === 'stopTasks') tasks!.stop(message.ids);
     else if (message.type === 'openPool') tasks = new Tasks(message.plan, tell);
     else if (message.type === 'killWorkers') tasks!.workers.killAll();
     else if (message.type === 'exec') commands.start(message.id, message.plan, message.isDeaf);

@@ -9,7 +9,7 @@ export type ToHost =
   | { readonly type: 'openPool'; readonly plan: PoolPlan }
   /** The body is its frame. */
   | { readonly type: 'task'; readonly id: number; readonly isHandler: boolean }
-  | { readonly type: 'stopTask'; readonly id: number }
+  | { readonly type: 'stopTasks'; readonly ids: readonly number[] }
   | { readonly type: 'killWorkers' };
 
 export type FromHost =

@@ -29,7 +29,7 @@ export class Tasks {
     this.stops.set(id, stop);
   }
 
-  stop(id: number): void {
-    this.stops.get(id)?.();
+  stop(ids: readonly number[]): void {
+    for (const id of ids) this.stops.get(id)?.();
   }
 }
