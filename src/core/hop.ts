@@ -24,7 +24,7 @@ function afterForeignHop(fiber: Fiber, { first: place, second: origin }: Frame<P
 }
 
 /** A hop that a stop can end. */
-export function hopTo(fiber: Fiber, place: Place): Next {
+function hopTo(fiber: Fiber, place: Place): Next {
   if (place.hop !== undefined) return place.hop;
   if (fiber.honourStop()) return;
   fiber.push(afterForeignHop, place, fiber.place);

@@ -1,4 +1,4 @@
-export interface Timer {
+interface Timer {
   readonly deadline: number;
   readonly order: number;
   readonly callback: () => void;

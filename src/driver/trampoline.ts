@@ -48,12 +48,12 @@ export function flushWakes(): void {
 }
 
 /** Runs `body` as though nothing further up the stack were running: a blocked thread cannot wait for its callers. */
-export function withWakesFlowing<T>(body: () => T): T {
+export function withWakesFlowing(body: () => void): void {
   const outer = state.depth;
   state.depth = 0;
   try {
     runWoken();
-    return body();
+    body();
   } finally {
     state.depth = outer;
   }

@@ -10,7 +10,7 @@ const FREE = 0;
 /** What `take` returns when no block is large enough and free. */
 export const NO_BLOCK = -1;
 
-export interface SizeClass {
+interface SizeClass {
   readonly bytes: number;
   readonly count: number;
 }

@@ -3,7 +3,7 @@
 // A waiter remembers the even count that it saw, and is done once the word is anything else. So it also hears a `set`
 // that a `reset` has followed before it could look.
 import { completeWait } from '../core/fairness.js';
-import type { Fiber, Step } from '../core/fiber.js';
+import type { Fiber } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
@@ -124,7 +124,7 @@ export class SharedEvent {
 
   /** Completes when the event is set. A stop ends the wait. */
   wait(): Sender<void> {
-    return makeLeaf((fiber): Step | void => {
+    return makeLeaf((fiber) => {
       if (fiber.honourStop()) return;
       const seen = Atomics.load(this.word, 0);
       if ((seen & 1) === 0) return this.watch.add(fiber, seen);

@@ -1,3 +1,4 @@
+import { justStopped } from '../algorithms/just.js';
 import { alsoHear } from '../algorithms/stop-when.js';
 import { ClosedError } from '../core/errors.js';
 import type { FiberEnv } from '../core/fiber-env.js';
@@ -26,7 +27,7 @@ export interface TallyHost {
 }
 
 /** Counts a scope's unfinished work, from each start to its completion. */
-export class Tally implements Owner, FutureHost {
+export class Tally implements FutureHost {
   closed = false;
   private count = 0;
   private readonly joiners: Fiber[] = [];
@@ -51,7 +52,7 @@ export class Tally implements Owner, FutureHost {
 
   spawnFuture(sender: unknown): Sender<never> {
     const step = toStep('spawnFuture', sender);
-    if (this.closed) return makeLeaf((fiber) => fiber.complete(STOPPED, undefined), undefined);
+    if (this.closed) return justStopped();
     const future = new Future(this, this.host.stop);
     this.start(step, future, future.stop);
     return future.sender;

@@ -39,16 +39,18 @@ export class Unheard {
     (this.registry ??= new FinalizationRegistry((ended) => this.drop(ended))).register(future, fiber, fiber);
   }
 
-  /** Returns whether it was there. */
-  delete(fiber: Fiber): boolean {
+  delete(fiber: Fiber): void {
     this.registry?.unregister(fiber);
-    return this.failures.delete(fiber);
+    this.failures.delete(fiber);
   }
 
   /** Takes them out one by one, earliest first. */
   drain(report: (fiber: Fiber) => void): void {
     this.kept = undefined;
-    for (const fiber of this.failures.keys()) if (this.delete(fiber)) report(fiber);
+    for (const fiber of this.failures.keys()) {
+      this.delete(fiber);
+      report(fiber);
+    }
   }
 
   private drop(fiber: Fiber): void {

@@ -17,7 +17,7 @@ import {
   type BuiltInSequence,
   type Sequence,
 } from './sequence.js';
-import { awaited, DONE, into, loop, type Sink } from './sink.js';
+import { awaited, DONE, into, loop, viaEvaluator, type Sink } from './sink.js';
 
 function iterate(iterator: Iterator<unknown>, sink: Sink): Step {
   let isOpen = true;
@@ -58,8 +58,8 @@ function sequenceOf(source: unknown, expected: string): BuiltInSequence {
 const KINDS = 'an iterable, an async iterable, a stream or a Channel';
 
 function make(factory: () => unknown, sink: Sink): Step {
-  // How many adaptors the made sequence has is unknown here, so its items go through the evaluator (law 7).
-  const relay: Sink = (item) => into(justOutcome(VALUE, item), sink);
+  // How many adaptors the made sequence has is unknown here, so its items go through the evaluator.
+  const relay = viaEvaluator(sink);
   const feed: Sink = (source) => drive(sequenceOf(source, `the function to return ${KINDS}`), relay);
   const made = factory();
   return into(isThenable(made) ? awaited(made) : justOutcome(VALUE, made), feed);

@@ -11,7 +11,7 @@ interface StreamState {
   readonly closeEmitted?: boolean;
 }
 
-export interface Emitter {
+interface Emitter {
   on(event: string, listener: (value: unknown) => void): unknown;
   removeListener(event: string, listener: (value: unknown) => void): unknown;
 }

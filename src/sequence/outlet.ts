@@ -1,3 +1,4 @@
+import { failWithFirst } from '../algorithms/plumbing.js';
 import type { FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { resumeAtHome } from '../core/hop.js';
@@ -82,9 +83,8 @@ export class Outlet {
   private static resumeAfterProducers(this: void, fiber: Fiber, { first: outlet }: Frame<Outlet>): void {
     widenStop(fiber, outlet.relay);
     const { channel, error } = outlet;
-    if (channel === VALUE || (channel === STOPPED && fiber.channel === ERROR)) return;
-    if (fiber.channel === ERROR && fiber.result !== error) fiber.env.suppress([fiber.result]);
-    fiber.complete(channel, error);
+    if (channel === ERROR) failWithFirst(fiber, error);
+    else if (channel === STOPPED && fiber.channel !== ERROR) fiber.complete(STOPPED, error);
   }
 }
 

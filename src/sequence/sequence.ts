@@ -1,14 +1,12 @@
 import type { Fiber, Next, Step } from '../core/fiber.js';
-import { justOutcome } from '../core/immediate.js';
 import { OBSERVABLE, subscribable, type Observer } from '../core/observable.js';
-import { VALUE } from '../core/outcome.js';
 import { applyAdaptors, type Pipeable } from '../core/pipe.js';
 import { defaultPlace, INSPECT, isSender, makeSender } from '../core/sender.js';
 import type { Subscribable } from '../core/subscribable.js';
 import { wrongType } from '../util/checks.js';
 import { KIN } from '../util/version.js';
 import { Puller } from './puller.js';
-import { into, LEAVE, type Sink } from './sink.js';
+import { LEAVE, viaEvaluator, type Sink } from './sink.js';
 
 /**
  * A lazy, reusable description of many values of type `T`, made as its consumer asks for them. `E` is the union of the
@@ -129,7 +127,7 @@ export function adaptor(
 
 function enterDrive(fiber: Fiber, { first: { open, depth }, second: sink }: Step<BuiltInSequence, Sink>): Next {
   if (depth % LONGEST_CHAIN < LONGEST_CHAIN - 1) return open(sink, fiber);
-  return open((item) => into(justOutcome(VALUE, item), sink), fiber);
+  return open(viaEvaluator(sink), fiber);
 }
 
 /** The step that runs a sequence into a sink. It gives a value, of no meaning, if the sequence comes to its end. */

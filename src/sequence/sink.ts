@@ -47,6 +47,11 @@ export function into<T>(source: Step, sink: Sink<T>): Sender<never> & Step {
   return makeSender<Sink, unknown>(enterInto, source, sink as Sink, undefined);
 }
 
+/** A sink that hands each item to `sink` through the evaluator, so that the stack does not grow (law 7). */
+export function viaEvaluator(sink: Sink): Sink {
+  return (item) => into(justOutcome(VALUE, item), sink);
+}
+
 function enterAwait(fiber: Fiber, { first: promise }: Step<PromiseLike<unknown>>): void {
   awaitPromise(fiber, promise);
 }

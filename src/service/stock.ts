@@ -5,7 +5,7 @@ import { captureContext } from './context.js';
 import { Line, type Link } from './line.js';
 import { startShared, type Work } from './steps.js';
 
-export interface Lifecycle<R> {
+interface Lifecycle<R> {
   readonly size: number;
   readonly create: () => Work<R>;
   readonly destroy: (resource: R) => unknown;

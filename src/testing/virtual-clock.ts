@@ -16,11 +16,12 @@ export class Instant {
     private readonly whole: number,
     private readonly fraction: number,
   ) {
-    const nanoseconds = whole * NANOSECONDS_PER_MS + Math.round(fraction * NANOSECONDS_PER_MS);
+    const ofFraction = Math.round(fraction * NANOSECONDS_PER_MS);
+    const nanoseconds = whole * NANOSECONDS_PER_MS + ofFraction;
     // One division gives the same number as the decimal literal does.
     this.rounded = Number.isSafeInteger(nanoseconds)
       ? nanoseconds / NANOSECONDS_PER_MS
-      : whole + Math.round(fraction * NANOSECONDS_PER_MS) / NANOSECONDS_PER_MS;
+      : whole + ofFraction / NANOSECONDS_PER_MS;
   }
 
   plus(ms: number): Instant {
