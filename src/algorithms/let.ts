@@ -10,7 +10,7 @@ const LET_VALUE = /* @__PURE__ */ callbackKind('letValue', VALUE, 'let', applyLe
 const LET_ERROR = /* @__PURE__ */ callbackKind('letError', ERROR, 'let', applyLet);
 const LET_STOPPED = /* @__PURE__ */ callbackKind('letStopped', STOPPED, 'let', applyLet);
 
-// Bound, as `then`'s adaptor is.
+// It is bound to its callback, because a bound function is smaller than a closure and quicker at its first call.
 function adaptLetValue(this: (value: never) => unknown, source: unknown): Sender<never> {
   return callbackStep(toStep('letValue', source), this, LET_VALUE);
 }

@@ -153,7 +153,7 @@ class MapGroup extends Group implements Job {
     this.fork(step, this.values.push(undefined) - 1, next.value);
   }
 
-  /** If so, a stop skipped nothing, and the values are not thrown away for it (law 4). */
+  /** Once every item has started, a stop skips nothing, and the values are not thrown away for it (law 4). */
   private hasTakenAll(): boolean {
     const { length, size } = this.plan.items as { length?: unknown; size?: unknown };
     return (length ?? size) === this.values.length;

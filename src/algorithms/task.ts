@@ -21,7 +21,7 @@ function isBody(value: unknown): value is Body {
   return typeof (value as Body | undefined)?.throw === 'function' && Symbol.iterator in (value as Body);
 }
 
-/** Even if the hop failed: the task then hears of that where it is, instead of trying for ever. */
+/** The task counts as home even if the hop failed, so that it hears of the failure instead of hopping for ever. */
 function countAsHome(fiber: Fiber, { first: home }: Frame<Place>): void {
   fiber.place = home;
   fiber.offScheduler = false;

@@ -5,10 +5,10 @@ import type { Fiber } from './fiber.js';
 import type { InterleavingClock } from './interleaver.js';
 import type { Clock } from './protocol.js';
 
-/** Not a name, which a user's clock might have for a method of its own. */
+/** It is a symbol so that it cannot clash with a method of a user's clock. */
 export const ALARM: unique symbol = /* @__PURE__ */ Symbol.for('senders.alarm') as never;
 
-/** A clock of ours that takes a time as it is. The difference between two dates has lost most of its fraction. */
+/** A clock of ours that can set a timer for a date. Subtracting `now()` to get a delay would lose precision. */
 export interface AlarmClock extends Clock {
   [ALARM]?(time: number, callback: () => void): () => void;
 }
@@ -27,7 +27,7 @@ export const publicClock: Clock = {
   },
 };
 
-/** `undefined` for the system's. */
+/** The clock of the fiber's scheduler, or else of its environment. `undefined` stands for the system clock. */
 export function ownClockOf(fiber: Fiber): InterleavingClock | undefined {
   return fiber.place.scheduler.clock ?? fiber.env.clock;
 }

@@ -29,7 +29,7 @@ interface Timed {
   overtime: Overtime | undefined;
 }
 
-// How many times over a fiber has its overtime.
+// Degrees of patience: how many times over a fiber has its overtime before a turn falls at such a point.
 const EMPTY_HANDED = 1;
 const TAKING_ANOTHER_KIND = 2;
 const IN_USE = 3;

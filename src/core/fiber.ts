@@ -52,6 +52,7 @@ export interface Owner {
 
 /** A user's adaptor, as the operations that it starts see it. */
 export interface Enclosing {
+  /** Called with the fiber of such an operation just before its receiver is, and again with nothing afterwards. */
   hearOf(inner?: Fiber, hasMoved?: boolean): void;
 }
 
@@ -85,6 +86,7 @@ export const running = /* @__PURE__ */ perThread('running', () => ({
   fiber: undefined as Fiber | undefined,
   /** On a worker that runs one task at a time, that task's token. */
   soleTask: undefined as Token | undefined,
+  /** Counts the fibers that have left the stack to wait, which shows whether a user's sender started any of ours. */
   suspensions: 0,
   /** The user's sender that is being started. */
   outsideCall: undefined as Enclosing | undefined,

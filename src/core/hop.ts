@@ -10,7 +10,8 @@ function enterArrival(fiber: Fiber, { first: place }: Step<Place>): void {
 }
 
 /**
- * A place of that scheduler which takes no hop to come back to. With `remote`, it is a remote one under another name.
+ * A place for `scheduler` that work comes back to at once, without calling `schedule`. With `remote`, it stands for a
+ * user's scheduler that wraps a remote one.
  */
 export function standIn(scheduler: Scheduler, remote: Place['remote']): Place {
   const place = { scheduler, hop: undefined as Step | undefined, coversThread: true, remote };

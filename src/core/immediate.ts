@@ -7,7 +7,7 @@ export function enterImmediate(fiber: Fiber, { first: channel, second: result }:
   fiber.complete(channel, result);
 }
 
-/** If so, its `second` is the value. */
+/** Whether `step` is a `just(value)`, whose `second` is then that value. */
 export function isImmediateValue(step: unknown): step is Step {
   return (step as Step | undefined)?.enter === enterImmediate && (step as Step).first === VALUE;
 }

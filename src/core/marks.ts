@@ -18,8 +18,8 @@ export type Target =
 
 const targets = /* @__PURE__ */ perThread('portable.1', () => new WeakMap<object, Target>());
 
-// A property after all, since an adaptor makes local functions at each use. It names its owner, so a copy does not
-// count.
+// This one mark is a property, because adaptors make local functions at each use and a WeakMap is slow to add to. Its
+// value is the function itself, so a copy of the property on another function does not count.
 const LOCAL = /* @__PURE__ */ Symbol.for('senders.local');
 
 export function targetOf(callback: unknown): Target | undefined {

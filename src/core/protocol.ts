@@ -95,7 +95,7 @@ export interface Scheduler<E = unknown> {
  * ```
  */
 export interface Clock {
-  /** Milliseconds since the epoch. Only `sleepUntil` reads it: delays do not depend on the calendar. */
+  /** Milliseconds since the epoch. `sleepUntil` reads it, but delays do not depend on the calendar. */
   now(): number;
   /** Calls back after `delay` ms, never before it returns, unless the function that it returns is called first. */
   setTimer(delay: number, callback: () => void): () => void;

@@ -1,11 +1,11 @@
-// The platform's abort signals, without two of their traps.
+// Abort signals, without Node's warning about many listeners, and with listeners that cannot be silenced.
 
 /** Node's module is looked up, not imported, so that the same files load in a browser. */
 function nodeEvents(): typeof import('node:events') | undefined {
   return globalThis.process?.getBuiltinModule?.('node:events');
 }
 
-/** As good as none. `Infinity` would be allocated for each signal. */
+/** In effect no limit. Unlike `Infinity`, it is a small integer, which V8 stores in each signal without allocating. */
 const MOST_LISTENERS = 0x3fffffff;
 
 let events: { defaultMaxListeners: number } | undefined;
@@ -30,9 +30,9 @@ export function newController(): AbortController {
 /** Calls back even if an earlier listener has called `stopImmediatePropagation`. Returns what withdraws the callback. */
 export function onAbort(signal: AbortSignal, callback: () => void): () => void {
   const listening = nodeEvents()?.addAbortListener?.(signal, callback);
-  // On Node 20 a sandbox lacks that symbol.
+  // On Node 20 a sandbox lacks `Symbol.dispose`.
   if (listening) return () => listening[Symbol.dispose ?? Symbol.for('nodejs.dispose')]();
-  // Nobody else can listen to a signal that follows this one.
+  // A private signal that follows this one has no other listener that could stop the event.
   const own = signal instanceof AbortSignal ? (AbortSignal.any?.([signal]) ?? signal) : (signal as AbortSignal);
   own.addEventListener('abort', callback);
   return () => own.removeEventListener('abort', callback);

@@ -23,7 +23,7 @@ interface StoreWatch {
 
 const noContext: AsyncContext = { runInAsyncScope: (callback, self, ...args) => callback.apply(self!, args) };
 
-/** It is kept on the class, not on the global object, so that even the sandboxes of a test runner share it. */
+/** It is kept on `AsyncLocalStorage`, not on the global object, so that even a test runner's sandboxes share it. */
 export const stores = /* @__PURE__ */ (() =>
   perThread(
     'stores.1',
@@ -70,7 +70,7 @@ export function watchStores(): void {
       stores.haveChanged = true;
       return original.apply(this, args);
     };
-    // If the class is frozen, there is no telling.
+    // A frozen class cannot be watched, so a store may be set at any time.
     if (!Reflect.set(methods, name, wrapper)) stores.haveChanged = true;
     return () => methods[name] === wrapper && (methods[name] = original);
   });

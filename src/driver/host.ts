@@ -52,7 +52,7 @@ export function now(): number {
 
 let cores: number | undefined;
 
-/** The cores that this process may use. A browser counts as having plenty, for its main thread may not block. */
+/** The cores that this process may use. A browser counts as having plenty, so that it spins and never has to block. */
 export function countCores(): number {
   return (cores ??= node?.('node:os').availableParallelism() ?? Infinity);
 }

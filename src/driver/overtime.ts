@@ -5,8 +5,9 @@ import { perThread } from './per-thread.js';
 import { LONGEST_STRIDE, QUICK_MS, SLICE_MS, thread } from './slice.js';
 import { countOutsideWakes } from './trampoline.js';
 
-/** A hundred loops that start together add a hundred times this. */
+/** The least overtime. It is small because a hundred loops that start together each get it. */
 const SHORTEST_MS = 0.03;
+/** Once overtime has been halved down to this, the turn counts as crowded. */
 const CROWDED_MS = SLICE_MS / 16;
 /** What each point counts for where slices are measured in rounds. */
 const POINT_MS = 1 / 32;

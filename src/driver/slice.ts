@@ -2,7 +2,9 @@ import { afterTurn, now } from './host.js';
 import { perThread } from './per-thread.js';
 
 export const SLICE_MS = 4;
+/** Work whose readings of the clock are closer together than this doubles the number of rounds between them. */
 export const QUICK_MS = 0.05;
+/** The most rounds between two readings. */
 export const LONGEST_STRIDE = 32;
 
 /** The thread's own slice. It begins at the first reading of the clock in each turn of the event loop. */
@@ -12,7 +14,7 @@ export const thread = /* @__PURE__ */ perThread('slices.1', () => ({
   length: SLICE_MS,
   isSpent: false,
   watching: false,
-  /** Set by a seeded test, which repeats exactly only if time is counted in readings of the clock. */
+  /** Above 0 only after {@link measureSlicesInRounds}. A slice then lasts this many readings of the clock. */
   roundsPerSlice: 0,
   rounds: 0,
 }));
@@ -25,7 +27,10 @@ export function countTurn(): void {
   thread.rounds = 0;
 }
 
-/** Measures slices in rounds (0: in time again), so that a seeded test repeats exactly. Returns the old setting. */
+/**
+ * Only for the library's own tests, which repeat exactly if slices are measured in rounds. With 0 they are measured in
+ * time again. Returns the old setting.
+ */
 export function measureSlicesInRounds(rounds: number): number {
   const before = thread.roundsPerSlice;
   thread.roundsPerSlice = rounds;
@@ -43,7 +48,7 @@ function sawTurn(): void {
  * each of which may find that the thread's slice is spent.
  */
 export class Slice {
-  /** That of the work as a whole. Each of its fibers has its own as well. */
+  /** The `Overtime` of the work as a whole, beside each fiber's own. To name that type would be an import cycle. */
   overtime: unknown = undefined;
   private turn = -1;
   private start = 0;

@@ -26,7 +26,7 @@ export function noteOutsideWake(): void {
   state.outsideWakes = (state.outsideWakes + 1) & 0x3fffffff;
 }
 
-/** It wraps, and so only tells whether there has been another. */
+/** The count wraps around, so two readings tell only whether there was a wake-up from outside between them. */
 export function countOutsideWakes(): number {
   return state.outsideWakes;
 }

@@ -1,4 +1,4 @@
-// Blocks of shared memory, in a few sizes, for values that do not fit in a slot of the shared queue.
+// Blocks of shared memory, in a few sizes, for values that do not fit in a slot of the shared task queue.
 //
 // Layout: one owner word for each block, in a buffer of their own; and the blocks, smallest first. A word is 0 while its
 // block is free, and otherwise names the slot that holds it.
@@ -64,6 +64,7 @@ export class Arena {
     };
   }
 
+  /** Only tests read it, to find leaks. */
   get blocksInUse(): number {
     return this.owners.reduce((sum, _, block) => sum + (Atomics.load(this.owners, block) === FREE ? 0 : 1), 0);
   }

@@ -40,7 +40,7 @@ export class NodeList {
     this.top[0] = tagged(count - 1, FIRST_TAG);
   }
 
-  /** Returns false if the list has `limit` nodes. */
+  /** Returns false if the list has `limit` nodes. Without a limit, as on a free list, the length is not kept up. */
   push(node: number, limit = Infinity): boolean {
     for (;;) {
       const top = Atomics.load(this.top, 0);

@@ -37,7 +37,7 @@ const OVERFLOWS: readonly unknown[] = ['error', 'dropOldest', 'dropNewest'];
 class Subscribed extends Group {
   private readonly waiting = new Fifo<unknown>();
   private subscription: Subscription | undefined;
-  /** The subscription's. It only moves forward, and `overflowed` is an end that the buffer forced. */
+  /** The subscription's state. It only moves forward, and `overflowed` is an end that the buffer forced. */
   private state: 'subscribing' | 'subscribed' | 'ended' | 'overflowed' = 'subscribing';
   /** Whether a child fiber is giving items to the consumer. */
   private isBusy = false;

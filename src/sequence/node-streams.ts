@@ -2,6 +2,7 @@
 import { afterTurn } from '../driver/host.js';
 import { perThread } from '../driver/per-thread.js';
 
+/** An error in a box, because `undefined` can be thrown too. */
 export interface Failure {
   readonly error: unknown;
 }

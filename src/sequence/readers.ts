@@ -66,7 +66,7 @@ function readWebStream(stream: ReadableStream<unknown>, errors: ReaderErrors): R
   return {
     next: () => reader.read() as Promise<IteratorResult<unknown>>,
     cancel(reason, isPending) {
-      // Cancelling wipes that state.
+      // This is asked first, because cancelling wipes the private state that shows a tee.
       const patience = isHalfOfTee(stream) ? 0 : CLOSING_MS;
       // A stream that has already failed answers with that error, which is no failure to close it.
       // The release replaces `closed` with a rejected promise, and may come before the answer.

@@ -66,7 +66,7 @@ class Reading extends LooseWait implements ReaderErrors {
     const runOutOfPatience = (): void => {
       if (this.isWaiting) this.endPatience = afterRealTime(this.reader.patience, () => this.leave());
     };
-    // Its failure is heard after the read.
+    // If the cancelling fails, `close` reports that once the read is over.
     cancelling.then(runOutOfPatience, runOutOfPatience);
   }
 

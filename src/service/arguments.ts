@@ -1,4 +1,4 @@
-// Checks of arguments. The library's own are not among its exports.
+// Checks of arguments. This folder may use only the exports of `senders`, so it cannot share util/checks.ts.
 
 function refuse(caller: string, expected: string, value: unknown, remedy = ''): never {
   const isShown = typeof value === 'number' || typeof value === 'boolean' || value == null;

@@ -148,7 +148,7 @@ export class Cache<K, V, E = never> {
     if (this.entries.size > this.capacity) this.drop(this.byUse.first!.item);
   }
 
-  /** All but a hit do this, so that no timer is needed. */
+  /** Misses, stores, `delete` and `size` call this, so that no timer is needed. */
   private dropExpired(time: number): void {
     for (let oldest; (oldest = this.byAge.first) && this.entries.get(oldest.item)!.expiry <= time;) {
       this.drop(oldest.item);

@@ -1,3 +1,5 @@
+// This folder may use only the exports of `senders`, so it cannot share driver/context.ts.
+
 /** A captured `AsyncLocalStorage` context. */
 interface Context {
   runInAsyncScope(action: () => void): void;

@@ -1,6 +1,6 @@
 export interface Ranked {
   readonly priority: number;
-  /** These two belong to the line. */
+  /** Only the line reads and writes `arrival` and `index`. */
   arrival: number;
   index: number;
 }

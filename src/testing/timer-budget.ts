@@ -27,7 +27,7 @@ export class TimerBudget {
     checkCount(caller, 'maxTimers', most, 0, Infinity);
   }
 
-  /** If so, the work has not heeded the stop, and the run has to end without it. */
+  /** Whether the work has used up its second allowance too. It has ignored the stop, so the run ends without it. */
   get isOverdrawn(): boolean {
     return this.error !== undefined && this.fired >= this.most && this.clock.hasNext();
   }
