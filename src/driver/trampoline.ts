@@ -26,7 +26,7 @@ export function noteOutsideWake(): void {
   state.outsideWakes = (state.outsideWakes + 1) & 0x3fffffff;
 }
 
-/** It wraps, and so only tells whether there has been another. */
+/** The count wraps around, so two readings tell only whether there was a wake-up from outside between them. */
 export function countOutsideWakes(): number {
   return state.outsideWakes;
 }
@@ -48,12 +48,12 @@ export function flushWakes(): void {
 }
 
 /** Runs `body` as though nothing further up the stack were running: a blocked thread cannot wait for its callers. */
-export function withWakesFlowing<T>(body: () => T): T {
+export function withWakesFlowing(body: () => void): void {
   const outer = state.depth;
   state.depth = 0;
   try {
     runWoken();
-    return body();
+    body();
   } finally {
     state.depth = outer;
   }

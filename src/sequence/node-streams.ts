@@ -2,6 +2,7 @@
 import { afterTurn } from '../driver/host.js';
 import { perThread } from '../driver/per-thread.js';
 
+/** An error in a box, because `undefined` can be thrown too. */
 export interface Failure {
   readonly error: unknown;
 }
@@ -11,7 +12,7 @@ interface StreamState {
   readonly closeEmitted?: boolean;
 }
 
-export interface Emitter {
+interface Emitter {
   on(event: string, listener: (value: unknown) => void): unknown;
   removeListener(event: string, listener: (value: unknown) => void): unknown;
 }
