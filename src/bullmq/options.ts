@@ -50,7 +50,7 @@ export interface QueueSchedulerOptions extends QueueOptions {
 export interface QueueWorkerOptions extends QueueOptions {
   /** Jobs at a time. Default: 1, or with a pool the available parallelism. */
   readonly concurrency?: number | undefined;
-  /** A `WorkerPool` to compute on, so that heavy steps cannot starve the lease. It stays yours to close. */
+  /** A `WorkerPool` or a `ProcessPool` to compute on, so that heavy steps cannot starve the lease. It stays yours to close. */
   readonly pool?: Scheduler | undefined;
   /** BullMQ's, such as `lockDuration`, `stalledInterval` and `limiter`. */
   readonly workerOptions?: Omit<WorkerOptions, 'connection' | 'prefix' | 'concurrency' | 'autorun'> | undefined;
