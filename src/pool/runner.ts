@@ -220,8 +220,8 @@ export class Runner implements WatchedWorker, Owner {
     const pipeline = this.programs.get(program);
     if (pipeline !== undefined) return this.run(task, pipeline, input);
     this.loading = task;
-    void this.programs
-      .load(program)
+    // This may be running in the async context of the last task, which a module's timers and sockets would keep.
+    void outsideContext(() => this.programs.load(program))
       .finally(() => (this.loading = undefined))
       .then(
         (loaded) => this.run(task, loaded, input),

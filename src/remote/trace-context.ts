@@ -13,8 +13,8 @@ export const ENCLOSING_SPAN = /* @__PURE__ */ perThread('enclosingSpan.2', () =>
 
 /** Later versions may add fields. The version `ff` and ids of all zeros are invalid. */
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})(?:-|$)/;
-/** As much as the standard asks everyone to pass on. */
-const LONGEST_TRACESTATE = 512;
+/** The standard asks everyone to pass on 512 characters. Others than these could make a later HTTP request throw. */
+const TRACESTATE = /^[\t -~]{1,512}$/;
 
 export interface TraceHeaders {
   readonly traceparent: string;
@@ -93,7 +93,7 @@ export function remoteSpan(headers: TraceHeaders | undefined): SpanLike | undefi
   if (match === null) return undefined;
   const [, traceId, spanId, flags] = match;
   const { tracestate } = headers!;
-  const hasState = typeof tracestate === 'string' && tracestate.length <= LONGEST_TRACESTATE;
+  const hasState = typeof tracestate === 'string' && TRACESTATE.test(tracestate);
   const traceState = hasState ? new TraceState(tracestate.split(',').map((entry) => entry.trim())) : undefined;
   const context = { traceId, spanId, traceFlags: parseInt(flags, 16), traceState, isRemote: true };
   return { ...NOT_RECORDING, spanContext: () => context };

@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { context, createTraceState, trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { createQuery, defer, just, justError, justFrom, letValue, NotPortableError, on, portableModule } from 'senders';
-import { readEnv, run, syncWait, uponError, whenAll, writeEnv, type Scheduler } from 'senders';
+import { bulk, readEnv, run, syncWait, uponError, whenAll, writeEnv, type Scheduler } from 'senders';
 import { traced } from 'senders/otel';
-import { transfer } from 'senders/pool';
+import { transfer, WorkerPool } from 'senders/pool';
 import { ProcessPool } from 'senders/process';
 import { remoteHandler, remoteScheduler } from 'senders/remote';
 import { toArray } from 'senders/sequence';
@@ -182,6 +182,18 @@ describe('a job', () => {
     },
   );
 
+  it.each(['a=1\r\nb: 2', `a=${'1'.repeat(511)}`, 1])(
+    'keeps its parent, but not a damaged state (%#)',
+    async (state) => {
+      const damaged = { ...stored.trace.data.trace, tracestate: state };
+      const parent = await outputOf(handle(JSON.stringify({ ...stored.trace.data, trace: damaged })));
+      expect(parent).toEqual({
+        ...(decodePayload('reply', stored.trace.returnvalue.output) as object),
+        state: undefined,
+      });
+    },
+  );
+
   it.each([
     null,
     1,
@@ -236,5 +248,50 @@ describe('a trace, with the SDK registered on both sides,', () => {
   it('reaches a stream on the pool', async () => {
     await run(pool.broadcast(steps.register));
     expect(await run(pool.stream(steps.streamedParent).pipe(toArray(), traced('s')))).toEqual([idsOf('s')]);
+  });
+
+  describe('on a single worker', () => {
+    const lone = new WorkerPool({ threads: 1, concurrency: 2, minThreads: 0 });
+    beforeAll(() => run(lone.call(steps.register)));
+    afterAll(() => lone.close());
+
+    it("keeps a task's span from the next stream, broadcast or bulk step", async () => {
+      const broadcast = lone.broadcast(steps.spanAfterTurn);
+      const stream = lone.stream(steps.spansOfItems).pipe(toArray());
+      const digits = () => on(lone, just(new Int8Array(3)).pipe(bulk(3, steps.noteSpan)));
+      const all = () => whenAll(broadcast, stream, digits());
+      const seen = await run(whenAll(all().pipe(traced('a')), all(), all().pipe(traced('b'))));
+      const expected = [idsOf('a').spanId, 'none', idsOf('b').spanId].map((id) => [
+        [id],
+        new Array(40).fill(id),
+        new Int8Array(3).fill(id === 'none' ? -1 : parseInt(id.at(-1), 16)),
+      ]);
+      expect(seen).toEqual(expected);
+    });
+
+    it("loads the next task's module outside the span of the last", async () => {
+      const late = portableModule(new URL('./fixtures/loaded-late.js', import.meta.url));
+      const flags = new Int32Array(new SharedArrayBuffer(16));
+      const first = run(lone.call(steps.holdThread, flags).pipe(traced('first')));
+      await until(() => Atomics.load(flags, 2));
+      const second = run(lone.call(late.spanAtLoad, undefined));
+      Atomics.store(flags, 3, 1);
+      Atomics.notify(flags, 3);
+      expect(await Promise.all([first, second])).toEqual([undefined, undefined]);
+    });
+
+    it("tells a task of its stop outside another's span", async () => {
+      const flags = new Int32Array(new SharedArrayBuffer(16));
+      const controller = new AbortController();
+      const stopped = Promise.allSettled([run(lone.call(steps.hearStop, flags), { signal: controller.signal })]);
+      await until(() => Atomics.load(flags, 0));
+      const other = run(lone.call(steps.holdThread, flags).pipe(traced('other')));
+      await until(() => Atomics.load(flags, 2));
+      controller.abort();
+      Atomics.store(flags, 3, 1);
+      Atomics.notify(flags, 3);
+      await Promise.all([stopped, other]);
+      expect(flags[1]).toBe(-1);
+    });
   });
 });
