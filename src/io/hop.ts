@@ -10,7 +10,7 @@ import { isShieldedHop } from '../core/shield.js';
 export function defineHop(scheduler: Scheduler, roundTrip: Step): Sender<never> {
   const afterRoundTrip = (fiber: Fiber): void => void (fiber.channel === VALUE && arrive(fiber, place));
   const hop = makeLeaf((fiber): Next => {
-    // A hop that carries an outcome must not fail, and is on the right thread already.
+    // A hop that only delivers a saved outcome must not fail on a closed queue, and is on the right thread already.
     if (isShieldedHop(fiber)) return arrive(fiber, place);
     fiber.push(afterRoundTrip, undefined, undefined);
     return roundTrip;

@@ -88,7 +88,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     fiber.park();
     if (worker === undefined) this.tasks.add(task);
     else this.tasks.addAhead(task);
-    // It has failed already, because its input cannot be cloned for one.
+    // It has failed already, for example because its input cannot be cloned.
     if (task.slot === OUTSIDE) return task;
     this.queue.wakeOne();
     if (!this.watched) this.watch(true);

@@ -33,6 +33,6 @@ export type FromWorker =
   /** A stream that a stop has woken shares its worker with more tasks than it should, until it is `resumed` again. */
   | { readonly type: 'crowded'; readonly slot: number }
   | { readonly type: 'resumed'; readonly slot: number }
-  /** The body is a list of errors. */
+  /** The body is an `AggregateError` of those that had nowhere to go. */
   | { readonly type: 'suppressed'; readonly slot: number }
   | { readonly type: 'result'; readonly slot: number; readonly channel: Completion };

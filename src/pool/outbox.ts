@@ -9,7 +9,10 @@ import type { HeldTask } from './held-task.js';
 import type { FromWorker } from './messages.js';
 import type { Slots } from './slots.js';
 
-/** A `URL` and its like can cross to the caller as `{}`, where a job's reply could no longer tell that it has to refuse it. */
+/**
+ * A job's reply has to refuse a `URL` and its like. One can reach the pool's caller as `{}`, too late to be noticed, so
+ * for a job the check is made here.
+ */
 function fitted({ carried }: HeldTask, packed: PackedValue): PackedValue {
   return carried?.isJob ? withoutPlatformObjects(packed) : packed;
 }
@@ -22,7 +25,7 @@ export class Outbox {
     private readonly mailbox: Pick<Mailbox<FromWorker, unknown>, 'send'>,
   ) {}
 
-  /** For a task that the shared queue has as done. */
+  /** Call it only after the shared queue's `finish` has succeeded. */
   sendResult(task: HeldTask, channel: Completion, value: unknown): void {
     const needsCheck = task.carried?.isJob === true && typeof value === 'object';
     if (!task.mailed && !needsCheck && this.store(task.slot, channel, value)) this.queue.publish(task.slot);

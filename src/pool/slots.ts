@@ -4,7 +4,7 @@
 //    4  program << 1 | is a stream      24  the channel of the input, then of the result; and a bit, ACCOMPANIED
 //    8  when the task began, a double   25  where that value is
 //   26  the last step that has begun     28  whether a handler was stopped before a worker took it
-//   29  the value, in at most 1,059 bytes; or its block in the arena; or the key under which it was posted
+//   29  the value, in at most 1,059 bytes; or a double: a bare number, its block in the arena, or its key if posted
 //
 // All but byte 28 are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the
 // other, and order them.

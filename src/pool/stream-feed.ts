@@ -11,7 +11,7 @@ import { cannotCross } from '../wire/packed-value.js';
 import { makeBody, type Body } from './body.js';
 import { STREAM_CREDIT } from './messages.js';
 
-export interface FeedHost {
+interface FeedHost {
   /** `pauses` says that `pause` follows. */
   send(item: Body, pauses: boolean): void;
   closeFailed(): void;

@@ -11,6 +11,7 @@ import { writeDirectly } from './direct-output.js';
 import type { WorkerBrief } from './messages.js';
 import { applyPreloads } from './preloads.js';
 import { Runner } from './runner.js';
+import { deleteScriptGlobals } from './script-globals.js';
 import { crash, reportFatalErrors, StrayErrors } from './stray-errors.js';
 
 async function runHook(hook: Target | undefined): Promise<void> {
@@ -39,8 +40,6 @@ reportFatalErrors();
 process.once('exit', (exitCode) => parentPort!.postMessage({ [EXITING]: exitCode }));
 
 parentPort!.once('message', (start: ThreadStart<WorkerBrief>) => {
-  // A worker started from source text has these as globals, which would make ES modules take it for CommonJS.
-  for (const name of ['module', 'exports', 'require', '__dirname', '__filename'])
-    Reflect.deleteProperty(globalThis, name);
+  deleteScriptGlobals();
   serve(start).catch(crash);
 });

@@ -1,8 +1,8 @@
 // What a user gets when a program has ended, or could not start.
-import { Buffer } from 'node:buffer';
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { ownError } from '../core/caller-stack.js';
+import { bytesOf } from '../remote/typed-members.js';
 import { ExecError } from '../wire/exec-error.js';
 import type { Exit } from './children/command.js';
 import type { ExecPlan } from './exec-options.js';
@@ -24,16 +24,12 @@ export interface ExecResult<Output extends string | Buffer = string> {
 
 const QUOTED_BYTES = 1000;
 
-function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
-  return Buffer.from(buffer, byteOffset, length);
-}
-
 /** The arguments are left out, since messages end up in logs and arguments may hold secrets. */
 function explain({ file, maxBuffer }: ExecPlan, { stderr, exitCode, signal, overflow }: Exit): string {
   if (overflow !== undefined)
     return `exec: ${file} wrote more than maxBuffer (${maxBuffer} bytes) to ${overflow}, and was ended. Raise maxBuffer, or have it write to a file.`;
   const what = `exec: ${file} ${signal === null ? `exited with code ${exitCode}` : `was ended by ${signal}`}`;
-  const lastWords = asBuffer(stderr.subarray(-QUOTED_BYTES)).toString().trim();
+  const lastWords = bytesOf(stderr.subarray(-QUOTED_BYTES)).toString().trim();
   return lastWords === '' ? `${what}.` : `${what}: ${stderr.length > QUOTED_BYTES ? '...' : ''}${lastWords}`;
 }
 
@@ -41,7 +37,7 @@ function explain({ file, maxBuffer }: ExecPlan, { stderr, exitCode, signal, over
 export function resultOf(plan: ExecPlan, exit: Exit): ExecResult<string | Buffer> {
   const { encoding } = plan;
   const [stdout, stderr] = [exit.stdout, exit.stderr]
-    .map(asBuffer)
+    .map(bytesOf)
     .map((bytes) => (encoding === 'buffer' ? bytes : bytes.toString(encoding)));
   const { exitCode, signal } = exit;
   if (exitCode === 0 && exit.overflow === undefined) return { stdout, stderr, exitCode };

@@ -1,11 +1,10 @@
-import type { CallbackKind } from '../core/callback.js';
 import { ownError } from '../core/caller-stack.js';
 import { ClosedError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { carriedBy, describeInput } from '../remote/carried.js';
 import { CopiedBulk } from '../remote/copied-bulk.js';
-import { isBulk, type Program } from '../remote/program.js';
+import type { Program } from '../remote/program.js';
 import { RoundTrip } from '../remote/round-trip.js';
 import type { Shutdown } from '../util/shutdown.js';
 import { describeField, isError } from '../wire/error-form.js';
@@ -42,8 +41,7 @@ export class ProcessTask extends RoundTrip implements TaskListener {
     private readonly shutdown: Shutdown,
   ) {
     super(fiber, program, frame);
-    const { mode, count } = frame.second as CallbackKind;
-    this.bulk = isBulk(mode) ? new CopiedBulk(this.input, count) : undefined;
+    this.bulk = CopiedBulk.of(frame, this.input);
   }
 
   /** Throws if the input cannot cross. */

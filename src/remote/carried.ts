@@ -51,7 +51,7 @@ export function startWith(carried: Carried | undefined, fiber: Fiber, start: () 
   else withActiveSpan(span, start);
 }
 
-/** For the error of a task that cannot be sent. */
+/** Names all that may be at fault, for the error of a task that cannot be sent. */
 export function describeInput(carried: Carried | undefined): string {
   const names = carried?.answers.map(([name]) => JSON.stringify(name)).join(', ');
   return names ? `the task's input, or the answer to a portable query (${names}),` : "the task's input";

@@ -3,11 +3,13 @@
 import { Buffer } from 'node:buffer';
 import { bulk, bulkChunked } from '../algorithms/bulk.js';
 import { mapValue } from '../algorithms/plumbing.js';
-import type { Step } from '../core/fiber.js';
+import type { CallbackKind } from '../core/callback.js';
+import type { Frame, Step } from '../core/fiber.js';
 import { justOutcome } from '../core/immediate.js';
 import { VALUE } from '../core/outcome.js';
 import { toStep } from '../core/sender.js';
 import type { LoadedInstruction } from './pipeline.js';
+import { isBulk } from './program.js';
 import { bytesOf, mergeChanges, typedMembers } from './typed-members.js';
 import { WriteGuard } from './write-guard.js';
 
@@ -37,11 +39,17 @@ export class CopiedBulk {
   /** Each typed array of the value, and its bytes at the start. */
   private readonly arrays: [target: Buffer, before: Buffer][];
 
-  constructor(
+  private constructor(
     private readonly value: unknown,
     readonly count: number,
   ) {
     this.arrays = typedMembersOfCopy(value).map((view) => [bytesOf(view), Buffer.from(bytesOf(view))]);
+  }
+
+  /** `undefined` unless `frame` is that of a bulk step. */
+  static of(frame: Frame, value: unknown): CopiedBulk | undefined {
+    const { mode, count } = frame.second as CallbackKind;
+    return isBulk(mode) ? new CopiedBulk(value, count) : undefined;
   }
 
   /** Takes the value of the worker's half, and gives that of the step. */

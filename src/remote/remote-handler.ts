@@ -51,7 +51,7 @@ function stoppedToken(): Token {
 }
 
 /** One request being answered. It owns the fiber that runs the steps, whose errors belong in the reply. */
-class Answer implements Owner {
+class IncomingJob implements Owner {
   /** `undefined` once the reply has gone. */
   private suppressed: unknown[] | undefined = [];
 
@@ -87,7 +87,7 @@ class Answer implements Owner {
 function enterRequest(fiber: Fiber, { first: handler, second: request }: Step<Handler>): void {
   if (fiber.honourStop()) return;
   try {
-    new Answer(fiber).begin(handler, request);
+    new IncomingJob(fiber).begin(handler, request);
   } catch (error) {
     fiber.complete(VALUE, replyText({ channel: ERROR, result: error, suppressed: [] }));
   }

@@ -51,7 +51,10 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
 
 const remoteHops = /* @__PURE__ */ perThread('remoteHops.1', () => new WeakMap<object, Place>());
 
-/** A sender is lazy, so asking for one starts nothing. What it begins with can be seen only if that is no callback. */
+/**
+ * The place of a user's scheduler whose `schedule()` begins with a remote scheduler's hop. A sender is lazy, so asking
+ * for one starts nothing. A hop that only a callback would return cannot be found this way.
+ */
 function unwrap(wrapper: Scheduler): Place | undefined {
   let step = wrapper.schedule() as unknown as Step | undefined;
   while (step?.source !== undefined) step = step.source;

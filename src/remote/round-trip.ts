@@ -6,7 +6,7 @@ import type { Program } from './program.js';
 export class RoundTrip {
   readonly channel: Completion;
   readonly input: unknown;
-  /** Up to the last that is known to have begun. A failure before any has counts as the first step's. */
+  /** How many steps are known to have begun. It starts at 1, so that an earlier failure counts as the first step's. */
   stepsBegun = 1;
 
   constructor(

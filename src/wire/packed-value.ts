@@ -48,7 +48,7 @@ class Packer {
   /** What is sent for each object that is an error's field, so that one which many errors share is dealt with once. */
   private readonly fields = new Map<object, unknown>();
   private check: CloneCheck | undefined = undefined;
-  /** That of the errors which are found next. */
+  /** The depth, as `DEEPEST_ERROR` counts it, of the errors that are found next. */
   private depth = 0;
   private isTooDeep = false;
   private textLeft = MOST_DESCRIBED_TEXT;

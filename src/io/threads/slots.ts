@@ -17,7 +17,7 @@ export const WRITE = 1;
 /** Calls, or their results, in the codec's form. */
 export const LISTED = 2;
 /** Calls that did not fit, and that the thread has to ask for. */
-export const UNLISTED = 3;
+const UNLISTED = 3;
 
 const FORM = 4;
 const FD = 8;

@@ -191,7 +191,7 @@ export class ThreadBackend implements Backend, Source, ThreadListener<IoThread, 
   }
 
   private reap(): void {
-    // It ends, because no fiber runs meanwhile, and so hardly a slot is handed out.
+    // The loop terminates: no fiber runs meanwhile, so the only new entries are closes of files.
     for (let slot; (slot = this.queue.reap()) !== undefined;) {
       const submission = this.entries.at(slot)!;
       let error: unknown;

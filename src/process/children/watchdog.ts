@@ -59,7 +59,7 @@ done
 send KILL
 `;
 
-/** By their ticks. */
+/** One for each number of ticks between SIGTERM and SIGKILL, since a shell is told that when it starts. */
 const watchdogs = new Map<number, Watchdog>();
 
 const dismissWatchdogs = (): void => void Watchdog.dismissAll();

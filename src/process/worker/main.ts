@@ -6,6 +6,7 @@ import { whileBlocked } from '../../driver/chores.js';
 import { watchStores } from '../../driver/context.js';
 import { now } from '../../driver/host.js';
 import { writeDirectly } from '../../pool/direct-output.js';
+import { deleteScriptGlobals } from '../../pool/script-globals.js';
 import { ownThisThread } from '../../remote/load-module.js';
 import { FAILING, FrameReader, makeFrame, READY, SOCKET } from '../frames.js';
 import { TaskRunner } from './task-runner.js';
@@ -62,10 +63,8 @@ function writeDirectlyOnUse(name: 'stdout' | 'stderr', descriptor: number): void
 writeDirectlyOnUse('stdout', 1);
 writeDirectlyOnUse('stderr', 2);
 
-// A script from the standard input has these as globals, which would make ES modules take it for CommonJS.
 setImmediate(() => {
-  for (const name of ['module', 'exports', 'require', '__dirname', '__filename'])
-    Reflect.deleteProperty(globalThis, name);
+  deleteScriptGlobals();
   ownThisThread();
   watchStores();
   whileBlocked(POLL_MS, () => runner.isBusy && readNow());

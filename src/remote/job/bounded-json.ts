@@ -33,7 +33,7 @@ function checkShape(text: string): void {
 }
 
 export function parseBounded(text: string): unknown {
-  // Shorter text cannot pass either limit.
+  // Shorter text cannot exceed either limit.
   if (text.length > DEEPEST) checkShape(text);
   return JSON.parse(text);
 }

@@ -5,7 +5,7 @@ import type { Answer, Carried } from '../carried.js';
 import type { JobData, Sides } from './format.js';
 import { decodePayload, encodePayload } from './payload.js';
 
-/** Of their payload. They go with every job, so they are meant to be small. */
+/** The most characters in the field `queries`. Answers go with every job, so they are meant to be small. */
 const LONGEST_QUERIES = 256 * 1024;
 
 function checkLength(what: string, { length }: string): void {

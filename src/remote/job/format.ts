@@ -11,7 +11,7 @@ export const FORMAT = 1;
 /** Adds the mode `call`, whose input is a list of arguments, and `queries`. */
 export const LATEST_FORMAT = 2;
 
-/** Of a module's key or an export. Names are remembered, and repeated in errors. */
+/** The limit on a module's key and on an export's name, since names are remembered, and repeated in errors. */
 const LONGEST_NAME = 1024;
 
 /** What the two sides of a transport are called in errors. */

@@ -37,7 +37,7 @@ export function decodePayload(what: string, text: string): unknown {
   try {
     if (text.startsWith(JSON_PREFIX)) return parseBounded(text.slice(JSON_PREFIX.length));
     const bytes = Buffer.from(text, 'base64');
-    // An item takes at least a byte, so only holes can pass this limit.
+    // An item takes at least a byte, so only holes can exceed this limit.
     checkArrayLengths(bytes, MOST_BYTES);
     return deserializeValue(bytes);
   } catch (cause) {

@@ -1,10 +1,9 @@
-import type { CallbackKind } from '../../core/callback.js';
 import { NotPortableError } from '../../core/errors.js';
 import type { Fiber, Frame } from '../../core/fiber.js';
 import { STOPPED, VALUE } from '../../core/outcome.js';
 import { carriedBy } from '../carried.js';
 import { CopiedBulk } from '../copied-bulk.js';
-import { isBulk, type Instruction, type Program } from '../program.js';
+import type { Instruction, Program } from '../program.js';
 import { RoundTrip } from '../round-trip.js';
 import { toCarriedFields } from './carried-fields.js';
 import { LATEST_FORMAT, channelOf, CHANNELS, FORMAT } from './format.js';
@@ -38,8 +37,7 @@ export class SentJob extends RoundTrip {
     frame: Frame,
   ) {
     super(fiber, program, frame);
-    const { mode, count } = frame.second as CallbackKind;
-    this.bulk = isBulk(mode) ? new CopiedBulk(this.input, count) : undefined;
+    this.bulk = CopiedBulk.of(frame, this.input);
   }
 
   /** Throws if a step, the input or the answer to a query cannot cross. */

@@ -3,7 +3,7 @@
 
 /** V8 keeps a longer array as a dictionary, whose holes cost nothing. */
 const LONGEST_ALLOCATED = 2 ** 25;
-/** That of Node 18 and later. Earlier ones are laid out differently. */
+/** The version of the form that Node 18 and later write. Earlier ones are laid out differently. */
 const OLDEST_VERSION = 15;
 
 /** For each tag that opens a container, the tag that closes it and how many numbers follow that. */
