@@ -5,7 +5,7 @@ import { requireTarget } from '../remote/portable.js';
 import type { Target } from '../core/marks.js';
 import { planLaunch, type Launch, type LaunchOptions } from '../threads/launch.js';
 import { MAX_THREADS, MAX_SLOTS } from '../threads/shared-task-queue.js';
-import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, wrongType } from '../util/checks.js';
+import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, readExecArgv } from '../util/checks.js';
 import { cannotCross, pack, type PackedValue } from '../wire/packed-value.js';
 
 /**
@@ -120,7 +120,6 @@ export function readSettings(options: WorkerPoolOptions): Settings {
   checkCount(CALLER, 'maxTasks', maxTasks, 1, Infinity);
   checkRange(CALLER, 'idleTimeout', idleTimeout, 0, Infinity);
   checkRange(CALLER, 'killAfter', killAfter, 0, Infinity);
-  if (execArgv !== undefined && !Array.isArray(execArgv)) throw wrongType(CALLER, 'execArgv to be an array', execArgv);
   return {
     threads,
     minThreads,
@@ -133,7 +132,7 @@ export function readSettings(options: WorkerPoolOptions): Settings {
     launch: planLaunch({
       resourceLimits: readLimits(resourceLimits),
       env: env === SHARE_ENV || readEnvironment(CALLER, env as NodeJS.ProcessEnv | undefined),
-      execArgv: execArgv?.map(String),
+      execArgv: readExecArgv(CALLER, execArgv),
     }),
     workerData: cloneWorkerData(options.workerData),
     setup: setup === undefined ? undefined : requireTarget(`${CALLER}'s setup`, setup),

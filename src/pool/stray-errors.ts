@@ -37,7 +37,8 @@ export function nextAsyncId(): number {
   return new AsyncResource('senders').asyncId();
 }
 
-function isHandled(): boolean {
+/** Whether the user's code will take an uncaught error, which then does not end the worker. */
+export function isHandled(): boolean {
   return process.listenerCount('uncaughtException') > 0 || process.hasUncaughtExceptionCaptureCallback();
 }
 

@@ -1,5 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { fileURLToPath } from 'node:url';
+import { bytesOf } from '../remote/typed-members.js';
 import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, wrongType } from '../util/checks.js';
 import type { CommandPlan } from './children/command.js';
 
@@ -52,7 +53,7 @@ function readFolder(cwd: ExecOptions['cwd']): string | undefined {
 
 function readInput(input: ExecOptions['input']): CommandPlan['input'] {
   if (input === undefined || typeof input === 'string') return input;
-  if (ArrayBuffer.isView(input)) return new Uint8Array(input.buffer, input.byteOffset, input.byteLength);
+  if (ArrayBuffer.isView(input)) return bytesOf(input);
   throw wrongType('exec', 'input to be a string, a Buffer, a typed array or a DataView', input);
 }
 

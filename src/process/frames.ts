@@ -3,6 +3,7 @@
 //   frame = length of the rest (4 bytes) | type (1) | length of the header (4) | header, as JSON | value
 import { Buffer } from 'node:buffer';
 import type { Completion } from '../core/outcome.js';
+import { bytesOf } from '../remote/typed-members.js';
 import { isSmallJson } from '../wire/json-value.js';
 import { deserializeValue, serializeValue } from '../wire/serialized.js';
 
@@ -61,7 +62,7 @@ export function markStopped(frame: Uint8Array): void {
 }
 
 function split(frame: Uint8Array): [bytes: Buffer, valueStart: number] {
-  const bytes = Buffer.from(frame.buffer, frame.byteOffset, frame.length);
+  const bytes = bytesOf(frame);
   return [bytes, HEADER + bytes.readUInt32LE(HEADER_LENGTH)];
 }
 

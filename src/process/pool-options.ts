@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { withPinnedImports, withPinnedPreloads } from '../pool/preloads.js';
 import { planLaunch } from '../threads/launch.js';
 import { withoutFlags } from '../threads/node-flags.js';
-import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, wrongType } from '../util/checks.js';
+import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, readExecArgv } from '../util/checks.js';
 import type { PoolPlan } from './children/worker-processes.js';
 import { currentFolder } from './current-folder.js';
 import { source } from './worker/main.generated.js';
@@ -37,8 +37,7 @@ export function readPoolPlan(options: ProcessPoolOptions): PoolPlan {
   const { processes = Math.min(availableParallelism(), MOST_PROCESSES), killAfter = Infinity, execArgv } = options;
   checkCount(CALLER, 'processes', processes, 1, MOST_PROCESSES);
   checkRange(CALLER, 'killAfter', killAfter, 0, Infinity);
-  if (execArgv !== undefined && !Array.isArray(execArgv)) throw wrongType(CALLER, 'execArgv to be an array', execArgv);
-  const given = { env: readEnvironment(CALLER, options.env), execArgv: execArgv?.map(String) };
+  const given = { env: readEnvironment(CALLER, options.env), execArgv: readExecArgv(CALLER, execArgv) };
   const launch = withPinnedPreloads(planLaunch(given));
   const flags = launch.inherits.execArgv
     ? withPinnedImports(withoutFlags(launch.execArgv, (name) => CALLERS_OWN.test(name)))

@@ -91,3 +91,9 @@ export function readEnvironment(
   const defined = Object.entries(env).filter(([, value]) => value !== undefined);
   return Object.fromEntries(defined.map(([name, value]) => [name, String(value)]));
 }
+
+/** An option `execArgv`, for a thread or a process. */
+export function readExecArgv(caller: string, execArgv: readonly string[] | undefined): string[] | undefined {
+  if (execArgv !== undefined && !Array.isArray(execArgv)) throw wrongType(caller, 'execArgv to be an array', execArgv);
+  return execArgv?.map(String);
+}

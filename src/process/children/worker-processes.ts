@@ -1,4 +1,5 @@
 import { afterRealTime, LONGEST_HOST_DELAY } from '../../driver/host-timer.js';
+import { LinkedList, type Linked } from '../../util/linked-list.js';
 import { headerOf, makeFrame, markStopped, READY, RESULT, STEP, STOP, typeOf } from '../frames.js';
 import { WorkerProcess, type WorkerEnd, type WorkerPlan } from './worker-process.js';
 
@@ -37,7 +38,7 @@ export interface Workers {
   retire(): Promise<void>;
 }
 
-interface Task {
+interface Task extends Linked<Task> {
   readonly frame: Uint8Array;
   readonly isHandler: boolean;
   readonly listener: TaskListener;
@@ -46,6 +47,7 @@ interface Task {
   resent: number;
   /** A `condemned` task is one whose worker is being killed for it. */
   state: 'wanted' | 'stopped' | 'condemned';
+  /** `undefined` while it is in the list of those that wait. */
   worker?: WorkerProcess | undefined;
   clearKillTimer?: () => void;
 }
@@ -54,7 +56,7 @@ interface Task {
 export class WorkerProcesses implements Workers {
   /** Those that have not ended. */
   private readonly tasks = new Set<Task>();
-  private waiting = new Set<Task>();
+  private readonly waiting = new LinkedList<Task>();
   private readonly workers = new Map<WorkerProcess, Task | 'starting' | 'idle'>();
   /** Set once it is retiring. */
   private onGone: (() => void) | undefined;
@@ -62,10 +64,19 @@ export class WorkerProcesses implements Workers {
   constructor(private readonly plan: PoolPlan) {}
 
   add(frame: Uint8Array, isHandler: boolean, listener: TaskListener): () => void {
-    const task: Task = { frame, isHandler, listener, step: 0, resent: 0, state: 'wanted' };
+    const task: Task = {
+      frame,
+      isHandler,
+      listener,
+      step: 0,
+      resent: 0,
+      state: 'wanted',
+      previous: undefined,
+      next: undefined,
+    };
     if (this.tasks.size === 0) this.keepProcessAlive(true);
     this.tasks.add(task);
-    this.waiting.add(task);
+    this.waiting.append(task);
     this.dispatch();
     return () => this.stop(task);
   }
@@ -73,7 +84,7 @@ export class WorkerProcesses implements Workers {
   killAll(): void {
     for (const task of this.tasks) task.state = 'condemned';
     for (const worker of this.workers.keys()) worker.kill();
-    for (const task of this.waiting) this.lose(task, 'withdrawn');
+    this.loseWaiting('withdrawn');
   }
 
   retire(): Promise<void> {
@@ -98,7 +109,7 @@ export class WorkerProcesses implements Workers {
     for (const [worker, doing] of this.workers) {
       if (this.waiting.size === 0) break;
       if (doing === 'starting') starting++;
-      else if (doing === 'idle' && worker.isUsable) this.assign(worker, this.waiting.values().next().value!);
+      else if (doing === 'idle' && worker.isUsable) this.assign(worker, this.waiting.shift()!);
     }
     for (; starting < this.waiting.size && this.workers.size < this.plan.processes; starting++) this.startWorker();
     this.leaveIfRetiring();
@@ -123,7 +134,6 @@ export class WorkerProcesses implements Workers {
   }
 
   private assign(worker: WorkerProcess, task: Task): void {
-    this.waiting.delete(task);
     this.workers.set(worker, task);
     task.worker = worker;
     worker.send(task.frame);
@@ -171,13 +181,17 @@ export class WorkerProcesses implements Workers {
   private resend(task: Task): void {
     task.worker = undefined;
     task.resent++;
-    this.waiting = new Set([task, ...this.waiting]);
+    this.waiting.prepend(task);
   }
 
   /** With no worker left that may start, waiting tasks would wait for ever, and another start would fail the same way. */
   private onFailedStart(end: WorkerEnd): void {
-    if (this.workers.size === 0) for (const task of this.waiting) this.lose(task, 'failedToStart', end);
+    if (this.workers.size === 0) this.loseWaiting('failedToStart', end);
     this.leaveIfRetiring();
+  }
+
+  private loseWaiting(why: Loss['why'], end?: WorkerEnd): void {
+    while (this.waiting.first !== undefined) this.lose(this.waiting.first, why, end);
   }
 
   private lose(task: Task, why: Loss['why'], end?: WorkerEnd): void {
@@ -189,7 +203,7 @@ export class WorkerProcesses implements Workers {
   private forget(task: Task): void {
     task.clearKillTimer?.();
     this.tasks.delete(task);
-    this.waiting.delete(task);
+    if (task.worker === undefined) this.waiting.remove(task);
     if (this.tasks.size === 0) this.keepProcessAlive(false);
   }
 

@@ -7,6 +7,7 @@ import { watchStores } from '../../driver/context.js';
 import { now } from '../../driver/host.js';
 import { writeDirectly } from '../../pool/direct-output.js';
 import { deleteScriptGlobals } from '../../pool/script-globals.js';
+import { isHandled } from '../../pool/stray-errors.js';
 import { ownThisThread } from '../../remote/load-module.js';
 import { FAILING, FrameReader, makeFrame, READY, SOCKET } from '../frames.js';
 import { TaskRunner } from './task-runner.js';
@@ -40,7 +41,7 @@ function readNow(): void {
 
 /** Lets the error that ends this worker reach the caller with its class and its fields. */
 function reportFatal(error: unknown): void {
-  if (process.listenerCount('uncaughtException') > 0 || process.hasUncaughtExceptionCaptureCallback()) return;
+  if (isHandled()) return;
   try {
     send(makeFrame(FAILING, null, error));
   } catch {
