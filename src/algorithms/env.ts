@@ -78,7 +78,9 @@ export const getScheduler: Query<Scheduler> = /* @__PURE__ */ perThread(
  * await run(readEnv(user).pipe(writeEnv(user, 'admin'))); // 'admin'
  * ```
  */
-export function createQuery<T>(name: string, fallback: T, options: QueryOptions = {}): Query<T> {
+export function createQuery<T>(name: string, fallback: T, options: QueryOptions & object = {}): Query<T> {
+  // As the callback of an array's `map`, it gets the array here. `& object` lets that compile.
+  if (Array.isArray(options)) return createQuery(name, fallback);
   if (typeof name !== 'string') throw wrongType('createQuery', 'a name', name);
   checkOptions('createQuery', options, '{ portable: true }');
   checkNames('createQuery', options, 'portable');

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { bulk, bulkChunked, checkpoint, createQuery, defer, firstValue, fromEvent, fromOutcome } from 'senders';
+import type { Query } from 'senders';
 import { getScheduler, getStopToken, intoOutcome, just, justFrom, named, never, readEnv, repeat } from 'senders';
 import { repeatUntil, retry, sleepUntil, split, stoppedAsError, stoppedAsOptional, stopWhen, tap } from 'senders';
 import { timeout, unstoppable, whenAllSettled, whenAny, writeEnv } from 'senders';
@@ -30,6 +31,10 @@ test('fromEvent', () => {
 test('queries', () => {
   const user = createQuery('user', 'nobody');
   expectTypeOf(createQuery('user', 'nobody', { portable: true })).toEqualTypeOf(user);
+  const mapped = ['a'].map(createQuery);
+  expectTypeOf(mapped).toEqualTypeOf<Query<number>[]>();
+  // @ts-expect-error There is no such option.
+  createQuery('a', 0, { remote: true });
   expectTypeOf(typesOf(readEnv(user))).toEqualTypeOf<[string, never]>();
   expectTypeOf(typesOf(readEnv(getStopToken))).toEqualTypeOf<[StopToken, never]>();
   expectTypeOf(typesOf(readEnv(getScheduler))).toEqualTypeOf<[Scheduler, never]>();

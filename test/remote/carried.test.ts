@@ -115,6 +115,7 @@ describe('a portable query', () => {
   it('is one query with others of its name, and checks its options', () => {
     expect(syncWait(readEnv(createQuery('tenant', '', { portable: true })).pipe(writeEnv(tenant, 'a')))).toBe('a');
     expect(syncWait(readEnv(localTenant).pipe(writeEnv(tenant, 'a')))).toBe('nobody');
+    expect(syncWait(whenAll(['a', 'b'].map(createQuery).map(readEnv)))).toEqual([0, 1]);
     expect(() => createQuery('a', 1, true as never)).toThrow(/\{ portable: true \}/);
     expect(() => createQuery('a', 1, { portable: 1 as never })).toThrow(/true or false/);
     expect(() => createQuery('a', 1, { remote: true } as never)).toThrow(/no option "remote"/);
