@@ -108,7 +108,7 @@ function publish(staging) {
 
 const MAIN_FILES = [
   'threads/supervisor-main',
-  'pool/worker',
+  'pool/worker/main',
   'io/threads/main',
   'process/host/main',
   'process/worker/main',

@@ -58,7 +58,7 @@ export {
   TimeoutError,
   WorkerLostError,
 } from './core/errors.js';
-export type { Subscribable } from './core/subscribable.js';
+export type { Subscribable } from './core/protocol.js';
 export type { Pipeable, PipeInput } from './core/pipe.js';
 export type {
   Clock,
@@ -77,9 +77,9 @@ export type {
   ValueOf,
 } from './core/protocol.js';
 export { microtaskScheduler } from './core/sender.js';
-export { StopSource } from './core/stop-source.js';
-export { portableModule, type PortableModule } from './remote/portable-module.js';
-export { portable } from './remote/portable.js';
+export { StopSource } from './core/stop/token.js';
+export { portableModule, type PortableModule } from './portable/portable-module.js';
+export { portable } from './portable/portable.js';
 export { eventLoopScheduler } from './schedulers/event-loop.js';
 export { inlineScheduler } from './schedulers/inline.js';
 export { RunLoop } from './schedulers/run-loop.js';

@@ -11,11 +11,11 @@ const LAYERS = [
   ['core'],
   ['schedulers'],
   ['algorithms', 'wire', 'lockfree'],
-  ['scope', 'sync', 'remote'],
+  ['scope', 'sync', 'portable'],
   ['.'],
-  ['sequence', 'threads'],
-  ['pool', 'io', 'bullmq', 'rxjs', 'otel', 'testing'],
-  ['service', 'process'],
+  ['sequence', 'threads', 'program'],
+  ['job', 'worker'],
+  ['pool', 'process', 'io', 'bullmq', 'remote', 'rxjs', 'otel', 'testing', 'service'],
 ];
 
 /** The one folder that may import each optional peer. */

@@ -1,9 +1,9 @@
-import { runCleanup } from '../core/cleanup.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import { OutsideCall } from '../core/outside.js';
 import type { Env, Receiver, Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import { runCleanup } from '../core/stop/cleanup.js';
 import { checkFunction, isThenable } from '../util/checks.js';
 
 type Start = (receiver: OutsideCall['receiver']) => unknown;

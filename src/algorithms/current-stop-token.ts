@@ -1,6 +1,6 @@
 import { running } from '../core/fiber.js';
 import type { StopToken } from '../core/protocol.js';
-import { neverStop } from '../core/token.js';
+import { neverStop } from '../core/stop/token.js';
 
 /**
  * The stop token of the callback that is running, on this thread or on a worker, where a busy loop can poll it. In an

@@ -1,4 +1,3 @@
-import { runCleanup } from '../core/cleanup.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
@@ -13,6 +12,7 @@ import type {
   ValueOf,
 } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
+import { runCleanup } from '../core/stop/cleanup.js';
 import { checkAction } from '../util/checks.js';
 import { afterAny } from './plumbing.js';
 

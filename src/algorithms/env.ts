@@ -1,11 +1,11 @@
 import { findBinding, withBinding, type Binding, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
-import { assumedPlaceOf, placeOf } from '../core/place.js';
+import { innerOf, publicEnv } from '../core/outside.js';
+import { assumedPlaceOf, placeOf } from '../core/place/place.js';
 import type { Env, Scheduler, Sender, StopToken } from '../core/protocol.js';
-import { innerOf, publicEnv } from '../core/public-env.js';
 import { makeLeaf, makeSender, microtaskScheduler, toStep } from '../core/sender.js';
-import { neverStop, Token } from '../core/token.js';
+import { neverStop, Token } from '../core/stop/token.js';
 import { perThread } from '../driver/per-thread.js';
 import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
 

@@ -1,8 +1,8 @@
-import { ownError } from '../core/caller-stack.js';
 import type { Fiber } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import type { Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import { ownError } from '../util/caller-stack.js';
 import { readChildren, sideBySide } from './children.js';
 
 class FirstValueGroup extends Group {

@@ -1,6 +1,6 @@
-import { justOutcome } from '../core/immediate.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
+import { justOutcome } from '../core/sender.js';
 
 /**
  * Completes at once with no value.

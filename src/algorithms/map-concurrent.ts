@@ -1,15 +1,14 @@
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import { noteTurn, owesTurn, turnQueueOf } from '../core/fairness.js';
+import { isExploring } from '../core/fiber-env.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
-import { startOn } from '../core/hop.js';
-import { justOutcome } from '../core/immediate.js';
-import { isExploring } from '../core/interleaver.js';
 import { targetOf } from '../core/marks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import { startOn } from '../core/place/hop.js';
 import { continueWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
-import { isConnectable, isSender, makeLeaf } from '../core/sender.js';
+import { isConnectable, isSender, justOutcome, makeLeaf } from '../core/sender.js';
 import { stores } from '../driver/context.js';
 import type { Job, JobContext } from '../driver/job-queue.js';
 import {

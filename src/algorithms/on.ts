@@ -1,9 +1,8 @@
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
-import { enterHop, resumeCarry, startOn } from '../core/hop.js';
-import { justOutcome } from '../core/immediate.js';
-import { placeOf } from '../core/place.js';
+import { enterHop, resumeCarry, startOn } from '../core/place/hop.js';
+import { placeOf } from '../core/place/place.js';
 import type { ErrorOf, Scheduler, Sender, SenderLike, ValueOf } from '../core/protocol.js';
-import { makeLeaf, makeSender, toStep } from '../core/sender.js';
+import { justOutcome, makeLeaf, makeSender, toStep } from '../core/sender.js';
 import { afterAny } from './plumbing.js';
 
 /**

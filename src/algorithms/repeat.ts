@@ -1,6 +1,6 @@
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
-import { Origin } from '../core/hop.js';
 import { VALUE } from '../core/outcome.js';
+import { Origin } from '../core/place/hop.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender, refuseSender, toStep } from '../core/sender.js';
 import { checkCount, checkFunction, isThenable } from '../util/checks.js';

@@ -1,7 +1,7 @@
+import { isExploring } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
-import { Origin } from '../core/hop.js';
-import { isExploring } from '../core/interleaver.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import { Origin } from '../core/place/hop.js';
 import { completeWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender, refuseSender, toStep } from '../core/sender.js';

@@ -1,15 +1,15 @@
-import { ownError } from '../core/caller-stack.js';
 import { StoppedError } from '../core/errors.js';
 import { FiberEnv, type Undrivable } from '../core/fiber-env.js';
 import { Fiber, type Owner } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
-import { assumedPlaceOf } from '../core/place.js';
+import { assumedPlaceOf } from '../core/place/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { defaultPlace } from '../core/sender.js';
-import { isSignal } from '../core/signal-link.js';
-import { warnOfSuppressed } from '../core/suppressed.js';
-import type { Token } from '../core/token.js';
+import { isSignal } from '../core/stop/signal-link.js';
+import type { Token } from '../core/stop/token.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkFunction, checkNames, wrongType } from '../util/checks.js';
+import { warnOfSuppressed } from '../util/suppressed.js';
 
 /**
  * Options of `run` and `syncWait`.

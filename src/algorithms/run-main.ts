@@ -1,10 +1,10 @@
-import { rejectToCaller } from '../core/caller-stack.js';
 import type { Fiber } from '../core/fiber.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
 import type { SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { Token } from '../core/token.js';
+import { Token } from '../core/stop/token.js';
 import { afterRealTime, LONGEST_HOST_DELAY, setHostInterval } from '../driver/host-timer.js';
+import { rejectToCaller } from '../util/caller-stack.js';
 import { failureOf, rootFiber } from './root.js';
 
 /** A shell reports 128 plus the signal's number. */

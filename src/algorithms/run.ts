@@ -1,11 +1,11 @@
-import { rejectToCaller } from '../core/caller-stack.js';
 import type { Fiber, Owner } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { SenderLike, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { SignalLink } from '../core/signal-link.js';
-import { neverStop } from '../core/token.js';
+import { SignalLink } from '../core/stop/signal-link.js';
+import { neverStop } from '../core/stop/token.js';
 import { dropStores } from '../driver/context.js';
+import { rejectToCaller } from '../util/caller-stack.js';
 import { failureOf, rootFiber, type RunOptions } from './root.js';
 
 const NOBODY: Owner = { fiberEnded() {} };

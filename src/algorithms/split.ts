@@ -2,7 +2,7 @@ import { afterChildren, Fiber, type Next, type Owner, type Place, type Step } fr
 import { VALUE, type Completion } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
-import { Token } from '../core/token.js';
+import { Token } from '../core/stop/token.js';
 import { Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { LinkedList } from '../util/linked-list.js';

@@ -1,12 +1,12 @@
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
-import { isAt } from '../core/hop.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
+import { isAt } from '../core/place/hop.js';
 import type { ErrorOf, Sender, SenderLike } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
-import { isSignal, SignalLink } from '../core/signal-link.js';
-import { narrowStop, StopRelay, widenStop } from '../core/stop-relay.js';
-import type { Token } from '../core/token.js';
+import { isSignal, SignalLink } from '../core/stop/signal-link.js';
+import { narrowStop, StopRelay, widenStop } from '../core/stop/stop-relay.js';
+import type { Token } from '../core/stop/token.js';
 import { sideBySide } from './children.js';
 
 const SOURCE = 0;

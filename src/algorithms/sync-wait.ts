@@ -1,14 +1,14 @@
-import { ownError, throwToCaller } from '../core/caller-stack.js';
 import { DeadlockError } from '../core/errors.js';
 import type { Undrivable } from '../core/fiber-env.js';
 import type { Fiber, Owner, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import type { SenderLike, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { SignalLink } from '../core/signal-link.js';
-import { outsideStopDelivery, Token } from '../core/token.js';
+import { SignalLink } from '../core/stop/signal-link.js';
+import { outsideStopDelivery, Token } from '../core/stop/token.js';
 import { block, type BlockedWork } from '../driver/block.js';
 import { maySleep } from '../driver/doorbell.js';
+import { ownError, throwToCaller } from '../util/caller-stack.js';
 import { failureOf, rootFiber, type RunOptions } from './root.js';
 
 const REMEDIES = 'Use `await run(sender)`, or move that step to a WorkerPool, where promises and callbacks are fine.';

@@ -1,9 +1,8 @@
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
-import { justOutcome } from '../core/immediate.js';
 import { ERROR } from '../core/outcome.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
-import { toStep } from '../core/sender.js';
+import { justOutcome, toStep } from '../core/sender.js';
 import { checkAction } from '../util/checks.js';
 import { isClass } from './let.js';
 import { afterAny, failWithFirst } from './plumbing.js';

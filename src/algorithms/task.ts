@@ -1,16 +1,15 @@
 // A task is one frame that holds a generator and its home scheduler. Each `yield*` enters a sender above that frame, on
 // the same fiber, so calling one task from another costs no stack and no scheduling.
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
-import { noteCleanupFailure } from '../core/cleanup-failures.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
-import { carryTo, isAt } from '../core/hop.js';
-import { isImmediateValue, justOutcome } from '../core/immediate.js';
 import { isLocal } from '../core/marks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import { carryTo, isAt } from '../core/place/hop.js';
 import { awaitPromise, completeWith } from '../core/promise.js';
 import type { ErrorOf, Outcome, Sender } from '../core/protocol.js';
-import { makeLeaf, makeSender, toStep } from '../core/sender.js';
-import { shield } from '../core/shield.js';
+import { isImmediateValue, justOutcome, makeLeaf, makeSender, toStep } from '../core/sender.js';
+import { noteCleanupFailure } from '../core/stop/cleanup-failures.js';
+import { shield } from '../core/stop/shield.js';
 import { checkAction, checkFunction, isThenable, wrongType } from '../util/checks.js';
 import { resumeCleanup, type Cleanup } from './ensure.js';
 

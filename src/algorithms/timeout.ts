@@ -1,4 +1,3 @@
-import { ownError } from '../core/caller-stack.js';
 import { clockOf } from '../core/clock.js';
 import { TimeoutError } from '../core/errors.js';
 import { givesTurnBefore } from '../core/fairness.js';
@@ -7,8 +6,9 @@ import { ERROR, STOPPED } from '../core/outcome.js';
 import { handUp, paceBelow, paceOf, type Pace } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
-import { narrowStop, widenStop, type StopRelay } from '../core/stop-relay.js';
+import { narrowStop, widenStop, type StopRelay } from '../core/stop/stop-relay.js';
 import { perThread } from '../driver/per-thread.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkDelay } from '../util/checks.js';
 
 interface Deadline {

@@ -1,7 +1,7 @@
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
-import { shield } from '../core/shield.js';
+import { shield } from '../core/stop/shield.js';
 
 function enterUnstoppable(fiber: Fiber, step: Step): Next {
   shield(fiber);

@@ -1,5 +1,5 @@
 // What callers and workers agree on beside the job format. Jobs outlive releases, so these do not change.
-import type { Sides } from '../remote/job/format.js';
+import type { Sides } from '../job/format.js';
 
 export const SIDES: Sides = { caller: 'QueueScheduler', worker: 'QueueWorker' };
 

@@ -1,5 +1,5 @@
 import { Worker, type Job, type JobJson, type WorkerOptions } from 'bullmq';
-import type { Reply } from '../remote/job/format.js';
+import type { Reply } from '../job/format.js';
 import { backendOf, mute } from './backend.js';
 import { HeldJob } from './held-job.js';
 import { Retrier } from './retrier.js';

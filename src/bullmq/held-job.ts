@@ -1,6 +1,6 @@
 import * as bullmq from 'bullmq';
 import type { Job, WorkerOptions } from 'bullmq';
-import type { JobData, Reply } from '../remote/job/format.js';
+import type { JobData, Reply } from '../job/format.js';
 import { script, type Part } from './backend.js';
 import { isPassing, isRefusal, type Retrier } from './retrier.js';
 

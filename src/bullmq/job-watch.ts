@@ -1,6 +1,6 @@
 import type { Worker } from 'bullmq';
 import { WorkerLostError } from '../core/errors.js';
-import type { Token } from '../core/token.js';
+import type { Token } from '../core/stop/token.js';
 import { setRealTimer } from '../driver/timers.js';
 import { script } from './backend.js';
 import { HANDLER_STOP_REQUESTED, STOP_REQUESTED } from './conventions.js';

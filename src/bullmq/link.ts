@@ -1,5 +1,5 @@
 import { Queue, type DefaultJobOptions, type QueueBaseOptions } from 'bullmq';
-import type { JobData } from '../remote/job/format.js';
+import type { JobData } from '../job/format.js';
 import { backendOf, hangUp, script } from './backend.js';
 import { Collector } from './collector.js';
 import { STOP_REQUESTED } from './conventions.js';

@@ -1,6 +1,6 @@
 import type { ClosedError, NotPortableError, WorkerLostError } from '../core/errors.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
-import { remoteHop } from '../remote/remote-hop.js';
+import { remoteHop } from '../program/remote-hop.js';
 import { checkOptions, checkRange } from '../util/checks.js';
 import type { CloseOptions } from '../util/shutdown.js';
 import { Caller } from './caller.js';

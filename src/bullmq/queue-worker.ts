@@ -1,17 +1,16 @@
 import { availableParallelism } from 'node:os';
-import * as bullmq from 'bullmq';
 import { rootFiber } from '../algorithms/root.js';
 import { ClosedError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
-import { placeOf } from '../core/place.js';
+import { placeOf } from '../core/place/place.js';
 import type { Scheduler } from '../core/protocol.js';
-import { Token } from '../core/token.js';
-import { startWith } from '../remote/carried.js';
-import { readCarriedFields } from '../remote/job/carried-fields.js';
-import { FORMAT, readJob, type Reply } from '../remote/job/format.js';
-import { readModules, type Modules } from '../remote/job/modules.js';
-import { pipelineOf } from '../remote/job/pipeline.js';
+import { Token } from '../core/stop/token.js';
+import { readCarriedFields } from '../job/carried-fields.js';
+import { FORMAT, readJob, type Reply } from '../job/format.js';
+import { readModules, type Modules } from '../job/modules.js';
+import { pipelineOf } from '../job/pipeline.js';
+import { startWith } from '../program/carried.js';
 import { checkCount, checkOptions } from '../util/checks.js';
 import { Shutdown, type CloseOptions } from '../util/shutdown.js';
 import { HANDLER_STOP_REQUESTED, SIDES, STOP_REQUESTED } from './conventions.js';
@@ -22,6 +21,7 @@ import { JobWatch, type Watched } from './job-watch.js';
 import { checkQueueOptions, patientConnection, type QueueWorkerOptions } from './options.js';
 import { answer, type Ending } from './reply.js';
 import { errorReporter } from './reporting.js';
+import * as bullmq from 'bullmq';
 
 /** How long a closing worker waits for Redis to take its last replies, and for jobs that it hands back. */
 const LAST_REPLIES_MS = 2000;

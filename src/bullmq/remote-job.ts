@@ -1,6 +1,6 @@
 import type { Fiber, Frame } from '../core/fiber.js';
-import { SentJob } from '../remote/job/sent-job.js';
-import type { Program } from '../remote/program.js';
+import { SentJob } from '../job/sent-job.js';
+import type { Program } from '../program/program.js';
 import { SIDES } from './conventions.js';
 
 /** A job on its way through Redis. */

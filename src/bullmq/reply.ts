@@ -1,8 +1,8 @@
 // How a worker puts an outcome to BullMQ: an error fails the job, so that `attempts` applies, and all else completes it.
 import * as bullmq from 'bullmq';
 import { ERROR } from '../core/outcome.js';
-import { FORMAT, type JobData, type Reply } from '../remote/job/format.js';
-import { toReply, type JobOutcome } from '../remote/job/reply.js';
+import { FORMAT, type JobData, type Reply } from '../job/format.js';
+import { toReply, type JobOutcome } from '../job/reply.js';
 import { registeredNamesOf, UNRECOVERABLE } from '../wire/error-classes.js';
 import { classNameOf, isError } from '../wire/error-form.js';
 import { SIDES } from './conventions.js';

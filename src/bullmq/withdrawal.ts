@@ -1,6 +1,6 @@
-import { ownError } from '../core/caller-stack.js';
 import { WorkerLostError } from '../core/errors.js';
 import { setRealTimer } from '../driver/timers.js';
+import { ownError } from '../util/caller-stack.js';
 import { PROMPTLY, type Link } from './link.js';
 import type { RemoteJob } from './remote-job.js';
 import { messageOf } from './reporting.js';

@@ -2,11 +2,10 @@
 // a remote scheduler can recognise a run of them and take it over in one round trip.
 import { checkFunction, isThenable } from '../util/checks.js';
 import type { Fiber, Frame, Next, Step } from './fiber.js';
-import { enterImmediate } from './immediate.js';
 import { VALUE, type Completion } from './outcome.js';
 import { awaitPromise, completeWith, continueWith } from './promise.js';
 import type { Sender } from './protocol.js';
-import { makeSender, toStep } from './sender.js';
+import { enterImmediate, makeSender, toStep } from './sender.js';
 
 export type Callback = (input: unknown) => unknown;
 

@@ -1,8 +1,8 @@
 import { setTimer, setTimerAt } from '../driver/timers.js';
 import { setUserTimer } from '../driver/user-timers.js';
 import { checkFunction, wrongType } from '../util/checks.js';
+import type { InterleavingClock } from './fiber-env.js';
 import type { Fiber } from './fiber.js';
-import type { InterleavingClock } from './interleaver.js';
 import type { Clock } from './protocol.js';
 
 /** It is a symbol so that it cannot clash with a method of a user's clock. */

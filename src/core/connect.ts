@@ -1,12 +1,12 @@
 import { wrongType } from '../util/checks.js';
+import { warnOfSuppressed } from '../util/suppressed.js';
 import { FiberEnv } from './fiber-env.js';
 import { Fiber, running, type Enclosing, type Owner, type Place, type Step } from './fiber.js';
 import { ERROR, VALUE } from './outcome.js';
-import { assumedPlaceOf } from './place.js';
+import { innerOf } from './outside.js';
+import { assumedPlaceOf } from './place/place.js';
 import type { Env, Operation, Receiver, Scheduler } from './protocol.js';
-import { innerOf } from './public-env.js';
-import { warnOfSuppressed } from './suppressed.js';
-import { neverStop, Token } from './token.js';
+import { neverStop, Token } from './stop/token.js';
 
 /** A user's handler may be a method. One of ours that comes back is not bound again, or each adaptor would add a frame. */
 function suppressorOf(env: Partial<Env> | undefined, inner: FiberEnv | undefined): Env['onSuppressed'] {

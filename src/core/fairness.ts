@@ -12,11 +12,11 @@ import { runInNextTurn } from '../driver/ready-queue.js';
 import { thread } from '../driver/slice.js';
 import { isOutermost, wake } from '../driver/trampoline.js';
 import { ownClockOf } from './clock.js';
+import { interleaverOf, isExploring } from './fiber-env.js';
 import { running, type FairnessHooks, type Fiber, type Frame, type Next, type Place, type Step } from './fiber.js';
-import { resumeCarry } from './hop.js';
-import { interleaverOf, isExploring } from './interleaver.js';
 import { VALUE } from './outcome.js';
 import { paceOf, type Pace } from './pace.js';
+import { resumeCarry } from './place/hop.js';
 import { makeLeaf } from './sender.js';
 
 /** The `first` of a step that waits in a queue. */

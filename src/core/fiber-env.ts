@@ -1,8 +1,8 @@
 import { captureContext, watchStores } from '../driver/context.js';
 import type { JobContext } from '../driver/job-queue.js';
 import { Slice } from '../driver/slice.js';
+import { reportSuppressed } from '../util/suppressed.js';
 import type { Clock } from './protocol.js';
-import { reportSuppressed } from './suppressed.js';
 
 /** One answer written by `writeEnv`, in front of those further out. */
 export interface Binding {
@@ -73,4 +73,24 @@ export function inCurrentContext(env: FiberEnv): FiberEnv {
 export function findBinding(bindings: Binding | undefined, key: Binding['key']): Binding | undefined {
   while (bindings !== undefined && bindings.key !== key) bindings = bindings.outer;
   return bindings;
+}
+
+/** Takes what is ready to go on, and runs it at a moment of its own choosing. */
+export type Interleaver = (action: () => void) => void;
+
+/** A test's clock that also decides the order of work. It rides on the clock because all work inherits that. */
+export interface InterleavingClock extends Clock {
+  readonly interleave?: Interleaver | undefined;
+  /** Set if it looks for faults by letting other work in wherever a turn of the event loop could fall. */
+  readonly explores?: boolean;
+  /** Asked when real time says that a loop owes a turn. */
+  waivesTurn?(): boolean;
+}
+
+export function interleaverOf({ clock }: FiberEnv): Interleaver | undefined {
+  return (clock as InterleavingClock | undefined)?.interleave;
+}
+
+export function isExploring({ clock }: FiberEnv): boolean {
+  return (clock as InterleavingClock | undefined)?.explores === true;
 }

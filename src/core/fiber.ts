@@ -5,12 +5,11 @@ import type { Job, JobContext } from '../driver/job-queue.js';
 import { perThread } from '../driver/per-thread.js';
 import { thread } from '../driver/slice.js';
 import { deferWakes, flushWakes, wake } from '../driver/trampoline.js';
-import type { FiberEnv } from './fiber-env.js';
-import { interleaverOf } from './interleaver.js';
+import { interleaverOf, type FiberEnv } from './fiber-env.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
 import { paceBelow, type Pace } from './pace.js';
 import type { Scheduler } from './protocol.js';
-import { unlisten, type StopListener, type Token } from './token.js';
+import { unlisten, type StopListener, type Token } from './stop/token.js';
 
 /** The step to enter next; or nothing, when the fiber holds an outcome or has parked. */
 export type Next = Step | undefined | void;

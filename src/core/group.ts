@@ -1,9 +1,9 @@
 import { copyContext, stores, type AsyncContext } from '../driver/context.js';
 import { afterChildren, Fiber, type Owner, type Place, type Step, type Wait } from './fiber.js';
-import { isAt, resumeCarry } from './hop.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
 import { handUp } from './pace.js';
-import { Token } from './token.js';
+import { isAt, resumeCarry } from './place/hop.js';
+import { Token } from './stop/token.js';
 
 /**
  * A parent fiber waiting for children that share one stop token. It resumes only after the last has ended (law 3), and

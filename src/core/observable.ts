@@ -1,11 +1,11 @@
 // The interop protocol by which RxJS and its kin recognise a source. Without it they would take a sender for a plain
 // iterable, and emit the sender itself.
+import { warnOfSuppressed } from '../util/suppressed.js';
 import { FiberEnv } from './fiber-env.js';
 import { Fiber, type Place, type Step } from './fiber.js';
 import { ERROR } from './outcome.js';
-import type { Subscribable } from './subscribable.js';
-import { warnOfSuppressed } from './suppressed.js';
-import { Token } from './token.js';
+import type { Subscribable } from './protocol.js';
+import { Token } from './stop/token.js';
 
 export const OBSERVABLE: unique symbol = /* @__PURE__ */ (() => (Symbol.observable ?? '@@observable') as never)();
 

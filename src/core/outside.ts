@@ -1,8 +1,40 @@
-import { afterChildren, running, type Fiber, type Step } from './fiber.js';
+import { ownClockOf, publicClock } from './clock.js';
+import type { FiberEnv } from './fiber-env.js';
+import { afterChildren, running, type Enclosing, type Fiber, type Place, type Step } from './fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
 import { handUp } from './pace.js';
 import type { Env, Receiver, SenderLike } from './protocol.js';
-import { publicEnv } from './public-env.js';
+
+// Enumerable, so that queries survive a user's adaptor that passes on `{ ...receiver.env, stopToken }`.
+const INNER = /* @__PURE__ */ Symbol.for('senders.env.1');
+
+/** What a user's adaptor passes on without seeing it. */
+interface Inner {
+  readonly env: FiberEnv;
+  /** It knows more than the scheduler does, if that only wraps a remote one. */
+  readonly place: Place;
+  readonly enclosing: Enclosing | undefined;
+}
+
+type Carrier = Partial<Env> & { readonly [INNER]?: Inner };
+
+/** The fiber's environment as users see it. */
+export function publicEnv(fiber: Fiber, enclosing?: Enclosing): Env {
+  const { stop, place, env } = fiber;
+  const { onSuppressed } = env;
+  const carrier: Env & Carrier = {
+    stopToken: stop,
+    scheduler: place.scheduler,
+    clock: ownClockOf(fiber) ?? publicClock,
+    onSuppressed,
+    [INNER]: { env, place, enclosing },
+  };
+  return carrier;
+}
+
+export function innerOf(env: Partial<Env> | undefined): Inner | undefined {
+  return (env as Carrier | undefined)?.[INNER];
+}
 
 interface Ended {
   readonly inner: Fiber;

@@ -1,6 +1,6 @@
 import { isThenable } from '../util/checks.js';
+import { interleaverOf } from './fiber-env.js';
 import type { Fiber, Frame, Next, Wait } from './fiber.js';
-import { interleaverOf } from './interleaver.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
 import { isSender, toStep } from './sender.js';
 

@@ -1,5 +1,4 @@
 import type { Pipeable } from './pipe.js';
-import type { Subscribable } from './subscribable.js';
 
 /**
  * Hears how an operation ended. Exactly one of its three methods is called, once.
@@ -241,3 +240,27 @@ export type Expected<X, R> = Continuation extends R
   : X extends SenderLike<infer T, infer E>
     ? T | SenderLike<T, E> | PromiseLike<T | Sender<T, E>>
     : never;
+
+declare global {
+  interface SymbolConstructor {
+    /** As RxJS declares it. It exists at run time only if something has put it there. */
+    readonly observable: symbol;
+  }
+}
+
+/**
+ * A sender or a sequence, as RxJS sees it. Unsubscribing requests a stop, and a stop completes it.
+ *
+ * @example
+ * ```ts
+ * const listen = (source: Subscribable<number>) => source.subscribe({ next: console.log }).unsubscribe();
+ * ```
+ */
+export interface Subscribable<T> {
+  subscribe(observer: {
+    readonly closed?: boolean;
+    next?(value: T): void;
+    error?(error: unknown): void;
+    complete?(): void;
+  }): { unsubscribe(): void };
+}

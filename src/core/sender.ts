@@ -6,12 +6,11 @@ import { KIN } from '../util/version.js';
 import { Connection } from './connect.js';
 import type { Fiber, Frame, Next, Place, Step } from './fiber.js';
 import { OBSERVABLE, subscribable, type Observer } from './observable.js';
-import { VALUE } from './outcome.js';
+import { VALUE, type Completion } from './outcome.js';
 import { enterForeign } from './outside.js';
 import { adapt, applyAdaptors } from './pipe.js';
-import type { Operation, Receiver, Scheduler, Sender, SenderLike } from './protocol.js';
-import { queuedPlace } from './queued-place.js';
-import type { Subscribable } from './subscribable.js';
+import { queuedPlace } from './place/place.js';
+import type { Operation, Receiver, Scheduler, Sender, SenderLike, Subscribable } from './protocol.js';
 
 const BRAND = /* @__PURE__ */ Symbol.for('senders.sender');
 
@@ -168,3 +167,17 @@ export const defaultPlace: Place = /* @__PURE__ */ queuedPlace(runInMicrotask, m
  */
 export const microtaskScheduler: Scheduler<never> = /* @__PURE__ */ (() =>
   defaultPlace.scheduler as Scheduler<never>)();
+
+export function enterImmediate(fiber: Fiber, { first: channel, second: result }: Step<Completion>): void {
+  fiber.complete(channel, result);
+}
+
+/** Whether `step` is a `just(value)`, whose `second` is then that value. */
+export function isImmediateValue(step: unknown): step is Step {
+  return (step as Step | undefined)?.enter === enterImmediate && (step as Step).first === VALUE;
+}
+
+/** A step that already holds its outcome. */
+export function justOutcome(channel: Completion, result: unknown): Sender<never> & Step {
+  return makeSender(enterImmediate, undefined, channel, result);
+}

@@ -1,10 +1,9 @@
 import type { Fiber, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
-import { definePlace } from '../core/place.js';
+import { arrive, definePlace } from '../core/place/place.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
-import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
-import { isShieldedHop } from '../core/shield.js';
+import { isShieldedHop } from '../core/stop/shield.js';
 
 /** Makes a queue a place, and returns the sender that moves there by way of `roundTrip`. */
 export function defineHop(scheduler: Scheduler, roundTrip: Step): Sender<never> {

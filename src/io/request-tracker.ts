@@ -1,8 +1,8 @@
-import { ownError } from '../core/caller-stack.js';
 import { ClosedError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
+import { ownError } from '../util/caller-stack.js';
 import { Shutdown } from '../util/shutdown.js';
 import type { Backend } from './backend.js';
 import { Descriptor, fileCall, type FileCall } from './descriptor.js';

@@ -1,7 +1,7 @@
-import { ownError } from '../core/caller-stack.js';
 import type { Fiber, Wait } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { OUTSIDE } from '../threads/dispatcher.js';
+import { ownError } from '../util/caller-stack.js';
 import type { Backend, Submission } from './backend.js';
 import { fileClosed, type Descriptor, type FileCall } from './descriptor.js';
 

@@ -7,7 +7,7 @@ import { ERROR, toOutcome } from '../core/outcome.js';
 import { handUp } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
-import { ENCLOSING_SPAN } from '../remote/trace-context.js';
+import { ENCLOSING_SPAN } from '../program/trace-context.js';
 import { checkOptions, wrongType } from '../util/checks.js';
 import { VERSION } from '../util/version.js';
 import { recordFailure } from './failure.js';

@@ -1,12 +1,12 @@
-import { ownError } from '../core/caller-stack.js';
 import { ClosedError } from '../core/errors.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
 import { runInMicrotask } from '../driver/ready-queue.js';
 import { isThreadBlocked } from '../driver/timers.js';
-import type { Program } from '../remote/program.js';
-import type { Remote } from '../remote/remote-hop.js';
+import type { Program } from '../program/program.js';
+import type { Remote } from '../program/remote-hop.js';
+import { ownError } from '../util/caller-stack.js';
 import { Shutdown } from '../util/shutdown.js';
 import { WorkerProcesses, type PoolPlan, type Workers } from './children/worker-processes.js';
 import { markStopped } from './frames.js';

@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { fileURLToPath } from 'node:url';
-import { bytesOf } from '../remote/typed-members.js';
+import { bytesOf } from '../program/typed-members.js';
 import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, wrongType } from '../util/checks.js';
 import type { CommandPlan } from './children/command.js';
 

@@ -1,8 +1,8 @@
 // What a user gets when a program has ended, or could not start.
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { ownError } from '../core/caller-stack.js';
-import { bytesOf } from '../remote/typed-members.js';
+import { bytesOf } from '../program/typed-members.js';
+import { ownError } from '../util/caller-stack.js';
 import { ExecError } from '../wire/exec-error.js';
 import type { Exit } from './children/command.js';
 import type { ExecPlan } from './exec-options.js';

@@ -3,7 +3,7 @@
 //   frame = length of the rest (4 bytes) | type (1) | length of the header (4) | header, as JSON | value
 import { Buffer } from 'node:buffer';
 import type { Completion } from '../core/outcome.js';
-import { bytesOf } from '../remote/typed-members.js';
+import { bytesOf } from '../program/typed-members.js';
 import { isSmallJson } from '../wire/json-value.js';
 import { deserializeValue, serializeValue } from '../wire/serialized.js';
 

@@ -3,7 +3,7 @@ import { afterRealTime } from '../driver/host-timer.js';
 import { lostWith } from '../threads/thread-set.js';
 import { unpack, type PackedValue } from '../wire/packed-value.js';
 import type { CommandEnd, CommandPlan, Stoppable } from './children/command.js';
-import { beforeThreadEnds } from './children/thread-end.js';
+import { beforeThreadEnds } from './children/watchdog.js';
 import { HostThread } from './host-thread.js';
 
 /** The host stays this long after its last command, since starting one takes as long as dozens of those. */

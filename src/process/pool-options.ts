@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
-import { withPinnedImports, withPinnedPreloads } from '../pool/preloads.js';
 import { planLaunch } from '../threads/launch.js';
 import { withoutFlags } from '../threads/node-flags.js';
 import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, readExecArgv } from '../util/checks.js';
+import { withPinnedImports, withPinnedPreloads } from '../worker/preloads.js';
 import type { PoolPlan } from './children/worker-processes.js';
 import { currentFolder } from './current-folder.js';
 import { source } from './worker/main.generated.js';

@@ -2,7 +2,7 @@ import { callKind, callOf } from '../algorithms/call.js';
 import { on } from '../algorithms/on.js';
 import type { ClosedError, NotPortableError, WorkerLostError } from '../core/errors.js';
 import type { ErrorOf, Scheduler, Sender, ValueOf } from '../core/protocol.js';
-import { remoteHop } from '../remote/remote-hop.js';
+import { remoteHop } from '../program/remote-hop.js';
 import type { CloseOptions } from '../util/shutdown.js';
 import { Engine } from './engine.js';
 import { readPoolPlan, type ProcessPoolOptions } from './pool-options.js';

@@ -1,11 +1,11 @@
-import { ownError } from '../core/caller-stack.js';
 import { ClosedError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
-import { carriedBy, describeInput } from '../remote/carried.js';
-import { CopiedBulk } from '../remote/copied-bulk.js';
-import type { Program } from '../remote/program.js';
-import { RoundTrip } from '../remote/round-trip.js';
+import { carriedBy, describeInput } from '../program/carried.js';
+import { CopiedBulk } from '../program/copied-bulk.js';
+import type { Program } from '../program/program.js';
+import { RoundTrip } from '../program/round-trip.js';
+import { ownError } from '../util/caller-stack.js';
 import type { Shutdown } from '../util/shutdown.js';
 import { describeField, isError } from '../wire/error-form.js';
 import { Accompanied, cannotCross } from '../wire/packed-value.js';

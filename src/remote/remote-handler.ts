@@ -1,18 +1,18 @@
 import { FiberEnv } from '../core/fiber-env.js';
 import { Fiber, type Owner, type Place, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
-import { assumedPlaceOf } from '../core/place.js';
+import { assumedPlaceOf } from '../core/place/place.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
 import { defaultPlace, makeSender } from '../core/sender.js';
-import { Token } from '../core/token.js';
+import { Token } from '../core/stop/token.js';
+import { readCarriedFields } from '../job/carried-fields.js';
+import { readJob } from '../job/format.js';
+import { readModules, type Modules } from '../job/modules.js';
+import { pipelineOf } from '../job/pipeline.js';
+import { toReply, type JobOutcome } from '../job/reply.js';
+import { LONGEST_JOB, parseText, SIDES } from '../job/text.js';
+import { startWith } from '../program/carried.js';
 import { checkNames, checkOptions } from '../util/checks.js';
-import { startWith } from './carried.js';
-import { readCarriedFields } from './job/carried-fields.js';
-import { readJob } from './job/format.js';
-import { readModules, type Modules } from './job/modules.js';
-import { pipelineOf } from './job/pipeline.js';
-import { toReply, type JobOutcome } from './job/reply.js';
-import { LONGEST_JOB, parseText, SIDES } from './job/text.js';
 
 /**
  * Options of {@link remoteHandler}.

@@ -1,18 +1,18 @@
 import { continuationOf } from '../algorithms/plumbing.js';
-import { ownError } from '../core/caller-stack.js';
 import { NotPortableError } from '../core/errors.js';
 import { Fiber, type Frame, type Owner } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Scheduler, Sender, SenderLike } from '../core/protocol.js';
 import { defaultPlace } from '../core/sender.js';
-import { neverStop } from '../core/token.js';
+import { neverStop } from '../core/stop/token.js';
+import { readReply } from '../job/format.js';
+import { readModules, type Modules } from '../job/modules.js';
+import { SentJob } from '../job/sent-job.js';
+import { LONGEST_REPLY, parseText, SIDES } from '../job/text.js';
+import type { Program } from '../program/program.js';
+import { remoteHop } from '../program/remote-hop.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkAction, checkNames, checkOptions } from '../util/checks.js';
-import { readReply } from './job/format.js';
-import { readModules, type Modules } from './job/modules.js';
-import { SentJob } from './job/sent-job.js';
-import { LONGEST_REPLY, parseText, SIDES } from './job/text.js';
-import type { Program } from './program.js';
-import { remoteHop } from './remote-hop.js';
 
 /**
  * Options of {@link remoteScheduler}. `E` is what the transport can fail with.

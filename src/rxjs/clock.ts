@@ -1,6 +1,6 @@
 import * as rxjs from 'rxjs';
 import { Subscription, VirtualTimeScheduler, type SchedulerLike } from 'rxjs';
-import type { Interleaver, InterleavingClock } from '../core/interleaver.js';
+import type { Interleaver, InterleavingClock } from '../core/fiber-env.js';
 import { LONGEST_HOST_DELAY } from '../driver/host-timer.js';
 
 /**

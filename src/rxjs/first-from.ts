@@ -1,12 +1,12 @@
 import { EmptyError, type ObservableInput } from 'rxjs';
 import { afterAny } from '../algorithms/plumbing.js';
-import { ownError } from '../core/caller-stack.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { drive, toSequence } from '../sequence/sequence.js';
 import { LEAVE } from '../sequence/sink.js';
+import { ownError } from '../util/caller-stack.js';
 import { fromObservable } from './from-observable.js';
 import { toInput } from './input.js';
 

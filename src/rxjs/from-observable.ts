@@ -1,14 +1,14 @@
 import { Observable, type ObservableInput, type Subscription } from 'rxjs';
-import { ownError } from '../core/caller-stack.js';
-import { noteCleanupFailure } from '../core/cleanup-failures.js';
 import { QueueFullError } from '../core/errors.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
+import { noteCleanupFailure } from '../core/stop/cleanup-failures.js';
 import { noteOutsideWake } from '../driver/trampoline.js';
 import { makeLazySource, type Sequence } from '../sequence/sequence.js';
 import { DONE, loop, type Sink } from '../sequence/sink.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkCount, checkNames, checkOptions } from '../util/checks.js';
 import { Fifo } from '../util/fifo.js';
 import { toInput } from './input.js';

@@ -1,5 +1,5 @@
+import { queuedPlace } from '../core/place/place.js';
 import type { Scheduler } from '../core/protocol.js';
-import { queuedPlace } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
 

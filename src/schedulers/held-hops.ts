@@ -1,8 +1,7 @@
 import type { Fiber, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
-import { definePlace } from '../core/place.js';
+import { arrive, definePlace } from '../core/place/place.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
-import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
 import { Waiter } from '../core/waiter.js';
 import { LinkedList } from '../util/linked-list.js';

@@ -1,7 +1,6 @@
 import type { Fiber, Place } from '../core/fiber.js';
-import { definePlace } from '../core/place.js';
+import { arrive, definePlace } from '../core/place/place.js';
 import type { Scheduler } from '../core/protocol.js';
-import { arrive } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
 
 function createInlineScheduler(): Scheduler<never> {

@@ -1,6 +1,6 @@
 import { ClosedError, DeadlockError } from '../core/errors.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
-import { outsideStopDelivery } from '../core/token.js';
+import { outsideStopDelivery } from '../core/stop/token.js';
 import { block } from '../driver/block.js';
 import { HeldHops } from './held-hops.js';
 

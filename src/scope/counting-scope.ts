@@ -5,11 +5,11 @@ import { running, type Fiber, type Frame } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { defaultPlace, makeLeaf } from '../core/sender.js';
-import { warnOfSuppressed } from '../core/suppressed.js';
-import { Token } from '../core/token.js';
+import { Token } from '../core/stop/token.js';
 import { afterTurn } from '../driver/host.js';
 import { Slice } from '../driver/slice.js';
 import { checkDelay, checkFunction, checkNames, checkOptions } from '../util/checks.js';
+import { warnOfSuppressed } from '../util/suppressed.js';
 import type { Scope } from './scope.js';
 import { Tally } from './tally.js';
 

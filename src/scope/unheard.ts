@@ -1,5 +1,5 @@
-import { withCauses } from '../core/caller-stack.js';
 import type { Fiber } from '../core/fiber.js';
+import { withCauses } from '../util/caller-stack.js';
 
 /** Until its stack has been read, an error holds the function and the `this` of each frame, which may hold the future. */
 function releaseFrames(error: unknown): void {

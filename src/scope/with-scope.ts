@@ -1,13 +1,13 @@
 import { just } from '../algorithms/just.js';
 import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
 import { afterChildren, type Fiber, type Frame, type Next, type Place, type Step } from '../core/fiber.js';
-import { resumeAtHome } from '../core/hop.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
+import { resumeAtHome } from '../core/place/hop.js';
 import { continueWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
-import { narrowStop, StopRelay, widenStop } from '../core/stop-relay.js';
-import { Token } from '../core/token.js';
+import { narrowStop, StopRelay, widenStop } from '../core/stop/stop-relay.js';
+import { Token } from '../core/stop/token.js';
 import { checkAction } from '../util/checks.js';
 import type { Scope } from './scope.js';
 import { Tally, type TallyHost } from './tally.js';

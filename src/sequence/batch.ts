@@ -7,8 +7,7 @@ import { paceOf } from '../core/pace.js';
 import { toStep } from '../core/sender.js';
 import { WaitQueue } from '../sync/wait-queue.js';
 import { checkCount, checkNames, checkOptions, checkRange } from '../util/checks.js';
-import { Outlet } from './outlet.js';
-import { Producers } from './producers.js';
+import { Outlet, Producers } from './outlet.js';
 import { adaptor, drive, type Sequence } from './sequence.js';
 import { into } from './sink.js';
 

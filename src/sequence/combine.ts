@@ -1,5 +1,4 @@
-import { Outlet } from './outlet.js';
-import { Producers } from './producers.js';
+import { Outlet, Producers } from './outlet.js';
 import { drive, makeSequence, toSequence, type Sequence } from './sequence.js';
 import { DONE, into, loop } from './sink.js';
 

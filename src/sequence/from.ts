@@ -1,9 +1,8 @@
 import { finallyRun } from '../algorithms/ensure.js';
 import { afterError } from '../algorithms/plumbing.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
-import { justOutcome } from '../core/immediate.js';
 import { VALUE } from '../core/outcome.js';
-import { isSender, toStep } from '../core/sender.js';
+import { isSender, justOutcome, toStep } from '../core/sender.js';
 import { isChannel, type Channel } from '../sync/channel.js';
 import { isIterable, isThenable, wrongType } from '../util/checks.js';
 import { hasMethod, readerFor } from './readers.js';

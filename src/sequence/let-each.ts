@@ -5,8 +5,7 @@ import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
 import { WaitQueue } from '../sync/wait-queue.js';
 import { checkCount, checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
-import { Outlet } from './outlet.js';
-import { Producers } from './producers.js';
+import { Outlet, Producers } from './outlet.js';
 import { adaptor, drive, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into, outcomeOf, type Sink } from './sink.js';
 

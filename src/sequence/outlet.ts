@@ -1,11 +1,12 @@
 import { failWithFirst } from '../algorithms/plumbing.js';
 import type { FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
-import { resumeAtHome } from '../core/hop.js';
+import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
+import { resumeAtHome } from '../core/place/hop.js';
 import { makeSender } from '../core/sender.js';
-import { narrowStop, widenStop, type StopRelay } from '../core/stop-relay.js';
-import type { Token } from '../core/token.js';
+import { narrowStop, widenStop, type StopRelay } from '../core/stop/stop-relay.js';
+import type { Token } from '../core/stop/token.js';
 import { Waiter } from '../core/waiter.js';
 import { LinkedList } from '../util/linked-list.js';
 import { into, LEAVE, type Sink } from './sink.js';
@@ -96,4 +97,11 @@ function restore(fiber: Fiber, { first: stop, second: env }: Frame<Token, FiberE
 function enterAt(fiber: Fiber, { first: place, second: item }: Step<Place>): void {
   fiber.push<Place, unknown>(resumeAtHome, place, undefined);
   fiber.complete(VALUE, item);
+}
+
+/** Steps that run side by side, and may start more. The first that gives no value stops the rest. */
+export class Producers extends Group {
+  protected childEnded({ channel, result }: Fiber): void {
+    if (channel !== VALUE) this.fail(channel, result);
+  }
 }

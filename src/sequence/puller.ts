@@ -1,13 +1,13 @@
 import { failureOf, rootFiber } from '../algorithms/root.js';
-import { rejectToCaller } from '../core/caller-stack.js';
-import { countCleanupFailures } from '../core/cleanup-failures.js';
 import type { Fiber, Owner, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { toStep } from '../core/sender.js';
-import { warnOfSuppressed } from '../core/suppressed.js';
-import { Token } from '../core/token.js';
+import { countCleanupFailures } from '../core/stop/cleanup-failures.js';
+import { Token } from '../core/stop/token.js';
 import { WaitQueue } from '../sync/wait-queue.js';
+import { rejectToCaller } from '../util/caller-stack.js';
 import { Fifo } from '../util/fifo.js';
+import { warnOfSuppressed } from '../util/suppressed.js';
 import { setAsideUnreadError, type Sink } from './sink.js';
 
 type Result = IteratorResult<unknown>;

@@ -1,5 +1,5 @@
 // The three kinds of source that answer with promises, in one shape.
-import { answersAbort } from '../core/abort-answer.js';
+import { answersAbort } from '../core/stop/abort-answer.js';
 import { isErrorOfAnyRealm } from '../util/checks.js';
 import {
   destroySilently,

@@ -1,8 +1,8 @@
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { OBSERVABLE, subscribable, type Observer } from '../core/observable.js';
 import { applyAdaptors, type Pipeable } from '../core/pipe.js';
+import type { Subscribable } from '../core/protocol.js';
 import { defaultPlace, INSPECT, isSender, makeSender } from '../core/sender.js';
-import type { Subscribable } from '../core/subscribable.js';
 import { wrongType } from '../util/checks.js';
 import { KIN } from '../util/version.js';
 import { Puller } from './puller.js';

@@ -1,15 +1,14 @@
 // A sequence runs as one sender, which hands each item to a sink and makes no other until the sink is done with it. So
 // the consumer sets the pace, and stops, errors and cleanup are the evaluator's own.
-import { isCleanupFailure } from '../core/cleanup-failures.js';
 import { giveTurn, owesTurn } from '../core/fairness.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
-import { resumeAtHome } from '../core/hop.js';
-import { justOutcome } from '../core/immediate.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { paceOf } from '../core/pace.js';
+import { resumeAtHome } from '../core/place/hop.js';
 import { awaitPromise, continueWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
-import { makeLeaf, makeSender } from '../core/sender.js';
+import { justOutcome, makeLeaf, makeSender } from '../core/sender.js';
+import { isCleanupFailure } from '../core/stop/cleanup-failures.js';
 
 /**
  * Takes an item. It returns nothing if it is done with it, or else a step to run first. If it throws, or that step gives

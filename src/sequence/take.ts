@@ -1,13 +1,13 @@
 import { never } from '../algorithms/never.js';
 import { afterAny } from '../algorithms/plumbing.js';
 import { stopWhen } from '../algorithms/stop-when.js';
-import { countCleanupFailures } from '../core/cleanup-failures.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { ErrorOf, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { isSignal } from '../core/signal-link.js';
+import { countCleanupFailures } from '../core/stop/cleanup-failures.js';
+import { isSignal } from '../core/stop/signal-link.js';
 import { checkCount } from '../util/checks.js';
 import { Outlet } from './outlet.js';
 import { adaptor, drive, type Sequence } from './sequence.js';

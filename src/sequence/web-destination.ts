@@ -1,5 +1,5 @@
-import { answersAbort } from '../core/abort-answer.js';
 import { StoppedError } from '../core/errors.js';
+import { answersAbort } from '../core/stop/abort-answer.js';
 import { afterRealTime } from '../driver/host-timer.js';
 import type { Destination, DestinationListener } from './destination.js';
 import type { Failure } from './node-streams.js';

@@ -1,13 +1,12 @@
 import { finallyRun } from '../algorithms/ensure.js';
 import { stopWhen } from '../algorithms/stop-when.js';
-import { ownError } from '../core/caller-stack.js';
 import { ClosedError } from '../core/errors.js';
 import type { Fiber, Step } from '../core/fiber.js';
-import { justOutcome } from '../core/immediate.js';
 import { ERROR } from '../core/outcome.js';
 import type { Outcome, Sender } from '../core/protocol.js';
-import { toStep } from '../core/sender.js';
+import { justOutcome, toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkNames, checkOptions, wrongType } from '../util/checks.js';
 import { consumer } from './consumers.js';
 import type { Destination, DestinationListener, WritableLike } from './destination.js';

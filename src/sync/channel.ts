@@ -1,11 +1,11 @@
 // A message stays in the buffer until its receiver really runs; until then it is only reserved. So a receiver that is
 // stopped in between gives back a reservation, and the messages keep their order.
 import { mapValue } from '../algorithms/plumbing.js';
-import { ownError } from '../core/caller-stack.js';
 import { ClosedError } from '../core/errors.js';
 import type { Sender } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkCount } from '../util/checks.js';
 import { Fifo } from '../util/fifo.js';
 import { WaitQueue } from './wait-queue.js';

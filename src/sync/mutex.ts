@@ -1,6 +1,5 @@
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
-import { holding } from './holding.js';
-import { Permits } from './permits.js';
+import { holding, Permits } from './permits.js';
 
 /**
  * A lock that is handed on first come, first served. It is not re-entrant.

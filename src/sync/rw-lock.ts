@@ -1,6 +1,6 @@
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
-import { holding } from './holding.js';
+import { holding } from './permits.js';
 import { WaitQueue } from './wait-queue.js';
 
 type Access = 'read' | 'write';

@@ -1,7 +1,6 @@
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { checkCount } from '../util/checks.js';
-import { holding } from './holding.js';
-import { Permits } from './permits.js';
+import { holding, Permits } from './permits.js';
 
 /**
  * A fixed number of permits, handed on first come, first served.

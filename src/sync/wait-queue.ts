@@ -1,6 +1,6 @@
 import { completeWait, giveTurn, mayInterleave, owesTurnAtWait, type Taking } from '../core/fairness.js';
+import { isExploring } from '../core/fiber-env.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
-import { isExploring } from '../core/interleaver.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { paceOf } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';

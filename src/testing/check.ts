@@ -1,4 +1,4 @@
-import { placeOf } from '../core/place.js';
+import { placeOf } from '../core/place/place.js';
 import type { Scheduler, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { now } from '../driver/host.js';

@@ -1,6 +1,6 @@
 import type { Operation, Outcome, SenderLike, StopToken } from '../core/protocol.js';
 import { microtaskScheduler } from '../core/sender.js';
-import { Token } from '../core/token.js';
+import { Token } from '../core/stop/token.js';
 import { VirtualClock } from './virtual-clock.js';
 
 /** A token that counts the callbacks that wait on it. */

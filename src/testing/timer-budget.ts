@@ -1,10 +1,10 @@
 import { afterAny, failWithFirst } from '../algorithms/plumbing.js';
 import { alsoHear } from '../algorithms/stop-when.js';
-import { ownError } from '../core/caller-stack.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
-import { Token } from '../core/token.js';
+import { Token } from '../core/stop/token.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkCount } from '../util/checks.js';
 import type { VirtualClock } from './virtual-clock.js';
 

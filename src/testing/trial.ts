@@ -1,12 +1,12 @@
 import { rootFiber } from '../algorithms/root.js';
 import { DeadlockError } from '../core/errors.js';
+import type { Interleaver, InterleavingClock } from '../core/fiber-env.js';
 import type { Fiber, Owner, Step } from '../core/fiber.js';
-import type { Interleaver, InterleavingClock } from '../core/interleaver.js';
 import { ERROR } from '../core/outcome.js';
+import { queuedPlace } from '../core/place/place.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
-import { queuedPlace } from '../core/queued-place.js';
 import { makeLeaf } from '../core/sender.js';
-import { Token } from '../core/token.js';
+import { Token } from '../core/stop/token.js';
 import { captureContext } from '../driver/context.js';
 import { now } from '../driver/host.js';
 import { runInMicrotask } from '../driver/ready-queue.js';

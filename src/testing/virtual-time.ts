@@ -1,14 +1,14 @@
 import type { RunOptions } from '../algorithms/root.js';
 import { run } from '../algorithms/run.js';
 import { BlockingRun } from '../algorithms/sync-wait.js';
-import { throwToCaller } from '../core/caller-stack.js';
+import { queuedPlace } from '../core/place/place.js';
 import type { Clock, Scheduler, Sender, SenderLike, ValueOf } from '../core/protocol.js';
-import { queuedPlace } from '../core/queued-place.js';
 import { makeLeaf, toStep } from '../core/sender.js';
-import { outsideStopDelivery } from '../core/token.js';
+import { outsideStopDelivery } from '../core/stop/token.js';
 import { block } from '../driver/block.js';
 import { runInMicrotask } from '../driver/ready-queue.js';
 import { isAwaitingThreads } from '../driver/sources.js';
+import { throwToCaller } from '../util/caller-stack.js';
 import { checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { isBusy, nextTurn, pause } from './real-time.js';
 import { TimerBudget } from './timer-budget.js';

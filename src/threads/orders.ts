@@ -1,6 +1,6 @@
 // What a caller and the supervisor say to each other.
 import type { MessagePort } from 'node:worker_threads';
-import type { Program } from '../remote/program.js';
+import type { Program } from '../program/program.js';
 import type { PackedValue } from '../wire/packed-value.js';
 import type { EnvironmentData } from './environment-data.js';
 import type { Launch } from './launch.js';

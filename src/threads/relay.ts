@@ -4,7 +4,7 @@
 // caller may be busy or blocked. So the caller posts these things to the supervisor, and the worker that claims the task
 // gets them from there.
 import { MessageChannel, MessagePort, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
-import type { Program } from '../remote/program.js';
+import type { Program } from '../program/program.js';
 import { unseal } from './envelope.js';
 
 /** The relay does not look into an input, but has to move on what was moved to it. */

@@ -1,8 +1,8 @@
 import { MessageChannel, type MessagePort, type Transferable } from 'node:worker_threads';
-import { ownError } from '../core/caller-stack.js';
 import { WorkerLostError } from '../core/errors.js';
 import { outsideContext } from '../driver/context.js';
 import { setRealTimer } from '../driver/timers.js';
+import { ownError } from '../util/caller-stack.js';
 import { describeField, isError } from '../wire/error-form.js';
 import { unpack, type PackedValue } from '../wire/packed-value.js';
 import { connectMailboxes, Mailbox, MailFlag, newAddress, Unreadable } from './mailbox.js';

@@ -17,7 +17,7 @@ import {
   type Sender,
 } from 'senders';
 import { expect, it, onTestFinished } from 'vitest';
-import { decodePayload } from '../../src/remote/job/payload.js';
+import { decodePayload } from '../../src/job/payload.js';
 import { observe } from '../support/observe.js';
 import { until } from '../support/until.js';
 import { richError, richValue } from './fixtures/format-1.js';

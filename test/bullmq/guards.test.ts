@@ -1,7 +1,7 @@
 import { DeadlockError, NotPortableError, on, portable, portableModule, run, syncWait, taskFn } from 'senders';
 import { QueueScheduler, QueueWorker } from 'senders/bullmq';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { encodePayload } from '../../src/remote/job/payload.js';
+import { encodePayload } from '../../src/job/payload.js';
 import { until } from '../support/until.js';
 import { common, describeWithRedis, modules, steps, thrownBy, useRigs, type TestQueue } from './rig.js';
 

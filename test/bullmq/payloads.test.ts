@@ -3,7 +3,7 @@ import { deserialize } from 'node:v8';
 import fc from 'fast-check';
 import { just, justError, letValue, NotPortableError, on, run, then, TimeoutError, uponError } from 'senders';
 import { beforeAll, expect, it } from 'vitest';
-import { decodePayload, encodePayload } from '../../src/remote/job/payload.js';
+import { decodePayload, encodePayload } from '../../src/job/payload.js';
 import { usePool } from '../support/pools.js';
 import { everyKind } from '../support/values.js';
 import { describeWithRedis, steps, thrownBy, useRigs, type TestQueue } from './rig.js';

@@ -7,7 +7,7 @@ import { Readable } from 'node:stream';
 import { MIMEType } from 'node:util';
 import { NotPortableError, run } from 'senders';
 import { describe, expect, it } from 'vitest';
-import { decodePayload, encodePayload } from '../../src/remote/job/payload.js';
+import { decodePayload, encodePayload } from '../../src/job/payload.js';
 import { makePool } from '../support/pools.js';
 import { describeWithRedis, steps, thrownBy, useRigs } from './rig.js';
 

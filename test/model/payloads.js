@@ -1,5 +1,5 @@
 // Scenarios for the ways in which a task's input and result travel. Arena, RelayBudget, Intake, SharedTaskQueue and
-// Dispatcher are the real ones; the threads make the calls of pool/slots.ts, pool/inputs.ts and pool/runner.ts, in the
+// Dispatcher are the real ones; the threads make the calls of pool/shared/slots.ts, pool/caller/inputs.ts and pool/worker/runner.ts, in the
 // same order. What those write with plain stores is atomic here, so that a thread can die between any two of them.
 import assert from 'node:assert/strict';
 import { startDriver } from './source.js';
@@ -13,10 +13,10 @@ const listOf = (events, key) => events.filter((event) => key in event).map((even
 function loadIntake(source) {
   const standIns = {
     'threads/mailbox': { Unreadable: class {} },
-    'pool/body': { openInput: (input) => input },
+    'pool/shared/body': { openInput: (input) => input },
     'threads/relay': { takeRelayed: (_, key) => key },
   };
-  return source.load('pool/intake', standIns).Intake;
+  return source.load('pool/worker/intake', standIns).Intake;
 }
 
 /** Two tasks share two blocks with their results, and the first may be withdrawn. No block may be shared or lost. */
@@ -92,7 +92,7 @@ function blocks(source, withdraws) {
 /** The third input has to wait for the budget, and no task ever finishes: only a claim can wake the caller. */
 function stall(source) {
   const { Dispatcher } = source.load('threads/dispatcher');
-  const { RelayBudget } = source.load('pool/relay-budget');
+  const { RelayBudget } = source.load('pool/caller/relay-budget');
   const Intake = loadIntake(source);
   const queue = newQueue(source, 3);
   queue.setAvailable(0, true);

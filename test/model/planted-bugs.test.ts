@@ -108,14 +108,14 @@ const BUGS = [
   },
   {
     bug: 'a claim that does not tell a stalled caller',
-    edits: [['pool/intake', 'this.queue.callerBell.ring();', '']],
+    edits: [['pool/worker/intake', 'this.queue.callerBell.ring();', '']],
     scenario: 'Relay: a claim ends a stall',
     bounds: { preemptions: 0 },
     verdict: /^Lost wake-up/,
   },
   {
     bug: 'a claim of an offer that came after the mail was read',
-    edits: [['pool/intake', 'return sawOffers ?', 'return true ?']],
+    edits: [['pool/worker/intake', 'return sawOffers ?', 'return true ?']],
     scenario: 'Intake: a task for an idle worker keeps its turn',
     bounds: { preemptions: 2 },
     verdict: /^Tasks started out of order/,

@@ -1,5 +1,5 @@
 // Scenarios for the pool's shared queue. SharedTaskQueue, Dispatcher, Doorbell and the driver's sleep are the real
-// ones; `worker` makes the calls of pool/runner.ts, and `caller` those of pool/engine.ts, in the same order.
+// ones; `worker` makes the calls of pool/worker/runner.ts, and `caller` those of pool/caller/engine.ts, in the same order.
 import assert from 'node:assert/strict';
 import { startDriver } from './source.js';
 import { newBell, sharedWords } from './wake-ups.js';

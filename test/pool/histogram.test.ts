@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Histogram } from '../../src/pool/histogram.js';
+import { Histogram } from '../../src/pool/caller/stats.js';
 
 test('a percentile is never below the true one, and at most 1/64 above', () => {
   const value = fc.oneof(fc.nat(300), fc.nat(), fc.integer({ min: 0, max: 2 ** 32 - 2 ** 26 }));

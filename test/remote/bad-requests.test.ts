@@ -5,8 +5,8 @@ import { bulk, just, justError, mapConcurrent, on, portableModule, run, tap, the
 import { justStopped, uponStopped } from 'senders';
 import { remoteHandler, remoteScheduler } from 'senders/remote';
 import { describe, expect, it } from 'vitest';
-import { decodePayload } from '../../src/remote/job/payload.js';
-import { checkArrayLengths } from '../../src/remote/job/sparse-arrays.js';
+import { decodePayload } from '../../src/job/payload.js';
+import { checkArrayLengths } from '../../src/job/sparse-arrays.js';
 import { richError, richValue } from '../bullmq/fixtures/format-1.js';
 
 const url = new URL('./fixtures/served.js', import.meta.url);

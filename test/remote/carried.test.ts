@@ -10,7 +10,7 @@ import { ProcessPool } from 'senders/process';
 import { remoteHandler, remoteScheduler } from 'senders/remote';
 import { toArray } from 'senders/sequence';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { decodePayload, encodePayload } from '../../src/remote/job/payload.js';
+import { decodePayload, encodePayload } from '../../src/job/payload.js';
 import { describeWithRedis, thrownBy, useRigs } from '../bullmq/rig.js';
 import { relay } from '../support/observe.js';
 import { usePool } from '../support/pools.js';

@@ -4,7 +4,7 @@ import { NotPortableError, portable, portableModule, run, StoppedError, syncWait
 import { uponError, uponStopped } from 'senders';
 import { remoteHandler, remoteScheduler } from 'senders/remote';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { decodePayload } from '../../src/remote/job/payload.js';
+import { decodePayload } from '../../src/job/payload.js';
 import { makeGate, modules, start, steps, thrownBy } from '../bullmq/rig.js';
 import { observe, stopped, stoppedSource, value } from '../support/observe.js';
 import { makePool } from '../support/pools.js';

@@ -1,12 +1,11 @@
 // The calls themselves, as an I/O thread makes them.
 import { Buffer } from 'node:buffer';
-import fs from 'node:fs';
 import { join, sep } from 'node:path';
 import type { CallName } from '../backend.js';
 import { flattenDirent, flattenStats } from './metadata.js';
-import type { Operand } from './operand.js';
 import { rm, rmdir } from './remove.js';
-import { inOnePiece, isAppending, write, writeAll } from './writes.js';
+import { inOnePiece, isAppending, write, writeAll, type Operand } from './writes.js';
+import fs from 'node:fs';
 
 /** Node's own limit, for one read and for a whole file. */
 const MOST_BYTES = 2 ** 31 - 1;

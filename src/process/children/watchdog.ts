@@ -5,11 +5,19 @@
 // this thread holds. When that closes, it does for the children still listed what `Family` does.
 import { spawn, type ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { isMainThread } from 'node:worker_threads';
 import { outsideContext } from '../../driver/context.js';
 import { afterRealTime } from '../../driver/host-timer.js';
 import { HAS_SESSIONS } from './family.js';
 import { reserveDescriptor } from './process-table.js';
-import { beforeThreadEnds } from './thread-end.js';
+
+/**
+ * Only the thread that started a child can collect it, so one that outlives a worker thread stays a zombie. This calls
+ * `dismiss`, once however often it is passed, when such a thread has nothing left to do.
+ */
+export function beforeThreadEnds(dismiss: () => void): void {
+  if (!isMainThread) process.off('beforeExit', dismiss).once('beforeExit', dismiss);
+}
 
 const TICK_MS = 100;
 const MOST_TICKS = 2 ** 31 - 1;

@@ -5,10 +5,9 @@ import { Socket } from 'node:net';
 import { whileBlocked } from '../../driver/chores.js';
 import { watchStores } from '../../driver/context.js';
 import { now } from '../../driver/host.js';
-import { writeDirectly } from '../../pool/direct-output.js';
-import { deleteScriptGlobals } from '../../pool/script-globals.js';
-import { isHandled } from '../../pool/stray-errors.js';
-import { ownThisThread } from '../../remote/load-module.js';
+import { ownThisThread } from '../../portable/load-module.js';
+import { deleteScriptGlobals, writeDirectly } from '../../worker/bootstrap.js';
+import { isHandled } from '../../worker/stray-errors.js';
 import { FAILING, FrameReader, makeFrame, READY, SOCKET } from '../frames.js';
 import { TaskRunner } from './task-runner.js';
 

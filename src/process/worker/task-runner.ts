@@ -2,17 +2,27 @@ import { FiberEnv } from '../../core/fiber-env.js';
 import { Fiber, running, type Owner, type Step } from '../../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../../core/outcome.js';
 import { defaultPlace } from '../../core/sender.js';
-import { warnOfSuppressed } from '../../core/suppressed.js';
-import { Token } from '../../core/token.js';
+import { Token } from '../../core/stop/token.js';
 import { outsideContext } from '../../driver/context.js';
-import { ProgramCache } from '../../pool/program-cache.js';
-import { startWith, type Carried } from '../../remote/carried.js';
-import { copiedBulkPipeline } from '../../remote/copied-bulk.js';
-import { loadFunction } from '../../remote/load-function.js';
-import { isBulk, type Program } from '../../remote/program.js';
+import { loadFunction } from '../../portable/load-function.js';
+import { startWith, type Carried } from '../../program/carried.js';
+import { copiedBulkPipeline } from '../../program/copied-bulk.js';
+import { ProgramCache } from '../../program/program-cache.js';
+import { isBulk, type Program } from '../../program/program.js';
+import { warnOfSuppressed } from '../../util/suppressed.js';
 import { cannotCross, type Accompanied } from '../../wire/packed-value.js';
-import { headerOf, makeFrame, RESULT, STEP, STOP, STOPPED_TASK, SUPPRESSED, typeOf, valueOf } from '../frames.js';
-import type { TaskHeader } from '../frames.js';
+import {
+  headerOf,
+  makeFrame,
+  RESULT,
+  STEP,
+  STOP,
+  STOPPED_TASK,
+  SUPPRESSED,
+  typeOf,
+  valueOf,
+  type TaskHeader,
+} from '../frames.js';
 
 interface Task {
   readonly stop: Token;

@@ -1,0 +1,20 @@
+import { isThenable } from '../../util/checks.js';
+import type { Fiber, Next, Place } from '../fiber.js';
+import { toOutcome, VALUE } from '../outcome.js';
+import { resumeAtHome } from '../place/hop.js';
+import { continueWith } from '../promise.js';
+import type { Outcome } from '../protocol.js';
+import { isSender } from '../sender.js';
+import { beginShielded } from './shield.js';
+
+/** Runs a cleanup, shielded, and then goes on with the outcome that the fiber holds now (law 6). */
+export function runCleanup(fiber: Fiber, cleanup: (outcome: Outcome<unknown>) => unknown): Next {
+  const outcome = toOutcome(fiber.channel, fiber.result);
+  beginShielded(fiber);
+  // That outcome is saved. From here the fiber holds the cleanup's own, which so far is a success.
+  fiber.complete(VALUE, undefined);
+  const returned = cleanup(outcome);
+  if (!isThenable(returned) && !isSender(returned)) return;
+  if (!fiber.offScheduler || fiber.place.coversThread) fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
+  return continueWith(fiber, 'cleanup', returned);
+}

@@ -1,0 +1,75 @@
+import { STOPPED, VALUE } from '../../core/outcome.js';
+import type { Dispatcher } from '../../threads/dispatcher.js';
+import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
+import type { Slots } from '../shared/slots.js';
+import { KillTimers } from './kill-timers.js';
+import type { Settings } from './options.js';
+import type { PoolTask } from './task.js';
+import type { WorkerSet } from './worker-set.js';
+
+interface Pool {
+  readonly settings: Settings;
+  readonly queue: SharedTaskQueue;
+  readonly slots: Slots;
+  readonly tasks: Dispatcher<PoolTask>;
+  readonly workers: WorkerSet;
+  poll(): void;
+}
+
+/** How a stop reaches a task: it is withdrawn, or its worker is told, and after `killAfter` killed. */
+export class Stops {
+  readonly killTimers: KillTimers;
+  /**
+   * Stopped handlers of an error or a stop that no worker had taken yet. Withdrawing one would lose the error or skip
+   * the handler, so it runs, with its token set.
+   */
+  private readonly queuedHandlers = new Set<PoolTask>();
+
+  constructor(private readonly pool: Pool) {
+    this.killTimers = new KillTimers(
+      pool.settings.killAfter,
+      () => pool.poll(),
+      (task) => this.kill(task),
+    );
+  }
+
+  /** Returns whether the task was withdrawn. */
+  request(task: PoolTask): boolean {
+    const { slots, tasks } = this.pool;
+    const isHandler = task.channel !== VALUE;
+    if (!isHandler && tasks.withdraw(task)) return true;
+    task.isStopped = true;
+    // The mark comes first, so that a worker which claims the task too late to be told sees it.
+    if (isHandler && task.slot >= 0) slots.writeStopped(task.slot, true);
+    if (!this.tellWorker(task) && isHandler) this.queuedHandlers.add(task);
+    return false;
+  }
+
+  /** Starts the `killAfter` of those handlers that have begun since. */
+  followUp(): void {
+    for (const task of this.queuedHandlers) if (this.tellWorker(task)) this.queuedHandlers.delete(task);
+  }
+
+  onEnd(task: PoolTask): void {
+    if (task.isStopped) this.queuedHandlers.delete(task);
+    this.killTimers.onEnd(task);
+  }
+
+  /** Returns false if no worker is running the task. */
+  private tellWorker(task: PoolTask): boolean {
+    const { queue, workers } = this.pool;
+    const { slot } = task;
+    const worker = slot < 0 ? undefined : workers.handles.get(queue.holder(slot));
+    if (worker === undefined || !queue.requestStop(slot)) return false;
+    worker.mailbox.send({ type: 'stop', slot });
+    this.killTimers.onStop(task);
+    return true;
+  }
+
+  private kill(task: PoolTask): void {
+    const { queue, workers } = this.pool;
+    if (!queue.condemn(task.slot)) return;
+    task.verdict ??= { channel: STOPPED, result: undefined };
+    workers.kill(workers.handles.get(queue.holder(task.slot))!);
+  }
+}

@@ -1,0 +1,60 @@
+import { ERROR, type Completion } from '../../core/outcome.js';
+import type { Mailbox } from '../../threads/mailbox.js';
+import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
+import { cannotCross, pack, type PackedValue } from '../../wire/packed-value.js';
+import { withoutPlatformObjects } from '../../wire/platform-free.js';
+import { transferListOf } from '../../wire/transfer.js';
+import { makeBody } from '../shared/body.js';
+import type { FromWorker } from '../shared/messages.js';
+import type { Slots } from '../shared/slots.js';
+import type { HeldTask } from './held-task.js';
+
+/**
+ * A job's reply has to refuse a `URL` and its like. One can reach the pool's caller as `{}`, too late to be noticed, so
+ * for a job the check is made here.
+ */
+function fitted({ carried }: HeldTask, packed: PackedValue): PackedValue {
+  return carried?.isJob ? withoutPlatformObjects(packed) : packed;
+}
+
+/** How a worker hands a task's outcome back: in its slot if it can, and otherwise by mail. */
+export class Outbox {
+  constructor(
+    private readonly queue: SharedTaskQueue,
+    private readonly slots: Slots,
+    private readonly mailbox: Pick<Mailbox<FromWorker, unknown>, 'send'>,
+  ) {}
+
+  /** Call it only after the shared queue's `finish` has succeeded. */
+  sendResult(task: HeldTask, channel: Completion, value: unknown): void {
+    const needsCheck = task.carried?.isJob === true && typeof value === 'object';
+    if (!task.mailed && !needsCheck && this.store(task.slot, channel, value)) this.queue.publish(task.slot);
+    else this.mail(task, channel, value);
+  }
+
+  sendSuppressed(task: HeldTask, errors: unknown[]): void {
+    task.mailed = true;
+    // Inside an error, whatever cannot be cloned crosses as text.
+    this.mailbox.send({ type: 'suppressed', slot: task.slot }, fitted(task, pack(new AggregateError(errors))));
+  }
+
+  /** Returns false if the result has to go by mail. */
+  private store(slot: number, channel: Completion, value: unknown): boolean {
+    this.slots.writeChannel(slot, channel);
+    if (this.slots.storeIfNumber(slot, value)) return true;
+    if (transferListOf(value) !== undefined) return false;
+    const encoding = this.slots.encode(slot, value, this.slots.arena.largestBlock);
+    return encoding !== undefined && this.slots.store(slot, encoding);
+  }
+
+  private mail(task: HeldTask, channel: Completion, value: unknown): void {
+    const { slot } = task;
+    try {
+      const [packed, moved] = makeBody(value);
+      this.mailbox.send({ type: 'result', slot, channel }, fitted(task, packed), moved);
+    } catch (cause) {
+      const what = channel === ERROR ? 'WorkerPool: what the task threw' : "WorkerPool: the task's result";
+      this.mailbox.send({ type: 'result', slot, channel: ERROR }, pack(cannotCross(what, cause)));
+    }
+  }
+}

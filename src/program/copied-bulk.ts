@@ -1,0 +1,59 @@
+// A bulk step in another process, which shares no memory. It works on copies of the value's typed arrays, and sends
+// their bytes back to be merged into the caller's own.
+import { Buffer } from 'node:buffer';
+import { bulk, bulkChunked } from '../algorithms/bulk.js';
+import { mapValue } from '../algorithms/plumbing.js';
+import type { CallbackKind } from '../core/callback.js';
+import type { Frame, Step } from '../core/fiber.js';
+import { VALUE } from '../core/outcome.js';
+import { justOutcome, toStep } from '../core/sender.js';
+import type { LoadedInstruction } from './pipeline.js';
+import { isBulk } from './program.js';
+import { bytesOf, mergeChanges, typedMembers } from './typed-members.js';
+import { WriteGuard } from './write-guard.js';
+
+/** The worker's half. Its value is the bytes of the typed arrays. */
+export function copiedBulkPipeline({ callback, mode }: LoadedInstruction, count: number, value: unknown): Step {
+  const views = typedMembers(value);
+  const guard = new WriteGuard(
+    value,
+    views.map((view) => view.buffer),
+  );
+  const adaptor: (source: never) => unknown = (mode === 'bulk' ? bulk : bulkChunked)(count, callback);
+  return mapValue(toStep(mode, adaptor(justOutcome(VALUE, value) as never)), () => {
+    guard.check(mode);
+    return views.map(bytesOf);
+  });
+}
+
+/** Those that the worker will find in its copy, which is a plain object whatever the class of the original. */
+function typedMembersOfCopy(value: unknown): ArrayBufferView[] {
+  return typedMembers(
+    typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) ? Object.values(value) : value,
+  );
+}
+
+/** The caller's half. */
+export class CopiedBulk {
+  /** Each typed array of the value, and its bytes at the start. */
+  private readonly arrays: [target: Buffer, before: Buffer][];
+
+  private constructor(
+    private readonly value: unknown,
+    readonly count: number,
+  ) {
+    this.arrays = typedMembersOfCopy(value).map((view) => [bytesOf(view), Buffer.from(bytesOf(view))]);
+  }
+
+  /** `undefined` unless `frame` is that of a bulk step. */
+  static of(frame: Frame, value: unknown): CopiedBulk | undefined {
+    const { mode, count } = frame.second as CallbackKind;
+    return isBulk(mode) ? new CopiedBulk(value, count) : undefined;
+  }
+
+  /** Takes the value of the worker's half, and gives that of the step. */
+  merge(written: unknown): unknown {
+    (written as Buffer[]).forEach((after, index) => mergeChanges(...this.arrays[index], after));
+    return this.value;
+  }
+}
