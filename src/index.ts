@@ -58,7 +58,6 @@ export {
   TimeoutError,
   WorkerLostError,
 } from './core/errors.js';
-export type { Subscribable } from './core/protocol.js';
 export type { Pipeable, PipeInput } from './core/pipe.js';
 export type {
   Clock,
@@ -74,6 +73,7 @@ export type {
   Sender,
   SenderLike,
   StopToken,
+  Subscribable,
   ValueOf,
 } from './core/protocol.js';
 export { microtaskScheduler } from './core/sender.js';

@@ -13,8 +13,9 @@ const LAYERS = [
   ['algorithms', 'wire', 'lockfree'],
   ['scope', 'sync', 'portable'],
   ['.'],
-  ['sequence', 'threads', 'program'],
-  ['job', 'worker'],
+  ['sequence', 'program'],
+  ['job', 'threads'],
+  ['worker'],
   ['pool', 'process', 'io', 'bullmq', 'remote', 'rxjs', 'otel', 'testing', 'service'],
 ];
 
@@ -92,8 +93,9 @@ describe('src', () => {
     expect(layerBreaches(imports)).toEqual([]);
   });
 
-  it('writes the services on the exports of `senders` alone', () => {
-    const reaching = imports.filter(({ from, to }) => folderOf(from) === 'service' && folderOf(to) !== 'service');
+  it('writes the services on the exports of `senders` and on util alone', () => {
+    const isOutside = (to: string) => !['service', 'util'].includes(folderOf(to));
+    const reaching = imports.filter(({ from, to }) => folderOf(from) === 'service' && isOutside(to));
     expect([...new Set(reaching.map(({ to }) => to))]).toEqual(['index.ts']);
   });
 

@@ -4,8 +4,8 @@ import type { Fiber, Next } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
-import { isSender, justOutcome } from '../core/sender.js';
-import { checkAction, isThenable } from '../util/checks.js';
+import { justOutcome } from '../core/sender.js';
+import { checkAction, isSender, isThenable } from '../util/checks.js';
 
 export function applyCall(fiber: Fiber, callback: Callback, { name }: CallbackKind): Next {
   const returned: unknown = Reflect.apply(callback, undefined, fiber.result as unknown[]);

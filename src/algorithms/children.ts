@@ -2,8 +2,8 @@ import { givesTurnBefore, races } from '../core/fairness.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import type { Group } from '../core/group.js';
 import type { Sender } from '../core/protocol.js';
-import { isConnectable, makeSender, toStep } from '../core/sender.js';
-import { isIterable } from '../util/checks.js';
+import { makeSender, toStep } from '../core/sender.js';
+import { isConnectable, isIterable } from '../util/checks.js';
 
 /** The senders given to a combinator: as arguments, as one iterable, or as one record. */
 export interface Children {

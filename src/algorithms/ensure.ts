@@ -1,16 +1,8 @@
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
-import type {
-  Continuation,
-  ErrorOf,
-  Expected,
-  Expecting,
-  Outcome,
-  Sender,
-  SenderLike,
-  ValueOf,
-} from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, Outcome, Sender, SenderLike } from '../core/protocol.js';
+import type { ValueOf } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { runCleanup } from '../core/stop/cleanup.js';
 import { checkAction } from '../util/checks.js';

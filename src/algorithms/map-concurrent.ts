@@ -8,18 +8,11 @@ import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { startOn } from '../core/place/hop.js';
 import { continueWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
-import { isConnectable, isSender, justOutcome, makeLeaf } from '../core/sender.js';
+import { justOutcome, makeLeaf } from '../core/sender.js';
 import { stores } from '../driver/context.js';
 import type { Job, JobContext } from '../driver/job-queue.js';
-import {
-  checkCount,
-  checkFunction,
-  checkNames,
-  checkOptions,
-  isIterable,
-  isThenable,
-  wrongType,
-} from '../util/checks.js';
+import { checkCount, checkFunction, checkNames, checkOptions, isConnectable, isIterable } from '../util/checks.js';
+import { isSender, isThenable, wrongType } from '../util/checks.js';
 import { applyCall } from './call.js';
 
 type Mapper = (item: unknown, index: number) => unknown;

@@ -3,8 +3,7 @@ import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
-import { isSender } from '../core/sender.js';
-import { checkAction, isThenable } from '../util/checks.js';
+import { checkAction, isSender, isThenable } from '../util/checks.js';
 
 function restoreValue(fiber: Fiber, { first: value }: Frame): void {
   if (fiber.channel === VALUE) fiber.result = value;

@@ -1,16 +1,13 @@
 import { availableParallelism } from 'node:os';
-import { rootFiber } from '../algorithms/root.js';
 import { ClosedError } from '../core/errors.js';
-import type { Fiber } from '../core/fiber.js';
-import { ERROR, STOPPED } from '../core/outcome.js';
-import { placeOf } from '../core/place/place.js';
+import { ERROR } from '../core/outcome.js';
+import { assumedPlaceOf, placeOf } from '../core/place/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { Token } from '../core/stop/token.js';
-import { readCarriedFields } from '../job/carried-fields.js';
 import { FORMAT, readJob, type Reply } from '../job/format.js';
 import { readModules, type Modules } from '../job/modules.js';
-import { pipelineOf } from '../job/pipeline.js';
-import { startWith } from '../program/carried.js';
+import type { JobOutcome } from '../job/reply.js';
+import { runJob } from '../job/run-job.js';
 import { checkCount, checkOptions } from '../util/checks.js';
 import { Shutdown, type CloseOptions } from '../util/shutdown.js';
 import { HANDLER_STOP_REQUESTED, SIDES, STOP_REQUESTED } from './conventions.js';
@@ -117,25 +114,17 @@ export class QueueWorker {
     });
   }
 
-  private start({ job, stop, end }: Running): void {
-    const suppressed: unknown[] = [];
-    let hasEnded = false;
-    const onSuppressed = (errors: unknown[]): void =>
-      hasEnded ? errors.forEach(this.report) : void suppressed.push(...errors);
-    const fiberEnded = ({ channel, result }: Pick<Fiber, 'channel' | 'result'>): void => {
-      hasEnded = true;
-      const wasStopped = channel === ERROR && stop.caused(result);
-      end({ channel: wasStopped ? STOPPED : channel, result, suppressed, isFinal: stop.stopRequested });
-    };
+  private start(entry: Running): void {
+    const { job, stop, end } = entry;
+    const onEnd = (outcome: JobOutcome): void => end({ ...outcome, isFinal: stop.stopRequested });
     try {
-      const data = readJob(SIDES, job.data);
-      const pipeline = pipelineOf(SIDES, data, this.modules);
-      const fiber = rootFiber('QueueWorker', { fiberEnded }, stop, { scheduler: this.pool, onSuppressed });
-      startWith(readCarriedFields(SIDES, data), fiber, () => fiber.startInOwnContext(pipeline));
+      const place = this.pool && assumedPlaceOf('QueueWorker', this.pool);
+      const onLate = (errors: unknown[]): void => errors.forEach(this.report);
+      runJob(SIDES, readJob(SIDES, job.data), { modules: this.modules, stop, place, onLate, onEnd });
     } catch (error) {
-      fiberEnded({ channel: ERROR, result: error });
+      onEnd({ channel: ERROR, result: error, suppressed: [] });
     }
-    if (!hasEnded) this.watch.wake();
+    if (this.running.has(entry)) this.watch.wake();
   }
 
   private drain(): void {

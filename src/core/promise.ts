@@ -1,8 +1,8 @@
-import { isThenable } from '../util/checks.js';
+import { isSender, isThenable } from '../util/checks.js';
 import { interleaverOf } from './fiber-env.js';
 import type { Fiber, Frame, Next, Wait } from './fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
-import { isSender, toStep } from './sender.js';
+import { toStep } from './sender.js';
 
 function settle(fiber: Fiber, channel: Completion, result: unknown): void {
   const { undrivable } = fiber.env;

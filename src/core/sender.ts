@@ -1,7 +1,7 @@
 // The built-in sender. The default scheduler shares its file because each needs the other: `connect` starts a sender
 // on that scheduler, whose hop is a sender.
 import { runInMicrotask } from '../driver/ready-queue.js';
-import { isIterable, isThenable, wrongType } from '../util/checks.js';
+import { isConnectable, isSender, isThenable, SENDER_BRAND, wrongType } from '../util/checks.js';
 import { KIN } from '../util/version.js';
 import { Connection } from './connect.js';
 import type { Fiber, Frame, Next, Place, Step } from './fiber.js';
@@ -11,8 +11,6 @@ import { enterForeign } from './outside.js';
 import { adapt, applyAdaptors } from './pipe.js';
 import { queuedPlace } from './place/place.js';
 import type { Operation, Receiver, Scheduler, Sender, SenderLike, Subscribable } from './protocol.js';
-
-const BRAND = /* @__PURE__ */ Symbol.for('senders.sender');
 
 /** Node's `console.log` and `inspect` call the method of this name. */
 export const INSPECT: unique symbol = /* @__PURE__ */ Symbol.for('nodejs.util.inspect.custom') as never;
@@ -25,7 +23,7 @@ class BuiltInSender<A, B> implements Step<A, B> {
     readonly second: B,
   ) {}
 
-  get [BRAND](): object {
+  get [SENDER_BRAND](): object {
     return KIN;
   }
 
@@ -118,21 +116,10 @@ export function makeLeaf<A>(enter: (fiber: Fiber, step: Step<A>) => Next, first:
   return makeSender<A, unknown>(enter, undefined, first, undefined);
 }
 
-/** For places where any value may come: there a `connect` method is not enough, for sockets and clients have one. */
-export function isSender(value: unknown): value is Sender<unknown, unknown> {
-  if (typeof value !== 'object' || value === null) return false;
-  // `in` comes first, because some proxies, such as an assertion library's, throw when an unknown property is read.
-  return BRAND in value || ('connect' in value && 'pipe' in value && isConnectable(value) && isIterable(value));
-}
-
 /** For what a callback returned where a sender would not be run, but dropped or taken for `true`. */
 export function refuseSender(caller: string, returned: unknown, remedy: string): void {
   if (isSender(returned))
     throw new TypeError(`${caller}: the callback returned a sender, which would not run. ${remedy}`);
-}
-
-export function isConnectable(value: unknown): value is SenderLike<unknown, unknown> {
-  return value instanceof BuiltInSender || typeof (value as SenderLike<unknown> | undefined)?.connect === 'function';
 }
 
 /** For places where a sender must come. */
@@ -143,7 +130,9 @@ export function toStep(caller: string, value: unknown, expected?: string): Step 
 // Here and on other hot paths the rare case has a function of its own, which keeps the rest small enough to be inlined.
 function foreignToStep(caller: string, value: unknown, expected = 'a sender'): Step {
   if (isConnectable(value)) {
-    return (value as { [BRAND]?: unknown })[BRAND] === KIN ? (value as unknown as Step) : makeLeaf(enterForeign, value);
+    return (value as { [SENDER_BRAND]?: unknown })[SENDER_BRAND] === KIN
+      ? (value as Step)
+      : makeLeaf(enterForeign, value as SenderLike<unknown, unknown>);
   }
   const remedy = isThenable(value)
     ? 'Wrap the call that makes it: fromPromise(() => promise).'

@@ -89,6 +89,6 @@ export function dropStores(fulfilled: Promise<unknown>): void {
 const atLoad = /* @__PURE__ */ captureContext();
 
 /** For timers and threads that serve all work: they would keep the store of whoever happened to need them first. */
-export function outsideContext<R>(action: () => R): R {
-  return copyContext(atLoad).runInAsyncScope(action);
+export function outsideContext<R, A = undefined>(action: (argument: A) => R, argument?: A): R {
+  return copyContext(atLoad).runInAsyncScope(action, undefined, argument!);
 }

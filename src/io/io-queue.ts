@@ -1,31 +1,13 @@
-import type {
-  BigIntStats,
-  BufferEncodingOption,
-  Dirent,
-  EncodingOption,
-  Mode,
-  OpenMode,
-  PathLike,
-  RmOptions,
-  Stats,
-  TimeLike,
-} from 'node:fs';
+import type { BigIntStats, BufferEncodingOption, Dirent, EncodingOption, Mode, OpenMode, PathLike } from 'node:fs';
+import type { RmOptions, Stats, TimeLike } from 'node:fs';
 import type { ClosedError } from '../core/errors.js';
 import type { Step } from '../core/fiber.js';
 import type { Scheduler, Sender, ValueOf } from '../core/protocol.js';
-import { MAX_THREADS, MAX_SLOTS } from '../threads/shared-task-queue.js';
+import { MAX_SLOTS, MAX_THREADS } from '../threads/shared-task-queue.js';
 import { checkCount, checkNames, checkOptions } from '../util/checks.js';
 import type { CloseOptions } from '../util/shutdown.js';
-import {
-  toData,
-  toEncoding,
-  toOptions,
-  toPath,
-  toReadOptions,
-  toRemoval,
-  toStatArguments,
-  toTime,
-} from './arguments.js';
+import { toData, toEncoding, toOptions, toPath, toReadOptions, toRemoval, toStatArguments } from './arguments.js';
+import { toTime } from './arguments.js';
 import type { CallName, IoStats } from './backend.js';
 import { fileCall } from './descriptor.js';
 import { defineHop } from './hop.js';

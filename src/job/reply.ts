@@ -11,7 +11,7 @@ const LONGEST_MESSAGE = 200;
 export interface JobOutcome {
   readonly channel: Completion;
   readonly result: unknown;
-  readonly suppressed: readonly unknown[];
+  readonly suppressed: unknown[];
 }
 
 /** An error in a few words. Its own `toString` may be missing, or throw. */

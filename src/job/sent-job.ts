@@ -6,16 +6,8 @@ import { CopiedBulk } from '../program/copied-bulk.js';
 import type { Instruction, Program } from '../program/program.js';
 import { RoundTrip } from '../program/round-trip.js';
 import { toCarriedFields } from './carried-fields.js';
-import {
-  channelOf,
-  CHANNELS,
-  FORMAT,
-  LATEST_FORMAT,
-  type JobData,
-  type JobStep,
-  type Reply,
-  type Sides,
-} from './format.js';
+import { channelOf, CHANNELS, FORMAT, LATEST_FORMAT } from './format.js';
+import type { JobData, JobStep, Reply, Sides } from './format.js';
 import type { Modules } from './modules.js';
 import { decodePayload, encodePayload } from './payload.js';
 

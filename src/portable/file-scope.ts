@@ -2,7 +2,8 @@
 import { NotPortableError } from '../core/errors.js';
 import type { Origin, Target } from '../core/marks.js';
 import { asNamespace } from './compiler-helpers.js';
-import { fileOf, importFile, prepareFor, type Exports } from './load-module.js';
+import { fileOf, importFile, prepareFor } from './load-module.js';
+import type { Exports } from './load-tools.js';
 import { locate, pathOf, requireFrom, TYPESCRIPT } from './project-files.js';
 import { commonJsLoader, hookRequire } from './require-hook.js';
 import { fromVite } from './vite-paths.js';

@@ -1,5 +1,6 @@
 import { NotPortableError } from '../core/errors.js';
-import { fileOf, type Callable, type Exports } from './load-module.js';
+import { fileOf, type Callable } from './load-module.js';
+import type { Exports } from './load-tools.js';
 import { requireFrom } from './project-files.js';
 
 type Holder = Exports['namespace'];

@@ -4,27 +4,10 @@
 import { NotPortableError } from '../core/errors.js';
 import { isThreadBlocked } from '../driver/timers.js';
 import { importByNode, locateVite, startTsxApart, startTsxForThread, startVite, type Exports } from './load-tools.js';
-import {
-  declaredFormat,
-  hasModuleSyntax,
-  isFile,
-  isMisdeclared,
-  locate,
-  pathOf,
-  requireFrom,
-  TYPESCRIPT,
-  typeScriptFor,
-  urlOf,
-} from './project-files.js';
-import {
-  commonJsLoader,
-  failedToLink,
-  hasProjectHook,
-  hookRequire,
-  isRequireHooked,
-  isSandboxed,
-  watchForTypeScript,
-} from './require-hook.js';
+import { declaredFormat, hasModuleSyntax, isFile, isMisdeclared, locate, pathOf } from './project-files.js';
+import { requireFrom, TYPESCRIPT, typeScriptFor, urlOf } from './project-files.js';
+import { commonJsLoader, failedToLink, hasProjectHook, hookRequire, isRequireHooked } from './require-hook.js';
+import { isSandboxed, watchForTypeScript } from './require-hook.js';
 
 export type { Exports };
 

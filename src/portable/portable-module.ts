@@ -1,7 +1,8 @@
 import { markPortable } from '../core/marks.js';
 import { wrongType } from '../util/checks.js';
 import { findExport } from './find-export.js';
-import { importModule, requireModule, type Exports } from './load-module.js';
+import { importModule, requireModule } from './load-module.js';
+import type { Exports } from './load-tools.js';
 import { fromPage } from './vite-paths.js';
 
 /**

@@ -2,15 +2,8 @@
 // tried again without repeating effects: the hook has to be in place by the time a file needs it.
 import { findCompiler, type Compiler } from './compilers.js';
 import { startTsxForRequire } from './load-tools.js';
-import {
-  hasModuleSyntax,
-  isMisdeclared,
-  moduleSystem,
-  readText,
-  requireFrom,
-  TYPESCRIPT,
-  typeScriptFor,
-} from './project-files.js';
+import { hasModuleSyntax, isMisdeclared, moduleSystem, readText, requireFrom, TYPESCRIPT } from './project-files.js';
+import { typeScriptFor } from './project-files.js';
 
 export interface CommonJsModule {
   filename: string;

@@ -2,10 +2,9 @@
 //
 // A worker binds every answer under its name, since the module that creates the query may be yet to load. Only a portable
 // query of that name can read it.
-import { FiberEnv, findBinding, type Binding } from '../core/fiber-env.js';
 import type { Fiber } from '../core/fiber.js';
 import { perThread } from '../driver/per-thread.js';
-import { ENCLOSING_SPAN, remoteSpan, traceHeadersOf, withActiveSpan, type TraceHeaders } from './trace-context.js';
+import { traceHeadersOf, type TraceHeaders } from './trace-context.js';
 
 export type Answer = readonly [name: string, value: unknown];
 
@@ -16,7 +15,7 @@ export interface Carried {
   readonly isJob?: boolean;
 }
 
-const IS_JOB = /* @__PURE__ */ perThread('isJob.1', () => ({}));
+export const IS_JOB = /* @__PURE__ */ perThread('isJob.1', () => ({}));
 
 /** `undefined` if there is nothing to carry. */
 export function carriedBy({ env: { bindings } }: Fiber): Carried | undefined {
@@ -30,25 +29,6 @@ export function carriedBy({ env: { bindings } }: Fiber): Carried | undefined {
   }
   if (answers === undefined && trace === undefined && !isJob) return undefined;
   return { answers: [...(answers ?? [])], trace, isJob };
-}
-
-/**
- * Gives a fiber that has not started what was carried to it, and calls `start`. An answer that it has already stays, so a
- * caller cannot overrule what a server has written.
- */
-export function startWith(carried: Carried | undefined, fiber: Fiber, start: () => void): void {
-  if (carried === undefined) return start();
-  const { onSuppressed, clock, bindings: own, undrivable } = fiber.env;
-  let bindings = own;
-  const bind = (key: Binding['key'], value: unknown): void => void (bindings = { key, value, outer: bindings });
-  for (const [name, value] of carried.answers) if (findBinding(own, name) === undefined) bind(name, value);
-  if (carried.isJob && fiber.place.remote !== undefined) bind(IS_JOB, true);
-  const span = remoteSpan(carried.trace);
-  if (span !== undefined) bind(ENCLOSING_SPAN, span);
-  // It captures its async context only once it has started, and so inside the span.
-  fiber.env = new FiberEnv(onSuppressed, clock, bindings, undrivable);
-  if (span === undefined) start();
-  else withActiveSpan(span, start);
 }
 
 /** Names all that may be at fault, for the error of a task that cannot be sent. */

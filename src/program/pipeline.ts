@@ -1,14 +1,8 @@
 import { applyCall } from '../algorithms/call.js';
 import { applyTap } from '../algorithms/tap.js';
 import { applyTask, applyTaskFn } from '../algorithms/task.js';
-import {
-  applyLet,
-  applyThen,
-  callbackKind,
-  callbackStep,
-  type CallbackKind,
-  type CallbackMode,
-} from '../core/callback.js';
+import { applyLet, applyThen, callbackKind, callbackStep } from '../core/callback.js';
+import type { CallbackKind, CallbackMode } from '../core/callback.js';
 import type { Step } from '../core/fiber.js';
 import type { Completion } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';

@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { NotPortableError } from '../core/errors.js';
-import { isDense, isSameList } from '../wire/plain.js';
+import { isDense, isSameList } from '../wire/kinds.js';
 
 /** Snapshots lie in lists of about this length, so that no one list is copied as it grows. */
 const CHUNK = 4096;

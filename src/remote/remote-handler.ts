@@ -1,17 +1,14 @@
-import { FiberEnv } from '../core/fiber-env.js';
-import { Fiber, type Owner, type Place, type Step } from '../core/fiber.js';
+import { Fiber, type Place, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { assumedPlaceOf } from '../core/place/place.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
 import { defaultPlace, makeSender } from '../core/sender.js';
 import { Token } from '../core/stop/token.js';
-import { readCarriedFields } from '../job/carried-fields.js';
 import { readJob } from '../job/format.js';
 import { readModules, type Modules } from '../job/modules.js';
-import { pipelineOf } from '../job/pipeline.js';
 import { toReply, type JobOutcome } from '../job/reply.js';
+import { runJob } from '../job/run-job.js';
 import { LONGEST_JOB, parseText, SIDES } from '../job/text.js';
-import { startWith } from '../program/carried.js';
 import { checkNames, checkOptions } from '../util/checks.js';
 
 /**
@@ -50,46 +47,27 @@ function stoppedToken(): Token {
   return token;
 }
 
-/** One request being answered. It owns the fiber that runs the steps, whose errors belong in the reply. */
-class IncomingJob implements Owner {
-  /** `undefined` once the reply has gone. */
-  private suppressed: unknown[] | undefined = [];
-
-  constructor(private readonly waiter: Fiber) {}
-
-  /** Throws, having run nothing, if the request is not a job for these modules. */
-  begin({ modules, place }: Handler, request: unknown): void {
-    const { waiter } = this;
-    const { env } = waiter;
-    const job = readJob(SIDES, parseText('remoteHandler: the request', request, LONGEST_JOB, REMEDY));
-    const pipeline = pipelineOf(SIDES, job, modules);
-    const stop = job.isStopped === true ? stoppedToken() : waiter.stop;
-    const collect = (errors: unknown[]): void =>
-      this.suppressed === undefined ? env.suppress(errors) : void this.suppressed.push(...errors);
-    const carried = readCarriedFields(SIDES, job);
-    const fiber = new Fiber(this, 0, stop, place, new FiberEnv(collect, env.clock, env.bindings, env.undrivable));
-    waiter.park();
-    startWith(carried, fiber, () => fiber.startInOwnContext(pipeline));
-  }
-
-  fiberEnded({ channel, result, stop }: Fiber): void {
-    const { waiter } = this;
-    const suppressed = this.suppressed!;
-    this.suppressed = undefined;
-    if (channel === ERROR && stop.caused(result)) channel = STOPPED;
-    if (channel !== STOPPED || !waiter.stop.stopRequested)
-      return waiter.resume(VALUE, replyText({ channel, result, suppressed }));
-    if (suppressed.length > 0) waiter.env.suppress(suppressed);
-    waiter.resume(STOPPED, undefined);
-  }
+function answer(waiter: Fiber, outcome: JobOutcome): void {
+  if (outcome.channel !== STOPPED || !waiter.stop.stopRequested) return waiter.resume(VALUE, replyText(outcome));
+  if (outcome.suppressed.length > 0) waiter.env.suppress(outcome.suppressed);
+  waiter.resume(STOPPED, undefined);
 }
 
 function enterRequest(fiber: Fiber, { first: handler, second: request }: Step<Handler>): void {
   if (fiber.honourStop()) return;
+  const { env } = fiber;
+  fiber.park();
   try {
-    new IncomingJob(fiber).begin(handler, request);
+    const job = readJob(SIDES, parseText('remoteHandler: the request', request, LONGEST_JOB, REMEDY));
+    runJob(SIDES, job, {
+      ...handler,
+      stop: job.isStopped === true ? stoppedToken() : fiber.stop,
+      outer: env,
+      onLate: (errors) => env.suppress(errors),
+      onEnd: (outcome) => answer(fiber, outcome),
+    });
   } catch (error) {
-    fiber.complete(VALUE, replyText({ channel: ERROR, result: error, suppressed: [] }));
+    answer(fiber, { channel: ERROR, result: error, suppressed: [] });
   }
 }
 

@@ -1,8 +1,8 @@
 import { mapValue } from '../algorithms/plumbing.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
-import { isSender, makeLeaf } from '../core/sender.js';
-import { checkAction, checkFunction, isThenable } from '../util/checks.js';
+import { makeLeaf } from '../core/sender.js';
+import { checkAction, checkFunction, isSender, isThenable } from '../util/checks.js';
 import { drive, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
 import { awaited, into, outcomeOf } from './sink.js';
 import { take } from './take.js';

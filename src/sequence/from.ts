@@ -2,20 +2,13 @@ import { finallyRun } from '../algorithms/ensure.js';
 import { afterError } from '../algorithms/plumbing.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
-import { isSender, justOutcome, toStep } from '../core/sender.js';
+import { justOutcome, toStep } from '../core/sender.js';
 import { isChannel, type Channel } from '../sync/channel.js';
-import { isIterable, isThenable, wrongType } from '../util/checks.js';
+import { isIterable, isSender, isThenable, wrongType } from '../util/checks.js';
 import { hasMethod, readerFor } from './readers.js';
 import { read } from './reading.js';
-import {
-  drive,
-  isSequence,
-  makeLazySource,
-  makeSequence,
-  toSequence,
-  type BuiltInSequence,
-  type Sequence,
-} from './sequence.js';
+import { drive, isSequence, makeLazySource, makeSequence, toSequence } from './sequence.js';
+import type { BuiltInSequence, Sequence } from './sequence.js';
 import { awaited, DONE, into, loop, viaEvaluator, type Sink } from './sink.js';
 
 function iterate(iterator: Iterator<unknown>, sink: Sink): Step {

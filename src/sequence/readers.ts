@@ -1,14 +1,8 @@
 // The three kinds of source that answer with promises, in one shape.
 import { answersAbort } from '../core/stop/abort-answer.js';
 import { isErrorOfAnyRealm } from '../util/checks.js';
-import {
-  destroySilently,
-  emitsClose,
-  errorWatchOf,
-  isCutShort,
-  type Failure,
-  type NodeStream,
-} from './node-streams.js';
+import { destroySilently, emitsClose, errorWatchOf, isCutShort } from './node-streams.js';
+import type { Failure, NodeStream } from './node-streams.js';
 import { CLOSING_MS, MOMENT_MS, patiently } from './patience.js';
 
 export interface Reader {

@@ -1,19 +1,9 @@
-import {
-  fromOutcome,
-  just,
-  justStopped,
-  letStopped,
-  letValue,
-  local,
-  ManualResetEvent,
-  StopSource,
-  unstoppable,
-  type Env,
-  type Outcome,
-  type Sender,
-} from '../index.js';
-import { expectCallback, expectCount, expectOptions, expectTime } from './arguments.js';
-import { Line, type Link } from './line.js';
+import { fromOutcome, just, justStopped, letStopped, letValue, local, ManualResetEvent, StopSource } from '../index.js';
+import { unstoppable } from '../index.js';
+import type { Env, Outcome, Sender } from '../index.js';
+import { checkRange } from '../util/checks.js';
+import { LinkedList, type Linked } from '../util/linked-list.js';
+import { expectCallback, expectCount, expectOptions } from './arguments.js';
 import { startShared, withEnv, type Work } from './steps.js';
 import { Stopwatch } from './stopwatch.js';
 
@@ -66,6 +56,16 @@ export interface CacheOptions {
   readonly capacity?: number | undefined;
 }
 
+/** A key's place in one of the cache's two orders. */
+interface Link<K> extends Linked<Link<K>> {
+  readonly key: K;
+}
+
+function addKey<K>(list: LinkedList<Link<K>>, key: K): Link<K> {
+  list.append({ key, previous: undefined, next: undefined });
+  return list.last!;
+}
+
 interface Entry<K, V> {
   /** It is cleared when the entry leaves, since a user may still hold its getter. */
   value: Sender<V> | undefined;
@@ -92,8 +92,8 @@ export class Cache<K, V, E = never> {
   private readonly entries = new Map<K, Entry<K, V>>();
   private readonly loads = new Map<K, SharedLoad<V>>();
   /** All values live equally long, so this is also the order in which they expire. */
-  private readonly byAge = new Line<K>();
-  private readonly byUse = new Line<K>();
+  private readonly byAge = new LinkedList<Link<K>>();
+  private readonly byUse = new LinkedList<Link<K>>();
   private readonly stopwatch = new Stopwatch();
 
   /**
@@ -106,9 +106,9 @@ export class Cache<K, V, E = never> {
     options: CacheOptions = {},
   ) {
     expectCallback('Cache', 'load', load);
-    expectOptions('Cache', options, ['ttl', 'capacity']);
+    expectOptions('Cache', options, 'ttl, capacity');
     ({ ttl: this.ttl = Infinity, capacity: this.capacity = Infinity } = options);
-    expectTime('Cache', 'ttl', this.ttl);
+    checkRange('Cache', 'ttl', this.ttl, 0, Infinity);
     expectCount('Cache', 'capacity', this.capacity, 1);
   }
 
@@ -162,7 +162,8 @@ export class Cache<K, V, E = never> {
 
   private hit(entry: Entry<K, V>, time: number): Sender<V> | undefined {
     if (entry.value === undefined || entry.expiry <= time) return undefined;
-    this.byUse.moveToEnd(entry.byUse);
+    this.byUse.remove(entry.byUse);
+    this.byUse.append(entry.byUse);
     return entry.value;
   }
 
@@ -188,16 +189,16 @@ export class Cache<K, V, E = never> {
   }
 
   private keep(key: K, value: V, time: number): void {
-    const [byAge, byUse] = [this.byAge.add(key), this.byUse.add(key)];
+    const [byAge, byUse] = [addKey(this.byAge, key), addKey(this.byUse, key)];
     this.entries.set(key, { value: just(value), expiry: time + this.ttl, byAge, byUse, getter: undefined });
     this.dropExpired(time);
-    if (this.entries.size > this.capacity) this.drop(this.byUse.first!.item);
+    if (this.entries.size > this.capacity) this.drop(this.byUse.first!.key);
   }
 
   /** Misses, stores, `delete` and `size` call this, so that no timer is needed. */
   private dropExpired(time: number): void {
-    for (let oldest; (oldest = this.byAge.first) && this.entries.get(oldest.item)!.expiry <= time;) {
-      this.drop(oldest.item);
+    for (let oldest; (oldest = this.byAge.first) && this.entries.get(oldest.key)!.expiry <= time;) {
+      this.drop(oldest.key);
     }
   }
 

@@ -1,6 +1,7 @@
 import { asSender, ensure, justError } from '../index.js';
 import type { Clock, ErrorOf, Outcome, Sender, SenderLike, ValueOf } from '../index.js';
-import { expectCallback, expectCount, expectOptions, expectSender, expectTime } from './arguments.js';
+import { checkRange } from '../util/checks.js';
+import { expectCallback, expectCount, expectOptions, expectSender } from './arguments.js';
 import { withEnv } from './steps.js';
 import { Stopwatch } from './stopwatch.js';
 
@@ -78,10 +79,10 @@ export class CircuitBreaker {
   private phase: Phase = { isOpen: false, failures: 0 };
 
   constructor(options: CircuitBreakerOptions) {
-    expectOptions('CircuitBreaker', options, ['failures', 'resetAfter', 'when']);
+    expectOptions('CircuitBreaker', options, 'failures, resetAfter, when');
     const { failures, resetAfter, when } = options;
     expectCount('CircuitBreaker', 'failures', failures, 1);
-    expectTime('CircuitBreaker', 'resetAfter', resetAfter);
+    checkRange('CircuitBreaker', 'resetAfter', resetAfter, 0, Infinity);
     if (when !== undefined) expectCallback('CircuitBreaker', 'when', when);
     this.options = { failures, resetAfter, when };
   }

@@ -1,5 +1,5 @@
 /**
- * Limits, caches, pools of resources and circuit breakers. They are written on the exports of `senders` alone.
+ * Limits, caches, pools of resources and circuit breakers. They start and stop work through the exports of `senders` alone.
  *
  * @packageDocumentation
  */

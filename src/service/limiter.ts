@@ -1,6 +1,7 @@
 import { bracket, create, QueueFullError, stopWhen } from '../index.js';
 import type { ErrorOf, Receiver, Sender, SenderLike, ValueOf } from '../index.js';
-import { expectCount, expectNumber, expectOptions, expectSender } from './arguments.js';
+import { refuseNumber } from '../util/checks.js';
+import { expectCount, expectOptions, expectSender } from './arguments.js';
 import { Lanes, type Claim, type Lane } from './lanes.js';
 import { RateWindow } from './rate-window.js';
 import { withEnv } from './steps.js';
@@ -37,8 +38,6 @@ export interface PermitOptions {
   readonly weight?: number | undefined;
 }
 
-const PERMIT_OPTIONS = ['priority', 'weight'];
-
 /**
  * Limits how much work runs at once, and how often work starts. A waiter with a higher priority goes first, and
  * otherwise the one that came first. Nobody behind a heavy waiter overtakes it.
@@ -60,18 +59,18 @@ export class Limiter {
   private readonly releaseOne = (): void => this.release(1);
 
   constructor(options: LimiterOptions = {}) {
-    expectOptions('Limiter', options, ['concurrency', 'rate', 'maxQueue']);
+    expectOptions('Limiter', options, 'concurrency, rate, maxQueue');
     const { concurrency = Infinity, rate, maxQueue = Infinity } = options;
     expectCount('Limiter', 'concurrency', concurrency, 1);
     expectCount('Limiter', 'maxQueue', maxQueue, 0);
     this.permits = concurrency;
     this.maxQueue = maxQueue;
     if (rate === undefined) return;
-    expectOptions('Limiter', rate, ['limit', 'interval'], 'rate');
+    expectOptions('Limiter', rate, 'limit, interval', 'rate');
     const { limit, interval } = rate;
     expectCount('Limiter', 'rate.limit', limit, 1);
-    const isTime = interval > 0 && interval < Infinity;
-    expectNumber('Limiter', 'rate.interval to be a finite number of milliseconds above 0', interval, isTime);
+    if (!Number.isFinite(interval) || interval <= 0)
+      refuseNumber('Limiter', 'rate.interval to be a finite number of milliseconds above 0', interval);
     if (limit < Infinity) this.window = new RateWindow(limit, interval, () => this.admit());
   }
 
@@ -111,15 +110,12 @@ export class Limiter {
   ): Sender<ValueOf<S>, ErrorOf<S> | QueueFullError> {
     const caller = 'Limiter.withPermit';
     expectSender(caller, sender);
-    if (options !== undefined) expectOptions(caller, options, PERMIT_OPTIONS);
+    if (options !== undefined) expectOptions(caller, options, 'priority, weight');
     const { priority = 0, weight = 1 } = options ?? {};
-    expectNumber(caller, 'priority to be a number', priority, true);
-    expectNumber(
-      caller,
-      'weight to be a whole number of at least 1',
-      weight,
-      Number.isSafeInteger(weight) && weight > 0,
-    );
+    if (typeof priority !== 'number' || Number.isNaN(priority))
+      refuseNumber(caller, 'priority to be a number', priority);
+    if (!Number.isSafeInteger(weight) || weight < 1)
+      refuseNumber(caller, 'weight to be a whole number of at least 1', weight);
     this.checkFit(weight);
     const lane = this.lanes.find(priority);
     const start = (): S => (this.recordStart(), sender);

@@ -1,5 +1,5 @@
 import type { Clock } from '../index.js';
-import { Line } from './line.js';
+import { Fifo } from '../util/fifo.js';
 import { Stopwatch } from './stopwatch.js';
 
 /** The starts of the last `interval` milliseconds. It has a timer only while someone is waiting for room. */
@@ -10,7 +10,7 @@ export class RateWindow {
    */
   promised = 0;
   /** When each start will have left the window. */
-  private readonly ends = new Line<number>();
+  private readonly ends = new Fifo<number>();
   private readonly stopwatch = new Stopwatch();
   private clearTimer: (() => void) | undefined = undefined;
   private timerClock: Clock | undefined = undefined;
@@ -30,14 +30,14 @@ export class RateWindow {
 
   recordStart(): void {
     this.promised--;
-    this.ends.add(this.stopwatch.read() + this.interval);
+    this.ends.push(this.stopwatch.read() + this.interval);
   }
 
   /** Calls `onRoom` when the oldest start leaves the window. */
   watch(clock: Clock): void {
     // The clock of a waiter that has left may never move again.
     if (clock !== this.timerClock) this.unwatch();
-    const end = this.ends.first?.item;
+    const end = this.ends.peek();
     if (this.clearTimer !== undefined || end === undefined) return;
     this.timerClock = clock;
     this.clearTimer = clock.setTimer(Math.max(end - this.stopwatch.read(clock), 0), () => {
@@ -55,6 +55,6 @@ export class RateWindow {
 
   private dropUpTo(time: number): void {
     const { ends } = this;
-    while (ends.first !== undefined && ends.first.item <= time) ends.remove(ends.first);
+    while (ends.size > 0 && ends.peek()! <= time) ends.shift();
   }
 }

@@ -1,6 +1,8 @@
 import { bracket, ClosedError, CountingScope, ensure, justError, justStopped, letStopped, letValue } from '../index.js';
-import { local, QueueFullError, WaitQueue, type Env, type ErrorOf, type Sender, type ValueOf } from '../index.js';
-import { expectCallback, expectCount, expectNumber, expectOptions, expectTime } from './arguments.js';
+import { local, QueueFullError, WaitQueue } from '../index.js';
+import type { Env, ErrorOf, Sender, ValueOf } from '../index.js';
+import { checkDelay, checkRange } from '../util/checks.js';
+import { expectCallback, expectCount, expectOptions } from './arguments.js';
 import { toContinuation, withEnv, type Work } from './steps.js';
 import { Stock } from './stock.js';
 
@@ -98,13 +100,13 @@ export class ResourcePool<R, E = never> {
 
   constructor(options: ResourcePoolOptions<R, E>) {
     const caller = 'ResourcePool';
-    expectOptions(caller, options, ['size', 'create', 'destroy', 'validate', 'idleTimeout', 'maxQueue']);
+    expectOptions(caller, options, 'size, create, destroy, validate, idleTimeout, maxQueue');
     const { size, create, destroy, validate, idleTimeout = Infinity, maxQueue = Infinity } = options;
     expectCount(caller, 'size', size, 1);
     expectCallback(caller, 'create', create);
     expectCallback(caller, 'destroy', destroy);
     if (validate !== undefined) expectCallback(caller, 'validate', validate);
-    expectTime(caller, 'idleTimeout', idleTimeout);
+    checkRange(caller, 'idleTimeout', idleTimeout, 0, Infinity);
     expectCount(caller, 'maxQueue', maxQueue, 0);
     this.maxQueue = maxQueue;
     this.freeTurns = size;
@@ -131,9 +133,9 @@ export class ResourcePool<R, E = never> {
    * has obeyed a stop. It may be called again, and the earliest deadline counts.
    */
   close(options: { readonly timeout?: number | undefined } = {}): Promise<void> {
-    expectOptions('ResourcePool.close', options, ['timeout']);
+    expectOptions('ResourcePool.close', options, 'timeout');
     const { timeout = Infinity } = options;
-    expectNumber('ResourcePool.close', 'timeout to be a number of milliseconds', timeout, true);
+    checkDelay('ResourcePool.close', 'timeout', timeout);
     const { done, timers } = (this.closing ??= beginClosing());
     // A pool that has never been used has no clock, and nothing to wait for.
     const { clock } = this.stock.surroundings;

@@ -1,6 +1,7 @@
 // The few ways in which the classes of this folder start work.
 import { defer, just, letValue, local, microtaskScheduler, readEnv, whenAll } from '../index.js';
 import type { Continuation, Env, Outcome, Sender, SenderLike, StopToken } from '../index.js';
+import { isSender, isThenable } from '../util/checks.js';
 
 /**
  * What a callback of a cache or a pool may return. A promise may give a sender, which is then run.
@@ -19,12 +20,8 @@ export function withEnv(make: (env: Env) => Continuation): Sender<never> {
   return runValue(readEnv(make as (env: Env) => SenderLike<never>));
 }
 
-/** A `connect` method is not enough to make it a sender here, for sockets and database clients have one. */
 export function toContinuation<T>(work: Work<T>): Sender<T, unknown> | PromiseLike<T> {
-  if (typeof work !== 'object' || work === null) return just(work);
-  const isSender = 'connect' in work && 'pipe' in work && Symbol.iterator in work;
-  const isPromise = typeof (work as PromiseLike<T>).then === 'function';
-  return isSender || isPromise ? (work as Sender<T>) : just(work as T);
+  return isSender(work) || isThenable(work) ? (work as Sender<T>) : just(work as T);
 }
 
 /**

@@ -1,8 +1,8 @@
 // The life of a pool's resources: made, checked, lent, idle, destroyed. Each is in exactly one of those stages.
 import { just, letValue, local, StopSource, WaitQueue } from '../index.js';
 import type { Env, Outcome, Sender, StopToken } from '../index.js';
-import { captureContext } from './context.js';
-import { Line, type Link } from './line.js';
+import { captureContext } from '../util/host.js';
+import { LinkedList, type Linked } from '../util/linked-list.js';
 import { startShared, type Work } from './steps.js';
 
 interface Lifecycle<R> {
@@ -14,12 +14,14 @@ interface Lifecycle<R> {
 }
 
 /** A caller for whom no resource is ready. It has a queue to itself, for the one that is being made may come at any time. */
-class Borrower<R> {
+class Borrower<R> implements Linked<Borrower<R>> {
+  previous: Borrower<R> | undefined = undefined;
+  next: Borrower<R> | undefined = undefined;
   readonly queue = new WaitQueue();
   /** It may come before the caller has begun to wait. */
   answer: { readonly resource: R } | { readonly error: unknown } | undefined = undefined;
   /** Where it waits, if it does. */
-  place: { readonly line: Line<Borrower<R>>; readonly link: Link<Borrower<R>> } | undefined = undefined;
+  line: LinkedList<Borrower<R>> | undefined = undefined;
   /** Work for it may be started by whichever caller makes room. */
   private readonly context = captureContext();
 
@@ -27,9 +29,7 @@ class Borrower<R> {
 
   /** Starts shared work as though this caller had. */
   cause<T>(call: () => Work<T>, stopToken: StopToken, onEnd: (outcome: Outcome<T>) => void): void {
-    const start = (): void => startShared(call, this.env, stopToken, onEnd);
-    if (this.context === undefined) start();
-    else this.context.runInAsyncScope(start);
+    this.context.runInAsyncScope(() => startShared(call, this.env, stopToken, onEnd));
   }
 
   refuse(error: unknown): void {
@@ -38,7 +38,7 @@ class Borrower<R> {
   }
 }
 
-interface Idle<R> {
+interface Idle<R> extends Linked<Idle<R>> {
   readonly resource: R;
   readonly clearTimer: (() => void) | undefined;
 }
@@ -55,10 +55,10 @@ export class Stock<R> {
   private making = 0;
   /** The runs of `validate` on which waiters are counting, oldest first. */
   private readonly checks = new Set<unknown>();
-  private readonly idle = new Line<Idle<R>>();
+  private readonly idle = new LinkedList<Idle<R>>();
   /** Waiters for whom a resource is being made. They all came before the `others`. */
-  private readonly makingFor = new Line<Borrower<R>>();
-  private readonly others = new Line<Borrower<R>>();
+  private readonly makingFor = new LinkedList<Borrower<R>>();
+  private readonly others = new LinkedList<Borrower<R>>();
 
   constructor(private readonly lifecycle: Lifecycle<R>) {}
 
@@ -67,7 +67,7 @@ export class Stock<R> {
   }
 
   private get oldest(): Borrower<R> | undefined {
-    return (this.makingFor.first ?? this.others.first)?.item;
+    return this.makingFor.first ?? this.others.first;
   }
 
   /** An idle resource that needs no check, unless someone else is waiting for one. The caller has to run the sender. */
@@ -109,22 +109,22 @@ export class Stock<R> {
     while (checks.size > this.waiting) checks.delete(checks.values().next().value);
     // The newest is used first, so that those which a light load does not need grow old enough to go.
     while (idle.last !== undefined && checks.size < this.waiting) this.check(this.wake(idle.last), this.oldest!);
-    while (this.making + checks.size < this.waiting && this.total < lifecycle.size) this.make(this.others.first!.item);
+    while (this.making + checks.size < this.waiting && this.total < lifecycle.size) this.make(this.others.first!);
     if (this.onEmpty === undefined) return;
     while (idle.first !== undefined) this.destroy(this.wake(idle.first));
     if (this.total === 0) this.onEmpty();
   }
 
-  private join(borrower: Borrower<R>, line: Line<Borrower<R>>): void {
-    borrower.place = { line, link: line.add(borrower) };
+  private join(borrower: Borrower<R>, line: LinkedList<Borrower<R>>): void {
+    (borrower.line = line).append(borrower);
   }
 
   /** Says whether it was still waiting. */
   private leave(borrower: Borrower<R>): boolean {
-    const { place } = borrower;
-    borrower.place = undefined;
-    place?.line.remove(place.link);
-    return place !== undefined;
+    const { line } = borrower;
+    borrower.line = undefined;
+    line?.remove(borrower);
+    return line !== undefined;
   }
 
   private make(borrower: Borrower<R>): void {
@@ -134,7 +134,7 @@ export class Stock<R> {
     this.join(borrower, this.makingFor);
     borrower.cause(this.lifecycle.create, this.cutOff.token, (outcome) => {
       this.making--;
-      if (outcome.kind === 'value') return this.offer(outcome.value, borrower.place ? borrower : this.oldest);
+      if (outcome.kind === 'value') return this.offer(outcome.value, borrower.line ? borrower : this.oldest);
       this.total--;
       // Each failure ends the wait of the one for whom it was made, so a `create` that always fails is not tried for ever.
       const isAwaited = this.leave(borrower);
@@ -172,15 +172,16 @@ export class Stock<R> {
 
   private rest(resource: R): void {
     const { idleTimeout } = this.lifecycle;
-    const expire = (): void => this.destroy(this.wake(link));
+    const expire = (): void => this.destroy(this.wake(idle));
     const clearTimer = idleTimeout < Infinity ? this.surroundings.clock!.setTimer(idleTimeout, expire) : undefined;
-    const link = this.idle.add({ resource, clearTimer });
+    const idle: Idle<R> = { resource, clearTimer, previous: undefined, next: undefined };
+    this.idle.append(idle);
   }
 
-  private wake(link: Link<Idle<R>>): R {
-    const { resource, clearTimer } = this.idle.remove(link);
-    clearTimer?.();
-    return resource;
+  private wake(idle: Idle<R>): R {
+    this.idle.remove(idle);
+    idle.clearTimer?.();
+    return idle.resource;
   }
 
   private destroy(resource: R): void {

@@ -19,6 +19,24 @@ export function isIterable(value: unknown): value is Iterable<unknown> {
   return typeof (value as Iterable<unknown> | undefined)?.[Symbol.iterator] === 'function';
 }
 
+export const SENDER_BRAND: unique symbol = /* @__PURE__ */ Symbol.for('senders.sender') as never;
+
+/** For places where only a sender may come. */
+export function isConnectable(value: unknown): boolean {
+  return typeof (value as { connect?: unknown } | undefined)?.connect === 'function';
+}
+
+/** For places where any value may come: there a `connect` method is not enough, for sockets and clients have one. */
+export function isSender(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  // `in` comes first, because some proxies, such as an assertion library's, throw when an unknown property is read.
+  return SENDER_BRAND in value || ('connect' in value && 'pipe' in value && isConnectable(value) && isIterable(value));
+}
+
+export function isGeneratorFunction(callback: unknown): boolean {
+  return (callback as { [Symbol.toStringTag]?: string })[Symbol.toStringTag]?.endsWith('GeneratorFunction') === true;
+}
+
 export function wrongType(caller: string, expected: string, value: unknown, remedy?: string): TypeError {
   return new TypeError(`${caller}: expected ${expected}, but got ${describe(value)}.${remedy ? ` ${remedy}` : ''}`);
 }
@@ -34,7 +52,7 @@ function refuseFunction(caller: string, value: unknown, what = 'a function'): ne
 /** For a callback that is called for its effect. A generator function's body would never run, and nothing would say so. */
 export function checkAction(caller: string, value: unknown, what?: string): void {
   checkFunction(caller, value, what);
-  if (!(value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag]?.endsWith('GeneratorFunction')) return;
+  if (!isGeneratorFunction(value)) return;
   throw new TypeError(
     `${caller}: a generator function would not run. Return a task: () => task(function* () { ... }).`,
   );
@@ -57,7 +75,7 @@ export function checkNames(caller: string, given: object, known: string, what = 
   }
 }
 
-function refuseNumber(caller: string, expected: string, value: unknown): never {
+export function refuseNumber(caller: string, expected: string, value: unknown): never {
   if (typeof value !== 'number') throw wrongType(caller, expected, value);
   throw new RangeError(`${caller}: expected ${expected}, but got ${value}.`);
 }

@@ -12,6 +12,11 @@ export class Fifo<T> {
     this.incoming.push(item);
   }
 
+  /** The oldest, if there is one. */
+  peek(): T | undefined {
+    return this.outgoing.length > 0 ? this.outgoing.at(-1) : this.incoming[0];
+  }
+
   /** The queue must not be empty. */
   shift(): T {
     if (this.outgoing.length === 0) {

@@ -6,8 +6,8 @@ export interface Linked<T> {
 /** A list linked through its items, so that any of them can leave in constant time. An item is in one list at most. */
 export class LinkedList<T extends Linked<T>> {
   first: T | undefined = undefined;
+  last: T | undefined = undefined;
   size = 0;
-  private last: T | undefined = undefined;
 
   append(item: T): void {
     this.link(this.last, item, undefined);

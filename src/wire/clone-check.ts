@@ -1,19 +1,10 @@
 import { types } from 'node:util';
 import { hostGlobal } from '../driver/realm.js';
-import { isRecord } from './plain.js';
+import { kindOf, membersOf, type Kind } from './kinds.js';
 
 /** A little less than V8 can clone on the main thread's stack. */
 const DEEPEST = 1500;
-
-/** What structured cloning goes on to from `object`, which is no proxy. */
-export function membersOf(object: object): unknown[] {
-  if (ArrayBuffer.isView(object)) return [object.buffer];
-  if (types.isMap(object)) return [...Map.prototype.entries.call(object)].flat();
-  if (types.isSet(object)) return [...Set.prototype.values.call(object)];
-  if (types.isNativeError(object)) return [Object.getOwnPropertyDescriptor(object, 'cause')?.value];
-  // Arrays too: their own iterator would miss named members, and visit every hole of a sparse one.
-  return Object.values(object);
-}
+const COPIED_BY_MEMBER: readonly Kind[] = ['array', 'map', 'set', 'record'];
 
 /**
  * Says which of many values can be cloned. It looks at each object once, however many of the values share it, where a
@@ -41,11 +32,12 @@ export class CloneCheck {
 
   private inspect(object: object, depth: number): boolean {
     try {
-      if (types.isProxy(object)) return false;
+      const kind = kindOf(object);
+      if (kind === 'proxy') return false;
       // This throws if it has been moved away.
       if (types.isArrayBuffer(object)) new Uint8Array(object);
-      for (const member of membersOf(object)) if (!this.check(member, object, depth + 1)) return false;
-      return this.isOfClonableClass(object);
+      for (const member of membersOf(object, kind)) if (!this.check(member, object, depth + 1)) return false;
+      return COPIED_BY_MEMBER.includes(kind) || this.isOfClonableClass(object);
     } catch {
       return false;
     }
@@ -54,10 +46,9 @@ export class CloneCheck {
   /** Only a trial can tell for Node's own classes. One that succeeds speaks for the class, and one that fails throws. */
   private isOfClonableClass(object: object): boolean {
     const prototype = Object.getPrototypeOf(object) as object | null;
-    if (Array.isArray(object) || types.isMap(object) || types.isSet(object) || isRecord(object, prototype)) return true;
-    const kind = prototype === null || prototype === Object.prototype ? object : prototype;
-    if (!this.clonableClasses.has(kind)) hostGlobal().structuredClone(object);
-    this.clonableClasses.add(kind);
+    const key = prototype === null || prototype === Object.prototype ? object : prototype;
+    if (!this.clonableClasses.has(key)) hostGlobal().structuredClone(object);
+    this.clonableClasses.add(key);
     return true;
   }
 

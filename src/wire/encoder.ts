@@ -2,9 +2,9 @@
 // leaves the rest, such as errors, sparse arrays and Node's own objects, to the real clone.
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
-import * as format from './format.js';
-import { isDense, isRecord, isSameList, isSmallCut } from './plain.js';
+import { isDense, isRecord, isSameList, isSmallCut } from './kinds.js';
 import { Writer } from './writer.js';
+import * as format from './format.js';
 
 /** Well within any thread's stack, for the writer and the reader alike. */
 const DEEPEST = 400;

@@ -1,14 +1,7 @@
 // Structured cloning keeps an error's message and stack, but not its class, its name or its own fields.
 import { inspect, types } from 'node:util';
-import {
-  ClosedError,
-  DeadlockError,
-  NotPortableError,
-  QueueFullError,
-  StoppedError,
-  TimeoutError,
-  WorkerLostError,
-} from '../core/errors.js';
+import { ClosedError, DeadlockError, NotPortableError, QueueFullError, StoppedError } from '../core/errors.js';
+import { TimeoutError, WorkerLostError } from '../core/errors.js';
 import { restoreRegisteredClass } from './error-classes.js';
 import { ExecError } from './exec-error.js';
 

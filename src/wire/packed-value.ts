@@ -3,9 +3,10 @@
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
 import { NotPortableError } from '../core/errors.js';
-import { CloneCheck, membersOf } from './clone-check.js';
+import { CloneCheck } from './clone-check.js';
 import { registeredNamesOf } from './error-classes.js';
 import { classNameOf, describeField, fieldsOf, isError, restoreError, type ErrorForm } from './error-form.js';
+import { kindOf, membersOf } from './kinds.js';
 
 export interface PackedValue {
   value: unknown;
@@ -114,11 +115,12 @@ class Packer {
     this.size += BYTES_PER_VALUE + (typeof value === 'string' ? value.length : 0);
     if (typeof value !== 'object' || value === null || this.seen.has(value)) return;
     this.seen.add(value);
-    if (types.isProxy(value)) return;
-    if (isError(value)) return void this.addForm(value, value);
+    const kind = kindOf(value);
+    if (kind === 'proxy') return;
+    if (kind !== 'record' && isError(value)) return void this.addForm(value, value);
     if (Buffer.isBuffer(value)) this.packed.buffers.push(value);
-    else if (types.isArrayBuffer(value)) this.size += value.byteLength;
-    const members = membersOf(value);
+    else if (kind === 'atom' && types.isArrayBuffer(value)) this.size += value.byteLength;
+    const members = membersOf(value, kind);
     for (let index = 0; index < members.length; index++) this.search(members[index]);
   }
 }

@@ -1,8 +1,10 @@
 // Node writes many of its classes in JavaScript, with their contents in private fields. V8 takes an instance of one for
-// a plain object, and writes it as `{}`. Which classes it does that to differs between versions of Node.
+// a plain object, and writes it as `{}`. Which classes it does that to differs between versions of Node. This
+// file keeps them out of a value that goes to another process.
 import { types } from 'node:util';
-import { membersOf } from './clone-check.js';
-import { isError } from './error-form.js';
+import { describeField, isError, type ErrorForm } from './error-form.js';
+import { kindOf, membersOf, type Kind } from './kinds.js';
+import { withoutStack, type PackedValue } from './packed-value.js';
 
 /** Classes that are not global, by their module. Those whose fields are their contents, as in `Stats`, are left out. */
 const MODULE_CLASSES: Record<string, string> = {
@@ -48,17 +50,6 @@ function platformClassOf(prototype: object | null): string | undefined {
   return namesByPrototype.get(prototype);
 }
 
-/** Whether V8 writes the object whole, although it has no members to write. */
-export function isAtom(object: object): boolean {
-  return (
-    ArrayBuffer.isView(object) ||
-    types.isAnyArrayBuffer(object) ||
-    types.isDate(object) ||
-    types.isRegExp(object) ||
-    types.isBoxedPrimitive(object)
-  );
-}
-
 /** A second implementation, such as the package undici, and the iterator of a `Headers` are known only by their tags. */
 function platformTagOf(object: object): string | undefined {
   const tag = (object as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
@@ -66,13 +57,11 @@ function platformTagOf(object: object): string | undefined {
   return isKnown && Object.keys(object).length === 0 ? tag : undefined;
 }
 
-/** The class of `object`, which is no proxy, if its contents would be lost. */
-export function platformNameOf(object: object): string | undefined {
+/** The class of `object`, if its contents would be lost. */
+function platformNameOf(object: object, kind: Kind): string | undefined {
+  if ((kind !== 'foreign' && kind !== 'record') || isError(object)) return undefined;
   const prototype = Object.getPrototypeOf(object) as object | null;
-  if (prototype === Object.prototype || Array.isArray(object)) return undefined;
-  const name = platformClassOf(prototype) ?? platformTagOf(object);
-  if (name === undefined) return undefined;
-  return isAtom(object) || types.isMap(object) || types.isSet(object) || isError(object) ? undefined : name;
+  return prototype === Object.prototype ? undefined : (platformClassOf(prototype) ?? platformTagOf(object));
 }
 
 /**
@@ -80,13 +69,64 @@ export function platformNameOf(object: object): string | undefined {
  *
  * @param seen - Objects to pass over. Those that it looks at are added.
  */
-export function findPlatformObject(value: unknown, seen: Set<object>): string | undefined {
+function findPlatformObject(value: unknown, seen: Set<object>): string | undefined {
   if (typeof value !== 'object' || value === null || seen.has(value)) return undefined;
   seen.add(value);
-  if (types.isProxy(value) || ArrayBuffer.isView(value)) return undefined;
-  let name = platformNameOf(value);
-  const members = name === undefined ? membersOf(value) : [];
+  const kind = kindOf(value);
+  let name = platformNameOf(value, kind);
+  const members = name === undefined ? membersOf(value, kind) : [];
   for (let index = 0; name === undefined && index < members.length; index++)
     name = findPlatformObject(members[index], seen);
   return name;
+}
+
+/** Copies what V8 would write, with text for each platform object. The original is the user's, and may not change. */
+function describingCopy({ value, buffers, errors }: PackedValue): PackedValue {
+  // An error's form has all its fields, so a blank one can stand for it.
+  const copies = new Map<object, unknown>(errors.map(({ shell }) => [shell, withoutStack(new Error())]));
+
+  function copy(original: unknown): unknown {
+    if (typeof original !== 'object' || original === null) return original;
+    if (copies.has(original)) return copies.get(original);
+    const kind = kindOf(original);
+    if (kind === 'proxy' || kind === 'view' || kind === 'atom') return original;
+    if (platformNameOf(original, kind) !== undefined) return describeField(original);
+    if (kind === 'map') {
+      const map = remember(original, new Map());
+      for (const [key, item] of Map.prototype.entries.call(original)) map.set(copy(key), copy(item));
+      return map;
+    }
+    if (kind === 'set') {
+      const set = remember(original, new Set());
+      for (const item of membersOf(original)) set.add(copy(item));
+      return set;
+    }
+    const holder = remember(original, Array.isArray(original) ? new Array<unknown>(original.length) : {});
+    // An assignment would take the key `__proto__` for the prototype.
+    for (const [key, member] of Object.entries(original))
+      Object.defineProperty(holder, key, { value: copy(member), enumerable: true });
+    return holder;
+  }
+
+  function remember<T>(original: object, made: T): T {
+    copies.set(original, made);
+    return made;
+  }
+
+  return { value: copy(value), buffers, errors: copy(errors) as ErrorForm[] };
+}
+
+/** Throws if the value holds one. In an error's field one becomes text instead, so that the error is not lost. */
+export function withoutPlatformObjects(packed: PackedValue): PackedValue {
+  const shells = packed.errors.map(({ shell }) => shell);
+  const seen = new Set(shells);
+  const name = findPlatformObject(packed.value, seen);
+  if (name !== undefined) {
+    throw new TypeError(
+      `it holds an instance of ${name}, whose contents would be lost. Convert that to text, bytes or a plain object`,
+    );
+  }
+  if (shells.length === 0) return packed;
+  const inErrors = [packed.errors.map(({ fields }) => fields), shells.map((shell) => membersOf(shell))];
+  return findPlatformObject(inErrors, seen) === undefined ? packed : describingCopy(packed);
 }

@@ -4,7 +4,7 @@ import { DefaultDeserializer, serialize } from 'node:v8';
 import { hostGlobal } from '../driver/realm.js';
 import type { ErrorForm } from './error-form.js';
 import { pack, unpack, type PackedValue } from './packed-value.js';
-import { withoutPlatformObjects } from './platform-free.js';
+import { withoutPlatformObjects } from './platform-objects.js';
 
 type ViewClass = new (buffer: ArrayBufferLike) => ArrayBufferView;
 

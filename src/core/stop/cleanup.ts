@@ -1,10 +1,9 @@
-import { isThenable } from '../../util/checks.js';
+import { isSender, isThenable } from '../../util/checks.js';
 import type { Fiber, Next, Place } from '../fiber.js';
 import { toOutcome, VALUE } from '../outcome.js';
 import { resumeAtHome } from '../place/hop.js';
 import { continueWith } from '../promise.js';
 import type { Outcome } from '../protocol.js';
-import { isSender } from '../sender.js';
 import { beginShielded } from './shield.js';
 
 /** Runs a cleanup, shielded, and then goes on with the outcome that the fiber holds now (law 6). */

@@ -3,8 +3,8 @@ import { types } from 'node:util';
 import { hostGlobal } from '../../driver/realm.js';
 import { mergeChanges, typedMembers } from '../../program/typed-members.js';
 import { isError } from '../../wire/error-form.js';
+import { isDense, isSmallCut } from '../../wire/kinds.js';
 import { cannotCross, pack, unpack } from '../../wire/packed-value.js';
-import { isDense, isSmallCut } from '../../wire/plain.js';
 
 type ViewClass = new (buffer: ArrayBufferLike, byteOffset: number, length: number) => ArrayBufferView;
 

@@ -2,7 +2,7 @@ import { ERROR, type Completion } from '../../core/outcome.js';
 import type { Mailbox } from '../../threads/mailbox.js';
 import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
 import { cannotCross, pack, type PackedValue } from '../../wire/packed-value.js';
-import { withoutPlatformObjects } from '../../wire/platform-free.js';
+import { withoutPlatformObjects } from '../../wire/platform-objects.js';
 import { transferListOf } from '../../wire/transfer.js';
 import { makeBody } from '../shared/body.js';
 import type { FromWorker } from '../shared/messages.js';

@@ -1,13 +1,12 @@
-import { FiberEnv } from '../../core/fiber-env.js';
-import { Fiber, running, type Owner, type Step } from '../../core/fiber.js';
+import { running, type Step } from '../../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../../core/outcome.js';
-import { defaultPlace } from '../../core/sender.js';
-import { outsideContext, stores, watchStores } from '../../driver/context.js';
+import { outsideContext, watchStores } from '../../driver/context.js';
 import { addSource, pumpAfterTurn, removeSource, requestPump } from '../../driver/sources.js';
 import { isThreadBlocked } from '../../driver/timers.js';
 import { Arena } from '../../lockfree/arena.js';
-import { startWith, type Carried } from '../../program/carried.js';
+import type { Carried } from '../../program/carried.js';
 import { ProgramCache } from '../../program/program-cache.js';
+import { runProgram } from '../../program/run-program.js';
 import { Mailbox, MailFlag } from '../../threads/mailbox.js';
 import { fetchProgram, type RelayLine } from '../../threads/relay.js';
 import { SharedTaskQueue } from '../../threads/shared-task-queue.js';
@@ -26,7 +25,7 @@ import { StreamFeed } from './stream-feed.js';
 const SLICE_MS = 4;
 
 /** A worker's loop: claims tasks, runs them, and hands back their outcomes. */
-export class Runner implements WatchedWorker, Owner {
+export class Runner implements WatchedWorker {
   readonly bringsOnlyNewWork = true;
   begun = 0;
   private readonly queue: SharedTaskQueue;
@@ -125,10 +124,6 @@ export class Runner implements WatchedWorker, Owner {
     }
     this.polling = false;
     this.publishAvailability();
-  }
-
-  fiberEnded({ index, channel, result, stop }: Fiber): void {
-    this.finish(this.held[index]!, channel === ERROR && stop.caused(result) ? STOPPED : channel, result);
   }
 
   private hasRoom(): boolean {
@@ -235,18 +230,23 @@ export class Runner implements WatchedWorker, Owner {
   }
 
   private run(task: HeldTask, pipeline: Step, input: unknown): void {
-    const channel = this.slots.channel(task.slot);
-    const env = new FiberEnv((errors) => this.suppress(task, errors), undefined, undefined, undefined);
-    const fiber = new Fiber(this, task.slot, task.stop, defaultPlace, env);
-    if (this.brief.concurrency === 1) running.soleTask = task.stop;
-    if (channel !== VALUE && this.slots.isStopped(task.slot)) task.stop.request(undefined);
+    const { slot, stop, carried } = task;
+    const channel = this.slots.channel(slot);
+    if (this.brief.concurrency === 1) running.soleTask = stop;
+    if (channel !== VALUE && this.slots.isStopped(slot)) stop.request(undefined);
     // As for a task stopped in the queue, the steps that handle a stop are still to come.
-    if (channel === VALUE && task.stop.stopRequested) fiber.complete(STOPPED, undefined);
-    else fiber.complete(channel, input);
-    const step = this.slots.isStream(task.slot) ? this.feedOf(task).after(pipeline) : pipeline;
+    const isStopped = channel === VALUE && stop.stopRequested;
     // Tasks start one after another on the same stack, where one's `enterWith` would reach the next.
-    if (!stores.haveChanged && task.carried === undefined) return fiber.start(step);
-    outsideContext(() => startWith(task.carried, fiber, () => fiber.start(step)));
+    outsideContext(runProgram, {
+      pipeline: this.slots.isStream(slot) ? this.feedOf(task).after(pipeline) : pipeline,
+      channel: isStopped ? STOPPED : channel,
+      input: isStopped ? undefined : input,
+      stop,
+      carried,
+      index: slot,
+      onSuppressed: (errors) => this.suppress(task, errors),
+      onEnd: (ending, result) => this.finish(task, ending, result),
+    });
   }
 
   private feedOf(task: HeldTask): StreamFeed {
@@ -278,7 +278,7 @@ export class Runner implements WatchedWorker, Owner {
     if (running.soleTask === task.stop) running.soleTask = undefined;
     this.heldCount--;
     this.slots.writeTimes(slot, task.began, (this.lastEnd = sharedNow()));
-    if (this.queue.finish(slot)) this.outbox.sendResult(task, channel, channel === STOPPED ? undefined : result);
+    if (this.queue.finish(slot)) this.outbox.sendResult(task, channel, result);
     else this.state = 'condemned';
     if (this.crowded.length > 0 && !this.isOverfull()) this.admitCrowded();
     this.publishAvailability();

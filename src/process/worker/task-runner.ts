@@ -1,28 +1,17 @@
-import { FiberEnv } from '../../core/fiber-env.js';
-import { Fiber, running, type Owner, type Step } from '../../core/fiber.js';
+import { running, type Step } from '../../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../../core/outcome.js';
-import { defaultPlace } from '../../core/sender.js';
 import { Token } from '../../core/stop/token.js';
 import { outsideContext } from '../../driver/context.js';
 import { loadFunction } from '../../portable/load-function.js';
-import { startWith, type Carried } from '../../program/carried.js';
+import type { Carried } from '../../program/carried.js';
 import { copiedBulkPipeline } from '../../program/copied-bulk.js';
 import { ProgramCache } from '../../program/program-cache.js';
 import { isBulk, type Program } from '../../program/program.js';
+import { runProgram } from '../../program/run-program.js';
 import { warnOfSuppressed } from '../../util/suppressed.js';
 import { cannotCross, type Accompanied } from '../../wire/packed-value.js';
-import {
-  headerOf,
-  makeFrame,
-  RESULT,
-  STEP,
-  STOP,
-  STOPPED_TASK,
-  SUPPRESSED,
-  typeOf,
-  valueOf,
-  type TaskHeader,
-} from '../frames.js';
+import { headerOf, makeFrame, RESULT, STEP, STOP, STOPPED_TASK, SUPPRESSED, typeOf, valueOf } from '../frames.js';
+import type { TaskHeader } from '../frames.js';
 
 interface Task {
   readonly stop: Token;
@@ -32,7 +21,7 @@ interface Task {
 }
 
 /** Runs the tasks of a worker process. The next comes only once the result of the last has arrived. */
-export class TaskRunner implements Owner {
+export class TaskRunner {
   /** The token of the task in hand. */
   private stop: Token | undefined;
   private readonly programs = new ProgramCache<string>(
@@ -65,10 +54,6 @@ export class TaskRunner implements Owner {
     this.prepare({ stop, channel, input, carried }, program, count);
   }
 
-  fiberEnded({ channel, result, stop }: Fiber): void {
-    this.finish(channel === ERROR && stop.caused(result) ? STOPPED : channel, result);
-  }
-
   private prepare(task: Task, program: string, count: number): void {
     const { stop, channel, input } = task;
     const pipeline = this.programs.get(program);
@@ -90,14 +75,19 @@ export class TaskRunner implements Owner {
   }
 
   private run({ stop, channel, input, carried }: Task, pipeline: Step, hasWaited: boolean): void {
-    const env = new FiberEnv((errors) => this.suppress(stop, errors), undefined, undefined, undefined);
-    const fiber = new Fiber(this, 0, stop, defaultPlace, env);
     running.soleTask = stop;
     // As for a task stopped in the queue, the steps that handle a stop are still to come.
-    if (hasWaited && channel === VALUE && stop.stopRequested) fiber.complete(STOPPED, undefined);
-    else fiber.complete(channel, input);
+    const isStopped = hasWaited && channel === VALUE && stop.stopRequested;
     // Tasks start from the same socket's callback, where one's `enterWith` would reach the next.
-    outsideContext(() => startWith(carried, fiber, () => fiber.start(pipeline)));
+    outsideContext(runProgram, {
+      pipeline,
+      channel: isStopped ? STOPPED : channel,
+      input: isStopped ? undefined : input,
+      stop,
+      carried,
+      onSuppressed: (errors) => this.suppress(stop, errors),
+      onEnd: (ending, result) => this.finish(ending, result),
+    });
   }
 
   private suppress(stop: Token, errors: unknown[]): void {
@@ -113,7 +103,7 @@ export class TaskRunner implements Owner {
     this.stop = running.soleTask = undefined;
     let frame: Uint8Array;
     try {
-      frame = makeFrame(RESULT, channel, channel === STOPPED ? undefined : result);
+      frame = makeFrame(RESULT, channel, result);
     } catch (cause) {
       const what = channel === ERROR ? 'ProcessPool: what the task threw' : "ProcessPool: the task's result";
       frame = makeFrame(RESULT, ERROR, cannotCross(what, cause));

@@ -1,4 +1,4 @@
-// Tells the objects that structured cloning copies member by member from those that it treats in some other way.
+// How structured cloning treats an object. All that walks a value asks here, so that no two walks disagree.
 import { Buffer } from 'node:buffer';
 import { inspect, types } from 'node:util';
 
@@ -45,6 +45,35 @@ export function isRecord(object: object, prototype: object | null): boolean {
   if (!isOrdinaryClass(prototype) || (prototype === null && types.isExternal?.(object))) return false;
   // An `arguments` object and a module's namespace have ordinary prototypes, but cannot be cloned.
   return Object.prototype.toString.call(object) === '[object Object]';
+}
+
+/**
+ * A `record` is copied member by member. An `atom` is written whole, although it has no members. A `foreign` object is of
+ * a class that only the platform knows how to clone, if anyone does.
+ */
+export type Kind = 'proxy' | 'array' | 'view' | 'map' | 'set' | 'error' | 'record' | 'atom' | 'foreign';
+
+export function kindOf(object: object): Kind {
+  if (types.isProxy(object)) return 'proxy';
+  if (Array.isArray(object)) return 'array';
+  if (ArrayBuffer.isView(object)) return 'view';
+  if (types.isMap(object)) return 'map';
+  if (types.isSet(object)) return 'set';
+  if (isRecord(object, Object.getPrototypeOf(object) as object | null)) return 'record';
+  if (types.isNativeError(object)) return 'error';
+  const isAtom = types.isAnyArrayBuffer(object) || types.isDate(object) || types.isRegExp(object);
+  return isAtom || types.isBoxedPrimitive(object) ? 'atom' : 'foreign';
+}
+
+/** What structured cloning goes on to from `object`. */
+export function membersOf(object: object, kind = kindOf(object)): unknown[] {
+  if (kind === 'proxy' || kind === 'atom') return [];
+  if (kind === 'view') return [(object as ArrayBufferView).buffer];
+  if (kind === 'map') return [...Map.prototype.entries.call(object)].flat();
+  if (kind === 'set') return [...Set.prototype.values.call(object)];
+  if (kind === 'error') return [Object.getOwnPropertyDescriptor(object, 'cause')?.value];
+  // Arrays too: their own iterator would miss named members, and visit every hole of a sparse one.
+  return Object.values(object);
 }
 
 /** Whether an array has an item at every index, and no other members. In doubt the answer is no. */

@@ -1,15 +1,19 @@
-// Turns a job into a pipeline. Names in a job only ever select among the modules that the worker was given.
+// Turns a job into a pipeline, and runs that. Names in a job only ever select among the modules that the worker was given.
 import { NotPortableError } from '../core/errors.js';
 import type { Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { justOutcome } from '../core/sender.js';
+import { captureContext } from '../driver/context.js';
 import type { Callable } from '../portable/load-module.js';
 import { copiedBulkPipeline } from '../program/copied-bulk.js';
 import { buildPipeline } from '../program/pipeline.js';
 import { isBulk } from '../program/program.js';
+import { runProgram, type ProgramRun } from '../program/run-program.js';
+import { readCarriedFields } from './carried-fields.js';
 import { channelOf, type JobData, type JobStep, type Sides } from './format.js';
 import type { Modules } from './modules.js';
 import { decodePayload } from './payload.js';
+import type { JobOutcome } from './reply.js';
 
 /** A damaged list can claim any length, and a call would set memory aside for all of it. */
 const MOST_ARGUMENTS = 65_535;
@@ -25,7 +29,7 @@ function findCallback({ worker }: Sides, modules: Modules, step: JobStep): Calla
   );
 }
 
-export function pipelineOf(sides: Sides, job: JobData, modules: Modules): Step {
+function pipelineOf(sides: Sides, job: JobData, modules: Modules): Step {
   const instructions = job.steps.map((step) => ({
     callback: findCallback(sides, modules, step),
     channel: channelOf(step.on),
@@ -39,4 +43,28 @@ export function pipelineOf(sides: Sides, job: JobData, modules: Modules): Step {
   const channel = channelOf(job.kind);
   if (!isBulk(mode)) return buildPipeline(instructions, justOutcome(channel, input));
   return channel === VALUE ? copiedBulkPipeline(instructions[0], job.count!, input) : justOutcome(channel, input);
+}
+
+/** What a queue's worker or a remote handler brings to each job. */
+export interface JobRun extends Pick<ProgramRun, 'stop' | 'place' | 'outer'> {
+  readonly modules: Modules;
+  /** Gets the errors that are suppressed once the job has ended, and so have missed its reply. */
+  readonly onLate: (errors: unknown[]) => void;
+  readonly onEnd: (outcome: JobOutcome) => void;
+}
+
+/** Throws, having run nothing, if the job is not one for these modules. */
+export function runJob(sides: Sides, job: JobData, { modules, onLate, onEnd, ...surroundings }: JobRun): void {
+  const suppressed: unknown[][] = [];
+  let hasEnded = false;
+  captureContext().runInAsyncScope(runProgram, undefined, {
+    ...surroundings,
+    pipeline: pipelineOf(sides, job, modules),
+    carried: readCarriedFields(sides, job),
+    onSuppressed: (errors) => (hasEnded ? onLate(errors) : void suppressed.push(errors)),
+    onEnd(channel, result) {
+      hasEnded = true;
+      onEnd({ channel, result, suppressed: suppressed.flat() });
+    },
+  });
 }

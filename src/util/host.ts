@@ -1,0 +1,2 @@
+// What the layers that may not import the driver need of it.
+export { captureContext } from '../driver/context.js';
