@@ -1,5 +1,5 @@
 import { callbackAdaptor, callbackKind, type Callback, type CallbackKind } from '../core/callback.js';
-import { giveTurn, owesTurn } from '../core/fairness.js';
+import { honourStop, owesTurnAtRound, pause } from '../core/fairness.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
@@ -26,14 +26,14 @@ function resumeBulk(fiber: Fiber, frame: Frame<BulkLoop>): Next {
     if (loop.begin === loop.end) loop.refill?.(loop);
     const { begin, end } = loop;
     if (begin === end) return fiber.complete(VALUE, value);
-    if (fiber.honourStop()) return;
+    if (honourStop(fiber)) return;
     loop.begin = chunked ? end : begin + 1;
     const returned = chunked ? callback(begin, end, value) : callback(begin, value);
     if (returned !== undefined) refuseSender(chunked ? 'bulkChunked' : 'bulk', returned, 'Use mapConcurrent.');
     const mustWait = isThenable(returned);
-    if (mustWait || (loop.begin < end && owesTurn(fiber))) {
+    if (mustWait || (loop.begin < end && owesTurnAtRound(fiber))) {
       fiber.keep(frame);
-      return mustWait ? awaitPromise(fiber, returned) : giveTurn(fiber);
+      return mustWait ? awaitPromise(fiber, returned) : pause(fiber);
     }
   }
 }

@@ -1,20 +1,24 @@
-import { giveTurn, owesTurn } from '../core/fairness.js';
-import type { Fiber, Next, Step } from '../core/fiber.js';
+import { honourStop, owesTurnAtRound, pause } from '../core/fairness.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
-import { makeLeaf, makeSender } from '../core/sender.js';
+import { makeLeaf } from '../core/sender.js';
 
-function enterUnlessStopped(fiber: Fiber, step: Step): Next {
-  if (!fiber.honourStop()) return step.source ?? fiber.complete(VALUE, undefined);
+function resumeRound(fiber: Fiber, { first: body }: Frame<Step | undefined>): Next {
+  if (!honourStop(fiber)) return body;
 }
 
-function enterRound(fiber: Fiber, { first: next }: Step<Step>): Next {
-  if (!fiber.honourStop()) return owesTurn(fiber) ? giveTurn(fiber, next) : next;
+function enterRound(fiber: Fiber, { first: body }: Step<Step | undefined>): Next {
+  if (honourStop(fiber)) return;
+  fiber.complete(VALUE, undefined);
+  if (!owesTurnAtRound(fiber)) return body;
+  fiber.push<Step | undefined, unknown>(resumeRound, body, undefined);
+  return pause(fiber);
 }
 
 /** One round of a loop: runs `body` unless a stop has come, after a turn of the event loop if one is owed. */
 export function round(body: Step | undefined): Sender<never> & Step {
-  return makeLeaf<Step>(enterRound, makeSender<unknown, unknown>(enterUnlessStopped, body, undefined, undefined));
+  return makeLeaf(enterRound, body);
 }
 
 const CHECKPOINT = /* @__PURE__ */ round(undefined);

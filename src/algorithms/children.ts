@@ -1,8 +1,8 @@
-import { givesTurnBefore, races } from '../core/fairness.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import type { Group } from '../core/group.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
+import { perThread } from '../driver/per-thread.js';
 import { isConnectable, isIterable } from '../util/checks.js';
 
 /** The senders given to a combinator: as arguments, as one iterable, or as one record. */
@@ -35,9 +35,10 @@ export function readChildren(caller: string, args: readonly unknown[]): Children
 
 type MakeGroup = (parent: Fiber, children: Children) => Group;
 
-function enterSideBySide(fiber: Fiber, step: Step<Children, MakeGroup>): void {
-  const { first: children, second: makeGroup } = step;
-  if (givesTurnBefore(fiber, step, children.steps)) return;
+/** How many races are starting their children, further up the stack. A test that explores orders must not decide one. */
+export const races = /* @__PURE__ */ perThread('races.1', () => ({ starting: 0 }));
+
+function enterSideBySide(fiber: Fiber, { first: children, second: makeGroup }: Step<Children, MakeGroup>): void {
   const group = makeGroup(fiber, children);
   const count = Number(group.isRace);
   races.starting += count;
@@ -48,9 +49,9 @@ function enterSideBySide(fiber: Fiber, step: Step<Children, MakeGroup>): void {
   }
 }
 
-/** A sender that starts all the children in a new group. The first counts as its source, for `givesTurnBefore`. */
+/** A sender that starts all the children in a new group. */
 export function sideBySide(children: Children, makeGroup: MakeGroup): Sender<never> & Step {
-  return makeSender(enterSideBySide, children.steps[0], children, makeGroup);
+  return makeSender(enterSideBySide, undefined, children, makeGroup);
 }
 
 /** Gives one result for each child the shape in which the children came. */

@@ -1,19 +1,42 @@
-import type { Fiber, Next, Step } from '../core/fiber.js';
+import { running, type Fiber, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import { OutsideCall } from '../core/outside.js';
 import type { Env, Receiver, Sender } from '../core/protocol.js';
-import { makeLeaf } from '../core/sender.js';
+import { makeLeaf, makeSender } from '../core/sender.js';
 import { runCleanup } from '../core/stop/cleanup.js';
+import { neverStop } from '../core/stop/token.js';
+import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction, isThenable } from '../util/checks.js';
 
 type Start = (receiver: OutsideCall['receiver']) => unknown;
 
-function enterOnStop(fiber: Fiber, { first: onStop }: Step<() => unknown>): Next {
-  return runCleanup(fiber, () => onStop());
+/**
+ * Tells the API at once, so that there is no moment at which it could deliver to an operation that no longer listens.
+ * What `onStop` returns or throws is dealt with when the fiber goes on, as a cleanup's result.
+ */
+function withdraw(call: OutsideCall, fiber: Fiber, onStop: () => unknown): void {
+  let answer: () => unknown;
+  const cleanup = makeLeaf(() => runCleanup(fiber, answer), undefined);
+  const [outer, stop] = [running.fiber, fiber.stop];
+  deferWakes();
+  call.finish(STOPPED, undefined, cleanup);
+  running.fiber = fiber;
+  fiber.stop = neverStop;
+  try {
+    const returned = fiber.context.runInAsyncScope(onStop);
+    answer = () => returned;
+  } catch (error) {
+    answer = () => {
+      throw error;
+    };
+  }
+  running.fiber = outer;
+  fiber.stop = stop;
+  flushWakes();
 }
 
-function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
-  const call = new OutsideCall(fiber);
+function enterCreate(fiber: Fiber, { first: start, second: isEvent }: Step<Start, boolean>): void {
+  const call = new OutsideCall(fiber, isEvent);
   const { env, stop } = fiber;
   const { receiver } = call;
   // A callback API that was given the token's signal answers it with an error.
@@ -26,17 +49,15 @@ function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
         call.fiber ? receiver.setError(error) : stop.caused(error) || env.suppress([error]),
       );
     } else if (typeof returned === 'function' && call.fiber !== undefined) {
-      fiber.cancelOnStop({
-        cancel: () => call.finish(STOPPED, undefined, makeLeaf(enterOnStop, returned as () => unknown)),
-      });
+      fiber.cancelOnStop({ cancel: () => withdraw(call, fiber, returned as () => unknown) });
     }
   });
 }
 
 /**
  * Wraps a callback API. `start` begins the work and arranges for one of the receiver's methods to be called; later
- * calls are ignored. It may return an `onStop` function. If a stop then comes first, `onStop` runs, the sender or promise
- * that it returns is awaited, and the operation ends stopped. Without `onStop`, the operation waits for its callback.
+ * calls are ignored. It may return an `onStop` function. If a stop then comes first, `onStop` is called at once, the sender
+ * or promise that it returns is awaited, and the operation ends stopped. Without `onStop`, the operation waits for its callback.
  * An error that only answers the stop's signal counts as the stop.
  *
  * @example
@@ -52,5 +73,10 @@ export function create<T = void, E = never>(
   start: (receiver: Receiver<T> & { readonly env: Env }) => (() => unknown) | void,
 ): Sender<T, E> {
   checkFunction('create', start);
-  return makeLeaf<Start>(enterCreate, start);
+  return makeSender<Start, boolean>(enterCreate, undefined, start, false);
+}
+
+/** As `create`, for the next of many events. Work does not pause after it, for it would miss those that came meanwhile. */
+export function nextEvent<T, E = never>(start: Parameters<typeof create<T, E>>[0]): Sender<T, E> {
+  return makeSender<Start, boolean>(enterCreate, undefined, start, true);
 }

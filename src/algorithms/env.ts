@@ -1,4 +1,4 @@
-import { findBinding, withBinding, type Binding, type FiberEnv } from '../core/fiber-env.js';
+import { findBinding, portableAnswers, withBinding, withPortableAnswers, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { innerOf, publicEnv } from '../core/outside.js';
@@ -88,7 +88,10 @@ export function createQuery<T>(name: string, fallback: T, options: QueryOptions 
   if (typeof portable !== 'boolean') throw wrongType('createQuery', 'portable to be true or false', portable);
   if (portable) portableQueries.add(name);
   const query: Query<T> = (env) => {
-    const binding = findBinding(innerOf(env)?.env.bindings, portable ? name : query);
+    const inner = innerOf(env)?.env;
+    const answer = portable && inner && portableAnswers(inner).find(([known]) => known === name);
+    if (answer) return answer[1] as T;
+    const binding = findBinding(inner?.bindings, query);
     return binding === undefined ? fallback : (binding.value as T);
   };
   return Object.defineProperties(query, {
@@ -120,13 +123,19 @@ function restoreEnv(fiber: Fiber, { first: env }: Frame<FiberEnv>): void {
 }
 
 /** What the fiber enters next finds `value` under `key`. */
-export function bind(fiber: Fiber, key: Binding['key'], value: unknown): void {
+export function bind(fiber: Fiber, key: object, value: unknown): void {
   fiber.push<FiberEnv, unknown>(restoreEnv, fiber.env, undefined);
   fiber.env = withBinding(fiber.env, key, value);
 }
 
-function enterWithAnswer(fiber: Fiber, { source, first: key, second: answer }: Step<Binding['key']>): Next {
+function enterWithAnswer(fiber: Fiber, { source, first: key, second: answer }: Step<object>): Next {
   bind(fiber, key, answer);
+  return source;
+}
+
+function enterWithPortableAnswer(fiber: Fiber, { source, first: name, second: answer }: Step<string>): Next {
+  fiber.push<FiberEnv, unknown>(restoreEnv, fiber.env, undefined);
+  fiber.env = withPortableAnswers(fiber.env, [[name, answer], ...portableAnswers(fiber.env)]);
   return source;
 }
 
@@ -176,5 +185,6 @@ export function writeEnv<V>(query: Query<V>, value: NoInfer<V>): <T, E>(source: 
   if (typeof query !== 'function' || !(IS_QUERY in query)) {
     throw wrongType('writeEnv', 'a query', query, 'Make one with createQuery(name, fallback).');
   }
-  return write<Binding['key']>(enterWithAnswer, (query as { [PORTABLE_NAME]?: string })[PORTABLE_NAME] ?? query);
+  const name = (query as { [PORTABLE_NAME]?: string })[PORTABLE_NAME];
+  return name === undefined ? write<object>(enterWithAnswer, query) : write(enterWithPortableAnswer, name);
 }

@@ -1,3 +1,4 @@
+import { honourStop } from '../core/fairness.js';
 import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
 import { Fiber, type Step, type Wait } from '../core/fiber.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
@@ -39,7 +40,7 @@ class Abort implements Wait {
   readonly controller = newController();
 
   cancel({ stop, context }: Fiber): void {
-    context.async.runInAsyncScope(() => this.controller.abort(stop.reason));
+    context.runInAsyncScope(() => this.controller.abort(stop.reason));
   }
 }
 
@@ -66,7 +67,7 @@ class Abandoning extends LooseWait {
 }
 
 function enterFromPromise(fiber: Fiber, { first: start, second: abandon }: Step<Start, Release | boolean>): void {
-  if (fiber.honourStop()) return;
+  if (honourStop(fiber)) return;
   // On Node 20 a signal costs many times as much as all the rest.
   const abort = ignoresArguments(start) ? undefined : new Abort();
   const returned = start(abort?.controller.signal);

@@ -1,5 +1,5 @@
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
-import { noteTurn, owesTurn, turnQueueOf } from '../core/fairness.js';
+import { inNextTurn, owesTurnAtRound } from '../core/fairness.js';
 import { isExploring } from '../core/fiber-env.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
@@ -9,8 +9,7 @@ import { startOn } from '../core/place/hop.js';
 import { continueWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { justOutcome, makeLeaf } from '../core/sender.js';
-import { stores } from '../driver/context.js';
-import type { Job, JobContext } from '../driver/job-queue.js';
+import { restartSlice, type Timed } from '../driver/slice.js';
 import { checkCount, checkFunction, checkNames, checkOptions, isConnectable, isIterable } from '../util/checks.js';
 import { isSender, isThenable, wrongType } from '../util/checks.js';
 import { applyCall } from './call.js';
@@ -53,8 +52,9 @@ function isSenderLike(value: unknown): boolean {
   return typeof value === 'object' && value !== null && 'connect' in value && isConnectable(value);
 }
 
-class MapGroup extends Group implements Job {
-  nextJob: Job | undefined = undefined;
+class MapGroup extends Group implements Timed {
+  /** Starting items is a loop, which may be a short part of a long one. */
+  slice = this.parent.slice?.below();
   private readonly values: unknown[] = [];
   private readonly step: Step;
   private active = 0;
@@ -72,26 +72,13 @@ class MapGroup extends Group implements Job {
     this.step = makeLeaf<Mapper>(isRemote ? enterRemoteItem : enterItem, plan.callback);
   }
 
-  get context(): JobContext {
-    return this.parent.context;
-  }
-
-  runJob(): void {
-    noteTurn(this.parent);
-    this.refill(true);
-  }
-
-  begin(): void {
-    this.inOwnContext(() => this.fill(false));
-  }
-
   /** @param rested - Whether a turn has just been given, after which at least one item starts. */
-  private fill(rested: boolean): void {
+  fill(rested: boolean): void {
     this.filling = true;
     while (this.iterator !== undefined && (this.active < this.plan.concurrency || this.stop.stopRequested)) {
-      if (!rested && !this.stop.stopRequested && this.owesTurn()) {
+      if (!rested && !this.stop.stopRequested && this.isTurnDue()) {
         if (!this.parent.place.coversThread) this.moved = true;
-        return turnQueueOf(this.parent)(this);
+        return void inNextTurn(this.parent, () => this.refill(true));
       }
       rested = false;
       try {
@@ -112,20 +99,21 @@ class MapGroup extends Group implements Job {
   }
 
   protected override conclude(): void {
+    if (this.slice !== undefined) this.isPoint = true;
     if (this.channel === VALUE) this.result = this.values;
   }
 
   /** The iterator is the user's code too, and must not see the context of the child that has just ended. */
   private refill(rested: boolean): void {
-    if (stores.haveChanged) this.inOwnContext(() => this.fill(rested));
-    else this.fill(rested);
+    if (rested) restartSlice(this);
+    this.parent.context.runInAsyncScope(this.fill, this, rested);
   }
 
   /** The first items to run side by side are siblings, as in `whenAll`. After that, starting items is a loop. */
-  private owesTurn(): boolean {
+  private isTurnDue(): boolean {
     const started = this.values.length;
     const isFirstWave = started > 0 && started === this.active && started < MOST_STARTED_TOGETHER;
-    return (!isFirstWave || isExploring(this.parent.env)) && owesTurn(this.parent);
+    return (!isFirstWave || isExploring(this.parent.env)) && owesTurnAtRound(this.parent, this);
   }
 
   private takeItem(iterator: Iterator<unknown>): void {
@@ -153,7 +141,7 @@ class MapGroup extends Group implements Job {
 }
 
 function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
-  new MapGroup(fiber, plan, plan.items[Symbol.iterator]()).begin();
+  new MapGroup(fiber, plan, plan.items[Symbol.iterator]()).fill(false);
 }
 
 /**

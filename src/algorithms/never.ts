@@ -1,3 +1,4 @@
+import { honourStop } from '../core/fairness.js';
 import type { Fiber, Wait } from '../core/fiber.js';
 import { STOPPED } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
@@ -6,7 +7,7 @@ import { makeLeaf } from '../core/sender.js';
 const UNTIL_STOPPED: Wait = { cancel: (fiber) => fiber.resume(STOPPED, undefined) };
 
 function enterNever(fiber: Fiber): void {
-  fiber.park(UNTIL_STOPPED);
+  if (!honourStop(fiber)) fiber.park(UNTIL_STOPPED);
 }
 
 /**

@@ -4,7 +4,6 @@ import type { SenderLike, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { SignalLink } from '../core/stop/signal-link.js';
 import { neverStop } from '../core/stop/token.js';
-import { dropStores } from '../driver/context.js';
 import { rejectToCaller } from '../util/caller-stack.js';
 import { failureOf, rootFiber, type RunOptions } from './root.js';
 
@@ -22,7 +21,6 @@ class Settler implements Owner {
     this.link?.release();
     if (fiber.channel !== VALUE) return rejectToCaller(failureOf(fiber), this.resolve, this.reject);
     this.resolve(fiber.result);
-    dropStores(this.promise);
   }
 
   private keep(resolve: (value: unknown) => void, reject: (error: unknown) => void): void {

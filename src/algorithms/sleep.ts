@@ -1,4 +1,5 @@
 import { clockOf, setAlarm } from '../core/clock.js';
+import { honourStop } from '../core/fairness.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
@@ -15,7 +16,7 @@ function parkOnTimer(fiber: Fiber, clearTimer: () => void): void {
 }
 
 export function sleepFor(fiber: Fiber, delay: number): void {
-  if (fiber.honourStop()) return;
+  if (honourStop(fiber)) return;
   const clearTimer = clockOf(fiber).setTimer(Math.max(delay, 0), () => fiber.resume(VALUE, undefined));
   parkOnTimer(fiber, clearTimer);
 }
@@ -25,7 +26,7 @@ function enterSleep(fiber: Fiber, { first: ms }: Step<number>): void {
 }
 
 function enterSleepUntil(fiber: Fiber, { first: time }: Step<number>): void {
-  if (fiber.honourStop()) return;
+  if (honourStop(fiber)) return;
   const clearTimer = setAlarm(clockOf(fiber), time, () => fiber.resume(VALUE, undefined));
   parkOnTimer(fiber, clearTimer);
 }

@@ -1,9 +1,10 @@
-import { afterChildren, Fiber, type Next, type Owner, type Place, type Step } from '../core/fiber.js';
+import { honourStop, passPoint } from '../core/fairness.js';
+import { Fiber, type Next, type Owner, type Place, type Step } from '../core/fiber.js';
 import { VALUE, type Completion } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { Token } from '../core/stop/token.js';
-import { Waiter } from '../core/waiter.js';
+import { shareOutcome, Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { LinkedList } from '../util/linked-list.js';
 
@@ -25,19 +26,21 @@ class Shared implements Owner {
   /** The consumer that stopped that run and waits for its end. Those in the list then wait for a fresh run. */
   private lastLeaver: Fiber | undefined;
 
-  constructor(private readonly source: Step) {}
+  /** @param source - It is let go of once there is an outcome, with all that its steps hold. */
+  constructor(private source: Step | undefined) {}
 
   join(fiber: Fiber): void {
     if (this.outcome !== undefined) {
       // Any other scheduler would take a hop, and may have finished long ago.
       if (this.movedTo?.coversThread) this.follow(fiber);
+      passPoint(fiber);
       return fiber.complete(...this.outcome);
     }
-    if (fiber.honourStop()) return;
+    if (honourStop(fiber)) return;
     new Consumer(this.consumers, fiber, this).enlist();
     if (this.stop !== undefined) return;
     this.startedOn = fiber.place;
-    new Fiber(this, 0, (this.stop = new Token()), fiber.place, fiber.env).start(this.source);
+    new Fiber(this, 0, (this.stop = new Token()), fiber.place, fiber.env).startAsChild(this.source!);
   }
 
   takeLastLeaver(consumer: Consumer): boolean {
@@ -48,16 +51,20 @@ class Shared implements Owner {
     return true;
   }
 
-  fiberEnded({ channel, result, place }: Fiber): void {
+  fiberEnded(ended: Fiber): void {
+    const { channel, result, place } = ended;
     const { lastLeaver } = this;
     this.movedTo = place.scheduler === this.startedOn!.scheduler ? undefined : place;
-    this.stop = this.lastLeaver = undefined;
+    this.stop = this.lastLeaver = this.startedOn = undefined;
     deferWakes();
-    if (lastLeaver === undefined) this.outcome = [channel, result];
-    else this.follow(lastLeaver).resume(channel, result);
-    for (let consumer; (consumer = this.consumers.shift());) {
-      if (lastLeaver === undefined) this.follow(consumer.fiber).resume(channel, result, afterChildren());
-      else consumer.fiber.resume(VALUE, undefined, this.sender);
+    if (lastLeaver === undefined) {
+      this.outcome = [channel, result];
+      this.source = undefined;
+      for (let consumer = this.consumers.first; consumer; consumer = consumer.next) this.follow(consumer.fiber);
+      shareOutcome(this.consumers, ended);
+    } else {
+      this.follow(lastLeaver).rejoin(channel, result);
+      for (let consumer; (consumer = this.consumers.shift());) consumer.fiber.resume(VALUE, undefined, this.sender);
     }
     flushWakes();
   }

@@ -1,15 +1,18 @@
 import { clockOf } from '../core/clock.js';
 import { TimeoutError } from '../core/errors.js';
-import { givesTurnBefore } from '../core/fairness.js';
-import { afterChildren, type Fiber, type Frame, type Next, type Step } from '../core/fiber.js';
+import { passPoint } from '../core/fairness.js';
+import { isExploring } from '../core/fiber-env.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
-import { handUp, paceBelow, paceOf, type Pace } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { narrowStop, widenStop, type StopRelay } from '../core/stop/stop-relay.js';
 import { perThread } from '../driver/per-thread.js';
+import { OwnSlice } from '../driver/slice.js';
 import { ownError } from '../util/caller-stack.js';
 import { checkDelay } from '../util/checks.js';
+import { races } from './children.js';
+import { bind } from './env.js';
 
 interface Deadline {
   clearTimer: (() => void) | undefined;
@@ -17,10 +20,8 @@ interface Deadline {
   error: TimeoutError | undefined;
   /** Reports the cause of that error, if the error itself is dropped. */
   onUnused?: () => void;
-  /**
-   * The source gets overtime of its own, as a child does, so that no turn lets the timer beat what is ready at once.
-   */
-  readonly outerPace: Pace | undefined;
+  /** The source has a slice of its own, as a race's child does, so that no pause lets the timer beat what is ready. */
+  readonly outerSlice: OwnSlice | undefined;
 }
 
 /** The deadlines that have passed while their sources are still ending, by their errors, until those have a cause. */
@@ -38,26 +39,24 @@ export function explainTimeout(reason: unknown, error: unknown, otherwise: () =>
   Reflect.defineProperty(reason as object, 'cause', { value: error, writable: true, configurable: true });
 }
 
-function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<StopRelay, Deadline>): Next {
+function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<StopRelay, Deadline>): void {
   widenStop(fiber, relay);
   deadline.clearTimer?.();
-  const { pace } = fiber;
-  fiber.pace = deadline.outerPace;
+  const { slice } = fiber;
+  fiber.slice = deadline.outerSlice;
   if (deadline.error !== undefined) {
     awaitingCause.delete(deadline.error);
     if (fiber.channel === STOPPED) fiber.complete(ERROR, deadline.error);
     else if (fiber.result !== deadline.error) deadline.onUnused?.();
   }
-  return handUp(fiber, pace) ? afterChildren() : undefined;
+  if (slice !== undefined) passPoint(fiber);
 }
 
-function enterTimeout(fiber: Fiber, step: Step<number>): Next {
-  const { source, first: ms } = step;
-  if (givesTurnBefore(fiber, step)) return;
+function enterTimeout(fiber: Fiber, { source, first: ms }: Step<number>): Next {
   const relay = narrowStop(fiber);
-  const deadline: Deadline = { clearTimer: undefined, error: undefined, outerPace: fiber.pace };
-  fiber.pace = paceBelow(fiber.pace);
-  if (ms <= 0) paceOf(fiber).isRacing = true;
+  const deadline: Deadline = { clearTimer: undefined, error: undefined, outerSlice: fiber.slice };
+  fiber.slice = fiber.slice?.below();
+  if (ms <= 0 && isExploring(fiber.env)) bind(fiber, races, true);
   fiber.push(resumeTimeout, relay, deadline);
   deadline.clearTimer = clockOf(fiber).setTimer(Math.max(ms, 0), () => {
     if (relay.to.stopRequested) return;

@@ -5,6 +5,7 @@ import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { readChildren, shapeLike, sideBySide, type Children } from './children.js';
 
 class AllGroup extends Group {
+  protected override readonly sharesSlice = true;
   private readonly values: unknown[];
 
   constructor(

@@ -1,5 +1,6 @@
+import { captureContext } from '../driver/context.js';
+import { setLoneTimer, timers } from '../driver/host-timer.js';
 import { setTimer, setTimerAt } from '../driver/timers.js';
-import { setUserTimer } from '../driver/user-timers.js';
 import { checkFunction, wrongType } from '../util/checks.js';
 import type { InterleavingClock } from './fiber-env.js';
 import type { Fiber } from './fiber.js';
@@ -23,7 +24,9 @@ export const publicClock: Clock = {
     if (typeof delay !== 'number' || Number.isNaN(delay))
       throw wrongType('clock.setTimer', 'delay to be a number', delay);
     checkFunction('clock.setTimer', callback);
-    return setUserTimer(Math.max(delay, 0), callback);
+    // No timer knows its caller's async context, so the callback brings it (law 10).
+    const context = captureContext();
+    return (timers.setTimer ?? setLoneTimer)(Math.max(delay, 0), () => context.runInAsyncScope(callback));
   },
 };
 

@@ -46,9 +46,8 @@ export class Connection implements Operation, Owner {
     this.enclosing = inner?.enclosing ?? running.outsideCall;
     if (inner === undefined) return fiber.start(this.step);
     if (running.fiber?.place === place) fiber.offScheduler = running.fiber.offScheduler;
-    // A loop that passes through a user's adaptor on every round is still one piece of work (law 8).
-    own.capture(inner.env.capture().slice);
-    fiber.startInOwnContext(this.step);
+    own.capture();
+    fiber.startAsChild(this.step);
   }
 
   fiberEnded(fiber: Fiber): void {

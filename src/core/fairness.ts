@@ -1,198 +1,142 @@
-// Where a turn of the event loop may fall (law 8). A turn lets in timers, stops and siblings, so it has to fall where
-// they cannot change a result: where a loop comes round, with nothing in hand.
+// Law 8. Work that has used up its slice pauses for a turn of the event loop, where an `await` would: after a wait that
+// ended at once, or between the rounds of a loop. Each such point calls `passPoint`, and nothing looks ahead.
 //
-// - No turn falls until the thread's slice is spent and the fiber has also had its overtime. A child and a timeout
-//   each start with none used, so what is ready at once still wins its race.
-// - A fiber that has taken a message, a permit or an item is probably still using it, until it comes back for the next.
-//   So a turn falls there, and anywhere else only after several times the overtime.
-import type { Job } from '../driver/job-queue.js';
-import { isCrowded, Overtime } from '../driver/overtime.js';
+// A pause lets in timers, rivals and stops. Two rules keep those from changing a result:
+// - Each child of a race, and the source of a timeout, has a slice of its own. So what is ready at once wins.
+// - A fiber notes where it has taken a message or a permit from. A stop that comes in a pause is hidden from it until it
+//   comes for the next, or really waits.
+import { captureContext } from '../driver/context.js';
 import { perThread } from '../driver/per-thread.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
-import { thread } from '../driver/slice.js';
-import { isOutermost, wake } from '../driver/trampoline.js';
+import { mustPause, restartSlice, type Timed } from '../driver/slice.js';
+import { wake } from '../driver/trampoline.js';
 import { ownClockOf } from './clock.js';
-import { interleaverOf, isExploring } from './fiber-env.js';
-import { running, type FairnessHooks, type Fiber, type Frame, type Next, type Place, type Step } from './fiber.js';
-import { VALUE } from './outcome.js';
-import { paceOf, type Pace } from './pace.js';
-import { resumeCarry } from './place/hop.js';
-import { makeLeaf } from './sender.js';
+import { FiberEnv, interleaverOf, isExploring } from './fiber-env.js';
+import { Fiber, type Step } from './fiber.js';
+import { STOPPED } from './outcome.js';
+import type { Scheduler } from './protocol.js';
+import { Respite } from './stop/respite.js';
 
-/** The `first` of a step that waits in a queue. */
-export interface Taking {
-  /** `undefined` if it takes nothing, as a send or a wait for an event. */
-  readonly takesFrom: object | undefined;
-}
+/** Work that holds one thing through more pauses than this is a loop in its own right, and hears a stop at once. */
+const MOST_HIDING_PAUSES = 3;
 
-interface Timed {
-  overtime: Overtime | undefined;
-}
+/** What a fiber has taken from while it gathers several messages into one. Coming for the next does not end that. */
+export const GATHERING: object = /* @__PURE__ */ perThread('gathering.1', () => ({}));
 
-// Degrees of patience: how many times over a fiber has its overtime before a turn falls at such a point.
-const EMPTY_HANDED = 1;
-const TAKING_ANOTHER_KIND = 2;
-const IN_USE = 3;
-const LAST_RESORT = 4;
-const WHOLE_OPERATION = 5;
+/** Each of many waiters may be quick, so those that are woken in one turn share a slice. */
+const woken = /* @__PURE__ */ perThread('woken.1', (): Timed => ({ slice: undefined }));
 
-// How many points it passes first, however slow it is. Straight-line code has a few waits, but no second round.
-const FREE_ROUNDS = 1;
-const FREE_WAITS = 3;
-const FREE_IN_OPERATION = 24;
-
-/** Work that starts more work for ever is a loop too. Past this nesting, all such work shares one overtime. */
-const DEEPEST_NESTING = 64;
-/** How far to look among a step's sources, and among siblings, for a wait that takes something. */
-const LONGEST_SEARCH = 16;
-
-const nested = /* @__PURE__ */ perThread('nestedOvertime.1', (): Timed => ({ overtime: undefined }));
-
-/** How many races are starting their children, further up the stack. */
-export const races = /* @__PURE__ */ perThread('races.1', () => ({ starting: 0 }));
-
-function isOverdue(fiber: Fiber): boolean {
-  if (!thread.isSpent) return fiber.env.capture().slice.isThreadSpent();
-  return !fiber.pace?.overtime?.skips();
-}
-
-function isTurnDue(fiber: Fiber, patience: number, freePoints: number): boolean {
-  return isOvertimeOver(fiber, patience, freePoints) && !ownClockOf(fiber)?.waivesTurn?.();
-}
-
-function isOvertimeOver(fiber: Fiber, patience: number, freePoints: number): boolean {
-  running.fairness = HOOKS;
-  const isWait = freePoints === FREE_WAITS;
-  const isFirstWait = isWait && fiber.pace === undefined;
-  const pace = paceOf(fiber);
-  if (patience === EMPTY_HANDED) {
-    if (pace.overtime === undefined && isOperationLooping(fiber, isWait)) return true;
-    // Among many loops, even a few free points for each add up. Only work with no sibling to start can do without.
-    if (!isFirstWait && isCrowded() && isOutermost()) return true;
-  }
-  // Most fibers pass one wait and end, and need not be timed.
-  if (isFirstWait) return false;
-  const overtime = overtimeOf(pace.nesting > DEEPEST_NESTING ? nested : pace);
-  return overtime.isOver(patience, freePoints + (patience - 1) * FREE_WAITS);
-}
-
-/**
- * Catches a loop that is made of short fibers, as a tree or a chain of spawns is. A wait counts only outside a group,
- * and once microtasks have run: otherwise it may be that of one sibling among any number that are still starting.
- */
-function isOperationLooping(fiber: Fiber, isWait: boolean): boolean {
-  if (isWait && fiber.owner.isGroup) return false;
-  const overtime = overtimeOf(fiber.env.capture().slice as Timed);
-  return (!isWait || overtime.spansMicrotasks) && overtime.isOver(WHOLE_OPERATION, FREE_IN_OPERATION);
-}
-
-function overtimeOf(work: Timed): Overtime {
-  return work.overtime?.stands ? work.overtime : (work.overtime = new Overtime());
-}
-
-function patienceAt({ pace }: Fiber, takesFrom: object | undefined): number {
-  if (pace?.takenFrom === undefined || pace.takenFrom === takesFrom) return EMPTY_HANDED;
-  return takesFrom === undefined ? IN_USE : TAKING_ANOTHER_KIND;
-}
-
-/** Asked before each round of a loop. A round that takes an item says from where. */
-export function owesTurn(fiber: Fiber, takesFrom?: object): boolean {
-  if (isExploring(fiber.env)) return true;
-  return isOverdue(fiber) && isTurnDue(fiber, patienceAt(fiber, takesFrom), FREE_ROUNDS);
-}
-
-/**
- * Asked before a wait that takes something, and after any other. A turn before those could miss the very wake-up that
- * the fiber has just decided to wait for.
- */
-export function owesTurnAtWait(fiber: Fiber, takesFrom?: object): boolean {
-  return isOverdue(fiber) && isTurnDue(fiber, patienceAt(fiber, takesFrom), FREE_WAITS);
-}
-
-/**
- * Whether a test that explores orders may let other work in at a wait that is ready at once, as a turn in a long loop
- * would. It may not where that would decide a race.
- */
-export function mayInterleave({ env, pace }: Fiber): boolean {
-  return isExploring(env) && running.outsideCall === undefined && races.starting === 0 && !pace?.isRacing;
-}
-
-/** The wait that `step` begins with, if that can be seen without running it. */
-function firstWaitOf(step: Step): Taking | undefined {
-  for (let depth = 0; step.source !== undefined && depth < LONGEST_SEARCH; depth++) step = step.source;
-  return typeof step.first === 'object' && step.first !== null && 'takesFrom' in step.first
-    ? (step.first as Taking)
-    : undefined;
-}
-
-/**
- * What the steps are about to take from: by the look of them, or else by the last round of the loop that they are in.
- */
-function expectedTake(pace: Pace, steps: readonly Step[]): object | undefined {
-  const waits = steps.slice(0, LONGEST_SEARCH).flatMap((step) => firstWaitOf(step) ?? []);
-  if (waits.length === 0) return pace.entered + 1 === pace.period ? pace.takenFrom : undefined;
-  const sources = waits.map(({ takesFrom }) => takesFrom);
-  return pace.takenFrom !== undefined && sources.includes(pace.takenFrom) ? pace.takenFrom : sources.find(Boolean);
-}
-
-/**
- * For a step that is about to start `children`, inside which no turn can fall. If they will take something, and a turn
- * is owed, it gives that first and returns true. The step is then entered again.
- */
-export function givesTurnBefore(fiber: Fiber, step: Step, children?: readonly Step[]): boolean {
-  const { pace } = fiber;
-  if (pace === undefined) return false;
-  const takesFrom = thread.isSpent ? expectedTake(pace, children ?? [step]) : undefined;
-  const isOwed = takesFrom !== undefined && owesTurnAtWait(fiber, takesFrom);
-  if (isOwed) giveTurn(fiber, step);
-  else pace.entered++;
-  return isOwed;
-}
-
-/** For a loop that none of the other points has caught. The outcome in hand may well be a message. */
-function enterLastResort(fiber: Fiber): void {
-  const patience = fiber.pace?.takenFrom === undefined ? EMPTY_HANDED : LAST_RESORT;
-  if (thread.isSpent && isTurnDue(fiber, patience, FREE_WAITS)) giveTurn(fiber);
-}
-
-const HOOKS: FairnessHooks = { givesTurnBefore, afterChildren: /* @__PURE__ */ makeLeaf(enterLastResort, undefined) };
-
-/** Where a job that works for `fiber` waits for the next turn. In a test's own time, the real one would come too late. */
-export function turnQueueOf(fiber: Fiber): (job: Job) => void {
+/** Returns whether that is the real event loop's. In a test's own time, that one would come too late. */
+export function inNextTurn(fiber: Fiber, action: () => void): boolean {
+  const job = { previousJob: undefined, nextJob: undefined, context: captureContext(), runJob: action };
   // `on` gives work a scheduler's clock without changing its environment.
   const interleave = interleaverOf(fiber.env) ?? ownClockOf(fiber)?.interleave;
-  return interleave === undefined ? runInNextTurn : (job) => interleave(() => wake(job));
+  if (interleave === undefined) runInNextTurn(job);
+  else interleave(() => void wake(job));
+  return interleave === undefined;
 }
 
-/** For a fiber that has just had a turn. */
-export function noteTurn(fiber: Fiber): void {
-  const pace = paceOf(fiber);
-  pace.takenFrom = undefined;
-  pace.overtime = new Overtime(true);
+/** Counts a point at which the fiber could pause, against the slice of `work`, and says whether it has to. */
+function owesTurn(fiber: Fiber, work: Timed = fiber): boolean {
+  return mustPause(work) && !ownClockOf(fiber)?.waivesTurn?.();
 }
 
-function afterTurn(fiber: Fiber, { first: next }: Frame<Step | undefined>): Next {
-  noteTurn(fiber);
-  if (fiber.channel === VALUE) return next;
+/** Likewise, for the round of a loop, at which a test that explores orders always lets other work in. */
+export function owesTurnAtRound(fiber: Fiber, work: Timed = fiber): boolean {
+  return isExploring(fiber.env) || owesTurn(fiber, work);
+}
+
+/** Likewise, for a waiter that has just been woken. */
+export function owesTurnInLine(fiber: Fiber): boolean {
+  return !fiber.stop.stopRequested && owesTurn(fiber, woken);
+}
+
+/** If a turn is owed, the fiber pauses once the step that it is in has an outcome. */
+export function passPoint(fiber: Fiber): void {
+  if (owesTurn(fiber)) fiber.push<unknown, unknown>(pause, undefined, undefined);
+}
+
+/** Completes as stopped if a stop has been requested, and says so. That is a wait which ends at once, too. */
+export function honourStop(fiber: Fiber): boolean {
+  if (!fiber.stop.stopRequested) return false;
+  fiber.complete(STOPPED, undefined);
+  passPoint(fiber);
+  return true;
+}
+
+/** What a child has taken is now in its parent's hands. Returns whether it has passed points on a slice of its own. */
+export function handUp(parent: Fiber, child: Fiber): boolean {
+  parent.takenFrom ??= child.takenFrom;
+  parent.respite = child.respite ?? parent.respite;
+  return child.slice !== undefined && child.slice !== parent.slice;
+}
+
+/** The fiber is done with what it took. A stop that was hidden for the sake of that takes effect now. */
+export function letGo(fiber: Fiber): void {
+  const { respite } = fiber;
+  fiber.takenFrom = fiber.respite = undefined;
+  if (respite === undefined) return;
+  respite.isOver = true;
+  respite.reveal();
+}
+
+/** Goes on with the outcome that the fiber holds after a turn of the event loop, hiding a stop if it holds a message. */
+export function pause(fiber: Fiber): undefined {
+  if (fiber.takenFrom !== undefined) {
+    if (fiber.respite === undefined || fiber.respite.isOver) fiber.respite = new Respite();
+    if (++fiber.respite.pauses > MOST_HIDING_PAUSES) letGo(fiber);
+  }
+  fiber.push<unknown, unknown>(afterPause, undefined, undefined);
+  return giveTurn(fiber);
+}
+
+function afterPause(fiber: Fiber): void {
+  const { respite } = fiber;
+  // A stop from another thread shows only when it is looked for.
+  fiber.stop.poll?.();
+  // By the next turn the fiber has ended, is really waiting, or has paused again.
+  if (respite?.hide()) inNextTurn(fiber, () => respite.reveal());
 }
 
 /**
- * Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop, and on its scheduler.
+ * Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop. A stop that comes
+ * meanwhile cuts the wait short, so that a race need not wait for a loser that has paused.
  */
 export function giveTurn(fiber: Fiber, next?: Step): undefined {
-  if (next !== undefined) fiber.complete(VALUE, undefined);
-  fiber.push<Step | undefined, unknown>(afterTurn, next, undefined);
-  const queue = turnQueueOf(fiber);
+  const { channel, result, place, env } = fiber;
+  let isWaiting = true;
+  const goOn = (offScheduler: boolean): void => {
+    restartSlice(fiber);
+    fiber.offScheduler = offScheduler;
+    fiber.resume(channel, result, next, offScheduler);
+  };
+  const end = (): void => {
+    if (!isWaiting) return;
+    isWaiting = false;
+    if (needsHop) fiber.context.runInAsyncScope(comeBack, undefined, place.scheduler, env, goOn);
+    else goOn(true);
+  };
   // An interleaver goes on where the work was.
-  if (!fiber.place.coversThread && !fiber.offScheduler && queue === runInNextTurn) {
-    fiber.push<Place, unknown>(resumeCarry, fiber.place, undefined);
-  }
-  fiber.offScheduler = true;
-  return fiber.enqueue(queue);
+  const needsHop = inNextTurn(fiber, end) && !place.coversThread && !fiber.offScheduler;
+  return fiber.park(fiber.stop.stopRequested ? undefined : { cancel: end });
 }
 
-/** Ends a wait that took nothing, after a turn of the event loop if one is owed. */
-export function completeWait(fiber: Fiber): undefined {
-  fiber.complete(VALUE, undefined);
-  return owesTurnAtWait(fiber) ? giveTurn(fiber) : undefined;
+/** The fiber may hold a permit, so it goes on even if its scheduler will no longer have it. */
+function comeBack(scheduler: Scheduler, env: FiberEnv, goOn: (offScheduler: boolean) => void): void {
+  const setError = (error: unknown): void => {
+    env.suppress([error]);
+    goOn(true);
+  };
+  const { clock, onSuppressed } = env;
+  const receiver = {
+    setValue: () => goOn(false),
+    setError,
+    setStopped: () => goOn(true),
+    env: { clock, onSuppressed },
+  };
+  try {
+    scheduler.schedule().connect(receiver).start();
+  } catch (error) {
+    setError(error);
+  }
 }

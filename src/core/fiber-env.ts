@@ -1,15 +1,15 @@
-import { captureContext, watchStores } from '../driver/context.js';
-import type { JobContext } from '../driver/job-queue.js';
-import { Slice } from '../driver/slice.js';
+import { captureContext, type AsyncContext } from '../driver/context.js';
+import { perThread } from '../driver/per-thread.js';
 import { reportSuppressed } from '../util/suppressed.js';
 import type { Clock } from './protocol.js';
 
 /** One answer written by `writeEnv`, in front of those further out. */
 export interface Binding {
-  /** A portable query's is its name, by which it is known on every thread. */
-  readonly key: object | string;
+  readonly key: object;
   readonly value: unknown;
   readonly outer: Binding | undefined;
+  /** What long searches through this binding have found further out. */
+  found: Map<object, Binding | undefined> | undefined;
 }
 
 /** Counts what a blocked thread is waiting for and cannot drive. */
@@ -18,14 +18,9 @@ export interface Undrivable {
   callbacks: number;
 }
 
-function newContext(slice = new Slice()): JobContext {
-  watchStores();
-  return { async: captureContext(), slice };
-}
-
 /** The part of the environment that seldom changes, and that fibers therefore share. */
 export class FiberEnv {
-  captured: JobContext | undefined = undefined;
+  captured: AsyncContext | undefined = undefined;
 
   constructor(
     readonly onSuppressed: (errors: unknown[]) => void,
@@ -36,23 +31,28 @@ export class FiberEnv {
   ) {}
 
   /**
-   * Captured on first use, which is before the work first leaves the stack it was started on. So it is the context of
-   * the start (law 10), and work that completes inline never pays for one.
+   * The async context of the start, in which `onSuppressed` is called (law 10). It is captured before the work first
+   * leaves the stack on which it started, so work that completes inline never pays for one.
    */
-  capture(slice?: Slice): JobContext {
-    return (this.captured ??= newContext(slice));
+  capture(): AsyncContext {
+    return (this.captured ??= captureContext());
   }
 
   suppress(errors: unknown[]): void {
     if (this.captured === undefined) reportSuppressed(this.onSuppressed, errors);
-    else this.captured.async.runInAsyncScope(reportSuppressed, undefined, this.onSuppressed, errors);
+    else this.captured.runInAsyncScope(reportSuppressed, undefined, this.onSuppressed, errors);
   }
 }
 
 // These are not methods, so that a bundler can drop them.
 
-export function withBinding(env: FiberEnv, key: Binding['key'], value: unknown): FiberEnv {
-  const copy = new FiberEnv(env.onSuppressed, env.clock, { key, value, outer: env.bindings }, env.undrivable);
+export function withBinding(env: FiberEnv, key: object, value: unknown): FiberEnv {
+  const copy = new FiberEnv(
+    env.onSuppressed,
+    env.clock,
+    { key, value, outer: env.bindings, found: undefined },
+    env.undrivable,
+  );
   copy.captured = env.capture();
   return copy;
 }
@@ -66,13 +66,43 @@ export function withClock(env: FiberEnv, clock: Clock): FiberEnv {
 /** A copy for work that starts now, in the caller's async context rather than in that of `env`. */
 export function inCurrentContext(env: FiberEnv): FiberEnv {
   const copy = new FiberEnv(env.onSuppressed, env.clock, env.bindings, env.undrivable);
-  copy.capture(env.captured?.slice);
+  copy.capture();
   return copy;
 }
 
-export function findBinding(bindings: Binding | undefined, key: Binding['key']): Binding | undefined {
-  while (bindings !== undefined && bindings.key !== key) bindings = bindings.outer;
-  return bindings;
+/** A shorter search is quicker than a map. */
+const LONG_SEARCH = 8;
+
+/** Its cost does not grow with the nesting: a long search leaves what it found along its way, ever more sparsely. */
+export function findBinding(bindings: Binding | undefined, key: object): Binding | undefined {
+  let at = bindings;
+  let length = 0;
+  for (; at !== undefined && at.key !== key; length++) at = at.found?.has(key) ? at.found.get(key) : at.outer;
+  if (length <= LONG_SEARCH) return at;
+  for (let passed = bindings!, count = 1; count < length; passed = passed.outer!, count++) {
+    if ((count & (count - 1)) === 0) (passed.found ??= new Map()).set(key, at);
+  }
+  return at;
+}
+
+/** The key under which the answers to portable queries are bound together, by name, as they are known on every thread. */
+const ANSWERS = /* @__PURE__ */ perThread('portableAnswers.1', () => ({}));
+
+export type Answer = readonly [name: string, value: unknown];
+
+/** Innermost first. */
+export function portableAnswers({ bindings }: FiberEnv): readonly Answer[] {
+  return (findBinding(bindings, ANSWERS)?.value as Answer[] | undefined) ?? [];
+}
+
+/** Of two answers under one name, the first stays. */
+export function withPortableAnswers(env: FiberEnv, answers: readonly Answer[]): FiberEnv {
+  const names = new Set<string>();
+  return withBinding(
+    env,
+    ANSWERS,
+    answers.filter(([name]) => names.size < names.add(name).size),
+  );
 }
 
 /** Takes what is ready to go on, and runs it at a moment of its own choosing. */

@@ -1,14 +1,15 @@
 // The evaluator. A sender is a tree of steps; a fiber walks it with a stack of frames on the heap, so no depth of
 // nesting or recursion grows the call stack (law 7). It knows nothing of any algorithm.
-import { captureContext, copyContext, stores, type AsyncContext } from '../driver/context.js';
-import type { Job, JobContext } from '../driver/job-queue.js';
+import { captureContext, type AsyncContext } from '../driver/context.js';
+import type { Job } from '../driver/job-queue.js';
 import { perThread } from '../driver/per-thread.js';
-import { thread } from '../driver/slice.js';
-import { deferWakes, flushWakes, wake } from '../driver/trampoline.js';
+import { OwnSlice } from '../driver/slice.js';
+import { countUrgent, deferWakes, flushWakes, makeUrgent, runUrgent, wake } from '../driver/trampoline.js';
+import { wakeUrgently } from '../driver/trampoline.js';
 import { interleaverOf, type FiberEnv } from './fiber-env.js';
-import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
-import { paceBelow, type Pace } from './pace.js';
+import { ERROR, VALUE, type Completion } from './outcome.js';
 import type { Scheduler } from './protocol.js';
+import { Respite } from './stop/respite.js';
 import { unlisten, type StopListener, type Token } from './stop/token.js';
 
 /** The step to enter next; or nothing, when the fiber holds an outcome or has parked. */
@@ -44,7 +45,6 @@ export interface Place {
 }
 
 export interface Owner {
-  readonly isGroup?: true;
   /** The fiber's `channel` and `result` hold its outcome. Never throws. */
   fiberEnded(fiber: Fiber): void;
 }
@@ -53,14 +53,6 @@ export interface Owner {
 export interface Enclosing {
   /** Called with the fiber of such an operation just before its receiver is, and again with nothing afterwards. */
   hearOf(inner?: Fiber, hasMoved?: boolean): void;
-}
-
-/**
- * What fairness.ts leaves in `running` once it is needed, so that a program without loops or waits does not bundle it.
- */
-export interface FairnessHooks {
-  givesTurnBefore(fiber: Fiber, step: Step): boolean;
-  readonly afterChildren: Step;
 }
 
 export interface Wait {
@@ -72,16 +64,16 @@ export interface Wait {
 const RUNNING = 0;
 /** Its loop is on the stack and will leave, unless it is resumed first. */
 const PARKING = 1;
-/** It is parked, queued, or not yet started. */
+/** It is parked, in another of the driver's queues, or not yet started. */
 const SUSPENDED = 2;
-/** It was resumed while parking, but a child has set a store in the context that they shared. It goes on in a copy. */
-const LEAVING = 3;
+/** It is on the trampoline, and listens for a stop, which makes it urgent. */
+const WOKEN = 3;
 const ENDED = 4;
 
 /** Fibers start inline, on their parent's stack, up to this depth; deeper ones go through the trampoline. */
 const DEEPEST_START = 64;
 
-export const running = /* @__PURE__ */ perThread('running', () => ({
+export const running = /* @__PURE__ */ perThread('running.2', () => ({
   fiber: undefined as Fiber | undefined,
   /** On a worker that runs one task at a time, that task's token. */
   soleTask: undefined as Token | undefined,
@@ -93,17 +85,7 @@ export const running = /* @__PURE__ */ perThread('running', () => ({
    * Left here by the first remote scheduler: the place of a user's scheduler that only passes on a remote one's hop.
    */
   unwrap: undefined as ((scheduler: Scheduler) => Place | undefined) | undefined,
-  fairness: undefined as FairnessHooks | undefined,
 }));
-
-/** The step to go on with after children, which may have put off a turn of the event loop. */
-export function afterChildren(): Step | undefined {
-  return thread.isSpent ? running.fairness?.afterChildren : undefined;
-}
-
-function withAsync({ slice }: JobContext, async: AsyncContext): JobContext {
-  return { async, slice };
-}
 
 export class Fiber implements Job, StopListener {
   top: Frame | undefined = undefined;
@@ -111,9 +93,13 @@ export class Fiber implements Job, StopListener {
   result: unknown = undefined;
   /** Whether something other than its scheduler resumed it last. */
   offScheduler = false;
-  pace: Pace | undefined = undefined;
-  /** The async context in which it last began to wait, unless it still shares that of its environment (law 10). */
-  ownContext: JobContext | undefined = undefined;
+  /** The async context in which it last began to wait, and in which it goes on (law 10). */
+  context = undefined as unknown as AsyncContext;
+  // These three are for fairness.ts, which explains them.
+  slice: OwnSlice | undefined = undefined;
+  takenFrom: object | undefined = undefined;
+  respite: Respite | undefined = undefined;
+  previousJob: Job | undefined = undefined;
   nextJob: Job | undefined = undefined;
   previousListener: StopListener | undefined = undefined;
   nextListener: StopListener | undefined = undefined;
@@ -125,35 +111,46 @@ export class Fiber implements Job, StopListener {
     public owner: Owner,
     /** The owner's name for this fiber. */
     readonly index: number,
-    public stop: Token,
+    private token: Token,
     public place: Place,
     public env: FiberEnv,
   ) {}
 
-  get context(): JobContext {
-    return this.ownContext ?? (stores.haveChanged ? this.leaveSharedContext() : this.env.capture());
+  get stop(): Token {
+    return this.respite === undefined ? this.token : this.respite.filter(this.token);
+  }
+
+  set stop(token: Token) {
+    this.token = token;
   }
 
   get hasEnded(): boolean {
     return this.state === ENDED;
   }
 
+  /** Runs in the caller's async context, until the fiber ends or waits, and until what follows from that has happened. */
   start(step: Step): void {
-    const outer = running.fiber?.pace;
-    if (outer !== undefined) this.pace = paceBelow(outer);
+    const starter = running.fiber;
+    if (starter !== undefined) {
+      this.slice ??= starter.slice?.below();
+      this.takenFrom = starter.takenFrom;
+      this.respite = starter.respite;
+    }
+    const urgentBefore = countUrgent();
     const depth = deferWakes();
     try {
-      if (depth <= DEEPEST_START) this.evaluate(step);
-      else this.enqueue(wake, step);
+      if (depth > DEEPEST_START) return this.enqueue(wakeUrgently, step);
+      this.evaluate(step);
+      if (countUrgent() > urgentBefore) runUrgent(urgentBefore);
     } finally {
       // The caller's stack may be nearly full, and a deferral left open would keep all later work from waking.
       flushWakes();
     }
   }
 
-  /** For a fiber whose environment was captured for it alone. What it does to that context reaches no sibling. */
-  startInOwnContext(step: Step): void {
-    this.env.capture().async.runInAsyncScope(this.start, this, step);
+  /** Starts in a copy of the caller's async context, so that a store which it sets reaches neither parent nor sibling. */
+  startAsChild(step: Step): void {
+    captureContext().runInAsyncScope(this.start, this, step);
   }
 
   push<A, B>(resume: (fiber: Fiber, frame: Frame<A, B>) => Next, first: A, second: B): void {
@@ -168,13 +165,6 @@ export class Fiber implements Job, StopListener {
   complete(channel: Completion, result: unknown): undefined {
     this.channel = channel;
     this.result = result;
-  }
-
-  /** Completes as stopped if a stop has been requested, and says so. */
-  honourStop(): boolean {
-    if (!this.stop.stopRequested) return false;
-    this.complete(STOPPED, undefined);
-    return true;
   }
 
   /** Waits for {@link resume}, which may come before the step returns. After this the step must not throw. */
@@ -196,16 +186,14 @@ export class Fiber implements Job, StopListener {
    * fiber's scheduler passes `offScheduler` as false.
    */
   resume(channel: Completion, result: unknown, next?: Step, offScheduler = true): void {
-    unlisten(this);
-    this.channel = channel;
-    this.result = result;
-    this.pending = next;
-    if (this.state === PARKING) {
-      this.state = this.ownContext === undefined && stores.haveChanged ? LEAVING : RUNNING;
-    } else {
-      this.offScheduler = offScheduler;
-      wake(this);
-    }
+    if (!this.endPark(channel, result, next, offScheduler)) return;
+    this.state = WOKEN;
+    if (wake(this)) this.stop.listen(this);
+  }
+
+  /** Like {@link resume}, for a fiber that has been waiting for its children. It goes on ahead of other woken work. */
+  rejoin(channel: Completion, result: unknown, next?: Step, offScheduler = true): void {
+    if (this.endPark(channel, result, next, offScheduler)) wakeUrgently(this);
   }
 
   /** Leaves the stack for one of the driver's queues, then goes on with `next`, or with the outcome it holds. */
@@ -215,15 +203,28 @@ export class Fiber implements Job, StopListener {
     this.pending = next;
     const interleave = interleaverOf(this.env);
     if (interleave === undefined) queue(this);
-    else interleave(() => wake(this));
+    else interleave(() => void wake(this));
   }
 
   notifyStop(): void {
-    (this.pending as Wait).cancel(this);
+    if (this.state === WOKEN) makeUrgent(this);
+    else (this.pending as Wait).cancel(this);
   }
 
   runJob(): void {
+    unlisten(this);
     this.evaluate(undefined);
+  }
+
+  /** Returns whether the fiber has left the stack, and so has to be woken. */
+  private endPark(channel: Completion, result: unknown, next: Step | undefined, offScheduler: boolean): boolean {
+    unlisten(this);
+    this.channel = channel;
+    this.result = result;
+    this.pending = next;
+    if (this.state === PARKING) this.state = RUNNING;
+    else this.offScheduler = offScheduler;
+    return this.state !== RUNNING;
   }
 
   private evaluate(step: Next): void {
@@ -251,23 +252,16 @@ export class Fiber implements Job, StopListener {
     running.fiber = outer;
     if (this.state === ENDED) this.owner.fiberEnded(this);
     else if (this.state === PARKING) this.suspend();
-    else if (this.state === LEAVING) wake(this.suspend());
   }
 
-  private suspend(): this {
+  private suspend(): void {
     this.state = SUSPENDED;
     running.suspensions++;
-    return this;
   }
 
   /** As an `await` does, so that what a callback has entered lasts for the rest of this fiber, and of no other. */
   private keepContext(): void {
-    const shared = this.env.capture();
-    if (stores.haveChanged) this.ownContext = withAsync(shared, captureContext());
-  }
-
-  private leaveSharedContext(): JobContext {
-    const shared = this.env.capture();
-    return (this.ownContext = withAsync(shared, copyContext(shared.async)));
+    this.env.capture();
+    this.context = captureContext();
   }
 }

@@ -1,7 +1,7 @@
-import { copyContext, stores, type AsyncContext } from '../driver/context.js';
-import { afterChildren, Fiber, type Owner, type Place, type Step, type Wait } from './fiber.js';
+import { sliceOf } from '../driver/slice.js';
+import { handUp, passPoint } from './fairness.js';
+import { Fiber, type Owner, type Place, type Step, type Wait } from './fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
-import { handUp } from './pace.js';
 import { isAt, resumeCarry } from './place/hop.js';
 import { Token } from './stop/token.js';
 
@@ -10,9 +10,10 @@ import { Token } from './stop/token.js';
  * on the scheduler where it started. Subclasses say what each child's outcome means.
  */
 export abstract class Group implements Owner, Wait {
-  readonly isGroup = true;
   /** Whether it matters which child ends first. */
   readonly isRace: boolean = false;
+  /** Set if nothing depends on whether its children end at once, so that they need no slices of their own. */
+  protected readonly sharesSlice: boolean = false;
   readonly stop: Token;
   protected channel: Completion = VALUE;
   protected result: unknown = undefined;
@@ -22,7 +23,8 @@ export abstract class Group implements Owner, Wait {
   protected moved = false;
   /** Set by a group that goes on as one of its children did, even if that was off its scheduler. */
   protected endedOffScheduler: boolean | undefined = undefined;
-  private mayOweTurn = false;
+  /** Whether its end counts as a wait that ended at once, at which the parent may pause. */
+  protected isPoint = false;
   private suppressed: unknown[] | undefined = undefined;
 
   /** Parks the parent, and holds the group open until {@link release}. */
@@ -35,26 +37,28 @@ export abstract class Group implements Owner, Wait {
     this.stop.request(this.parent.stop.reason);
   }
 
-  /** `input` is the value that the child holds when it enters `step`. */
+  /** Starts a child in a copy of the caller's async context. `input` is the value that it holds when it enters `step`. */
   fork(step: Step, index: number, input?: unknown): void {
     const { place, env, offScheduler } = this.parent;
     const child = new Fiber(this, index, this.stop, place, env);
     child.result = input;
     child.offScheduler = offScheduler;
     this.unfinished++;
-    if (stores.haveChanged) this.copyOfContext().runInAsyncScope(child.start, child, step);
-    else child.start(step);
+    if (this.sharesSlice) child.slice = sliceOf(this.parent);
+    child.startAsChild(step);
   }
 
   /** Starts every step, left to right, whatever becomes of the earlier ones, and lets go of the opening hold. */
   forkAll(steps: readonly Step[]): void {
-    this.inOwnContext(() => this.forkEach(steps));
+    for (let index = 0; index < steps.length; index++) this.fork(steps[index], index);
+    // A race that is over already may be a poll, whose losers would have waited.
+    if (this.unfinished === 1 && this.stop.stopRequested) this.isPoint = true;
     this.release();
   }
 
   fiberEnded(child: Fiber): void {
     if (!isAt(child, this.parent.place)) this.moved = true;
-    if (child.pace !== undefined && handUp(this.parent, child.pace)) this.mayOweTurn = true;
+    if (handUp(this.parent, child)) this.isPoint = true;
     this.childEnded(child);
     this.release();
   }
@@ -66,31 +70,12 @@ export abstract class Group implements Owner, Wait {
     if (this.suppressed !== undefined) parent.env.suppress(this.suppressed);
     if (this.moved) parent.push<Place, unknown>(resumeCarry, parent.place, undefined);
     if (this.endedOffScheduler !== undefined) parent.offScheduler = this.endedOffScheduler;
-    parent.resume(
-      this.channel,
-      this.result,
-      this.mayOweTurn ? afterChildren() : undefined,
-      this.endedOffScheduler ?? false,
-    );
+    if (this.isPoint) passPoint(parent);
+    parent.rejoin(this.channel, this.result, undefined, this.endedOffScheduler ?? false);
   }
 
   protected hold(): void {
     this.unfinished++;
-  }
-
-  /** Keeps even the thread's first `enterWith`, which comes before `stores` can tell, from the parent's caller. */
-  protected inOwnContext(action: () => void): void {
-    (stores.haveChanged ? this.copyOfContext() : this.parent.env.capture().async).runInAsyncScope(action);
-  }
-
-  private forkEach(steps: readonly Step[]): void {
-    for (let index = 0; index < steps.length; index++) this.fork(steps[index], index);
-  }
-
-  /** The parent's async context, for code whose `enterWith` must reach neither the parent nor a child (law 10). */
-  private copyOfContext(): AsyncContext {
-    const { ownContext, env } = this.parent;
-    return copyContext((ownContext ?? env.capture()).async);
   }
 
   /** Never throws. */

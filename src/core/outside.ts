@@ -1,12 +1,12 @@
 import { ownClockOf, publicClock } from './clock.js';
+import { handUp, passPoint } from './fairness.js';
 import type { FiberEnv } from './fiber-env.js';
-import { afterChildren, running, type Enclosing, type Fiber, type Place, type Step } from './fiber.js';
+import { running, type Enclosing, type Fiber, type Place, type Step } from './fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
-import { handUp } from './pace.js';
 import type { Env, Receiver, SenderLike } from './protocol.js';
 
 // Enumerable, so that queries survive a user's adaptor that passes on `{ ...receiver.env, stopToken }`.
-const INNER = /* @__PURE__ */ Symbol.for('senders.env.1');
+const INNER = /* @__PURE__ */ Symbol.for('senders.env.2');
 
 /** What a user's adaptor passes on without seeing it. */
 interface Inner {
@@ -50,10 +50,14 @@ export class OutsideCall {
   private readonly heard: Ended[] = [];
   /** One such operation, while it tells its receiver how it ended. */
   private delivering: Fiber | undefined = undefined;
-  private mayOweTurn = false;
+  private hasInnerPoint = false;
   private undrivable = false;
 
-  constructor(public fiber: Fiber | undefined) {
+  /** @param isEvent - Set if it waits for one of many events, of which a pause could miss the next. */
+  constructor(
+    public fiber: Fiber | undefined,
+    private readonly isEvent = false,
+  ) {
     this.receiver = {
       setValue: (value) => this.finish(VALUE, value),
       setError: (error) => this.finish(ERROR, error),
@@ -87,7 +91,7 @@ export class OutsideCall {
     this.delivering = inner;
     if (inner === undefined || this.fiber === undefined) return;
     this.heard[Math.min(this.heard.length, 1)] = { inner, hasMoved };
-    if (handUp(this.fiber, inner.pace)) this.mayOweTurn = true;
+    if (handUp(this.fiber, inner)) this.hasInnerPoint = true;
   }
 
   finish(channel: Completion, result: unknown, next?: Step): void {
@@ -100,16 +104,17 @@ export class OutsideCall {
       ({ inner }) => heard.length === 1 || (inner.channel === channel && inner.result === result),
     );
     if (source?.hasMoved) fiber.place = source.inner.place;
+    // An adaptor is a wait only if what it started was one.
+    if (heard.length > 0 ? this.hasInnerPoint : !this.isEvent || channel === STOPPED) passPoint(fiber);
     heard.length = 0;
     const isThere = delivering?.place.scheduler === fiber.place.scheduler && !delivering.offScheduler;
     if (delivering !== undefined) fiber.offScheduler = !isThere;
-    fiber.resume(channel, result, next ?? (this.mayOweTurn ? afterChildren() : undefined), !isThere);
+    if (delivering === undefined) fiber.resume(channel, result, next);
+    else fiber.rejoin(channel, result, next, !isThere);
   }
 }
 
-export function enterForeign(fiber: Fiber, step: Step<SenderLike<unknown, unknown>>): void {
-  if (running.fairness?.givesTurnBefore(fiber, step)) return;
-  const { first: foreign } = step;
+export function enterForeign(fiber: Fiber, { first: foreign }: Step<SenderLike<unknown, unknown>>): void {
   const call = new OutsideCall(fiber);
   call.start(() => foreign.connect(call.receiver).start());
 }

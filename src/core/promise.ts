@@ -1,4 +1,5 @@
 import { isSender, isThenable } from '../util/checks.js';
+import { passPoint } from './fairness.js';
 import { interleaverOf } from './fiber-env.js';
 import type { Fiber, Frame, Next, Wait } from './fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
@@ -7,6 +8,7 @@ import { toStep } from './sender.js';
 function settle(fiber: Fiber, channel: Completion, result: unknown): void {
   const { undrivable } = fiber.env;
   if (undrivable) undrivable.promises--;
+  passPoint(fiber);
   if (channel === ERROR && fiber.stop.caused(result)) fiber.resume(STOPPED, undefined);
   else fiber.resume(channel, result);
 }

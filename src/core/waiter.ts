@@ -1,4 +1,5 @@
 import type { Linked, LinkedList } from '../util/linked-list.js';
+import { giveTurn, handUp, owesTurnInLine, passPoint } from './fairness.js';
 import type { Fiber, Wait } from './fiber.js';
 import { STOPPED } from './outcome.js';
 
@@ -22,5 +23,19 @@ export class Waiter<D = undefined> implements Wait, Linked<Waiter<D>> {
   cancel(): void {
     this.list.remove(this);
     this.fiber.resume(STOPPED, undefined);
+  }
+}
+
+function resumeInLine(fiber: Fiber): void {
+  if (owesTurnInLine(fiber)) giveTurn(fiber);
+}
+
+/** Gives the outcome of shared work to all who wait for it, as though it were the child of each. Wakes must be deferred. */
+export function shareOutcome<D>(waiters: LinkedList<Waiter<D>>, ended: Fiber): void {
+  for (let waiter, isFirst = true; (waiter = waiters.shift()); isFirst = false) {
+    const { fiber } = waiter;
+    if (!isFirst) fiber.push<unknown, unknown>(resumeInLine, undefined, undefined);
+    else if (handUp(fiber, ended)) passPoint(fiber);
+    fiber.rejoin(ended.channel, ended.result);
   }
 }

@@ -5,26 +5,16 @@ function nodeEvents(): typeof import('node:events') | undefined {
   return globalThis.process?.getBuiltinModule?.('node:events');
 }
 
+const setMaxListeners = /* @__PURE__ */ (() => nodeEvents()?.setMaxListeners)();
+
 /** In effect no limit. Unlike `Infinity`, it is a small integer, which V8 stores in each signal without allocating. */
 const MOST_LISTENERS = 0x3fffffff;
 
-let events: { defaultMaxListeners: number } | undefined;
-
-/**
- * Any number of children may listen to its signal. Node would take more than ten for a leak, and warn. A signal copies
- * its limit from the default when it is made, and raising that for a moment is far cheaper than `setMaxListeners`.
- */
+/** Any number of children may listen to its signal. Node would take more than ten for a leak, and warn. */
 export function newController(): AbortController {
-  events ??= nodeEvents() ?? { defaultMaxListeners: 0 };
-  const usual = events.defaultMaxListeners;
-  events.defaultMaxListeners = MOST_LISTENERS;
-  try {
-    const controller = new AbortController();
-    // Node makes the signal when it is first read.
-    return controller.signal && controller;
-  } finally {
-    events.defaultMaxListeners = usual;
-  }
+  const controller = new AbortController();
+  if (setMaxListeners !== undefined) setMaxListeners(MOST_LISTENERS, controller.signal);
+  return controller;
 }
 
 /** Calls back even if an earlier listener has called `stopImmediatePropagation`. Returns what withdraws the callback. */

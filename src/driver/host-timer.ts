@@ -1,6 +1,7 @@
-// Timers that are the host's own, or a test's fakes of those. The heap of timers.ts stands on them.
+// Timers that stand directly on the host's functions, or on whatever has replaced those.
 import { outsideContext } from './context.js';
-import { hostFunction } from './host.js';
+import { trySleep } from './doorbell.js';
+import { hasFakeClock, hostFunction, now } from './host.js';
 import { perThread } from './per-thread.js';
 import { countTurn, thread } from './slice.js';
 
@@ -11,29 +12,64 @@ export const LONGEST_HOST_DELAY = 0x7fffffff;
  */
 const FAKE_SLICE_MS = 100;
 
-/** It may be a wrapper that keeps real time, as in jsdom. */
-const setTimeoutAtLoad = /* @__PURE__ */ perThread('setTimeoutAtLoad.1', () => setTimeout);
-
-/** Fake timers keep a time of their own, which only their setTimeout knows. Most mark it with `clock`. */
-export function areTimersFaked(): boolean {
-  const own = hostFunction('setTimeout');
-  if (setTimeout === own) return false;
-  return own === undefined || setTimeout !== setTimeoutAtLoad || 'clock' in setTimeout || 'mock' in setTimeout;
+/** A timer that has a `setTimeout` to itself. */
+export interface LoneTimer {
+  readonly deadline: number;
+  readonly fire: () => void;
+  /** Set while the thread is blocked, and has the timer on its heap as well. */
+  leaveHeap: (() => void) | undefined;
 }
 
-/** Each fake timer that fires is a turn of the fake event loop. */
-export function setFakeTimer(delay: number, callback: () => void): () => void {
-  return setHostTimer(delay, () => {
-    const { length } = thread;
+type SetTimer = (delay: number, callback: () => void) => () => void;
+
+export const timers = /* @__PURE__ */ perThread('hostTimers.1', () => ({
+  lone: new Set<LoneTimer>(),
+  /** Left here by the heap's first use, so that a program which neither sleeps nor blocks does not bundle it. */
+  setTimer: undefined as SetTimer | undefined,
+}));
+
+/** Sets a timer through whatever `setTimeout` is installed, which alone knows what time it keeps. */
+export function setLoneTimer(delay: number, callback: () => void): () => void {
+  const clearInstalled = clearTimeout;
+  const isFake = hasFakeClock();
+  let handle: ReturnType<typeof setTimeout>;
+  const clear = (): void => {
+    timers.lone.delete(timer);
+    timer.leaveHeap?.();
+    clearInstalled(handle);
+  };
+  const fire = (): void => {
+    clear();
+    if (isFake) inFakeTurn(callback);
+    else callback();
+  };
+  const timer: LoneTimer = { deadline: now() + delay, fire, leaveHeap: undefined };
+  const onDue = (): void => {
+    // Node counts whole milliseconds, and so may be a fraction early.
+    const left = timer.deadline - now();
+    if (!isFake && left > 0 && left < Math.min(delay - 1, 1)) trySleep(left);
+    fire();
+  };
+  const wait = (left: number): void => {
+    const step = Math.min(left, LONGEST_HOST_DELAY);
+    handle = setTimeout(step < left ? () => wait(left - step) : onDue, step);
+  };
+  timers.lone.add(timer);
+  wait(Math.ceil(delay));
+  return clear;
+}
+
+/** Each timer of a fake clock is a turn of the fake event loop. */
+function inFakeTurn(callback: () => void): void {
+  const { length } = thread;
+  countTurn();
+  thread.length = FAKE_SLICE_MS;
+  try {
+    callback();
+  } finally {
+    thread.length = length;
     countTurn();
-    thread.length = FAKE_SLICE_MS;
-    try {
-      callback();
-    } finally {
-      thread.length = length;
-      countTurn();
-    }
-  });
+  }
 }
 
 /** Calls back every `period` ms of real time, in no one's async context, until the returned function is called. */
@@ -53,16 +89,4 @@ export function afterRealTime(ms: number, callback: () => void, keepsAlive = tru
   };
   const clear = setHostInterval(ms, fire, keepsAlive);
   return clear;
-}
-
-export function setHostTimer(delay: number, callback: () => void): () => void {
-  const clear = clearTimeout;
-  let handle: ReturnType<typeof setTimeout>;
-  const wait = (left: number): void => {
-    const step = Math.min(left, LONGEST_HOST_DELAY);
-    handle = setTimeout(step < left ? () => wait(left - step) : callback, step);
-  };
-  // A host drops the fraction, and would fire early.
-  wait(Math.ceil(delay));
-  return () => clear(handle);
 }

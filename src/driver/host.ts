@@ -45,6 +45,14 @@ export function hostFunction<Name extends keyof HostFunctions>(name: Name): Host
   return found[name] ?? findHostFunctions(found)[name];
 }
 
+/**
+ * Whether a test's clock is in charge. Only a mark of its own tells: that of Sinon's, which Jest and Vitest use, or of
+ * `node:test`. Any other `setTimeout` may be a monitor's wrapper, which keeps real time.
+ */
+export function hasFakeClock(): boolean {
+  return 'clock' in setTimeout || 'isMock' in Date;
+}
+
 /** Milliseconds on a monotonic clock. */
 export function now(): number {
   return readClock();

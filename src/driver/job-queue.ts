@@ -1,18 +1,16 @@
 import type { AsyncContext } from './context.js';
-import type { Slice } from './slice.js';
-
-/** What the jobs of one operation share. */
-export interface JobContext {
-  readonly async: AsyncContext;
-  readonly slice: Slice;
-}
 
 /** Work that the driver can run. It is in at most one queue at a time. */
 export interface Job {
+  previousJob: Job | undefined;
   nextJob: Job | undefined;
-  readonly context: JobContext;
+  readonly context: AsyncContext;
   /** Never throws. */
   runJob(): void;
+}
+
+export function runInContext(job: Job): void {
+  job.context.runInAsyncScope(job.runJob, job);
 }
 
 /** A first-in, first-out queue linked through its jobs, so that queueing allocates nothing. */
@@ -21,17 +19,20 @@ export class JobQueue {
   private tail: Job | undefined = undefined;
 
   push(job: Job): void {
+    job.previousJob = this.tail;
     if (this.tail === undefined) this.head = job;
     else this.tail.nextJob = job;
     this.tail = job;
   }
 
-  /** The queue must not be empty. */
-  shift(): Job {
-    const job = this.head!;
-    this.head = job.nextJob;
-    if (this.head === undefined) this.tail = undefined;
-    job.nextJob = undefined;
+  /** The job must be in this queue. */
+  remove(job: Job): Job {
+    const { previousJob, nextJob } = job;
+    if (previousJob === undefined) this.head = nextJob;
+    else previousJob.nextJob = nextJob;
+    if (nextJob === undefined) this.tail = previousJob;
+    else nextJob.previousJob = previousJob;
+    job.previousJob = job.nextJob = undefined;
     return job;
   }
 

@@ -1,12 +1,12 @@
 // Jobs that wait for a microtask or for the event loop's next turn. Whichever comes moves its jobs to `due`, and
 // `due` is run in order; when a slice is spent, what is left of it waits for the next turn.
 import { afterTurn } from './host.js';
-import { JobQueue, type Job, type JobContext } from './job-queue.js';
+import { JobQueue, type Job } from './job-queue.js';
 import { perThread } from './per-thread.js';
-import { countTurn, Slice } from './slice.js';
+import { countTurn, isThreadSpent, mustPause, type Timed } from './slice.js';
 import { runJobs } from './trampoline.js';
 
-const state = /* @__PURE__ */ perThread('readyQueue.1', () => ({
+const state = /* @__PURE__ */ perThread('readyQueue.2', () => ({
   forMicrotask: new JobQueue(),
   forTurn: new JobQueue(),
   due: new JobQueue(),
@@ -14,7 +14,8 @@ const state = /* @__PURE__ */ perThread('readyQueue.1', () => ({
   turnRequested: false,
 }));
 const resolved = /* @__PURE__ */ Promise.resolve();
-let batchSlice: Slice;
+/** A hop to a microtask is not put off for what other work spent before its batch began. */
+const batch: Timed = { slice: undefined };
 
 export function runInMicrotask(job: Job): void {
   state.forMicrotask.push(job);
@@ -66,7 +67,8 @@ function onTurn(): void {
 function takeMicrotask(): void {
   state.due = state.forMicrotask;
   state.forMicrotask = new JobQueue();
-  runDue(hasTimeLeft);
+  batch.slice = undefined;
+  runDue(hasBatchTimeLeft);
 }
 
 function takeTurn(): void {
@@ -76,17 +78,15 @@ function takeTurn(): void {
   runDue(hasThreadTimeLeft);
 }
 
-function runDue(admits: (context: JobContext) => boolean): void {
-  batchSlice = new Slice();
+function runDue(admits: () => boolean): void {
   runJobs(state.due, admits);
   if (state.due.head !== undefined) requestTurn();
 }
 
 function hasThreadTimeLeft(): boolean {
-  return !batchSlice.isThreadSpent();
+  return !isThreadSpent();
 }
 
-/** A hop to a microtask is not put off for what other work spent before it. */
-function hasTimeLeft({ slice }: JobContext): boolean {
-  return !slice.isSpent() && !batchSlice.isSpent();
+function hasBatchTimeLeft(): boolean {
+  return !mustPause(batch);
 }

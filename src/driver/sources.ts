@@ -3,10 +3,10 @@
 import { outsideContext } from './context.js';
 import { Doorbell } from './doorbell.js';
 import { LONGEST_HOST_DELAY, setHostInterval } from './host-timer.js';
-import { afterTurn, hostFunction, countCores } from './host.js';
+import { afterTurn, countCores, hostFunction } from './host.js';
 import { Linger } from './linger.js';
 import { perThread } from './per-thread.js';
-import { Slice } from './slice.js';
+import { isThreadSpent } from './slice.js';
 
 export interface Source {
   /** Whether `poll` has something to do. Cheap enough to spin on. */
@@ -26,7 +26,7 @@ export interface Source {
 const SILENT_POLL_MS = 1;
 const HEARTBEAT_MS = 100;
 
-const state = /* @__PURE__ */ perThread('sources.1', () => ({
+const state = /* @__PURE__ */ perThread('sources.2', () => ({
   /** Replaced, never changed, so that a source may come or go during a pass. */
   sources: [] as readonly Source[],
   bell: undefined as Doorbell | undefined,
@@ -35,7 +35,6 @@ const state = /* @__PURE__ */ perThread('sources.1', () => ({
   pumpRequested: false,
   listening: false,
   linger: new Linger(),
-  slice: new Slice(),
 }));
 const resolved = /* @__PURE__ */ Promise.resolve();
 
@@ -80,7 +79,7 @@ export function isAwaitingThreads(): boolean {
 export function requestPump(): void {
   if (state.pumpRequested) return;
   state.pumpRequested = true;
-  if (state.slice.isSpent()) outsideContext(() => afterTurn(pump));
+  if (isThreadSpent()) outsideContext(() => afterTurn(pump));
   else void resolved.then(pumpAfterMicrotasks);
 }
 

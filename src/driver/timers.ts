@@ -1,17 +1,17 @@
-// All timers of the thread share one heap and one host timer, so that a blocked thread can fire them too.
+// Timers go through whatever `setTimeout` is installed, and a blocked thread fires them too. While that is the host's own,
+// they share one call of it, and wait on a heap.
 import { outsideContext } from './context.js';
-import { areTimersFaked, LONGEST_HOST_DELAY, setFakeTimer } from './host-timer.js';
+import { LONGEST_HOST_DELAY, setLoneTimer, timers } from './host-timer.js';
 import { afterMicrotasks, afterTurn, hostFunction, now } from './host.js';
 import { perThread } from './per-thread.js';
 import { TimerHeap } from './timer-heap.js';
-import { moveUserTimers } from './user-timers.js';
 
 /** How late an old reading of the two clocks may make a date's timer before a new one is taken. */
 const LONGEST_LAG = 5;
 /** How often a promise that one timer settles may wait for `process.nextTick`, and still go before the next timer. */
 const SETTLING_ROUNDS = 4;
 
-const state = /* @__PURE__ */ perThread('timers.2', () => ({
+const state = /* @__PURE__ */ perThread('timers.3', () => ({
   heap: new TimerHeap(),
   hostTimer: undefined as ReturnType<typeof setTimeout> | undefined,
   hostDeadline: 0,
@@ -23,17 +23,17 @@ const state = /* @__PURE__ */ perThread('timers.2', () => ({
 
 /** Calls back no sooner than `delay` ms from now, unless the returned function is called first. */
 export function setTimer(delay: number, callback: () => void): () => void {
-  return isFaked() ? setFakeTimer(delay, callback) : setHeapTimer(now() + delay, callback);
+  return usesHeap() ? setHeapTimer(now() + delay, callback) : setLoneTimer(delay, callback);
 }
 
 /** Likewise, whatever a test has done to the host's timers since the library loaded. */
 export function setRealTimer(delay: number, callback: () => void): () => void {
-  return canKeepTime() ? setHeapTimer(now() + delay, callback) : setFakeTimer(delay, callback);
+  return canKeepTime() ? setHeapTimer(now() + delay, callback) : setLoneTimer(delay, callback);
 }
 
 /** Likewise, for a time in milliseconds since the epoch. Timers for one date fire in the order they were set. */
 export function setTimerAt(date: number, callback: () => void): () => void {
-  if (isFaked()) return setFakeTimer(Math.max(date - Date.now(), 0), callback);
+  if (!usesHeap()) return setLoneTimer(Math.max(date - Date.now(), 0), callback);
   // Date.now() drops the fraction, so each new reading would give the same date another deadline. The old reading
   // stays until it is out of bounds, which means that the system's clock was set.
   const before = now();
@@ -47,12 +47,12 @@ function canKeepTime(): boolean {
   return state.blocked || hostFunction('setTimeout') !== undefined;
 }
 
-function isFaked(): boolean {
-  return !state.blocked && areTimersFaked();
+function usesHeap(): boolean {
+  return state.blocked || setTimeout === hostFunction('setTimeout');
 }
 
 function setHeapTimer(deadline: number, callback: () => void): () => void {
-  moveUserTimers(setTimer, setHeapTimer);
+  timers.setTimer = setTimer;
   const timer = state.heap.add(deadline, callback);
   armHostTimer();
   return () => {
@@ -65,7 +65,11 @@ function setHeapTimer(deadline: number, callback: () => void): () => void {
 export function setTimersBlocked(value: boolean): boolean {
   const before = state.blocked;
   state.blocked = value;
-  moveUserTimers(setTimer, setHeapTimer);
+  timers.setTimer = setTimer;
+  for (const timer of timers.lone) {
+    timer.leaveHeap?.();
+    timer.leaveHeap = value ? setHeapTimer(timer.deadline, timer.fire) : undefined;
+  }
   armHostTimer();
   return before;
 }
@@ -104,9 +108,9 @@ function armHostTimer(): void {
   state.hostTimer = outsideContext(startHostTimer);
 }
 
-function startHostTimer(): ReturnType<typeof setTimeout> | undefined {
+function startHostTimer(): ReturnType<typeof setTimeout> {
   const delay = Math.min(Math.max(Math.ceil(state.hostDeadline - now()), 0), LONGEST_HOST_DELAY);
-  return hostFunction('setTimeout')?.(onHostTimer, delay);
+  return (hostFunction('setTimeout') ?? setTimeout)(onHostTimer, delay);
 }
 
 /** The next timer often follows at once, and can use the same host timer. So that goes only after a turn. */
@@ -123,7 +127,7 @@ function sweep(): void {
 }
 
 function clearHostTimer(): void {
-  if (state.hostTimer !== undefined) hostFunction('clearTimeout')?.(state.hostTimer);
+  if (state.hostTimer !== undefined) (hostFunction('clearTimeout') ?? clearTimeout)(state.hostTimer);
   state.hostTimer = undefined;
 }
 

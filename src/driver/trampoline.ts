@@ -1,29 +1,45 @@
 // Work woken by other work waits here until the waker has returned, so a wake-up can travel along any number of
 // waiters on a flat stack (law 7). Work woken from outside runs at once.
-import { JobQueue, type Job, type JobContext } from './job-queue.js';
+//
+// Wake-ups keep their order, but what only follows from an ending is urgent: a parent whose children have ended, and work
+// that has been stopped. Urgent jobs go first, each followed by those that it causes. So the end of a race's winner
+// reaches every race above it before a rival runs.
+import { JobQueue, runInContext, type Job } from './job-queue.js';
 import { perThread } from './per-thread.js';
 
-const state = /* @__PURE__ */ perThread('trampoline.1', () => ({ woken: new JobQueue(), depth: 0, outsideWakes: 0 }));
+const state = /* @__PURE__ */ perThread('trampoline.2', () => ({
+  woken: new JobQueue(),
+  urgent: [] as Job[],
+  depth: 0,
+  outsideWakes: 0,
+}));
 
-export function wake(job: Job): void {
-  if (state.depth > 0) state.woken.push(job);
+/** Returns whether the job has been queued. Otherwise it has run. */
+export function wake(job: Job): boolean {
+  const isQueued = state.depth > 0;
+  if (isQueued) state.woken.push(job);
+  else runAtOnce(job);
+  return isQueued;
+}
+
+export function wakeUrgently(job: Job): void {
+  if (state.depth > 0) state.urgent.push(job);
   else runAtOnce(job);
 }
 
-/** Every settled promise comes this way, and the queue would be a fifth of its cost. */
+/** For a job that {@link wake} has queued, and that has yet to run. */
+export function makeUrgent(job: Job): void {
+  state.urgent.push(state.woken.remove(job));
+}
+
 function runAtOnce(job: Job): void {
-  noteOutsideWake();
+  state.outsideWakes = (state.outsideWakes + 1) & 0x3fffffff;
   state.depth++;
   try {
-    job.context.async.runInAsyncScope(job.runJob, job);
+    runInContext(job);
   } finally {
     flushWakes();
   }
-}
-
-/** For code outside the library that starts work from a loop of its own. */
-export function noteOutsideWake(): void {
-  state.outsideWakes = (state.outsideWakes + 1) & 0x3fffffff;
 }
 
 /** The count wraps around, so two readings tell only whether there was a wake-up from outside between them. */
@@ -31,11 +47,21 @@ export function countOutsideWakes(): number {
   return state.outsideWakes;
 }
 
-/**
- * Whether the work that is running has no other beneath it on the stack, such as a parent with more children to start.
- */
-export function isOutermost(): boolean {
-  return state.depth <= 1;
+export function countUrgent(): number {
+  return state.urgent.length;
+}
+
+/** Runs the urgent jobs that have come since {@link countUrgent} gave `count`. Wakes must be deferred. */
+export function runUrgent(count: number): void {
+  const { urgent } = state;
+  for (let settled = count; urgent.length > count;) {
+    // It is a stack, so the jobs that the last one added are turned round, to leave in the order in which they came.
+    for (let low = settled, high = urgent.length - 1; low < high; low++, high--) {
+      [urgent[low], urgent[high]] = [urgent[high], urgent[low]];
+    }
+    settled = urgent.length - 1;
+    runInContext(urgent.pop()!);
+  }
 }
 
 /** Woken jobs wait until the matching {@link flushWakes}. Returns how many such pairs are now open. */
@@ -44,7 +70,7 @@ export function deferWakes(): number {
 }
 
 export function flushWakes(): void {
-  if (--state.depth === 0 && state.woken.head !== undefined) runWoken();
+  if (--state.depth === 0 && (state.woken.head !== undefined || state.urgent.length > 0)) runWoken();
 }
 
 /** Runs `body` as though nothing further up the stack were running: a blocked thread cannot wait for its callers. */
@@ -68,25 +94,17 @@ function always(): boolean {
 }
 
 /** Runs jobs from `queue`, and all that they wake, until it is empty or `admits` refuses the next one. */
-export function runJobs(queue: JobQueue, admits: (context: JobContext) => boolean): void {
+export function runJobs(queue: JobQueue, admits: () => boolean): void {
+  const { woken, urgent } = state;
   state.depth++;
   try {
-    for (let more = true, job; more && (job = state.woken.head ?? queue.head);) {
-      const { context } = job;
-      more = context.async.runInAsyncScope(runNeighbours, undefined, context, queue, admits);
+    for (;;) {
+      if (urgent.length > 0) runUrgent(0);
+      if (woken.head !== undefined) runInContext(woken.remove(woken.head));
+      else if (queue.head !== undefined && admits()) runInContext(queue.remove(queue.head));
+      else return;
     }
   } finally {
     state.depth--;
-  }
-}
-
-// Entering an async context costs more than a short job, so neighbours that share one enter it once.
-function runNeighbours(context: JobContext, queue: JobQueue, admits: (context: JobContext) => boolean): boolean {
-  for (;;) {
-    const from = state.woken.head === undefined ? queue : state.woken;
-    const job = from.head;
-    if (job === undefined || job.context !== context) return true;
-    if (from !== state.woken && !admits(context)) return false;
-    from.shift().runJob();
   }
 }

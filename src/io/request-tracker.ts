@@ -1,4 +1,5 @@
 import { ClosedError } from '../core/errors.js';
+import { honourStop } from '../core/fairness.js';
 import type { Fiber } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
@@ -32,7 +33,7 @@ export class RequestTracker implements Books {
   start(fiber: Fiber, calls: readonly FileCall[], isLink: boolean): void {
     const request = new Request(this, fiber, calls, isLink);
     const { isCleanup } = request;
-    if (!isCleanup && fiber.honourStop()) return;
+    if (!isCleanup && honourStop(fiber)) return;
     if (!isCleanup && this.shutdown.state !== 'open') throw this.refusal();
     // Parked first, because a request can end at once.
     fiber.park(isCleanup ? undefined : request);

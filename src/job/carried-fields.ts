@@ -1,7 +1,8 @@
 // The fields of a job that hold what is carried along with its steps.
 import { portableQueries } from '../algorithms/env.js';
 import { NotPortableError } from '../core/errors.js';
-import type { Answer, Carried } from '../program/carried.js';
+import type { Answer } from '../core/fiber-env.js';
+import type { Carried } from '../program/carried.js';
 import type { JobData, Sides } from './format.js';
 import { decodePayload, encodePayload } from './payload.js';
 

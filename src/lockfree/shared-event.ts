@@ -2,7 +2,7 @@
 //
 // A waiter remembers the even count that it saw, and is done once the word is anything else. So it also hears a `set`
 // that a `reset` has followed before it could look.
-import { completeWait } from '../core/fairness.js';
+import { honourStop, passPoint } from '../core/fairness.js';
 import type { Fiber } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
@@ -125,10 +125,11 @@ export class SharedEvent {
   /** Completes when the event is set. A stop ends the wait. */
   wait(): Sender<void> {
     return makeLeaf((fiber) => {
-      if (fiber.honourStop()) return;
+      if (honourStop(fiber)) return;
       const seen = Atomics.load(this.word, 0);
       if ((seen & 1) === 0) return this.watch.add(fiber, seen);
-      return completeWait(fiber);
+      passPoint(fiber);
+      return fiber.complete(VALUE, undefined);
     }, undefined);
   }
 }

@@ -1,16 +1,15 @@
-import * as otel from '@opentelemetry/api';
 import type { Context, Span, SpanOptions, Tracer } from '@opentelemetry/api';
-import { givesTurnBefore } from '../core/fairness.js';
+import { handUp, passPoint } from '../core/fairness.js';
 import { findBinding, inCurrentContext, withBinding } from '../core/fiber-env.js';
-import { afterChildren, Fiber, type Step } from '../core/fiber.js';
+import { Fiber, type Step } from '../core/fiber.js';
 import { ERROR, toOutcome } from '../core/outcome.js';
-import { handUp } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { ENCLOSING_SPAN } from '../program/trace-context.js';
 import { checkOptions, wrongType } from '../util/checks.js';
 import { VERSION } from '../util/version.js';
 import { recordFailure } from './failure.js';
+import * as otel from '@opentelemetry/api';
 
 /**
  * Options of `traced`: OpenTelemetry's for a span, and the tracer.
@@ -42,9 +41,7 @@ function endSpan(span: Span, { channel, result }: Fiber): void {
 }
 
 // The source gets a fiber of its own, which ends inside the span's context while the outer one goes on outside.
-function enterTraced(fiber: Fiber, step: Step<string, TracedOptions>): void {
-  if (givesTurnBefore(fiber, step)) return;
-  const { source, first: name, second: options } = step;
+function enterTraced(fiber: Fiber, { source, first: name, second: options }: Step<string, TracedOptions>): void {
   const { tracer = otel.trace.getTracer('senders', VERSION), ...spanOptions } = options;
   const parent = parentContext(fiber);
   const span = tracer.startSpan(name, spanOptions, parent);
@@ -57,9 +54,9 @@ function enterTraced(fiber: Fiber, step: Step<string, TracedOptions>): void {
       env.suppress([error]);
     }
     fiber.place = child.place;
-    const next = handUp(fiber, child.pace) ? afterChildren() : undefined;
+    if (handUp(fiber, child)) passPoint(fiber);
     fiber.offScheduler = child.offScheduler;
-    fiber.resume(child.channel, child.result, next, child.offScheduler);
+    fiber.rejoin(child.channel, child.result, undefined, child.offScheduler);
   };
   fiber.park();
   otel.context.with(inner, () => {

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { clockOf } from '../core/clock.js';
+import { honourStop } from '../core/fairness.js';
 import type { Fiber, Step, Wait } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
@@ -56,7 +57,7 @@ class Execution implements Wait {
 }
 
 function enterStart(fiber: Fiber, { first: { plan, folder } }: Step<Start>): void {
-  if (fiber.honourStop()) return;
+  if (honourStop(fiber)) return;
   // A host thread gets to it later still. Otherwise the path is left alone, for it may be one that cannot be entered again.
   const mayHaveMoved = folder !== undefined && (isThreadBlocked() || currentFolder() !== folder);
   const pinned = mayHaveMoved ? { ...plan, cwd: resolve(folder, plan.cwd ?? '.') } : plan;

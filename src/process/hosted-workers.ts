@@ -1,5 +1,4 @@
 import { captureContext } from '../driver/context.js';
-import { Slice } from '../driver/slice.js';
 import { wake } from '../driver/trampoline.js';
 import { lostWith } from '../threads/thread-set.js';
 import type { Loss, PoolPlan, TaskListener, Workers } from './children/worker-processes.js';
@@ -51,7 +50,7 @@ export class HostedWorkers implements Workers {
   private stop(host: HostThread, id: number): void {
     if (this.stopped.push(id) > 1) return;
     const runJob = (): void => host.send({ type: 'stopTasks', ids: this.stopped.splice(0) });
-    wake({ nextJob: undefined, context: { async: captureContext(), slice: new Slice() }, runJob });
+    wake({ previousJob: undefined, nextJob: undefined, context: captureContext(), runJob });
   }
 
   private startHost(): HostThread {

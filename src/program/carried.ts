@@ -2,11 +2,10 @@
 //
 // A worker binds every answer under its name, since the module that creates the query may be yet to load. Only a portable
 // query of that name can read it.
+import { findBinding, portableAnswers, type Answer } from '../core/fiber-env.js';
 import type { Fiber } from '../core/fiber.js';
 import { perThread } from '../driver/per-thread.js';
 import { traceHeadersOf, type TraceHeaders } from './trace-context.js';
-
-export type Answer = readonly [name: string, value: unknown];
 
 export interface Carried {
   readonly answers: readonly Answer[];
@@ -18,17 +17,12 @@ export interface Carried {
 export const IS_JOB = /* @__PURE__ */ perThread('isJob.1', () => ({}));
 
 /** `undefined` if there is nothing to carry. */
-export function carriedBy({ env: { bindings } }: Fiber): Carried | undefined {
-  const trace = traceHeadersOf(bindings);
-  let answers: Map<string, unknown> | undefined;
-  let isJob = false;
-  for (let binding = bindings; binding !== undefined; binding = binding.outer) {
-    const { key, value } = binding;
-    if (key === IS_JOB) isJob = true;
-    else if (typeof key === 'string' && !answers?.has(key)) (answers ??= new Map()).set(key, value);
-  }
-  if (answers === undefined && trace === undefined && !isJob) return undefined;
-  return { answers: [...(answers ?? [])], trace, isJob };
+export function carriedBy({ env }: Fiber): Carried | undefined {
+  const trace = traceHeadersOf(env.bindings);
+  if (env.bindings === undefined && trace === undefined) return undefined;
+  const answers = portableAnswers(env);
+  const isJob = findBinding(env.bindings, IS_JOB) !== undefined;
+  return answers.length === 0 && trace === undefined && !isJob ? undefined : { answers, trace, isJob };
 }
 
 /** Names all that may be at fault, for the error of a task that cannot be sent. */

@@ -1,5 +1,6 @@
 import type { Callback, CallbackKind } from '../core/callback.js';
 import { NotPortableError } from '../core/errors.js';
+import { honourStop } from '../core/fairness.js';
 import { running, type Fiber, type Frame, type Next, type Place, type Step } from '../core/fiber.js';
 import { isLocal } from '../core/marks.js';
 import { ERROR, VALUE } from '../core/outcome.js';
@@ -32,7 +33,7 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
   const { first: callback, second: kind } = frame as Frame<Callback, CallbackKind>;
   if (isLocal(callback)) return kind.apply(fiber, callback, kind);
   // The frames stay, so that a step further on can still answer the stop.
-  if (fiber.channel === VALUE && fiber.honourStop()) return;
+  if (fiber.channel === VALUE && honourStop(fiber)) return;
   const program = takeProgram(fiber, frame, !remote.stopLosesReply);
   const { mode } = program[0];
   if (mode === 'call' || mode === 'taskFn') gatherTransferLists(fiber.result as unknown[]);
@@ -64,7 +65,7 @@ function unwrap(wrapper: Scheduler): Place | undefined {
 /** Makes `scheduler` a remote one. Nothing crosses until there is a callback, so its hop only says where those run. */
 export function remoteHop(scheduler: Scheduler, remote: Remote): Sender<never> {
   const hop = makeLeaf((fiber) => {
-    if (fiber.honourStop()) return;
+    if (honourStop(fiber)) return;
     const { shutdown } = remote;
     if (shutdown !== undefined && shutdown.state !== 'open' && !isShieldedHop(fiber)) throw remote.refusal()!;
     arrive(fiber, place);

@@ -1,5 +1,5 @@
 // The far end of every remote scheduler: a pool's thread, a worker process, a queue's worker and a remote handler.
-import { FiberEnv, findBinding, type Binding } from '../core/fiber-env.js';
+import { FiberEnv, portableAnswers, withBinding, withPortableAnswers } from '../core/fiber-env.js';
 import { Fiber, type Place, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { defaultPlace } from '../core/sender.js';
@@ -37,13 +37,14 @@ export function runProgram(run: ProgramRun): void {
   const fiber = new Fiber({ fiberEnded }, run.index ?? 0, stop, place, env);
   fiber.complete(run.channel ?? VALUE, run.input);
   if (carried === undefined) return fiber.start(pipeline);
-  let { bindings } = env;
-  const bind = (key: Binding['key'], value: unknown): void => void (bindings = { key, value, outer: bindings });
-  for (const [name, value] of carried.answers) if (findBinding(env.bindings, name) === undefined) bind(name, value);
-  if (carried.isJob && place.remote !== undefined) bind(IS_JOB, true);
   const span = remoteSpan(carried.trace);
-  if (span !== undefined) bind(ENCLOSING_SPAN, span);
-  fiber.env = new FiberEnv(env.onSuppressed, env.clock, bindings, env.undrivable);
-  if (span === undefined) fiber.start(pipeline);
-  else withActiveSpan(span, () => fiber.start(pipeline));
+  // A copy of an environment captures its async context, which has to be the span's.
+  const start = (): void => {
+    fiber.env = withPortableAnswers(env, [...portableAnswers(env), ...carried.answers]);
+    if (carried.isJob && place.remote !== undefined) fiber.env = withBinding(fiber.env, IS_JOB, true);
+    if (span !== undefined) fiber.env = withBinding(fiber.env, ENCLOSING_SPAN, span);
+    fiber.start(pipeline);
+  };
+  if (span === undefined) start();
+  else withActiveSpan(span, start);
 }

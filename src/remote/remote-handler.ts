@@ -1,3 +1,4 @@
+import { honourStop } from '../core/fairness.js';
 import { Fiber, type Place, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { assumedPlaceOf } from '../core/place/place.js';
@@ -48,13 +49,13 @@ function stoppedToken(): Token {
 }
 
 function answer(waiter: Fiber, outcome: JobOutcome): void {
-  if (outcome.channel !== STOPPED || !waiter.stop.stopRequested) return waiter.resume(VALUE, replyText(outcome));
+  if (outcome.channel !== STOPPED || !waiter.stop.stopRequested) return waiter.rejoin(VALUE, replyText(outcome));
   if (outcome.suppressed.length > 0) waiter.env.suppress(outcome.suppressed);
-  waiter.resume(STOPPED, undefined);
+  waiter.rejoin(STOPPED, undefined);
 }
 
 function enterRequest(fiber: Fiber, { first: handler, second: request }: Step<Handler>): void {
-  if (fiber.honourStop()) return;
+  if (honourStop(fiber)) return;
   const { env } = fiber;
   fiber.park();
   try {

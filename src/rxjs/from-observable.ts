@@ -5,7 +5,6 @@ import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
 import { noteCleanupFailure } from '../core/stop/cleanup-failures.js';
-import { noteOutsideWake } from '../driver/trampoline.js';
 import { makeLazySource, type Sequence } from '../sequence/sequence.js';
 import { DONE, loop, type Sink } from '../sequence/sink.js';
 import { ownError } from '../util/caller-stack.js';
@@ -53,12 +52,12 @@ class Subscribed extends Group {
   }
 
   subscribe(source: Observable<unknown>): void {
-    const { async } = this.parent.context;
+    const { context } = this.parent;
     // Held, for a source that ends inside `subscribe` is torn down only when that returns.
     this.hold();
     const inContext = (action: (value: unknown) => void) => (value?: unknown) => {
       this.noteArrival();
-      async.runInAsyncScope(action, this, value);
+      context.runInAsyncScope(action, this, value);
     };
     const relay = new Observable((subscriber) => {
       this.subscription = subscriber;
@@ -84,7 +83,7 @@ class Subscribed extends Group {
     if (this.isOver) return;
     this.noteArrival();
     this.fail(STOPPED, undefined);
-    this.parent.context.async.runInAsyncScope(() => this.unsubscribe());
+    this.parent.context.runInAsyncScope(() => this.unsubscribe());
   }
 
   protected childEnded({ channel, result }: Fiber): void {
@@ -114,8 +113,6 @@ class Subscribed extends Group {
   private accept(value: unknown): void {
     if (!this.isBusy) {
       this.isBusy = true;
-      // The source does not wait for a turn of the event loop, and would only fill the buffer meanwhile.
-      noteOutsideWake();
       const draining = makeLeaf((fiber) => {
         fiber.push<Subscribed, unknown>(Subscribed.resumeDraining, this, undefined);
         return this.sink(value);

@@ -13,7 +13,7 @@ import type { Scheduler } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { Token } from '../core/stop/token.js';
 import { afterTurn } from '../driver/host.js';
-import { Slice } from '../driver/slice.js';
+import { sliceOf, type Timed } from '../driver/slice.js';
 import { wrongType } from '../util/checks.js';
 import { clockOn } from './clock.js';
 
@@ -22,7 +22,7 @@ class Action<T> extends Subscription implements SchedulerAction<T> {
 
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly slice: Slice,
+    private readonly actions: Timed,
     private readonly work: (this: SchedulerAction<T>, state: T) => void,
   ) {
     super(() => this.pending?.request(undefined));
@@ -36,7 +36,7 @@ class Action<T> extends Subscription implements SchedulerAction<T> {
     const step = toStep('schedule', running);
     const fiber = rootFiber('schedule', this, stop, { scheduler: this.scheduler });
     // Actions that schedule each other for ever are one loop (law 8).
-    fiber.env.capture(this.slice);
+    fiber.slice = sliceOf(this.actions);
     fiber.start(delay > 0 ? afterValue(toStep('schedule', sleep(delay)), () => step) : step);
     return this;
   }
@@ -69,11 +69,11 @@ export function toRxScheduler(scheduler: Scheduler): SchedulerLike {
       "toRxScheduler: RxJS's actions are closures, which cannot run on another thread. Use mergeMap((x) => on(pool, ...)).",
     );
   }
-  const slice = new Slice();
+  const actions: Timed = { slice: undefined };
   return {
     now: () => scheduler.clock?.now() ?? Date.now(),
     schedule: <T>(work: (this: SchedulerAction<T>, state: T) => void, delay?: number, state?: T) =>
-      new Action(scheduler, slice, work).schedule(state, delay),
+      new Action(scheduler, actions, work).schedule(state, delay),
   };
 }
 

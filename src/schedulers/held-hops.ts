@@ -1,3 +1,4 @@
+import { honourStop } from '../core/fairness.js';
 import type { Fiber, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { arrive, definePlace } from '../core/place/place.js';
@@ -16,7 +17,7 @@ export class HeldHops {
   constructor(scheduler: Scheduler, admit?: () => void) {
     this.arrival = makeLeaf((fiber: Fiber) => arrive(fiber, place), undefined);
     this.hop = makeLeaf((fiber: Fiber) => {
-      if (fiber.honourStop()) return;
+      if (honourStop(fiber)) return;
       admit?.();
       new Waiter(this.waiters, fiber, undefined).enlist();
     }, undefined);

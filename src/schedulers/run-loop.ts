@@ -2,6 +2,7 @@ import { ClosedError, DeadlockError } from '../core/errors.js';
 import type { Scheduler, Sender } from '../core/protocol.js';
 import { outsideStopDelivery } from '../core/stop/token.js';
 import { block } from '../driver/block.js';
+import { ownError } from '../util/caller-stack.js';
 import { HeldHops } from './held-hops.js';
 
 /**
@@ -19,7 +20,8 @@ export class RunLoop implements Scheduler<ClosedError> {
   private finishing = false;
   private closed = false;
   private readonly hops: HeldHops = new HeldHops(this, () => {
-    if (this.closed) throw new ClosedError('RunLoop: the loop has finished. Schedule work before run() returns.');
+    if (this.closed)
+      throw ownError(new ClosedError('RunLoop: the loop has finished. Schedule work before run() returns.'));
   });
 
   /** A sender that completes inside `run`. A stop takes it out of the queue. */

@@ -7,7 +7,7 @@ import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { defaultPlace, makeLeaf } from '../core/sender.js';
 import { Token } from '../core/stop/token.js';
 import { afterTurn } from '../driver/host.js';
-import { Slice } from '../driver/slice.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkDelay, checkFunction, checkNames, checkOptions } from '../util/checks.js';
 import { warnOfSuppressed } from '../util/suppressed.js';
 import type { Scope } from './scope.js';
@@ -39,12 +39,11 @@ export class CountingScope implements Scope {
     checkNames('CountingScope', options, 'onError');
     const { onError } = options;
     if (onError !== undefined) checkFunction('CountingScope', onError, 'onError to be a function');
-    const slice = new Slice();
     this.tally = new Tally({
       stop: this.stop,
       place: defaultPlace,
       onlyReports: true,
-      spawnEnv: () => spawnEnv(slice),
+      spawnEnv,
       spawnFailed: (fiber) => report(fiber, onError),
       // A turn later, so that a future may still be consumed straight after the join.
       joined: () => this.tally.unheard.size > 0 && afterTurn(() => this.tally.reportUnheard()),
@@ -92,7 +91,8 @@ export class CountingScope implements Scope {
     checkDelay('drain', 'ms', ms);
     return makeLeaf((fiber) => {
       this.close();
-      const cutOff = (): void => this.requestStop(new TimeoutError(`The scope did not drain within ${ms} ms.`));
+      const cutOff = (): void =>
+        this.requestStop(ownError(new TimeoutError(`The scope did not drain within ${ms} ms.`)));
       if (ms !== Infinity) fiber.push(clearDeadline, clockOf(fiber).setTimer(Math.max(ms, 0), cutOff), undefined);
       return this.tally.join();
     }, undefined);
@@ -104,10 +104,10 @@ function clearDeadline(_: Fiber, { first: clearTimer }: Frame<() => void>): void
 }
 
 /** Of its spawner's environment, work takes only what a test or a program sets once at the top. */
-function spawnEnv(slice: Slice): FiberEnv {
+function spawnEnv(): FiberEnv {
   const spawner = running.fiber?.env;
   const env = new FiberEnv(spawner?.onSuppressed ?? warnOfSuppressed, spawner?.clock, undefined, undefined);
-  env.capture(slice);
+  env.capture();
   return env;
 }
 
@@ -115,7 +115,7 @@ function report({ channel, result, env }: Fiber, onError: ((error: unknown) => v
   if (channel !== ERROR) return;
   if (onError === undefined) return env.suppress([result]);
   try {
-    env.capture().async.runInAsyncScope(onError, undefined, result);
+    env.capture().runInAsyncScope(onError, undefined, result);
   } catch (error) {
     env.suppress(error === result ? [result] : [result, error]);
   }

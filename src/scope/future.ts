@@ -1,11 +1,11 @@
-import { afterChildren, type Fiber, type Next, type Owner, type Step } from '../core/fiber.js';
-import { ERROR, STOPPED } from '../core/outcome.js';
-import { handUp } from '../core/pace.js';
+import { passPoint } from '../core/fairness.js';
+import type { Fiber, Next, Owner, Step } from '../core/fiber.js';
+import { ERROR, STOPPED, type Completion } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { StopRelay } from '../core/stop/stop-relay.js';
 import { Token } from '../core/stop/token.js';
-import { Waiter } from '../core/waiter.js';
+import { shareOutcome, Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { LinkedList } from '../util/linked-list.js';
 import type { Unheard } from './unheard.js';
@@ -26,25 +26,29 @@ class Consumer extends Waiter<Future> {
 export class Future implements Owner {
   readonly sender: Sender<never> = makeLeaf<Future>(enterFuture, this);
   readonly stop: Token;
-  private readonly relay: StopRelay;
+  private relay: StopRelay | undefined;
   private readonly consumers = new LinkedList<Waiter<Future>>();
-  private ended: Fiber | undefined;
+  /** `undefined` once the work has ended, so that a future which is kept does not keep its scope or its spawner's store. */
+  private host: FutureHost | undefined;
+  private outcome: [Completion, unknown] | undefined;
+  /** Set while the scope counts the failure as one that nobody has heard of. */
+  private markHeard: (() => void) | undefined;
+  private takenFrom: object | undefined;
   private abandoned = false;
 
-  constructor(
-    private readonly host: FutureHost,
-    scopeStop: Token,
-  ) {
+  constructor(host: FutureHost, scopeStop: Token) {
+    this.host = host;
     this.stop = new Token(scopeStop.poll);
     this.relay = new StopRelay(scopeStop, this.stop);
   }
 
   consume(fiber: Fiber): Next {
-    const { ended } = this;
-    if (ended === undefined) return new Consumer(this.consumers, fiber, this).enlist();
-    this.host.unheard.delete(ended);
-    fiber.complete(ended.channel, ended.result);
-    return handUp(fiber, ended.pace) ? afterChildren() : undefined;
+    if (this.outcome === undefined) return new Consumer(this.consumers, fiber, this).enlist();
+    passPoint(fiber);
+    this.markHeard?.();
+    this.markHeard = undefined;
+    fiber.takenFrom ??= this.takenFrom;
+    return fiber.complete(...this.outcome);
   }
 
   abandonIfUnwanted(reason: unknown): void {
@@ -54,21 +58,23 @@ export class Future implements Owner {
   }
 
   fiberEnded(fiber: Fiber): void {
-    this.ended = fiber;
-    this.relay.cut();
+    const host = this.host!;
+    this.outcome = [fiber.channel, fiber.result];
+    this.takenFrom = fiber.takenFrom;
+    this.relay!.cut();
+    this.host = this.relay = undefined;
     const isUnheard = fiber.channel === ERROR && this.consumers.size === 0;
     // Nobody is coming back for an abandoned future's error, so the scope takes it as it would any spawned work's.
-    if (isUnheard && this.abandoned) return this.host.fiberEnded(fiber);
+    if (isUnheard && this.abandoned) return host.fiberEnded(fiber);
     // Likewise a stop that no consumer asked for or hears of, which may mean that the scope was cut short.
-    if (fiber.channel === STOPPED && this.consumers.size === 0 && !this.abandoned) return this.host.fiberEnded(fiber);
+    if (fiber.channel === STOPPED && this.consumers.size === 0 && !this.abandoned) return host.fiberEnded(fiber);
     if (isUnheard) {
-      fiber.owner = this.host;
-      this.host.unheard.add(this, fiber);
+      fiber.owner = host;
+      this.markHeard = host.unheard.add(this, fiber);
     }
     deferWakes();
-    for (let consumer; (consumer = this.consumers.shift());)
-      consumer.fiber.resume(fiber.channel, fiber.result, afterChildren());
-    this.host.countDown();
+    shareOutcome(this.consumers, fiber);
+    host.countDown();
     flushWakes();
   }
 }

@@ -2,12 +2,13 @@ import { justStopped } from '../algorithms/just.js';
 import { alsoHear } from '../algorithms/stop-when.js';
 import { ClosedError } from '../core/errors.js';
 import type { FiberEnv } from '../core/fiber-env.js';
-import { Fiber, type Frame, type Next, type Owner, type Place, type Step } from '../core/fiber.js';
+import { Fiber, running, type Frame, type Next, type Owner, type Place, type Step } from '../core/fiber.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
 import { resumeAtHome } from '../core/place/hop.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import type { Token } from '../core/stop/token.js';
+import { OwnSlice, sliceOf, type Timed } from '../driver/slice.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { Future, type FutureHost } from './future.js';
 import { Unheard } from './unheard.js';
@@ -27,8 +28,10 @@ export interface TallyHost {
 }
 
 /** Counts a scope's unfinished work, from each start to its completion. */
-export class Tally implements FutureHost {
+export class Tally implements FutureHost, Timed {
   closed = false;
+  /** Spawned work shares the slice of its spawner, or this one if that is an async function. */
+  slice: OwnSlice | undefined = undefined;
   private count = 0;
   private readonly joiners: Fiber[] = [];
   private failedFutures: Unheard | undefined = undefined;
@@ -47,7 +50,7 @@ export class Tally implements FutureHost {
     const step = toStep('spawn', sender);
     if (this.closed)
       throw new ClosedError('spawn: the scope is closed or has been joined. Spawn before that, or in a new scope.');
-    this.start(step, this, this.host.stop);
+    this.start(step, this, this.host.stop, sliceOf(running.fiber ?? this));
   }
 
   spawnFuture(sender: unknown): Sender<never> {
@@ -77,7 +80,7 @@ export class Tally implements FutureHost {
     if (--this.count > 0 || this.joiners.length === 0) return;
     deferWakes();
     this.seal();
-    for (const joiner of this.joiners.splice(0)) joiner.resume(VALUE, undefined);
+    for (const joiner of this.joiners.splice(0)) joiner.rejoin(VALUE, undefined);
     flushWakes();
   }
 
@@ -85,9 +88,11 @@ export class Tally implements FutureHost {
     this.failedFutures?.drain((fiber) => this.host.spawnFailed(fiber));
   }
 
-  private start(step: Step, owner: Owner, stop: Token): void {
+  private start(step: Step, owner: Owner, stop: Token, slice?: OwnSlice): void {
     this.count++;
-    new Fiber(owner, 0, stop, this.host.place, this.host.spawnEnv()).startInOwnContext(step);
+    const fiber = new Fiber(owner, 0, stop, this.host.place, this.host.spawnEnv());
+    fiber.slice = slice;
+    fiber.startAsChild(step);
   }
 
   private seal(): void {

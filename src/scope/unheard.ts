@@ -10,6 +10,13 @@ function releaseFrames(error: unknown): void {
   }
 }
 
+function forgetting(unheard: WeakRef<Unheard>, failure: WeakRef<Fiber>): () => void {
+  return () => {
+    const fiber = failure.deref();
+    if (fiber !== undefined) unheard.deref()?.delete(fiber);
+  };
+}
+
 /**
  * The futures of one scope that have failed and have had no consumer yet. One may get its consumer at any time, so its
  * error waits for the end of the scope, or until the future has been collected, which shows that none can come.
@@ -32,11 +39,12 @@ export class Unheard {
     return this.failures.size;
   }
 
-  /** Nothing may lead from `fiber` to `future`. */
-  add(future: object, fiber: Fiber): void {
+  /** Nothing may lead from `fiber` to `future`. Returns what takes it out again, which keeps neither it nor the scope. */
+  add(future: object, fiber: Fiber): () => void {
     releaseFrames(fiber.result);
     this.failures.set(fiber, this.count++);
     (this.registry ??= new FinalizationRegistry((ended) => this.drop(ended))).register(future, fiber, fiber);
+    return forgetting(new WeakRef(this), new WeakRef(fiber));
   }
 
   delete(fiber: Fiber): void {

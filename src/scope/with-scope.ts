@@ -1,6 +1,6 @@
 import { just } from '../algorithms/just.js';
 import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
-import { afterChildren, type Fiber, type Frame, type Next, type Place, type Step } from '../core/fiber.js';
+import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { resumeAtHome } from '../core/place/hop.js';
 import { continueWith } from '../core/promise.js';
@@ -72,9 +72,8 @@ class Nursery implements TallyHost {
   }
 }
 
-function afterJoin(fiber: Fiber, { first: nursery, second: outcome }: Frame<Nursery, [Completion, unknown]>): Next {
+function afterJoin(fiber: Fiber, { first: nursery, second: outcome }: Frame<Nursery, [Completion, unknown]>): void {
   nursery.conclude(fiber, ...outcome);
-  return afterChildren();
 }
 
 function afterBody(fiber: Fiber, { first: nursery }: Frame<Nursery>): Next {

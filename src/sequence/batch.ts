@@ -1,9 +1,9 @@
 import { afterAny } from '../algorithms/plumbing.js';
 import { sleep } from '../algorithms/sleep.js';
 import { whenAny } from '../algorithms/when-any.js';
+import { GATHERING, letGo } from '../core/fairness.js';
 import { running, type Fiber, type Frame, type Next, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
-import { paceOf } from '../core/pace.js';
 import { toStep } from '../core/sender.js';
 import { WaitQueue } from '../sync/wait-queue.js';
 import { checkCount, checkNames, checkOptions, checkRange } from '../util/checks.js';
@@ -48,18 +48,14 @@ export function batch(options: {
       );
     };
     const gathering = drive(source, (item) => {
-      // A stop drops an array that is not full, so a turn of the event loop should fall between two arrays.
-      paceOf(running.fiber!).takenFrom = outlet;
-      if (items.push(item) >= size) return into(outlet.sink(items), letGo);
+      // A stop drops an array that is not full, so one that comes in a pause has to wait until it has gone out.
+      running.fiber!.takenFrom = GATHERING;
+      if (items.push(item) >= size) return into(outlet.sink(items), () => void letGo(running.fiber!));
       if (items.length === 1 && within !== Infinity) startTimer(items);
       return undefined;
     });
     producers.forkAll([afterAny(gathering, resumeFlush, () => outlet.sink(items))]);
   });
-}
-
-function letGo(): undefined {
-  paceOf(running.fiber!).takenFrom = undefined;
 }
 
 function restoreEnding(fiber: Fiber, { first: error }: Frame): void {

@@ -28,7 +28,7 @@ function receiveAll(channel: Channel<unknown>, sink: Sink): Step {
   let isOpen = true;
   const message = afterError(toStep('from', channel.receive()), () => justOutcome(VALUE, (isOpen = false)));
   const round = into(message, (item) => (isOpen ? sink(item) : undefined));
-  return loop(() => (isOpen ? round : DONE), channel);
+  return loop(() => (isOpen ? round : DONE));
 }
 
 /** Under a stop, a source that would only now be opened is left alone. One that is already open has to be closed. */

@@ -1,7 +1,7 @@
 import { bind } from '../algorithms/env.js';
 import { applyTask } from '../algorithms/task.js';
 import { callbackKind, callbackStep } from '../core/callback.js';
-import { giveTurn, owesTurn } from '../core/fairness.js';
+import { owesTurnAtRound, pause } from '../core/fairness.js';
 import { findBinding } from '../core/fiber-env.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
@@ -96,7 +96,7 @@ export function generate(body: () => unknown): Sequence<unknown, unknown> {
 
 /** Each item is a round of a loop. Its turn comes after the consumer has had the item. */
 function afterEmit(fiber: Fiber): void {
-  if (fiber.channel === VALUE && owesTurn(fiber)) giveTurn(fiber);
+  if (fiber.channel === VALUE && owesTurnAtRound(fiber)) pause(fiber);
 }
 
 function enterEmit(fiber: Fiber, { first: item }: Step): Next {

@@ -1,5 +1,4 @@
 import { running, type Fiber, type Step } from '../core/fiber.js';
-import { paceOf } from '../core/pace.js';
 import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
@@ -33,7 +32,7 @@ function runSideBySide(
   const untilRoom = toStep('letEach', room.wait({ tryNow: hasRoom }));
 
   const begin: Sink = (item) => {
-    const feeder = paceOf(running.fiber!);
+    const feeder = running.fiber!;
     const earlier = latest;
     const delivered = (latest = ordered ? new ManualResetEvent() : undefined);
     const result = into(DONE, () => work(item));
@@ -44,8 +43,8 @@ function runSideBySide(
       return into(toStep('letEach', earlier.wait()), () => outlet.sink(value));
     });
     const makeRoom = (): undefined => {
-      // What the consumer still has in hand, such as half a batch, tells the source where a turn may fall.
-      feeder.takenFrom = running.fiber!.pace?.takenFrom;
+      // What the consumer still has in hand, such as half a batch, is in the source's hands too.
+      feeder.takenFrom = running.fiber!.takenFrom;
       taken--;
       delivered?.set();
       if (hasRoom()) room.wakeOne();

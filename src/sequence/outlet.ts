@@ -1,4 +1,5 @@
 import { failWithFirst } from '../algorithms/plumbing.js';
+import { honourStop } from '../core/fairness.js';
 import type { FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
@@ -44,7 +45,7 @@ export class Outlet {
   readonly sink = (item: unknown): Step => makeSender(Outlet.enter, undefined, this, item);
 
   private static enter(this: void, fiber: Fiber, { first: outlet, second: item }: Step<Outlet>): Next {
-    if (fiber.honourStop()) return;
+    if (honourStop(fiber)) return;
     if (!outlet.isBusy) return outlet.deliver(fiber, item);
     fiber.push(Outlet.resumeAfterWait, outlet, item);
     new Waiter(outlet.waiting, fiber, undefined).enlist();
@@ -63,7 +64,7 @@ export class Outlet {
   private deliver(fiber: Fiber, item: unknown): Next {
     this.isBusy = true;
     fiber.push<Outlet, unknown>(Outlet.resumeAfterItem, this, undefined);
-    if (fiber.honourStop()) return;
+    if (honourStop(fiber)) return;
     // A shielded producer does not hear the stop.
     if (this.hasConsumerLeft) return LEAVE;
     fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);

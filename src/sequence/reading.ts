@@ -61,7 +61,7 @@ class Reading extends LooseWait implements ReaderErrors {
 
   /** A stop has come during a read. A source that has been closed may never answer that read. */
   cancel({ context, stop }: Fiber): void {
-    const cancelling = context.async.runInAsyncScope(this.tellSource, this, stop.reason, true);
+    const cancelling = context.runInAsyncScope(this.tellSource, this, stop.reason, true);
     const runOutOfPatience = (): void => {
       if (this.isWaiting) this.endPatience = afterRealTime(this.reader.patience, () => this.leave());
     };

@@ -1,3 +1,4 @@
+import { honourStop } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { OBSERVABLE, subscribable, type Observer } from '../core/observable.js';
 import { applyAdaptors, type Pipeable } from '../core/pipe.js';
@@ -98,7 +99,7 @@ export function makeSequence(
 
 /** A source that is not opened at all under a stop. */
 export function makeLazySource(open: Open): Sequence<never> & BuiltInSequence {
-  return makeSequence((sink, fiber) => (fiber.honourStop() ? undefined : open(sink, fiber)));
+  return makeSequence((sink, fiber) => (honourStop(fiber) ? undefined : open(sink, fiber)));
 }
 
 /** True also for one from another copy of this release. */

@@ -1,9 +1,8 @@
 // A sequence runs as one sender, which hands each item to a sink and makes no other until the sink is done with it. So
 // the consumer sets the pace, and stops, errors and cleanup are the evaluator's own.
-import { giveTurn, owesTurn } from '../core/fairness.js';
+import { honourStop, letGo, owesTurnAtRound, pause } from '../core/fairness.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
-import { paceOf } from '../core/pace.js';
 import { resumeAtHome } from '../core/place/hop.js';
 import { awaitPromise, continueWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
@@ -71,30 +70,31 @@ export function outcomeOf(caller: string, returned: unknown): Step {
 
 type Round = () => Step | undefined;
 
-function resumeLoop(fiber: Fiber, frame: Frame<Step<Round, object>, boolean>): Next {
+function resumeLoop(fiber: Fiber, frame: Frame<Round, boolean>): Next {
   if (fiber.channel !== VALUE) return;
-  const { first: looping, second: hasJustRested } = frame;
-  const { first: round, second: takesFrom } = looping;
-  const pace = paceOf(fiber);
-  for (let rested = hasJustRested; !fiber.honourStop(); rested = false) {
-    if ((frame.second = !rested && owesTurn(fiber, takesFrom))) {
+  const { first: round, second: hasJustRested } = frame;
+  for (let rested = hasJustRested; ; rested = false) {
+    if (fiber.takenFrom === round) letGo(fiber);
+    if (honourStop(fiber)) return;
+    if ((frame.second = !rested && owesTurnAtRound(fiber))) {
       fiber.keep(frame);
-      return giveTurn(fiber);
+      return pause(fiber);
     }
-    pace.takenFrom ??= takesFrom;
+    fiber.takenFrom ??= round;
     const step = round();
     if (step === undefined) continue;
     if (step !== DONE) fiber.keep(frame);
+    else if (fiber.takenFrom === round) letGo(fiber);
     return step;
   }
 }
 
-function enterLoop(fiber: Fiber, step: Step<Round, object>): Next {
-  fiber.push(resumeLoop, step, false);
+function enterLoop(fiber: Fiber, { first: round }: Step<Round>): Next {
+  fiber.push(resumeLoop, round, false);
   return DONE;
 }
 
 /** Calls `round`, and runs the step that it may return, until that is {@link DONE}. It honours a stop, and is fair. */
-export function loop(round: Round, takesFrom: object = round): Step {
-  return makeSender(enterLoop, undefined, round, takesFrom);
+export function loop(round: Round): Step {
+  return makeLeaf(enterLoop, round);
 }

@@ -1,5 +1,6 @@
 import { asSender, ensure, justError } from '../index.js';
 import type { Clock, ErrorOf, Outcome, Sender, SenderLike, ValueOf } from '../index.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkRange } from '../util/checks.js';
 import { expectCallback, expectCount, expectOptions, expectSender } from './arguments.js';
 import { withEnv } from './steps.js';
@@ -104,7 +105,7 @@ export class CircuitBreaker {
       const { phase } = this;
       if (phase.isOpen) {
         const left = phase.until - this.stopwatch.read(clock);
-        if (left > 0 || phase.isProbing) return justError(refusal(phase, left));
+        if (left > 0 || phase.isProbing) return justError(ownError(refusal(phase, left)));
         phase.isProbing = true;
       }
       return asSender(sender).pipe(ensure((outcome) => this.judge(phase, outcome, clock)));

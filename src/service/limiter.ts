@@ -1,5 +1,6 @@
 import { bracket, create, QueueFullError, stopWhen } from '../index.js';
 import type { ErrorOf, Receiver, Sender, SenderLike, ValueOf } from '../index.js';
+import { ownError } from '../util/caller-stack.js';
 import { refuseNumber } from '../util/checks.js';
 import { expectCount, expectOptions, expectSender } from './arguments.js';
 import { Lanes, type Claim, type Lane } from './lanes.js';
@@ -116,7 +117,7 @@ export class Limiter {
       refuseNumber(caller, 'priority to be a number', priority);
     if (!Number.isSafeInteger(weight) || weight < 1)
       refuseNumber(caller, 'weight to be a whole number of at least 1', weight);
-    this.checkFit(weight);
+    if (weight > this.permits) throw this.misfitError(weight);
     const lane = this.lanes.find(priority);
     const start = (): S => (this.recordStart(), sender);
     if (weight === 1)
@@ -126,13 +127,11 @@ export class Limiter {
     ) as Sender<never>;
   }
 
-  private checkFit(weight: number): void {
-    if (weight > this.permits) throw this.misfitError(weight);
-  }
-
   private misfitError(weight: number): RangeError {
-    return new RangeError(
-      `Limiter: a weight of ${weight} can never be granted, for concurrency is ${this.permits}. Lower the weight, or raise that.`,
+    return ownError(
+      new RangeError(
+        `Limiter: a weight of ${weight} can never be granted, for concurrency is ${this.permits}. Lower the weight, or raise that.`,
+      ),
     );
   }
 
@@ -149,7 +148,7 @@ export class Limiter {
     for (const waiter of this.heavy) {
       if (waiter.weight <= this.permits) continue;
       this.heavy.delete(waiter);
-      waiter.receiver.setError(this.misfitError(waiter.weight));
+      waiter.receiver.setError(ownError(this.misfitError(waiter.weight)));
     }
   }
 
@@ -181,14 +180,16 @@ export class Limiter {
   }
 
   private takeOrJoin(lane: Lane, claim: Claim): boolean {
-    this.checkFit(claim.weight);
+    if (claim.weight > this.permits) throw ownError(this.misfitError(claim.weight));
     // A timer may be due that has not fired yet. Those whom it would let in are no longer in this caller's way.
     if (this.window) this.admit();
     const { first } = this.lanes;
     const isFirst = first === undefined || lane.priority > first.priority;
     if (isFirst && this.tryTake(claim)) return true;
     if (this.waiting >= this.maxQueue) {
-      throw new QueueFullError(`Limiter: there is no room, and maxQueue is ${this.maxQueue}. Try again later.`);
+      throw ownError(
+        new QueueFullError(`Limiter: there is no room, and maxQueue is ${this.maxQueue}. Try again later.`),
+      );
     }
     this.lanes.countIn(lane);
     if (isFirst) this.watchRate(claim);

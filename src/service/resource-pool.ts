@@ -1,6 +1,7 @@
 import { bracket, ClosedError, CountingScope, ensure, justError, justStopped, letStopped, letValue } from '../index.js';
 import { local, QueueFullError, WaitQueue } from '../index.js';
 import type { Env, ErrorOf, Sender, ValueOf } from '../index.js';
+import { ownError } from '../util/caller-stack.js';
 import { checkDelay, checkRange } from '../util/checks.js';
 import { expectCallback, expectCount, expectOptions } from './arguments.js';
 import { toContinuation, withEnv, type Work } from './steps.js';
@@ -150,10 +151,13 @@ export class ResourcePool<R, E = never> {
   }
 
   private takeTurn(): boolean {
-    if (this.closing) throw new ClosedError('ResourcePool: it is closed. Use it before close, or make another.');
+    if (this.closing)
+      throw ownError(new ClosedError('ResourcePool: it is closed. Use it before close, or make another.'));
     if (this.freeTurns === 0) {
       if (this.line.size < this.maxQueue) return false;
-      throw new QueueFullError(`ResourcePool: all are in use, and maxQueue is ${this.maxQueue}. Try again later.`);
+      throw ownError(
+        new QueueFullError(`ResourcePool: all are in use, and maxQueue is ${this.maxQueue}. Try again later.`),
+      );
     }
     this.freeTurns--;
     this.onTheirWay++;
@@ -201,7 +205,7 @@ export class ResourcePool<R, E = never> {
   }
 
   private giveUp(timeout: number): void {
-    const reason = new ClosedError(`ResourcePool: not done ${timeout} ms after close.`);
+    const reason = ownError(new ClosedError(`ResourcePool: not done ${timeout} ms after close.`));
     this.line.failAll(reason);
     this.stock.giveUp(reason);
     this.uses.requestStop(reason);

@@ -1,6 +1,7 @@
 // The life of a pool's resources: made, checked, lent, idle, destroyed. Each is in exactly one of those stages.
 import { just, letValue, local, StopSource, WaitQueue } from '../index.js';
 import type { Env, Outcome, Sender, StopToken } from '../index.js';
+import { ownError } from '../util/caller-stack.js';
 import { captureContext } from '../util/host.js';
 import { LinkedList, type Linked } from '../util/linked-list.js';
 import { startShared, type Work } from './steps.js';
@@ -196,7 +197,7 @@ export class Stock<R> {
 }
 
 function createStopped(): Error {
-  return new Error('ResourcePool: create ended stopped, with no resource. Have it give one, or fail.');
+  return ownError(new Error('ResourcePool: create ended stopped, with no resource. Have it give one, or fail.'));
 }
 
 /** What a receiver throws goes to its `onSuppressed`, in the right async context, and is printed if that throws too. */

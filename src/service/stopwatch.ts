@@ -1,8 +1,10 @@
 import { readEnv, type Clock } from '../index.js';
+import { hasFakeClock, now } from '../util/host.js';
+
+/** It keeps steady readings close to the calendar's, for a test that installs its clock or takes it away. */
+const ORIGIN = /* @__PURE__ */ (() => Date.now() - now())();
 
 let systemClock: Clock | undefined;
-/** What was found when `setTimeout` was last seen to change. Looking at each reading would double its cost. */
-let host: { setTimeout?: unknown; steady?: { now(): number } | undefined; origin: number } = { origin: 0 };
 
 function isSystemClock(clock: Clock): boolean {
   if (systemClock === undefined) {
@@ -17,14 +19,10 @@ function isSystemClock(clock: Clock): boolean {
 
 /**
  * The system clock tells the calendar's time, which can be set, and drops the fraction. So the host's steady time stands
- * in for it, unless a test has faked the timers.
+ * in for it, unless a test's clock is in charge.
  */
 function readSteadily(clock: Clock): number {
-  if (host.setTimeout !== setTimeout) {
-    const isReal = setTimeout.name === 'setTimeout' && !('clock' in setTimeout);
-    host = { setTimeout, steady: isReal ? performance : undefined, origin: performance.timeOrigin };
-  }
-  return host.steady !== undefined && isSystemClock(clock) ? host.origin + host.steady.now() : clock.now();
+  return isSystemClock(clock) && !hasFakeClock() ? ORIGIN + now() : clock.now();
 }
 
 /**

@@ -1,8 +1,8 @@
-import { completeWait, giveTurn, mayInterleave, owesTurnAtWait, type Taking } from '../core/fairness.js';
-import { isExploring } from '../core/fiber-env.js';
-import type { Fiber, Next, Step } from '../core/fiber.js';
+import { races } from '../algorithms/children.js';
+import { giveTurn, honourStop, letGo, owesTurnInLine, passPoint } from '../core/fairness.js';
+import { findBinding, isExploring } from '../core/fiber-env.js';
+import { running, type Fiber, type Next, type Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
-import { paceOf } from '../core/pace.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { Waiter } from '../core/waiter.js';
@@ -34,18 +34,14 @@ export interface WaitOptions<D = undefined> {
 }
 
 /** One kind of wait, and the steps that follow it. */
-class Plan<D> implements Taking {
+class Plan<D> {
   readonly granted: Step = makeLeaf<Plan<D>>(enterGranted, this);
   readonly woken: Step = makeLeaf<Plan<D>>(enterWoken, this);
-  /** A wait that can give something back is one that takes something. */
-  readonly takesFrom: object | undefined;
 
   constructor(
     readonly waiters: LinkedList<Waiter<Plan<D>>>,
     readonly options: WaitOptions<D>,
-  ) {
-    this.takesFrom = options.tryNow && options.giveBack && waiters;
-  }
+  ) {}
 }
 
 class QueuedWaiter<D> extends Waiter<Plan<D>> {
@@ -55,7 +51,7 @@ class QueuedWaiter<D> extends Waiter<Plan<D>> {
     if (options.onLeave === undefined) return;
     try {
       // The stack is that of whoever asked for the stop (law 10).
-      this.fiber.context.async.runInAsyncScope(options.onLeave, options);
+      this.fiber.context.runInAsyncScope(options.onLeave, options);
     } catch (error) {
       this.fiber.env.suppress([error]);
     }
@@ -66,25 +62,43 @@ function checkHook(hook: unknown, expected: string): void {
   if (hook !== undefined) checkFunction('WaitQueue.wait', hook, expected);
 }
 
-function enterWait<D>(fiber: Fiber, step: Step<Plan<D>>): Next {
-  const { first: plan } = step;
-  if (fiber.honourStop()) return;
-  if (plan.takesFrom !== undefined && owesTurnAtWait(fiber, plan.takesFrom)) return giveTurn(fiber, step);
-  if (plan.options.tryNow?.()) return mayInterleave(fiber) ? plan.woken : plan.granted;
-  new QueuedWaiter(plan.waiters, fiber, plan).enlist();
+/**
+ * Whether a test that explores orders may let other work in at a wait that is ready at once, as a pause in a long loop
+ * would. It may not where that would decide a race.
+ */
+function mayInterleave({ env }: Fiber): boolean {
+  return (
+    isExploring(env) && running.outsideCall === undefined && races.starting === 0 && !findBinding(env.bindings, races)
+  );
+}
+
+function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
+  if (fiber.takenFrom === plan.waiters) letGo(fiber);
+  if (honourStop(fiber)) return;
+  let mustWait = false;
+  try {
+    mustWait = !plan.options.tryNow?.();
+  } finally {
+    // A refusal is a wait that has ended at once, too.
+    if (!mustWait) passPoint(fiber);
+  }
+  if (mustWait) return new QueuedWaiter(plan.waiters, fiber, plan).enlist();
+  return mayInterleave(fiber) ? giveTurn(fiber, plan.granted) : plan.granted;
 }
 
 /** Other work may come between a wake-up and the waiter, so a test that explores orders chooses here too. */
 function enterWoken<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
-  if (fiber.pace !== undefined) fiber.pace.takenFrom = undefined;
-  return isExploring(fiber.env) ? giveTurn(fiber, plan.granted) : plan.granted;
+  const waits = isExploring(fiber.env) ? !fiber.stop.stopRequested : owesTurnInLine(fiber);
+  return waits ? giveTurn(fiber, plan.granted) : plan.granted;
 }
 
 /** Looking at the token once more is what lets `whenAny` choose between two waits without losing the other's grant. */
-function enterGranted<D>(fiber: Fiber, { first: { options, takesFrom } }: Step<Plan<D>>): void {
-  if (options.giveBack !== undefined && fiber.honourStop()) return void options.giveBack();
-  if (takesFrom === undefined) return completeWait(fiber);
-  paceOf(fiber).takenFrom ??= takesFrom;
+function enterGranted<D>(fiber: Fiber, { first: { options, waiters } }: Step<Plan<D>>): void {
+  // A wait that can give something back is one that takes something.
+  if (options.giveBack !== undefined) {
+    if (honourStop(fiber)) return void options.giveBack();
+    fiber.takenFrom ??= waiters;
+  }
   fiber.complete(VALUE, undefined);
 }
 

@@ -71,7 +71,7 @@ export class Trial implements InterleavingClock, Scheduler<never>, Owner {
 
   /** Resolves when the test has ended or is stuck. `stopAt` counts steps: 0 is before the start. */
   async run(test: Step, stopAt: number, onSuppressed?: (errors: unknown[]) => void): Promise<void> {
-    onSuppressed ??= (errors) => this.errors.push(...errors);
+    onSuppressed ??= (errors) => errors.forEach((error) => this.errors.push(error));
     const fiber = rootFiber('explore', this, this.stop, { scheduler: this, onSuppressed });
     if (stopAt === 0) this.stop.request(undefined);
     fiber.start(test);

@@ -73,13 +73,13 @@ test.each([
   expect(await run(nest(DEEP, just('bottom'), wrap))).toBe('bottom');
 });
 
-test('a wake-up travels along a chain of operations', () => {
+test('a wake-up travels along a chain of operations', async () => {
   const gate = manualSender();
   let woken = 0;
   const link = whenAll(gate).pipe(then(() => gate.receivers[++woken]?.setValue()));
   const chain = observe(whenAll(new Array(DEEP).fill(link)).pipe(then(() => woken)));
   gate.receivers[0].setValue();
-  expect(chain.outcomes).toEqual([value(DEEP)]);
+  expect(await chain.done).toEqual(value(DEEP));
 });
 
 test("a caller's own stack overflow does not wedge later work", async () => {

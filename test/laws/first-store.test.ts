@@ -1,4 +1,4 @@
-// Law 10 in a fresh process, where all of an operation's fibers share one context until the first store is set.
+// Law 10 in a fresh process. Before Node 24, async contexts are followed only from the first store on.
 import { describe, expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
 
@@ -10,6 +10,7 @@ const prelude = `
   const enter = (name) => s.justFrom(() => storage.enterWith(name));
   const inOrder = (...steps) => s.task(function* () { let last; for (const step of steps) last = yield* step; return last; });
   const hop = s.schedule(s.microtaskScheduler);
+  const settled = s.fromPromise(async () => {});
 `;
 const printed = async (source, options?) => (await runSource(prelude + source, options)).stdout.trim();
 
@@ -21,6 +22,11 @@ describe.concurrent('the first store of a process', () => {
       'a,none,none',
     ],
     ['in one batch of hops', 's.whenAll(inOrder(hop, enter("a"), hop, read), inOrder(hop, read))', 'a,none'],
+    [
+      'after a promise',
+      's.whenAll(inOrder(settled, enter("a"), settled, read), inOrder(settled, settled, read))',
+      'a,none',
+    ],
     [
       'after a timer',
       's.whenAll(inOrder(s.sleep(1), enter("a"), s.sleep(1), read), inOrder(s.sleep(5), read))',
@@ -82,7 +88,8 @@ test.concurrent.each([
     import { IoQueue } from 'senders/io';
     import { WorkerPool } from 'senders/pool';
     const store = new WeakRef({});
-    const request = storage.run(store.deref(), () => s.run(${work}));
+    // A promise keeps the store in which it was made, so the request's own is not held.
+    const request = new Promise((resolve) => storage.run(store.deref(), () => s.run(${work}).then(resolve)));
     const isCollected = s.sleep(2).pipe(s.repeatUntil(() => (gc(), store.deref() === undefined)));
     const collected = s.run(isCollected.pipe(s.timeout(5000)));
     await Promise.all([request, collected]);

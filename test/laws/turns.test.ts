@@ -113,49 +113,41 @@ async function drive(sender, rounds, inTurn = (_count, _operation) => {}) {
   return { outcome: operation.outcomes[0], turns };
 }
 
-test(
-  'a loop loses and doubles no message, holds no permit in a turn, and wins its races',
-  { timeout: 60_000 },
-  async () => {
-    const programs = fc.record({
-      loop: keyOf(loops),
-      taking: wrapping,
-      racesTimer: fc.boolean(),
-      using: fc.array(fc.tuple(keyOf(uses), wrapping), { maxLength: 2 }),
-      through: fc.array(keyOf(pipelines), { maxLength: 2 }),
-    });
-    const property = fc.asyncProperty(programs, sliceLength, fc.nat(2), async (program, rounds, stopInTurn) => {
-      const parts = {
-        channel: filled(),
-        other: new s.Channel(Infinity),
-        mutex: new s.Mutex(),
-        semaphore: new s.Semaphore(1),
-        open: new s.ManualResetEvent(true),
-      };
-      const kept = [];
-      const keep = (message) =>
-        program.using
-          .reduce((before, [use, names]) => before.pipe(s.letValue(() => wrap(names, uses[use](parts)))), s.just())
-          .pipe(s.then(() => void kept.push(message)));
-      const take = wrap(program.taking, parts.channel.receive()).pipe(
-        program.racesTimer ? againstTimer : (same) => same,
-      );
-      const through = [...new Set(program.through)].map((name) => pipelines[name]);
-      const { outcome } = await drive(
-        loops[program.loop]({ ...parts, take, keep, through }),
-        rounds,
-        (count, { stop }) => {
-          assert.ok(!parts.mutex.isLocked && parts.semaphore.available === 1, 'a turn fell while a permit was held');
-          if (count === stopInTurn) stop();
-        },
-      );
-      assert.deepEqual(outcome, stopped, 'it lost a race, or gave too few turns');
-      const left = s.syncWait(q.from(parts.channel).pipe(q.toArray()));
-      assert.deepEqual([...kept.flat(), ...left], all);
-    });
-    await fc.assert(property, { seed, numRuns, includeErrorInReport: true });
-  },
-);
+test('a loop loses and doubles no message, keeps no permit, and wins its races', { timeout: 60_000 }, async () => {
+  const programs = fc.record({
+    loop: keyOf(loops),
+    taking: wrapping,
+    racesTimer: fc.boolean(),
+    using: fc.array(fc.tuple(keyOf(uses), wrapping), { maxLength: 2 }),
+    through: fc.array(keyOf(pipelines), { maxLength: 2 }),
+  });
+  const property = fc.asyncProperty(programs, sliceLength, fc.nat(2), async (program, rounds, stopInTurn) => {
+    const parts = {
+      channel: filled(),
+      other: new s.Channel(Infinity),
+      mutex: new s.Mutex(),
+      semaphore: new s.Semaphore(1),
+      open: new s.ManualResetEvent(true),
+    };
+    const kept = [];
+    const keep = (message) =>
+      program.using
+        .reduce((before, [use, names]) => before.pipe(s.letValue(() => wrap(names, uses[use](parts)))), s.just())
+        .pipe(s.then(() => void kept.push(message)));
+    const take = wrap(program.taking, parts.channel.receive()).pipe(program.racesTimer ? againstTimer : (same) => same);
+    const through = [...new Set(program.through)].map((name) => pipelines[name]);
+    const { outcome } = await drive(
+      loops[program.loop]({ ...parts, take, keep, through }),
+      rounds,
+      (count, { stop }) => count === stopInTurn && stop(),
+    );
+    assert.ok(!parts.mutex.isLocked && parts.semaphore.available === 1, 'a permit was lost');
+    assert.deepEqual(outcome, stopped, 'it lost a race, or gave too few turns');
+    const left = s.syncWait(q.from(parts.channel).pipe(q.toArray()));
+    assert.deepEqual([...kept.flat(), ...left], all);
+  });
+  await fc.assert(property, { seed, numRuns, includeErrorInReport: true });
+});
 
 test('short work wins its race however much of the slice others have used', { timeout: 60_000 }, async () => {
   const property = fc.asyncProperty(

@@ -59,11 +59,7 @@ export function startDriver(source, thread, doorbell, standIns = {}) {
     'driver/host-timer': { setHostInterval: () => () => {} },
     // The modelled threads all run on this one, and must not share a driver.
     'driver/per-thread': { perThread: (_, make) => make() },
-    'driver/slice': {
-      Slice: class {
-        isSpent = () => true;
-      },
-    },
+    'driver/slice': { isThreadSpent: () => true },
     'driver/linger': {
       Linger: class {
         spin = () => false;

@@ -32,7 +32,7 @@ function doorbell(source, sleep) {
 /** Leaves `wait()` as the bare function that it gives the evaluator. */
 const NO_EVALUATOR = {
   'core/sender': { makeLeaf: (start) => start },
-  'core/fairness': { completeWait: (fiber) => fiber.complete(0, undefined) },
+  'core/fairness': { honourStop: () => false, passPoint() {} },
   'driver/trampoline': { deferWakes() {}, flushWakes() {} },
 };
 
@@ -51,7 +51,7 @@ function event(source, waiters, setters) {
         if (action === 'stop') parked?.cancel();
         if (action !== 'wait') continue;
         thread.announce({ began: true });
-        mine.wait()({ honourStop: () => false, park: (wait) => (parked = wait), complete: end, resume: end });
+        mine.wait()({ park: (wait) => (parked = wait), complete: end, resume: end });
       }
       driver.eventLoop(() => parked === undefined);
     };

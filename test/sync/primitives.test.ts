@@ -48,16 +48,16 @@ describe('locks', () => {
     expect(kinds(runs)).toEqual(['value', 'value', 'waiting']);
   });
 
-  test('a loop gives the event loop its turn without the permit, and a stop then takes none', async () => {
+  test('a loop that is stopped while it gives the event loop its turn takes the lock no more', async () => {
     measureSlicesInRounds(1);
     const mutex = new Mutex();
-    const again = () => mutex.withLock(just()).pipe(letValue(again));
+    let rounds = 0;
+    const again = () => mutex.withLock(just().pipe(then(() => rounds++))).pipe(letValue(again));
     const waiter = observe(again());
-    const wasLocked = mutex.isLocked;
+    const begun = rounds + Number(mutex.isLocked);
     waiter.stop();
-    expect(wasLocked).toBe(false);
     expect(await waiter.done).toEqual(stopped);
-    expect(mutex.isLocked).toBe(false);
+    expect([rounds, mutex.isLocked]).toEqual([begun, false]);
   });
 });
 

@@ -1,3 +1,4 @@
+import { honourStop } from '../fairness.js';
 import type { Fiber, Frame, Next, Place, Step } from '../fiber.js';
 import { VALUE } from '../outcome.js';
 import type { Scheduler } from '../protocol.js';
@@ -27,7 +28,7 @@ function afterForeignHop(fiber: Fiber, { first: place, second: origin }: Frame<P
 /** A hop that a stop can end. */
 function hopTo(fiber: Fiber, place: Place): Next {
   if (place.hop !== undefined) return place.hop;
-  if (fiber.honourStop()) return;
+  if (honourStop(fiber)) return;
   fiber.push(afterForeignHop, place, fiber.place);
   // The scheduler's own callbacks run on this thread, and if its hop ends on a remote one, that is then its doing.
   if (fiber.place.remote !== undefined) fiber.place = defaultPlace;

@@ -1,10 +1,11 @@
 import type { Job } from '../../driver/job-queue.js';
 import { wrongType } from '../../util/checks.js';
+import { honourStop, passPoint } from '../fairness.js';
 import { running, type Fiber, type Place, type Step } from '../fiber.js';
 import { VALUE } from '../outcome.js';
 import type { Scheduler, Sender } from '../protocol.js';
 
-const PLACE = /* @__PURE__ */ Symbol.for('senders.place');
+const PLACE = /* @__PURE__ */ Symbol.for('senders.place.2');
 
 type Placed = Scheduler & { [PLACE]?: Place };
 
@@ -37,11 +38,13 @@ interface Route {
 }
 
 function enterQueue(fiber: Fiber, { first: route }: Step<Route>): void {
-  if (!fiber.honourStop()) fiber.enqueue(route.queue, route.arrival);
+  if (!honourStop(fiber)) fiber.enqueue(route.queue, route.arrival);
 }
 
 function leaveQueue(fiber: Fiber, { first: place }: Step<Place>): void {
-  if (!fiber.honourStop()) arrive(fiber, place);
+  if (honourStop(fiber)) return;
+  arrive(fiber, place);
+  passPoint(fiber);
 }
 
 /**

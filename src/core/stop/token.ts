@@ -29,7 +29,12 @@ export function unlisten(listener: StopListener): void {
 }
 
 // Tokens whose listeners have yet to hear. A stop requested by a listener joins this queue instead of recursing.
-const stopping = /* @__PURE__ */ perThread('stopping.1', () => ({ tokens: [] as Token[] }));
+const stopping = /* @__PURE__ */ perThread('stopping.2', () => ({ tokens: [] as Token[], count: 0 }));
+
+/** How many tokens of this thread have been stopped so far. */
+export function countStops(): number {
+  return stopping.count;
+}
 
 /** Runs `body` as though no stop were being delivered further up the stack, which a blocked thread cannot wait for. */
 export function outsideStopDelivery(body: () => void): void {
@@ -47,7 +52,8 @@ export class Token implements StopToken, Link {
   previousListener: Link | undefined = this;
   nextListener: Link | undefined = this;
   reason: unknown = undefined;
-  private stopped = false;
+  /** Its place in the order of the thread's stops, from 1, or 0 while it has not been stopped. */
+  stoppedAt = 0;
   private controller: AbortController | undefined = undefined;
 
   /** @param poll - Looks for a stop that cannot announce itself, as one from another thread, and requests it. */
@@ -66,8 +72,8 @@ export class Token implements StopToken, Link {
   }
 
   get stopRequested(): boolean {
-    if (this.poll !== undefined && !this.stopped) this.poll();
-    return this.stopped;
+    if (this.poll !== undefined && this.stoppedAt === 0) this.poll();
+    return this.stoppedAt > 0;
   }
 
   get signal(): AbortSignal {
@@ -109,8 +115,8 @@ export class Token implements StopToken, Link {
 
   /** Every listener hears, oldest first, before any work that they wake goes on. */
   request(reason: unknown): boolean {
-    if (this.stopped) return false;
-    this.stopped = true;
+    if (this.stoppedAt > 0) return false;
+    this.stoppedAt = ++stopping.count;
     this.reason = reason;
     if (this.nextListener === this || stopping.tokens.push(this) > 1) return true;
     deferWakes();

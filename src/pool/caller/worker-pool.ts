@@ -3,6 +3,7 @@ import { on } from '../../algorithms/on.js';
 import { allOf } from '../../algorithms/when-all.js';
 import type { CallbackKind } from '../../core/callback.js';
 import type { ClosedError, NotPortableError, QueueFullError, WorkerLostError } from '../../core/errors.js';
+import { honourStop } from '../../core/fairness.js';
 import type { Fiber, Frame, Next, Step } from '../../core/fiber.js';
 import { VALUE } from '../../core/outcome.js';
 import type { ErrorOf, Scheduler, Sender, ValueOf } from '../../core/protocol.js';
@@ -23,7 +24,7 @@ import type { WorkerHandle } from './worker-set.js';
 
 export function broadcast(engine: Engine, callback: unknown, value: unknown): Sender<never> {
   return makeLeaf((fiber: Fiber): Next => {
-    if (fiber.honourStop()) return;
+    if (honourStop(fiber)) return;
     const program = programOf(requireTarget('WorkerPool.broadcast', callback), VALUE, 'then');
     const refusal = engine.refusal();
     if (refusal !== undefined) throw refusal;

@@ -16,7 +16,6 @@ import { STATE_BYTES } from '../../threads/shared-task-queue.js';
 import { decode } from '../../wire/decoder.js';
 import { Encoding } from '../../wire/encoder.js';
 import { Memory } from '../../wire/format.js';
-import { noteBytesRead } from './allocator.js';
 
 /** Not a power of two, or the heads of all slots would compete for the same few cache sets. */
 export const SLOT_BYTES = 1088;
@@ -126,7 +125,6 @@ export class Slots {
     const number = this.pointer(slot);
     // As an integer where it is one, or V8 would box it, and treat the user's arithmetic on it as floating point.
     if (where === BARE_NUMBER) return Object.is(number | 0, number) ? number | 0 : number;
-    noteBytesRead(this.arena.sizeOf(number));
     return decode(this.blocks, this.arena.offsetOf(number));
   }
 

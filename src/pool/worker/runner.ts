@@ -1,6 +1,6 @@
 import { running, type Step } from '../../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../../core/outcome.js';
-import { outsideContext, watchStores } from '../../driver/context.js';
+import { outsideContext } from '../../driver/context.js';
 import { addSource, pumpAfterTurn, removeSource, requestPump } from '../../driver/sources.js';
 import { isThreadBlocked } from '../../driver/timers.js';
 import { Arena } from '../../lockfree/arena.js';
@@ -80,7 +80,6 @@ export class Runner implements WatchedWorker {
 
   /** Resolves when the worker holds no task and is to take no other. */
   serve(): Promise<void> {
-    watchStores();
     this.mailbox.send({ type: 'ready' });
     addSource(this);
     this.publishAvailability();

@@ -3,7 +3,6 @@ import { Buffer } from 'node:buffer';
 import { readSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { whileBlocked } from '../../driver/chores.js';
-import { watchStores } from '../../driver/context.js';
 import { now } from '../../driver/host.js';
 import { ownThisThread } from '../../portable/load-module.js';
 import { deleteScriptGlobals, writeDirectly } from '../../worker/bootstrap.js';
@@ -66,7 +65,6 @@ writeDirectlyOnUse('stderr', 2);
 setImmediate(() => {
   deleteScriptGlobals();
   ownThisThread();
-  watchStores();
   whileBlocked(POLL_MS, () => runner.isBusy && readNow());
   process.on('uncaughtExceptionMonitor', reportFatal);
   socket.on('data', (chunk: Buffer) => reader.feed(chunk));
