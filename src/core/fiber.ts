@@ -1,11 +1,12 @@
 // The evaluator. A sender is a tree of steps; a fiber walks it with a stack of frames on the heap, so no depth of
 // nesting or recursion grows the call stack (law 7). It knows nothing of any algorithm.
-import { captureContext, type AsyncContext } from '../driver/context.js';
+import { captureContext, contextsKeepStores, type AsyncContext } from '../driver/context.js';
 import type { Job } from '../driver/job-queue.js';
 import { perThread } from '../driver/per-thread.js';
 import { OwnSlice } from '../driver/slice.js';
 import { countUrgent, deferWakes, flushWakes, makeUrgent, runUrgent, wake } from '../driver/trampoline.js';
 import { wakeUrgently } from '../driver/trampoline.js';
+import { warnOfSuppressed } from '../util/suppressed.js';
 import { interleaverOf, type FiberEnv } from './fiber-env.js';
 import { ERROR, VALUE, type Completion } from './outcome.js';
 import type { Scheduler } from './protocol.js';
@@ -104,6 +105,8 @@ export class Fiber implements Job, StopListener {
   previousListener: StopListener | undefined = undefined;
   nextListener: StopListener | undefined = undefined;
   private state = SUSPENDED;
+  /** Whether it runs inside `context`, and no longer in that of whoever started it. */
+  private isInContext = false;
   /** While parked, what to cancel on a stop; while queued, the step to go on with. */
   private pending: Wait | Step | undefined = undefined;
 
@@ -150,7 +153,8 @@ export class Fiber implements Job, StopListener {
 
   /** Starts in a copy of the caller's async context, so that a store which it sets reaches neither parent nor sibling. */
   startAsChild(step: Step): void {
-    captureContext().runInAsyncScope(this.start, this, step);
+    this.isInContext = true;
+    (this.context = captureContext()).runInAsyncScope(this.start, this, step);
   }
 
   push<A, B>(resume: (fiber: Fiber, frame: Frame<A, B>) => Next, first: A, second: B): void {
@@ -187,6 +191,7 @@ export class Fiber implements Job, StopListener {
    */
   resume(channel: Completion, result: unknown, next?: Step, offScheduler = true): void {
     if (!this.endPark(channel, result, next, offScheduler)) return;
+    if (this.token.stoppedAt > 0) return wakeUrgently(this);
     this.state = WOKEN;
     if (wake(this)) this.stop.listen(this);
   }
@@ -213,6 +218,7 @@ export class Fiber implements Job, StopListener {
 
   runJob(): void {
     unlisten(this);
+    this.isInContext = true;
     this.evaluate(undefined);
   }
 
@@ -261,7 +267,7 @@ export class Fiber implements Job, StopListener {
 
   /** As an `await` does, so that what a callback has entered lasts for the rest of this fiber, and of no other. */
   private keepContext(): void {
-    this.env.capture();
-    this.context = captureContext();
+    if (this.env.onSuppressed !== warnOfSuppressed) this.env.capture();
+    if (!this.isInContext || !contextsKeepStores) this.context = captureContext();
   }
 }

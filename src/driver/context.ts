@@ -38,6 +38,13 @@ export function captureContext(): AsyncContext {
   return host.Zone === undefined ? captureStores() : withZone(captureStores(), host.Zone?.current);
 }
 
+/**
+ * Whether `enterWith` writes into the context that is running, as it does before Node 24, so that one which is entered
+ * again still has that store. If not, or in doubt, work has to capture its context afresh at each wait.
+ */
+export const contextsKeepStores = /* @__PURE__ */ (() =>
+  !asyncHooks || '_propagate' in asyncHooks.AsyncLocalStorage.prototype)();
+
 const storesAtLoad = /* @__PURE__ */ captureStores();
 
 /** For timers and threads that serve all work: they would keep the store of whoever happened to need them first. */

@@ -1,9 +1,9 @@
 // Jobs that wait for a microtask or for the event loop's next turn. Whichever comes moves its jobs to `due`, and
-// `due` is run in order; when a slice is spent, what is left of it waits for the next turn.
+// `due` is run in order; when the slice is spent, what is left of a turn's jobs waits for the next.
 import { afterTurn } from './host.js';
 import { JobQueue, type Job } from './job-queue.js';
 import { perThread } from './per-thread.js';
-import { countTurn, isThreadSpent, mustPause, type Timed } from './slice.js';
+import { countTurn, isThreadSpent } from './slice.js';
 import { runJobs } from './trampoline.js';
 
 const state = /* @__PURE__ */ perThread('readyQueue.2', () => ({
@@ -14,8 +14,6 @@ const state = /* @__PURE__ */ perThread('readyQueue.2', () => ({
   turnRequested: false,
 }));
 const resolved = /* @__PURE__ */ Promise.resolve();
-/** A hop to a microtask is not put off for what other work spent before its batch began. */
-const batch: Timed = { slice: undefined };
 
 export function runInMicrotask(job: Job): void {
   state.forMicrotask.push(job);
@@ -67,26 +65,14 @@ function onTurn(): void {
 function takeMicrotask(): void {
   state.due = state.forMicrotask;
   state.forMicrotask = new JobQueue();
-  batch.slice = undefined;
-  runDue(hasBatchTimeLeft);
+  // A hop is a point at which its own work may pause, so none is put off for what others have spent.
+  runJobs(state.due);
 }
 
 function takeTurn(): void {
   countTurn();
   state.due.takeAll(state.forMicrotask);
   state.due.takeAll(state.forTurn);
-  runDue(hasThreadTimeLeft);
-}
-
-function runDue(admits: () => boolean): void {
-  runJobs(state.due, admits);
+  runJobs(state.due, isThreadSpent);
   if (state.due.head !== undefined) requestTurn();
-}
-
-function hasThreadTimeLeft(): boolean {
-  return !isThreadSpent();
-}
-
-function hasBatchTimeLeft(): boolean {
-  return !mustPause(batch);
 }

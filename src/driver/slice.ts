@@ -5,28 +5,34 @@ import { perThread } from './per-thread.js';
 import { countOutsideWakes } from './trampoline.js';
 
 const SLICE_MS = 4;
-/** Reading the clock costs as much as a quick round of a loop, so up to this many go by between two readings. */
+/** Reading the clock costs as much as a quick round of a loop, so up to this many points pass between two readings. */
 const LONGEST_STRIDE = 32;
 /** Readings that are closer together than this double the stride. */
 const QUICK_MS = 0.05;
 /** An own slice begins only after this many points, so that work with few waits is never paused, however slow it is. */
 const FREE_POINTS = 2;
-const LEAST_SHARE = 1 / 128;
+/** Each own slice that is used up halves the next, this many times at most. So many loops together get two. */
+const MOST_HALVINGS = 7;
 /** Work that starts more work for ever is a loop too. Past this nesting, it shares the slice of whoever started it. */
 const DEEPEST_NESTING = 8;
 
 export const thread = /* @__PURE__ */ perThread('slices.2', () => ({
   turns: 0,
-  awaitsTurn: false,
-  slice: undefined as Slice | undefined,
   length: SLICE_MS,
-  /** The part of `length` that an own slice gets. Each that is used up halves it, so many loops together get two. */
-  share: 1,
+  /** The first and the latest reading of the clock in this turn. */
+  start: NaN,
+  time: NaN,
+  readings: 0,
+  isSpent: false,
+  stride: 1,
+  countdown: 1,
+  halvings: 0,
   /** Goes up when microtasks or ticks have run. */
   microtasks: 0,
+  awaitsTurn: false,
   awaitsMicrotask: false,
   awaitsTick: false,
-  /** Above 0 only after {@link measureSlicesInRounds}. The thread's slice then lasts this many points. */
+  /** Above 0 only after {@link measureSlicesInRounds}. */
   rounds: 0,
   ownRounds: 0,
 }));
@@ -34,12 +40,14 @@ export const thread = /* @__PURE__ */ perThread('slices.2', () => ({
 /** Renews every slice. A blocked thread calls it each time it has served its timers and queues. */
 export function countTurn(): void {
   thread.turns++;
-  thread.slice = undefined;
-  thread.share = 1;
+  thread.start = thread.time = NaN;
+  thread.isSpent = false;
+  thread.stride = thread.countdown = 1;
+  thread.halvings = 0;
 }
 
 /**
- * Only for the library's own tests, which repeat exactly if slices are measured in rounds. With 0 they are measured in
+ * Only for the library's own tests, which repeat exactly if slices last a number of points. With 0 they are measured in
  * time again. Returns the old setting.
  */
 export function measureSlicesInRounds(rounds: number, ownRounds = 128): number {
@@ -65,79 +73,78 @@ function sawTick(): void {
   thread.awaitsTick = false;
 }
 
-class Slice {
-  private isOver = false;
-  protected start: number | undefined = undefined;
-  private lastReading = 0;
-  private stride = 1;
-
-  constructor(private countdown: number) {}
-
-  /** Counts a point at which work could pause, and says whether the slice is spent. */
-  isSpent(): boolean {
-    return this.isOver || (--this.countdown < 0 && (this.isOver = this.hasRunOut()));
-  }
-
-  protected hasRunOut(share = 1, rounds = thread.rounds): boolean {
-    const isTimed = thread.rounds === 0;
-    const time = isTimed ? now() : this.lastReading + SLICE_MS / rounds;
-    const isQuick = isTimed && time - this.lastReading < QUICK_MS;
-    this.stride = isQuick ? Math.min(this.stride * 2, LONGEST_STRIDE) : 1;
-    this.countdown = this.stride - 1;
-    this.lastReading = time;
-    if (!thread.awaitsTurn) afterTurn(sawTurn);
-    thread.awaitsTurn = true;
-    return time - (this.start ??= time) >= thread.length * share;
-  }
+function readClock(): void {
+  const time = thread.rounds === 0 ? now() : (thread.time || 0) + SLICE_MS / thread.rounds;
+  const isQuick = thread.rounds === 0 && time - thread.time < QUICK_MS;
+  thread.stride = isQuick ? Math.min(thread.stride * 2, LONGEST_STRIDE) : 1;
+  thread.countdown = thread.stride - 1;
+  thread.time = time;
+  thread.readings = (thread.readings + 1) & 0x3fffffff;
+  if (Number.isNaN(thread.start)) thread.start = time;
+  thread.isSpent = time - thread.start >= thread.length;
+  if (!thread.awaitsTurn) afterTurn(sawTurn);
+  thread.awaitsTurn = true;
 }
 
 /** Counts a point at which work could pause, and says whether all the work on the thread has used up a slice. */
 export function isThreadSpent(): boolean {
-  return (thread.slice ??= new Slice(1)).isSpent();
+  if (--thread.countdown < 0) readClock();
+  return thread.isSpent;
 }
 
 /** The slice of one piece of work, for one turn. */
-export class OwnSlice extends Slice {
+export class OwnSlice {
   readonly turn = thread.turns;
+  private points = 0;
+  /** The reading of the clock at which it last had time left. Points that come before the next one count as one. */
+  private reading = -1;
+  /** `undefined` until it has begun. The two counts are from then as well. */
+  private start: number | undefined = undefined;
   private wakes = 0;
   private microtasks = 0;
-  private isUsed = false;
+  private isOver = false;
 
-  constructor(
-    private readonly nesting = 0,
-    freePoints = FREE_POINTS,
-  ) {
-    super(Math.floor(freePoints * thread.share));
+  constructor(private readonly nesting = 0) {}
+
+  /** Counts a point, and says whether the slice is spent. */
+  isSpent(): boolean {
+    return this.reading !== thread.readings && this.hasRunOut();
   }
 
-  override isSpent(): boolean {
-    this.isUsed = true;
-    return super.isSpent();
+  begin(): false {
+    readClock();
+    this.points = FREE_POINTS;
+    this.start = this.readTime();
+    this.wakes = countOutsideWakes();
+    this.microtasks = thread.microtasks;
+    // An endless chain of microtasks keeps ticks waiting, and the other way round, so both are watched.
+    if (!thread.awaitsMicrotask) void Promise.resolve().then(sawMicrotask);
+    if (!thread.awaitsTick) hostFunction('nextTick')?.(sawTick);
+    thread.awaitsMicrotask = thread.awaitsTick = true;
+    return false;
   }
 
   /** The slice for work that this one's work starts now. With `undefined` it makes its own when it needs one. */
   below(): OwnSlice | undefined {
-    const nesting = this.turn === thread.turns ? this.nesting + Number(this.isUsed) : 0;
+    const nesting = this.turn === thread.turns ? this.nesting + Math.min(this.points, 1) : 0;
     return nesting === 0 ? undefined : nesting > DEEPEST_NESTING ? this : new OwnSlice(nesting);
   }
 
-  protected override hasRunOut(): boolean {
-    if (this.start === undefined) this.watchCallers();
-    if (!super.hasRunOut(thread.share, thread.ownRounds)) return false;
-    // Code that wakes the work from a loop of its own, as an emitter may, would not wait for it, nor give a turn sooner.
-    const isCalledFromLoop = this.wakes !== countOutsideWakes() && this.microtasks === thread.microtasks;
-    if (isCalledFromLoop) this.start = undefined;
-    else thread.share = Math.max(thread.share / 2, LEAST_SHARE);
-    return !isCalledFromLoop;
+  private readTime(): number {
+    return thread.rounds === 0 ? thread.time : (this.points * SLICE_MS) / thread.ownRounds;
   }
 
-  /** An endless chain of microtasks keeps ticks waiting, and the other way round, so both are watched. */
-  private watchCallers(): void {
-    this.wakes = countOutsideWakes();
-    this.microtasks = thread.microtasks;
-    if (!thread.awaitsMicrotask) void Promise.resolve().then(sawMicrotask);
-    if (!thread.awaitsTick) hostFunction('nextTick')?.(sawTick);
-    thread.awaitsMicrotask = thread.awaitsTick = true;
+  private hasRunOut(): boolean {
+    if (this.isOver) return true;
+    this.points++;
+    this.reading = thread.readings;
+    if (this.start === undefined) return this.points > FREE_POINTS >> thread.halvings && this.begin();
+    if ((this.readTime() - this.start) * (1 << thread.halvings) < thread.length) return false;
+    // Code that wakes the work from a loop of its own, as an emitter may, would not wait for it, nor give a turn sooner.
+    if (this.wakes !== countOutsideWakes() && this.microtasks === thread.microtasks) return this.begin();
+    thread.halvings = Math.min(thread.halvings + 1, MOST_HALVINGS);
+    this.reading = -1;
+    return (this.isOver = true);
   }
 }
 
@@ -156,6 +163,5 @@ export function mustPause(work: Timed): boolean {
 
 /** For work that has just paused. It has shown that it is a loop, so its own slice runs beside the thread's. */
 export function restartSlice(work: Timed): void {
-  (work.slice = new OwnSlice(0, 0)).isSpent();
-  isThreadSpent();
+  (work.slice = new OwnSlice()).begin();
 }

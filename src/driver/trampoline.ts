@@ -57,7 +57,9 @@ export function runUrgent(count: number): void {
   for (let settled = count; urgent.length > count;) {
     // It is a stack, so the jobs that the last one added are turned round, to leave in the order in which they came.
     for (let low = settled, high = urgent.length - 1; low < high; low++, high--) {
-      [urgent[low], urgent[high]] = [urgent[high], urgent[low]];
+      const job = urgent[low];
+      urgent[low] = urgent[high];
+      urgent[high] = job;
     }
     settled = urgent.length - 1;
     runInContext(urgent.pop()!);
@@ -70,7 +72,7 @@ export function deferWakes(): number {
 }
 
 export function flushWakes(): void {
-  if (--state.depth === 0 && (state.woken.head !== undefined || state.urgent.length > 0)) runWoken();
+  if (--state.depth === 0 && (state.woken.head !== undefined || state.urgent.length > 0)) runJobs(state.woken);
 }
 
 /** Runs `body` as though nothing further up the stack were running: a blocked thread cannot wait for its callers. */
@@ -78,30 +80,22 @@ export function withWakesFlowing(body: () => void): void {
   const outer = state.depth;
   state.depth = 0;
   try {
-    runWoken();
+    runJobs(state.woken);
     body();
   } finally {
     state.depth = outer;
   }
 }
 
-function runWoken(): void {
-  runJobs(state.woken, always);
-}
-
-function always(): boolean {
-  return true;
-}
-
-/** Runs jobs from `queue`, and all that they wake, until it is empty or `admits` refuses the next one. */
-export function runJobs(queue: JobQueue, admits: () => boolean): void {
+/** Runs jobs from `queue`, and all that they wake, until it is empty or `isTimeUp` says so. */
+export function runJobs(queue: JobQueue, isTimeUp?: () => boolean): void {
   const { woken, urgent } = state;
   state.depth++;
   try {
     for (;;) {
       if (urgent.length > 0) runUrgent(0);
       if (woken.head !== undefined) runInContext(woken.remove(woken.head));
-      else if (queue.head !== undefined && admits()) runInContext(queue.remove(queue.head));
+      else if (queue.head !== undefined && !isTimeUp?.()) runInContext(queue.remove(queue.head));
       else return;
     }
   } finally {

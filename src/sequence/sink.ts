@@ -74,9 +74,11 @@ function resumeLoop(fiber: Fiber, frame: Frame<Round, boolean>): Next {
   if (fiber.channel !== VALUE) return;
   const { first: round, second: hasJustRested } = frame;
   for (let rested = hasJustRested; ; rested = false) {
-    if (fiber.takenFrom === round) letGo(fiber);
+    // The last item is done with. That matters only to a pause, and to a stop that came in one.
+    if (fiber.respite !== undefined && fiber.takenFrom === round) letGo(fiber);
     if (honourStop(fiber)) return;
     if ((frame.second = !rested && owesTurnAtRound(fiber))) {
+      if (fiber.takenFrom === round) letGo(fiber);
       fiber.keep(frame);
       return pause(fiber);
     }
