@@ -77,7 +77,7 @@ export type {
   ValueOf,
 } from './core/protocol.js';
 export { microtaskScheduler } from './core/sender.js';
-export { StopSource } from './core/stop/token.js';
+export { StopSource } from './core/stop/stop-source.js';
 export { portableModule, type PortableModule } from './portable/portable-module.js';
 export { portable } from './portable/portable.js';
 export { eventLoopScheduler } from './schedulers/event-loop.js';

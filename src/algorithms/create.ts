@@ -5,7 +5,6 @@ import type { Env, Receiver, Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender } from '../core/sender.js';
 import { runCleanup } from '../core/stop/cleanup.js';
 import { neverStop } from '../core/stop/token.js';
-import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction, isThenable } from '../util/checks.js';
 
 type Start = (receiver: OutsideCall['receiver']) => unknown;
@@ -15,11 +14,10 @@ type Start = (receiver: OutsideCall['receiver']) => unknown;
  * What `onStop` returns or throws is dealt with when the fiber goes on, as a cleanup's result.
  */
 function withdraw(call: OutsideCall, fiber: Fiber, onStop: () => unknown): void {
-  let answer: () => unknown;
-  const cleanup = makeLeaf(() => runCleanup(fiber, answer), undefined);
   const [outer, stop] = [running.fiber, fiber.stop];
-  deferWakes();
-  call.finish(STOPPED, undefined, cleanup);
+  let answer: () => unknown;
+  // It runs as a cleanup does, shielded, and what it delivers comes too late.
+  call.fiber = undefined;
   running.fiber = fiber;
   fiber.stop = neverStop;
   try {
@@ -32,7 +30,12 @@ function withdraw(call: OutsideCall, fiber: Fiber, onStop: () => unknown): void 
   }
   running.fiber = outer;
   fiber.stop = stop;
-  flushWakes();
+  call.fiber = fiber;
+  call.finish(
+    STOPPED,
+    undefined,
+    makeLeaf(() => runCleanup(fiber, answer), undefined),
+  );
 }
 
 function enterCreate(fiber: Fiber, { first: start, second: isEvent }: Step<Start, boolean>): void {

@@ -21,7 +21,7 @@ const HIDDEN_USE = /\barguments\b|\beval\b|\[native code\]|\\u/;
  * Whether `callback` surely cannot see its arguments, so that a costly one need not be made. Its `length` does not settle
  * that: it is 0 for rest and default parameters too.
  */
-export function ignoresArguments(callback: (...args: never[]) => unknown): boolean {
+function ignoresArguments(callback: (...args: never[]) => unknown): boolean {
   if (callback.length > 0) return false;
   const source = Function.prototype.toString.call(callback);
   // An arrow function has no `arguments` of its own.

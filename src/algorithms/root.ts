@@ -5,7 +5,7 @@ import { ERROR } from '../core/outcome.js';
 import { assumedPlaceOf } from '../core/place/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { defaultPlace } from '../core/sender.js';
-import { isSignal } from '../core/stop/signal-link.js';
+import { isSignal } from '../core/stop/stop-source.js';
 import type { Token } from '../core/stop/token.js';
 import { ownError } from '../util/caller-stack.js';
 import { checkFunction, checkNames, wrongType } from '../util/checks.js';

@@ -2,7 +2,7 @@ import type { Fiber, Owner } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { SenderLike, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { SignalLink } from '../core/stop/signal-link.js';
+import { SignalLink } from '../core/stop/stop-source.js';
 import { neverStop } from '../core/stop/token.js';
 import { rejectToCaller } from '../util/caller-stack.js';
 import { failureOf, rootFiber, type RunOptions } from './root.js';

@@ -4,9 +4,8 @@ import { VALUE, type Completion } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { Token } from '../core/stop/token.js';
-import { shareOutcome, Waiter } from '../core/waiter.js';
+import { Line, shareOutcome, Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
-import { LinkedList } from '../util/linked-list.js';
 
 class Consumer extends Waiter<Shared> {
   override cancel(): void {
@@ -16,7 +15,7 @@ class Consumer extends Waiter<Shared> {
 
 class Shared implements Owner {
   readonly sender: Sender<never> & Step = makeLeaf<Shared>(enterShared, this);
-  private readonly consumers = new LinkedList<Waiter<Shared>>();
+  private readonly consumers = new Line<Shared>();
   private outcome: [Completion, unknown] | undefined;
   private startedOn: Place | undefined;
   /** Where the source ended, if it hopped. Each consumer goes on there, as it would without `split`. */

@@ -4,8 +4,8 @@ import { ERROR, STOPPED } from '../core/outcome.js';
 import { isAt } from '../core/place/hop.js';
 import type { ErrorOf, Sender, SenderLike } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
-import { isSignal, SignalLink } from '../core/stop/signal-link.js';
 import { narrowStop, StopRelay, widenStop } from '../core/stop/stop-relay.js';
+import { isSignal, SignalLink } from '../core/stop/stop-source.js';
 import type { Token } from '../core/stop/token.js';
 import { sideBySide } from './children.js';
 

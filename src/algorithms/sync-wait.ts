@@ -4,7 +4,7 @@ import type { Fiber, Owner, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import type { SenderLike, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { SignalLink } from '../core/stop/signal-link.js';
+import { SignalLink } from '../core/stop/stop-source.js';
 import { outsideStopDelivery, Token } from '../core/stop/token.js';
 import { block, type BlockedWork } from '../driver/block.js';
 import { maySleep } from '../driver/doorbell.js';

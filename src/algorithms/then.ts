@@ -25,7 +25,7 @@ function viewOf(module: Module): Module {
 }
 
 /** To be called while the export is cleared. A call with two arguments that is not a promise's is a mistake. */
-export function answerAsThenable(module: unknown, resolve: unknown, reject: unknown): void {
+function answerAsThenable(module: unknown, resolve: unknown, reject: unknown): void {
   if (typeof resolve !== 'function' || typeof reject !== 'function' || typeof module !== 'object' || module === null) {
     throw new TypeError('then: expected one callback. Write sender.pipe(then(onValue), uponError(onError)).');
   }

@@ -1,6 +1,6 @@
 import { clockOf } from '../core/clock.js';
 import { TimeoutError } from '../core/errors.js';
-import { passPoint } from '../core/fairness.js';
+import { beginOwnSlice, endOwnSlice } from '../core/fairness.js';
 import { isExploring } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
@@ -42,20 +42,17 @@ export function explainTimeout(reason: unknown, error: unknown, otherwise: () =>
 function resumeTimeout(fiber: Fiber, { first: relay, second: deadline }: Frame<StopRelay, Deadline>): void {
   widenStop(fiber, relay);
   deadline.clearTimer?.();
-  const { slice } = fiber;
-  fiber.slice = deadline.outerSlice;
   if (deadline.error !== undefined) {
     awaitingCause.delete(deadline.error);
     if (fiber.channel === STOPPED) fiber.complete(ERROR, deadline.error);
     else if (fiber.result !== deadline.error) deadline.onUnused?.();
   }
-  if (slice !== undefined) passPoint(fiber);
+  endOwnSlice(fiber, deadline.outerSlice);
 }
 
 function enterTimeout(fiber: Fiber, { source, first: ms }: Step<number>): Next {
   const relay = narrowStop(fiber);
-  const deadline: Deadline = { clearTimer: undefined, error: undefined, outerSlice: fiber.slice };
-  fiber.slice = fiber.slice?.below();
+  const deadline: Deadline = { clearTimer: undefined, error: undefined, outerSlice: beginOwnSlice(fiber) };
   if (ms <= 0 && isExploring(fiber.env)) bind(fiber, races, true);
   fiber.push(resumeTimeout, relay, deadline);
   deadline.clearTimer = clockOf(fiber).setTimer(Math.max(ms, 0), () => {

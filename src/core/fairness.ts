@@ -2,17 +2,17 @@
 // ended at once, or between the rounds of a loop. Each such point calls `passPoint`, and nothing looks ahead.
 //
 // A pause lets in timers, rivals and stops. Two rules keep those from changing a result:
-// - Each child of a race, and the source of a timeout, has a slice of its own. So what is ready at once wins.
+// - Each child of a race, and the inside of a timeout or a scope, has a slice of its own. So what is ready at once wins.
 // - A fiber notes where it has taken a message or a permit from. A stop that comes in a pause is hidden from it until it
 //   comes for the next, or really waits.
 import { captureContext } from '../driver/context.js';
 import { perThread } from '../driver/per-thread.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
-import { mustPause, restartSlice, type Timed } from '../driver/slice.js';
+import { mustPause, OwnSlice, restartSlice, type Timed } from '../driver/slice.js';
 import { wake } from '../driver/trampoline.js';
 import { ownClockOf } from './clock.js';
-import { FiberEnv, interleaverOf, isExploring } from './fiber-env.js';
-import { Fiber, type Step } from './fiber.js';
+import { interleaverOf, isExploring, type FiberEnv } from './fiber-env.js';
+import type { Fiber, Step } from './fiber.js';
 import { STOPPED } from './outcome.js';
 import type { Scheduler } from './protocol.js';
 import { Respite } from './stop/respite.js';
@@ -23,32 +23,24 @@ const MOST_HIDING_PAUSES = 3;
 /** What a fiber has taken from while it gathers several messages into one. Coming for the next does not end that. */
 export const GATHERING: object = /* @__PURE__ */ perThread('gathering.1', () => ({}));
 
-/** Each of many waiters may be quick, so those that are woken in one turn share a slice. */
-const woken = /* @__PURE__ */ perThread('woken.1', (): Timed => ({ slice: undefined }));
-
-/** Returns whether that is the real event loop's. In a test's own time, that one would come too late. */
-export function inNextTurn(fiber: Fiber, action: () => void): boolean {
+/** Calls back in the next turn, and says whether that is the real event loop's, which is too late for a test's own time. */
+export function inNextTurn(fiber: Fiber, action: () => void, queue = runInNextTurn): boolean {
   const job = { previousJob: undefined, nextJob: undefined, context: captureContext(), runJob: action };
   // `on` gives work a scheduler's clock without changing its environment.
   const interleave = interleaverOf(fiber.env) ?? ownClockOf(fiber)?.interleave;
-  if (interleave === undefined) runInNextTurn(job);
+  if (interleave === undefined) queue(job);
   else interleave(() => void wake(job));
   return interleave === undefined;
 }
 
 /** Counts a point at which the fiber could pause, against the slice of `work`, and says whether it has to. */
-function owesTurn(fiber: Fiber, work: Timed = fiber): boolean {
+export function owesTurn(fiber: Fiber, work: Timed = fiber): boolean {
   return mustPause(work) && !ownClockOf(fiber)?.waivesTurn?.();
 }
 
 /** Likewise, for the round of a loop, at which a test that explores orders always lets other work in. */
 export function owesTurnAtRound(fiber: Fiber, work: Timed = fiber): boolean {
   return isExploring(fiber.env) || owesTurn(fiber, work);
-}
-
-/** Likewise, for a waiter that has just been woken. */
-export function owesTurnInLine(fiber: Fiber): boolean {
-  return !fiber.stop.stopRequested && owesTurn(fiber, woken);
 }
 
 /** If a turn is owed, the fiber pauses once the step that it is in has an outcome. */
@@ -69,6 +61,19 @@ export function handUp(parent: Fiber, child: Fiber): boolean {
   parent.takenFrom ??= child.takenFrom;
   parent.respite = child.respite ?? parent.respite;
   return child.slice !== undefined && child.slice !== parent.slice;
+}
+
+/** What the fiber enters next has a slice of its own, as a child does. Returns what {@link endOwnSlice} takes. */
+export function beginOwnSlice(fiber: Fiber): OwnSlice | undefined {
+  const outer = fiber.slice;
+  fiber.slice = outer?.below();
+  return outer;
+}
+
+export function endOwnSlice(fiber: Fiber, outer: OwnSlice | undefined): void {
+  const { slice } = fiber;
+  fiber.slice = outer;
+  if (slice !== undefined) passPoint(fiber);
 }
 
 /** The fiber is done with what it took. A stop that was hidden for the sake of that takes effect now. */
@@ -102,7 +107,7 @@ function afterPause(fiber: Fiber): void {
  * Goes on with `next`, or with the outcome that the fiber holds, after a turn of the event loop. A stop that comes
  * meanwhile cuts the wait short, so that a race need not wait for a loser that has paused.
  */
-export function giveTurn(fiber: Fiber, next?: Step): undefined {
+export function giveTurn(fiber: Fiber, next?: Step, queue = runInNextTurn): undefined {
   const { channel, result, place, env } = fiber;
   let isWaiting = true;
   const goOn = (offScheduler: boolean): void => {
@@ -117,7 +122,7 @@ export function giveTurn(fiber: Fiber, next?: Step): undefined {
     else goOn(true);
   };
   // An interleaver goes on where the work was.
-  const needsHop = inNextTurn(fiber, end) && !place.coversThread && !fiber.offScheduler;
+  const needsHop = inNextTurn(fiber, end, queue) && !place.coversThread && !fiber.offScheduler;
   return fiber.park(fiber.stop.stopRequested ? undefined : { cancel: end });
 }
 

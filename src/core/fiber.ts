@@ -127,6 +127,14 @@ export class Fiber implements Job, StopListener {
     this.token = token;
   }
 
+  get isInStep(): boolean {
+    return this.state === RUNNING;
+  }
+
+  get isParking(): boolean {
+    return this.state === PARKING;
+  }
+
   get hasEnded(): boolean {
     return this.state === ENDED;
   }

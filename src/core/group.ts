@@ -51,8 +51,6 @@ export abstract class Group implements Owner, Wait {
   /** Starts every step, left to right, whatever becomes of the earlier ones, and lets go of the opening hold. */
   forkAll(steps: readonly Step[]): void {
     for (let index = 0; index < steps.length; index++) this.fork(steps[index], index);
-    // A race that is over already may be a poll, whose losers would have waited.
-    if (this.unfinished === 1 && this.stop.stopRequested) this.isPoint = true;
     this.release();
   }
 
@@ -70,7 +68,8 @@ export abstract class Group implements Owner, Wait {
     if (this.suppressed !== undefined) parent.env.suppress(this.suppressed);
     if (this.moved) parent.push<Place, unknown>(resumeCarry, parent.place, undefined);
     if (this.endedOffScheduler !== undefined) parent.offScheduler = this.endedOffScheduler;
-    if (this.isPoint) passPoint(parent);
+    // One that is over as soon as it has begun may be a poll, whose stopped children would have waited.
+    if (this.isPoint || (parent.isParking && this.stop.stopRequested)) passPoint(parent);
     parent.rejoin(this.channel, this.result, undefined, this.endedOffScheduler ?? false);
   }
 

@@ -1,6 +1,9 @@
-import type { Linked, LinkedList } from '../util/linked-list.js';
-import { giveTurn, handUp, owesTurnInLine, passPoint } from './fairness.js';
-import type { Fiber, Wait } from './fiber.js';
+import { perThread } from '../driver/per-thread.js';
+import { runBehindOthers, runInNextTurn } from '../driver/ready-queue.js';
+import type { Timed } from '../driver/slice.js';
+import { LinkedList, type Linked } from '../util/linked-list.js';
+import { giveTurn, handUp, owesTurn, passPoint } from './fairness.js';
+import type { Fiber, Frame, Next, Step, Wait } from './fiber.js';
 import { STOPPED } from './outcome.js';
 
 /** A fiber parked in a list, which it leaves in constant time on a stop. */
@@ -26,15 +29,34 @@ export class Waiter<D = undefined> implements Wait, Linked<Waiter<D>> {
   }
 }
 
-function resumeInLine(fiber: Fiber): void {
-  if (owesTurnInLine(fiber)) giveTurn(fiber);
+/** A list of waiters, which keep their order even if some have to pause once they are woken. */
+export class Line<D> extends LinkedList<Waiter<D>> {
+  paused = 0;
+}
+
+/** Each of many waiters may be quick, so those that are woken in one turn share a slice. */
+const woken = /* @__PURE__ */ perThread('woken.1', (): Timed => ({ slice: undefined }));
+
+/** For a waiter that has just been woken: goes on with `next`, or with its outcome, after a turn if one is owed. */
+export function goOnInLine<D>(fiber: Fiber, line: Line<D>, next?: Step): Next {
+  const isOwed = owesTurn(fiber, woken);
+  if (!isOwed && line.paused === 0) return next;
+  return giveTurn(fiber, next, (job) => {
+    line.paused++;
+    const runJob = (): void => (line.paused--, job.runJob());
+    (isOwed ? runInNextTurn : runBehindOthers)({ ...job, runJob });
+  });
+}
+
+function resumeInLine<D>(fiber: Fiber, { first: line }: Frame<Line<D>>): Next {
+  if (!fiber.stop.stopRequested) return goOnInLine(fiber, line);
 }
 
 /** Gives the outcome of shared work to all who wait for it, as though it were the child of each. Wakes must be deferred. */
-export function shareOutcome<D>(waiters: LinkedList<Waiter<D>>, ended: Fiber): void {
-  for (let waiter, isFirst = true; (waiter = waiters.shift()); isFirst = false) {
+export function shareOutcome<D>(line: Line<D>, ended: Fiber): void {
+  for (let waiter, isFirst = true; (waiter = line.shift()); isFirst = false) {
     const { fiber } = waiter;
-    if (!isFirst) fiber.push<unknown, unknown>(resumeInLine, undefined, undefined);
+    if (!isFirst) fiber.push<Line<D>, unknown>(resumeInLine, line, undefined);
     else if (handUp(fiber, ended)) passPoint(fiber);
     fiber.rejoin(ended.channel, ended.result);
   }

@@ -28,6 +28,12 @@ export function runInNextTurn(job: Job): void {
   requestTurn();
 }
 
+/** For a job that only has to stay behind those that wait for a turn. It joins the turn under way, if it can. */
+export function runBehindOthers(job: Job): void {
+  if (state.due.head !== undefined && state.forTurn.head === undefined) state.due.push(job);
+  else runInNextTurn(job);
+}
+
 export function hasReadyJobs(): boolean {
   return (state.due.head ?? state.forMicrotask.head ?? state.forTurn.head) !== undefined;
 }

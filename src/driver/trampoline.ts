@@ -2,7 +2,7 @@
 // waiters on a flat stack (law 7). Work woken from outside runs at once.
 //
 // Wake-ups keep their order, but what only follows from an ending is urgent: a parent whose children have ended, and work
-// that has been stopped. Urgent jobs go first, each followed by those that it causes. So the end of a race's winner
+// that the library has stopped, such as a race's losers. Urgent jobs go first, each followed by those that it causes. So the end of a race's winner
 // reaches every race above it before a rival runs.
 import { JobQueue, runInContext, type Job } from './job-queue.js';
 import { perThread } from './per-thread.js';
@@ -10,6 +10,7 @@ import { perThread } from './per-thread.js';
 const state = /* @__PURE__ */ perThread('trampoline.2', () => ({
   woken: new JobQueue(),
   urgent: [] as Job[],
+  keepsOrder: false,
   depth: 0,
   outsideWakes: 0,
 }));
@@ -23,13 +24,24 @@ export function wake(job: Job): boolean {
 }
 
 export function wakeUrgently(job: Job): void {
-  if (state.depth > 0) state.urgent.push(job);
-  else runAtOnce(job);
+  if (state.depth > 0 && !state.keepsOrder) state.urgent.push(job);
+  else wake(job);
 }
 
 /** For a job that {@link wake} has queued, and that has yet to run. */
 export function makeUrgent(job: Job): void {
-  state.urgent.push(state.woken.remove(job));
+  if (!state.keepsOrder) state.urgent.push(state.woken.remove(job));
+}
+
+/** Nothing that `action` wakes is urgent. */
+export function keepingOrder<R>(action: () => R): R {
+  const outer = state.keepsOrder;
+  state.keepsOrder = true;
+  try {
+    return action();
+  } finally {
+    state.keepsOrder = outer;
+  }
 }
 
 function runAtOnce(job: Job): void {

@@ -19,7 +19,7 @@ const answers = /* @__PURE__ */ new Map<string, boolean>();
  * Whether this runtime's method reads the option. It is asked with a path that names no file, since version numbers
  * would miss backports and other runtimes. Node reads its options before the call returns.
  */
-export function nodeReads(method: Method, option: string): boolean {
+function nodeReads(method: Method, option: string): boolean {
   const key = `${method}.${option}`;
   if (!answers.has(key)) {
     answers.set(key, false);

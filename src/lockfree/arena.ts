@@ -83,10 +83,6 @@ export class Arena {
     return offset + (block - first) * bytes;
   }
 
-  sizeOf(block: number): number {
-    return this.shelfOf(block).bytes;
-  }
-
   /** Does nothing if the slot no longer holds the block, so a release that may have happened can be repeated. */
   release(block: number, slot: number): void {
     if (Atomics.compareExchange(this.owners, block, slot + 1, FREE) !== slot + 1) return;

@@ -5,9 +5,8 @@ import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import { StopRelay } from '../core/stop/stop-relay.js';
 import { Token } from '../core/stop/token.js';
-import { shareOutcome, Waiter } from '../core/waiter.js';
+import { Line, shareOutcome, Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
-import { LinkedList } from '../util/linked-list.js';
 import type { Unheard } from './unheard.js';
 
 export interface FutureHost extends Owner {
@@ -27,7 +26,7 @@ export class Future implements Owner {
   readonly sender: Sender<never> = makeLeaf<Future>(enterFuture, this);
   readonly stop: Token;
   private relay: StopRelay | undefined;
-  private readonly consumers = new LinkedList<Waiter<Future>>();
+  private readonly consumers = new Line<Future>();
   /** `undefined` once the work has ended, so that a future which is kept does not keep its scope or its spawner's store. */
   private host: FutureHost | undefined;
   private outcome: [Completion, unknown] | undefined;
@@ -43,8 +42,8 @@ export class Future implements Owner {
   }
 
   consume(fiber: Fiber): Next {
+    if (this.outcome !== undefined || fiber.stop.stopRequested) passPoint(fiber);
     if (this.outcome === undefined) return new Consumer(this.consumers, fiber, this).enlist();
-    passPoint(fiber);
     this.markHeard?.();
     this.markHeard = undefined;
     fiber.takenFrom ??= this.takenFrom;

@@ -1,4 +1,5 @@
 import { just } from '../algorithms/just.js';
+import { beginOwnSlice, endOwnSlice } from '../core/fairness.js';
 import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
@@ -8,6 +9,7 @@ import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from
 import { makeLeaf } from '../core/sender.js';
 import { narrowStop, StopRelay, widenStop } from '../core/stop/stop-relay.js';
 import { Token } from '../core/stop/token.js';
+import { OwnSlice } from '../driver/slice.js';
 import { checkAction } from '../util/checks.js';
 import type { Scope } from './scope.js';
 import { Tally, type TallyHost } from './tally.js';
@@ -24,11 +26,13 @@ class Nursery implements TallyHost {
   /** Whether the scope's own `requestStop` came before any other stop, so that stopped work is what was wanted. */
   private stoppedItself = false;
   private wasCutShort = false;
+  private readonly outerSlice: OwnSlice | undefined;
 
   constructor(fiber: Fiber) {
     this.place = fiber.place;
     this.env = fiber.env;
     this.env.capture();
+    this.outerSlice = beginOwnSlice(fiber);
     this.whole = narrowStop(fiber);
     this.stop = new StopRelay(fiber.stop, new Token(fiber.stop.poll)).to;
   }
@@ -58,6 +62,7 @@ class Nursery implements TallyHost {
 
   conclude(fiber: Fiber, channel: Completion, result: unknown): void {
     widenStop(fiber, this.whole);
+    endOwnSlice(fiber, this.outerSlice);
     if (fiber.channel === ERROR) this.record(fiber.result);
     if (this.errors.size === 0)
       return this.wasCutShort ? fiber.complete(STOPPED, undefined) : fiber.complete(channel, result);

@@ -39,6 +39,7 @@ export function batch(options: {
       gone.wakeAll();
       return sink(due);
     });
+    fiber.push<object, unknown>(endGathering, outlet, undefined);
     const producers = new Producers(fiber);
     const startTimer = (due: unknown[]): void => {
       const timer = toStep('batch', whenAny(gone.wait(), sleep(within)));
@@ -56,6 +57,11 @@ export function batch(options: {
     });
     producers.forkAll([afterAny(gathering, resumeFlush, () => outlet.sink(items))]);
   });
+}
+
+/** The last array may still be in use, but coming for a message ends that. */
+function endGathering(fiber: Fiber, { first: outlet }: Frame<object>): void {
+  if (fiber.takenFrom === GATHERING) fiber.takenFrom = outlet;
 }
 
 function restoreEnding(fiber: Fiber, { first: error }: Frame): void {

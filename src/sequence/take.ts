@@ -1,12 +1,13 @@
+import { never } from '../algorithms/never.js';
 import { afterAny } from '../algorithms/plumbing.js';
+import { stopWhen } from '../algorithms/stop-when.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { ErrorOf, SenderLike } from '../core/protocol.js';
-import { makeLeaf, toStep } from '../core/sender.js';
+import { toStep } from '../core/sender.js';
 import { countCleanupFailures } from '../core/stop/cleanup-failures.js';
-import { isSignal, SignalLink } from '../core/stop/signal-link.js';
-import { WaitQueue } from '../sync/wait-queue.js';
+import { isSignal } from '../core/stop/stop-source.js';
 import { checkCount } from '../util/checks.js';
 import { Outlet } from './outlet.js';
 import { adaptor, drive, type Sequence } from './sequence.js';
@@ -49,15 +50,6 @@ export function take(count: number): <T, E>(source: Sequence<T, E>) => Sequence<
   });
 }
 
-/** The abort wakes it as any event would, and so after the items that were handed over before. */
-function enterUntilAbort(fiber: Fiber, { first: signal }: Step<AbortSignal>): Step {
-  const link = SignalLink.acquire('takeUntil', signal);
-  const aborted = new WaitQueue();
-  const forget = link.token.onStop(() => aborted.wakeAll());
-  fiber.push(() => (forget(), link.release()), undefined, undefined);
-  return toStep('takeUntil', aborted.wait({ tryNow: () => link.token.stopRequested }));
-}
-
 const TRIGGER = 0;
 
 class UntilGroup extends Group {
@@ -83,7 +75,7 @@ class UntilGroup extends Group {
 export function takeUntil<S extends SenderLike<unknown, unknown> | AbortSignal>(
   trigger: S,
 ): <T, E>(source: Sequence<T, E>) => Sequence<T, E | ErrorOf<S>> {
-  const sender = isSignal(trigger) ? makeLeaf(enterUntilAbort, trigger) : trigger;
+  const sender = isSignal(trigger) ? stopWhen(trigger)(never()) : trigger;
   const triggerStep = toStep('takeUntil', sender, 'a sender or an AbortSignal');
   return adaptor('takeUntil', (source, sink, fiber) => {
     const outlet = new Outlet(fiber, sink);

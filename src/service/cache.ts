@@ -8,7 +8,7 @@ import { startShared, withEnv, type Work } from './steps.js';
 import { Stopwatch } from './stopwatch.js';
 
 /** One run of a cache's `load`, for all who ask while it lasts. */
-export class SharedLoad<V> {
+class SharedLoad<V> {
   private readonly stop = new StopSource();
   private readonly ended = new ManualResetEvent();
   private outcome: Outcome<V> | undefined = undefined;

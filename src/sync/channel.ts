@@ -2,21 +2,12 @@
 // stopped in between gives back a reservation, and the messages keep their order.
 import { mapValue } from '../algorithms/plumbing.js';
 import { ClosedError } from '../core/errors.js';
-import { GATHERING, letGo } from '../core/fairness.js';
-import { Fiber, type Next, type Step } from '../core/fiber.js';
 import type { Sender } from '../core/protocol.js';
-import { makeLeaf, toStep } from '../core/sender.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { ownError } from '../util/caller-stack.js';
 import { checkCount } from '../util/checks.js';
 import { Fifo } from '../util/fifo.js';
-import { WaitQueue } from './wait-queue.js';
-
-/** Work that comes for a message is done with the last, from whichever channel that was. */
-function enterReceive(fiber: Fiber, { first: reserving }: Step<Step>): Next {
-  if (fiber.takenFrom !== GATHERING) letGo(fiber);
-  return reserving;
-}
+import { waitForMessage, WaitQueue } from './wait-queue.js';
 
 /**
  * A queue of messages between operations, with backpressure.
@@ -33,12 +24,8 @@ export class Channel<T> {
   private readonly receivers = new WaitQueue();
   private reserved = 0;
   private closed = false;
-  private readonly reserving = this.receivers.wait({
-    tryNow: () => this.tryReserve(),
-    giveBack: () => this.unreserve(),
-  });
   private readonly receiving: Sender<T> = mapValue(
-    makeLeaf(enterReceive, toStep('Channel.receive', this.reserving)),
+    waitForMessage(this.receivers, { tryNow: () => this.tryReserve(), giveBack: () => this.unreserve() }),
     () => this.take(),
   );
 

@@ -1,14 +1,13 @@
 import { races } from '../algorithms/children.js';
-import { giveTurn, honourStop, letGo, owesTurnInLine, passPoint } from '../core/fairness.js';
+import { GATHERING, giveTurn, honourStop, letGo, passPoint } from '../core/fairness.js';
 import { findBinding, isExploring } from '../core/fiber-env.js';
 import { running, type Fiber, type Next, type Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
-import { Waiter } from '../core/waiter.js';
+import { goOnInLine, Line, Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction, checkNames, checkOptions } from '../util/checks.js';
-import { LinkedList } from '../util/linked-list.js';
 
 /**
  * How one kind of wait on a {@link WaitQueue} behaves. The functions run on the waiter's thread, even on a pool.
@@ -37,9 +36,10 @@ export interface WaitOptions<D = undefined> {
 class Plan<D> {
   readonly granted: Step = makeLeaf<Plan<D>>(enterGranted, this);
   readonly woken: Step = makeLeaf<Plan<D>>(enterWoken, this);
+  takesMessage = false;
 
   constructor(
-    readonly waiters: LinkedList<Waiter<Plan<D>>>,
+    readonly waiters: Line<Plan<D>>,
     readonly options: WaitOptions<D>,
   ) {}
 }
@@ -73,7 +73,6 @@ function mayInterleave({ env }: Fiber): boolean {
 }
 
 function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
-  if (fiber.takenFrom === plan.waiters) letGo(fiber);
   if (honourStop(fiber)) return;
   let mustWait = false;
   try {
@@ -88,14 +87,16 @@ function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
 
 /** Other work may come between a wake-up and the waiter, so a test that explores orders chooses here too. */
 function enterWoken<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
-  const waits = isExploring(fiber.env) ? !fiber.stop.stopRequested : owesTurnInLine(fiber);
-  return waits ? giveTurn(fiber, plan.granted) : plan.granted;
+  if (fiber.stop.stopRequested) return plan.granted;
+  return isExploring(fiber.env) ? giveTurn(fiber, plan.granted) : goOnInLine(fiber, plan.waiters, plan.granted);
 }
 
 /** Looking at the token once more is what lets `whenAny` choose between two waits without losing the other's grant. */
-function enterGranted<D>(fiber: Fiber, { first: { options, waiters } }: Step<Plan<D>>): void {
+function enterGranted<D>(fiber: Fiber, { first: { options, waiters, takesMessage } }: Step<Plan<D>>): void {
   // A wait that can give something back is one that takes something.
   if (options.giveBack !== undefined) {
+    // Work that comes for a message is done with the last, from whichever channel that was.
+    if (takesMessage ? fiber.takenFrom !== GATHERING : fiber.takenFrom === waiters) letGo(fiber);
     if (honourStop(fiber)) return void options.giveBack();
     fiber.takenFrom ??= waiters;
   }
@@ -117,7 +118,7 @@ function enterGranted<D>(fiber: Fiber, { first: { options, waiters } }: Step<Pla
  * ```
  */
 export class WaitQueue<D = undefined> {
-  private readonly waiters = new LinkedList<Waiter<Plan<D>>>();
+  private readonly waiters = new Line<Plan<D>>();
 
   /** How many are waiting. */
   get size(): number {
@@ -159,4 +160,11 @@ export class WaitQueue<D = undefined> {
     for (let waiter; (waiter = this.waiters.shift());) waiter.fiber.resume(ERROR, error);
     flushWakes();
   }
+}
+
+/** A channel's wait. */
+export function waitForMessage(queue: WaitQueue, options: WaitOptions): Step {
+  const step = queue.wait(options) as unknown as Step<Plan<undefined>>;
+  step.first.takesMessage = true;
+  return step;
 }

@@ -5,7 +5,7 @@ import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import * as s from 'senders';
 import * as q from 'senders/sequence';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, describe, expect, test } from 'vitest';
 import { measureSlicesInRounds } from '../../src/driver/slice.js';
 import { manualClock, observe, relay, stopped, value } from '../support/observe.js';
 
@@ -33,6 +33,10 @@ const wrappers = {
     s
       .firstValue(sender, s.checkpoint().pipe(s.then(() => late)))
       .pipe(s.letValue((won) => (won === late ? late : s.just(won)))),
+  'a race with a loser that waits': (sender) => s.whenAny(new s.Channel().receive(), sender),
+  'a scope': (sender) =>
+    s.withScope((scope) => (scope.spawn(s.never()), sender.pipe(s.tap(() => scope.requestStop())))),
+  split: (sender) => s.defer(() => sender.pipe(s.split())),
   whenAll: (sender) => s.whenAll(sender, s.just()).pipe(s.then(([first]) => first)),
   'timeout(0)': s.timeout(0),
   stopWhen: s.stopWhen(s.sleep(0)),
@@ -46,7 +50,6 @@ const wrappers = {
 };
 const wrapping = fc.array(keyOf(wrappers), { maxLength: 3 });
 const wrap = (names, sender) => names.reduce((inner, name) => wrappers[name](inner), sender);
-/** Only as the outermost: it has a loser to wake, which makes it later than a sibling even with no turn. */
 const againstTimer = (sender) => s.whenAny(s.sleep(0).pipe(s.letValue(() => late)), sender);
 
 /** What a loop does between taking a message and keeping it. Each ends stopped under a stop, and the message is then lost. */
@@ -147,6 +150,48 @@ test('a loop loses and doubles no message, keeps no permit, and wins its races',
     assert.deepEqual([...kept.flat(), ...left], all);
   });
   await fc.assert(property, { seed, numRuns, includeErrorInReport: true });
+});
+
+describe.each([
+  ['a channel', (channel) => channel.receive(), filled],
+  [
+    "a user's queue",
+    (messages) => {
+      const wait = new s.WaitQueue().wait({ tryNow: () => true, giveBack() {} });
+      return wait.pipe(s.then(() => messages.size--));
+    },
+    () => ({ size: MESSAGES }),
+  ],
+])('a message from %s', (_, taking, fill) => {
+  test('is kept through settled promises and locks, at whichever point the stop comes', async () => {
+    for (let rounds = 1; rounds <= 12; rounds++) {
+      const [channel, mutex, kept] = [fill(), new s.Mutex(), []];
+      const keep = (message) =>
+        s
+          .fromPromise(async () => {})
+          .pipe(
+            s.letValue(() => mutex.withLock(s.fromPromise(async () => {}))),
+            s.letValue(s.checkpoint),
+            s.then(() => kept.push(message)),
+          );
+      const { outcome } = await drive(
+        loops.task({ take: taking(channel), keep }),
+        rounds,
+        (count, { stop }) => count === 1 && stop(),
+      );
+      expect([outcome, kept.length + channel.size]).toEqual([stopped, MESSAGES]);
+    }
+  });
+});
+
+test('a stop is hidden for only a few pauses from work that goes on holding one message', async () => {
+  let [rounds, atStop] = [0, 0];
+  const endless = filled()
+    .receive()
+    .pipe(s.letValue(() => s.justFrom(() => rounds++).pipe(s.repeat())));
+  const { outcome } = await drive(endless, 10, (count, { stop }) => count === 0 && ((atStop = rounds), stop()));
+  expect(outcome).toEqual(stopped);
+  expect(rounds - atStop).toBeLessThan(4 * 128);
 });
 
 test('short work wins its race however much of the slice others have used', { timeout: 60_000 }, async () => {

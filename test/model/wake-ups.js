@@ -33,6 +33,7 @@ function doorbell(source, sleep) {
 const NO_EVALUATOR = {
   'core/sender': { makeLeaf: (start) => start },
   'core/fairness': { honourStop: () => false, passPoint() {} },
+  'driver/ready-queue': {},
   'driver/trampoline': { deferWakes() {}, flushWakes() {} },
 };
 

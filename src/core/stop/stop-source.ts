@@ -1,9 +1,38 @@
+// The two ways in which a user asks for a stop: a `StopSource` and an `AbortSignal`.
 import { onAbort } from '../../driver/abort.js';
 import { perThread } from '../../driver/per-thread.js';
+import { keepingOrder } from '../../driver/trampoline.js';
 import { wrongType } from '../../util/checks.js';
+import { running } from '../fiber.js';
+import type { StopToken } from '../protocol.js';
 import { Token } from './token.js';
 
-const links = /* @__PURE__ */ perThread('signalLinks.1', () => new WeakMap<AbortSignal, SignalLink>());
+/** A stop that a step asks for is one more thing that the step does, and comes after the wake-ups that it has made. */
+function requestInOrder(token: Token, reason: unknown): boolean {
+  return running.fiber?.isInStep ? keepingOrder(() => token.request(reason)) : token.request(reason);
+}
+
+/**
+ * The requesting side of a stop.
+ *
+ * @example
+ * ```ts
+ * const source = new StopSource();
+ * const result = run(never(), { signal: source.token.signal });
+ * source.requestStop('enough');
+ * await result.catch((error) => console.log(error.cause));
+ * ```
+ */
+export class StopSource {
+  readonly token: StopToken = new Token();
+
+  /** Runs the token's callbacks, oldest first. Only the first call does anything, and only it returns `true`. */
+  requestStop(reason?: unknown): boolean {
+    return requestInOrder(this.token as Token, reason);
+  }
+}
+
+const links = /* @__PURE__ */ perThread('signalLinks.2', () => new WeakMap<AbortSignal, SignalLink>());
 
 export function isSignal(value: unknown): value is AbortSignal {
   const signal = value as AbortSignal | undefined;
@@ -25,7 +54,7 @@ export class SignalLink {
     if (link === undefined) links.set(signal, (link = new SignalLink()));
     const { token } = link;
     if (signal.aborted) token.request(signal.reason);
-    else link.stopListening ??= onAbort(signal, () => token.request(signal.reason));
+    else link.stopListening ??= onAbort(signal, () => requestInOrder(token, signal.reason));
     link.users++;
     return link;
   }
