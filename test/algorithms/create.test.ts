@@ -1,4 +1,5 @@
-import { create, inlineScheduler, justError, sleep } from 'senders';
+import { bracket, create, currentStopToken, inlineScheduler, justError, justFrom, never, sleep } from 'senders';
+import { whenAll, whenAllSettled } from 'senders';
 import { expect, test, vi } from 'vitest';
 import { conformance } from '../support/conformance.js';
 import { error, fail, manualClock, observe, settle, stopped, stoppedSource, value } from '../support/observe.js';
@@ -96,4 +97,26 @@ test.each([
 
 test('a bad argument is named', () => {
   expect(() => create()).toThrow('create: expected a function');
+});
+
+test('onStop is called at the moment of the stop, shielded, before any stopped work goes on', () => {
+  const events = [];
+  const waiting = create(() => () => void events.push(['told', currentStopToken().stopRequested]));
+  const holding = bracket(
+    justFrom(() => {}),
+    never,
+    () => void events.push(['released']),
+  );
+  const operation = observe(whenAll(holding, waiting));
+  observe(justFrom(() => (operation.stop(), events.push(['stop returned']))));
+  expect([events, operation.outcomes]).toEqual([[['told', false], ['stop returned'], ['released']], [stopped]]);
+});
+
+test('what is delivered after a stop, but before onStop, still counts', () => {
+  let deliver;
+  const first = create(() => () => deliver('slot'));
+  const second = create(({ setValue }) => ((deliver = setValue), () => fail(new Error('told after its delivery'))));
+  const operation = observe(whenAllSettled(first, second));
+  operation.stop();
+  expect(operation.outcomes).toEqual([value([stopped, value('slot')])]);
 });

@@ -1,5 +1,5 @@
 import { EventEmitter, getEventListeners } from 'node:events';
-import { defer, fromEvent, letValue, then, whenAll, justFrom } from 'senders';
+import { defer, fromEvent, justFrom, letValue, syncWait, then, whenAll } from 'senders';
 import { expect, test } from 'vitest';
 import { conformance } from '../support/conformance.js';
 import { error, observe, stopped, stoppedSource, value } from '../support/observe.js';
@@ -52,4 +52,11 @@ test('wrong arguments are named', () => {
   expect(() => fromEvent(undefined, 'a')).toThrow(/^fromEvent: expected an EventEmitter or an EventTarget/);
   expect(() => fromEvent(new EventEmitter())).toThrow(/^fromEvent: expected the event's name/);
   expect(() => fromEvent(new EventTarget(), Symbol())).toThrow(/^fromEvent: expected the event's name/);
+});
+
+test('its listener has gone when a stop returns, so an emitter can tell that nobody heard', () => {
+  const emitter = new EventEmitter();
+  const waiting = observe(fromEvent(emitter, 'job'));
+  expect(syncWait(justFrom(() => (waiting.stop(), emitter.emit('job', 1))))).toBe(false);
+  expect(waiting.outcomes).toEqual([stopped]);
 });

@@ -1,9 +1,10 @@
 // Measures one contender on one workload, in this process, and prints its samples as JSON.
-// Arguments: the workload, the contender, a factor for the size, and `time` or `allocation`.
+// Arguments: the workload, the contender, a factor for the size, `time` or `allocation`, and perhaps `store`.
 //
 // A contender is `async (size) => ({ run, close? })`. One `run()` does `size` units of work and gives a result, which
 // is checked against the workload's `expected(size)` every time. One that measures something else has `measure()`.
 import { deepStrictEqual } from 'node:assert';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { warmUp } from './warm-up.js';
 import { workloads } from './workloads/index.js';
@@ -13,11 +14,12 @@ const SAMPLE_MS = 100;
 const SAMPLES = 5;
 const DELAY_SAMPLE_MS = 300;
 
-const [workloadName, contenderName, factor = '1', mode = 'time'] = process.argv.slice(2);
+const [workloadName, contenderName, factor = '1', mode = 'time', store] = process.argv.slice(2);
 const workload = workloads.find(({ name }) => name === workloadName);
 const size = workload.size * Number(factor);
 const expected = workload.expected?.(size);
 
+if (store) new AsyncLocalStorage().enterWith({});
 await warmUp(contenderName);
 const contender = await workload.contenders[contenderName](size);
 

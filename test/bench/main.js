@@ -1,7 +1,8 @@
-// npm run bench [-- WORD...] [--rounds N] [--scale] [--json FILE] [--chart FILE]
+// npm run bench [-- WORD...] [--rounds N] [--scale] [--store] [--json FILE] [--chart FILE]
 // Runs the workloads whose names contain a WORD, or all of them. Each contender gets a process of its own in each
 // round, and the rounds take turns, so that a noisy moment does not fall on one contender alone.
-// With --scale it compares senders with itself at ten times the size.
+// With --scale it compares senders with itself at ten times the size. With --store each contender runs inside an
+// AsyncLocalStorage store.
 import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
@@ -14,7 +15,13 @@ import { workloads } from './workloads/index.js';
 const text = { type: 'string' };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { ...text, default: '5' }, scale: { type: 'boolean' }, json: text, chart: text },
+  options: {
+    rounds: { ...text, default: '5' },
+    scale: { type: 'boolean' },
+    store: { type: 'boolean' },
+    json: text,
+    chart: text,
+  },
 });
 const chosen = workloads.filter(
   ({ name }) => positionals.length === 0 || positionals.some((word) => name.includes(word)),
@@ -30,7 +37,15 @@ const ON_ONE_CORE = ['taskset', '--cpu-list', '0'];
 
 function measure(workload, contender, factor = 1, mode = 'time') {
   const flags = ['--expose-gc', ...(mode === 'allocation' ? NO_COLLECTION : [])];
-  const args = [...flags, contenderScript, workload.name, contender, String(factor), mode];
+  const args = [
+    ...flags,
+    contenderScript,
+    workload.name,
+    contender,
+    String(factor),
+    mode,
+    ...(values.store ? ['store'] : []),
+  ];
   const options = { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] };
   const [command, ...rest] = [...(workload.isPinned ? ON_ONE_CORE : []), process.execPath, ...args];
   return JSON.parse(execFileSync(command, rest, options));

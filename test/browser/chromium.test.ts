@@ -5,9 +5,9 @@ import { expect, it } from 'vitest';
 import { root } from '../support/entry-points.js';
 import { PAGE_RESULT, runInChromium } from './chromium.js';
 
-it('runs `senders` and `senders/sequence`, bundled, in Chromium', async ({ skip }) => {
+async function bundle(page) {
   const { outputFiles, warnings } = await build({
-    entryPoints: [join(root, 'test', 'browser', 'page.js')],
+    entryPoints: [join(root, 'test', 'browser', page)],
     bundle: true,
     platform: 'browser',
     format: 'esm',
@@ -15,6 +15,15 @@ it('runs `senders` and `senders/sequence`, bundled, in Chromium', async ({ skip 
     tsconfigRaw: {}, // the tests' own would map 'senders' to src
   });
   expect(warnings).toEqual([]);
+  return outputFiles[0].text;
+}
 
-  expect(await runInChromium(outputFiles[0].text, skip)).toEqual(PAGE_RESULT);
+it('runs `senders` and `senders/sequence`, bundled, in Chromium', async ({ skip }) => {
+  expect(await runInChromium(await bundle('page.js'), skip)).toEqual(PAGE_RESULT);
+});
+
+it('keeps work in its own zone under zone.js', async ({ skip }) => {
+  expect(await runInChromium(await bundle('zones.js'), skip)).toEqual(
+    ['outside', 'app'].map((zone) => [zone, zone, zone]),
+  );
 });

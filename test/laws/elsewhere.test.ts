@@ -14,7 +14,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 const runner = join(root, 'test/laws/elsewhere/runner.js');
 const files = ['laws', 'sync']
   .flatMap((suite) => readdirSync(join(root, 'test', suite)).map((name) => join(root, 'test', suite, name)))
-  .filter((path) => path.endsWith('.test.ts') && !/(coverage|elsewhere|first-store)\.test/.test(path));
+  .filter((path) => path.endsWith('.test.ts') && !/(coverage|elsewhere|first-store|growth)\.test/.test(path));
 // Smaller than under Vitest, but still deeper than any call stack, and enough to reach every rule.
 const env = { LAW_RUNS: '500', LAW_DEPTH: '50000' };
 
