@@ -2,7 +2,7 @@ import { running, type Fiber, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import { OutsideCall } from '../core/outside.js';
 import type { Env, Receiver, Sender } from '../core/protocol.js';
-import { makeLeaf, makeSender } from '../core/sender.js';
+import { makeLeaf } from '../core/sender.js';
 import { runCleanup } from '../core/stop/cleanup.js';
 import { neverStop } from '../core/stop/token.js';
 import { checkFunction, isThenable } from '../util/checks.js';
@@ -38,14 +38,15 @@ function withdraw(call: OutsideCall, fiber: Fiber, onStop: () => unknown): void 
   );
 }
 
-function enterCreate(fiber: Fiber, { first: start, second: isEvent }: Step<Start, boolean>): void {
-  const call = new OutsideCall(fiber, isEvent);
+function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
+  const call = new OutsideCall(fiber);
   const { env, stop } = fiber;
   const { receiver } = call;
   // A callback API that was given the token's signal answers it with an error.
   receiver.setError = (error) => (stop.caused(error) ? call.finish(STOPPED, undefined) : call.finish(ERROR, error));
   call.start(() => {
     const returned = start(receiver);
+    call.isOneOff = typeof returned !== 'function';
     if (isThenable(returned)) {
       // An async function that throws would otherwise leave the operation waiting for ever.
       returned.then(undefined, (error) =>
@@ -76,10 +77,5 @@ export function create<T = void, E = never>(
   start: (receiver: Receiver<T> & { readonly env: Env }) => (() => unknown) | void,
 ): Sender<T, E> {
   checkFunction('create', start);
-  return makeSender<Start, boolean>(enterCreate, undefined, start, false);
-}
-
-/** As `create`, for the next of many events. Work does not pause after it, for it would miss those that came meanwhile. */
-export function nextEvent<T, E = never>(start: Parameters<typeof create<T, E>>[0]): Sender<T, E> {
-  return makeSender<Start, boolean>(enterCreate, undefined, start, true);
+  return makeLeaf<Start>(enterCreate, start);
 }

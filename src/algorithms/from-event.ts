@@ -1,6 +1,6 @@
 import type { Sender } from '../core/protocol.js';
 import { wrongType } from '../util/checks.js';
-import { nextEvent } from './create.js';
+import { create } from './create.js';
 
 /**
  * What `fromEvent` needs of a Node-style event emitter.
@@ -53,7 +53,7 @@ export function fromEvent(source: EmitterLike | EventTarget, name: string | symb
     throw wrongType('fromEvent', "the event's name", name, 'Pass a string or, for an emitter, a symbol.');
   }
 
-  return nextEvent<unknown>((receiver) => {
+  return create<unknown>((receiver) => {
     const onEvent = (value: unknown): void => {
       leave();
       receiver.setValue(value);

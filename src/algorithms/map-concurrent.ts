@@ -1,5 +1,5 @@
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
-import { inNextTurn, owesTurnAtRound } from '../core/fairness.js';
+import { inNextTurn, owesTurn } from '../core/fairness.js';
 import { isExploring } from '../core/fiber-env.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
@@ -113,7 +113,7 @@ class MapGroup extends Group implements Timed {
   private isTurnDue(): boolean {
     const started = this.values.length;
     const isFirstWave = started > 0 && started === this.active && started < MOST_STARTED_TOGETHER;
-    return (!isFirstWave || isExploring(this.parent.env)) && owesTurnAtRound(this.parent, this);
+    return isExploring(this.parent.env) || (!isFirstWave && owesTurn(this.parent, this));
   }
 
   private takeItem(iterator: Iterator<unknown>): void {

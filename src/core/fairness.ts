@@ -1,10 +1,11 @@
-// Law 8. Work that has used up its slice pauses for a turn of the event loop, where an `await` would: after a wait that
-// ended at once, or between the rounds of a loop. Each such point calls `passPoint`, and nothing looks ahead.
+// Law 8. Work that has used up its slice pauses for a turn of the event loop: before it takes a message or a permit, after
+// any other wait that ended at once, or between the rounds of a loop. Nothing looks ahead.
 //
-// A pause lets in timers, rivals and stops. Two rules keep those from changing a result:
+// A pause lets in timers, rivals and stops. Three rules keep those from changing a result:
 // - Each child of a race, and the inside of a timeout or a scope, has a slice of its own. So what is ready at once wins.
-// - A fiber notes where it has taken a message or a permit from. A stop that comes in a pause is hidden from it until it
-//   comes for the next, or really waits.
+// - A fiber notes where it has taken something from. While it holds that it has one more slice, in which a loop comes
+//   back for the next, and pauses there with empty hands.
+// - If it has to pause with a message in hand all the same, a stop is hidden from it until it comes for the next.
 import { captureContext } from '../driver/context.js';
 import { perThread } from '../driver/per-thread.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
@@ -12,16 +13,16 @@ import { mustPause, OwnSlice, restartSlice, type Timed } from '../driver/slice.j
 import { wake } from '../driver/trampoline.js';
 import { ownClockOf } from './clock.js';
 import { interleaverOf, isExploring, type FiberEnv } from './fiber-env.js';
-import type { Fiber, Step } from './fiber.js';
+import type { Fiber, Frame, Next, Step } from './fiber.js';
 import { STOPPED } from './outcome.js';
 import type { Scheduler } from './protocol.js';
-import { Respite } from './stop/respite.js';
+import { Respite, type Supply } from './stop/respite.js';
 
 /** Work that holds one thing through more pauses than this is a loop in its own right, and hears a stop at once. */
 const MOST_HIDING_PAUSES = 3;
 
 /** What a fiber has taken from while it gathers several messages into one. Coming for the next does not end that. */
-export const GATHERING: object = /* @__PURE__ */ perThread('gathering.1', () => ({}));
+export const GATHERING: Supply = /* @__PURE__ */ perThread('gathering.1', () => ({ hasMessages: true }));
 
 /** Calls back in the next turn, and says whether that is the real event loop's, which is too late for a test's own time. */
 export function inNextTurn(fiber: Fiber, action: () => void, queue = runInNextTurn): boolean {
@@ -38,14 +39,31 @@ export function owesTurn(fiber: Fiber, work: Timed = fiber): boolean {
   return mustPause(work) && !ownClockOf(fiber)?.waivesTurn?.();
 }
 
+/** Likewise, for a point at which it may be using what it has taken, unless it comes there for the next from `supply`. */
+export function owesTurnInUse(fiber: Fiber, supply?: Supply): boolean {
+  if (!owesTurn(fiber)) return false;
+  return (
+    fiber.takenFrom === undefined || (supply !== undefined && isNext(fiber, supply)) || fiber.slice!.next().isSpent()
+  );
+}
+
 /** Likewise, for the round of a loop, at which a test that explores orders always lets other work in. */
-export function owesTurnAtRound(fiber: Fiber, work: Timed = fiber): boolean {
-  return isExploring(fiber.env) || owesTurn(fiber, work);
+export function owesTurnAtRound(fiber: Fiber, supply?: Supply): boolean {
+  return isExploring(fiber.env) || owesTurnInUse(fiber, supply);
 }
 
 /** If a turn is owed, the fiber pauses once the step that it is in has an outcome. */
 export function passPoint(fiber: Fiber): void {
-  if (owesTurn(fiber)) fiber.push<unknown, unknown>(pause, undefined, undefined);
+  if (owesTurnInUse(fiber)) fiber.push<unknown, unknown>(resumePoint, undefined, undefined);
+}
+
+/** Likewise, after children. They could not pause before what they took, so no better point is to come. */
+export function passPointAfterChildren(fiber: Fiber): void {
+  if (owesTurn(fiber)) fiber.push<unknown, unknown>(resumePoint, undefined, undefined);
+}
+
+function resumePoint(fiber: Fiber): void {
+  pause(fiber);
 }
 
 /** Completes as stopped if a stop has been requested, and says so. That is a wait which ends at once, too. */
@@ -58,7 +76,7 @@ export function honourStop(fiber: Fiber): boolean {
 
 /** What a child has taken is now in its parent's hands. Returns whether it has passed points on a slice of its own. */
 export function handUp(parent: Fiber, child: Fiber): boolean {
-  parent.takenFrom ??= child.takenFrom;
+  if (child.takenFrom !== undefined) noteTaken(parent, child.takenFrom);
   parent.respite = child.respite ?? parent.respite;
   return child.slice !== undefined && child.slice !== parent.slice;
 }
@@ -73,7 +91,21 @@ export function beginOwnSlice(fiber: Fiber): OwnSlice | undefined {
 export function endOwnSlice(fiber: Fiber, outer: OwnSlice | undefined): void {
   const { slice } = fiber;
   fiber.slice = outer;
-  if (slice !== undefined) passPoint(fiber);
+  if (slice !== undefined) passPointAfterChildren(fiber);
+}
+
+/** Whether taking from `supply` shows that the fiber is done with what it holds. */
+export function isNext({ takenFrom, respite }: Fiber, supply: Supply): boolean {
+  if (takenFrom === supply) return true;
+  if (!supply.isChannel || takenFrom === GATHERING) return false;
+  // A message from a second channel goes with the first, unless a whole slice has not brought the fiber back for that.
+  return !takenFrom?.isChannel || respite !== undefined;
+}
+
+/** A fiber that uses a message goes on holding that, whatever it takes meanwhile. */
+export function noteTaken(fiber: Fiber, supply: Supply): void {
+  const { takenFrom } = fiber;
+  if (takenFrom === undefined || (supply.hasMessages && !takenFrom.hasMessages)) fiber.takenFrom = supply;
 }
 
 /** The fiber is done with what it took. A stop that was hidden for the sake of that takes effect now. */
@@ -85,22 +117,22 @@ export function letGo(fiber: Fiber): void {
   respite.reveal();
 }
 
-/** Goes on with the outcome that the fiber holds after a turn of the event loop, hiding a stop if it holds a message. */
-export function pause(fiber: Fiber): undefined {
-  if (fiber.takenFrom !== undefined) {
-    if (fiber.respite === undefined || fiber.respite.isOver) fiber.respite = new Respite();
-    if (++fiber.respite.pauses > MOST_HIDING_PAUSES) letGo(fiber);
-  }
-  fiber.push<unknown, unknown>(afterPause, undefined, undefined);
+/** As {@link giveTurn}, but if the fiber holds a message, a stop that comes meanwhile is hidden. */
+export function pause(fiber: Fiber, next?: Step): undefined {
+  const hasMessage = fiber.takenFrom?.hasMessages === true;
+  if (hasMessage && fiber.respite?.isOver !== false) fiber.respite = new Respite();
+  if (!hasMessage || ++fiber.respite!.pauses > MOST_HIDING_PAUSES) letGo(fiber);
+  fiber.push<Step | undefined, unknown>(afterPause, next, undefined);
   return giveTurn(fiber);
 }
 
-function afterPause(fiber: Fiber): void {
+function afterPause(fiber: Fiber, { first: next }: Frame<Step | undefined>): Next {
   const { respite } = fiber;
   // A stop from another thread shows only when it is looked for.
   fiber.stop.poll?.();
   // By the next turn the fiber has ended, is really waiting, or has paused again.
   if (respite?.hide()) inNextTurn(fiber, () => respite.reveal());
+  return next;
 }
 
 /**

@@ -3,14 +3,14 @@
 import { captureContext, contextsKeepStores, type AsyncContext } from '../driver/context.js';
 import type { Job } from '../driver/job-queue.js';
 import { perThread } from '../driver/per-thread.js';
-import { OwnSlice } from '../driver/slice.js';
+import type { OwnSlice } from '../driver/slice.js';
 import { countUrgent, deferWakes, flushWakes, makeUrgent, runUrgent, wake } from '../driver/trampoline.js';
 import { wakeUrgently } from '../driver/trampoline.js';
 import { warnOfSuppressed } from '../util/suppressed.js';
 import { interleaverOf, type FiberEnv } from './fiber-env.js';
 import { ERROR, VALUE, type Completion } from './outcome.js';
 import type { Scheduler } from './protocol.js';
-import { Respite } from './stop/respite.js';
+import type { Respite, Supply } from './stop/respite.js';
 import { unlisten, type StopListener, type Token } from './stop/token.js';
 
 /** The step to enter next; or nothing, when the fiber holds an outcome or has parked. */
@@ -96,9 +96,11 @@ export class Fiber implements Job, StopListener {
   offScheduler = false;
   /** The async context in which it last began to wait, and in which it goes on (law 10). */
   context = undefined as unknown as AsyncContext;
+  /** Whether it runs below a race, which a pause could decide. */
+  isRacing = false;
   // These three are for fairness.ts, which explains them.
   slice: OwnSlice | undefined = undefined;
-  takenFrom: object | undefined = undefined;
+  takenFrom: Supply | undefined = undefined;
   respite: Respite | undefined = undefined;
   previousJob: Job | undefined = undefined;
   nextJob: Job | undefined = undefined;
@@ -146,6 +148,7 @@ export class Fiber implements Job, StopListener {
       this.slice ??= starter.slice?.below();
       this.takenFrom = starter.takenFrom;
       this.respite = starter.respite;
+      this.isRacing ||= starter.isRacing;
     }
     const urgentBefore = countUrgent();
     const depth = deferWakes();

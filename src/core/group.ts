@@ -1,5 +1,5 @@
 import { sliceOf } from '../driver/slice.js';
-import { handUp, passPoint } from './fairness.js';
+import { handUp, passPointAfterChildren } from './fairness.js';
 import { Fiber, type Owner, type Place, type Step, type Wait } from './fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
 import { isAt, resumeCarry } from './place/hop.js';
@@ -43,6 +43,7 @@ export abstract class Group implements Owner, Wait {
     const child = new Fiber(this, index, this.stop, place, env);
     child.result = input;
     child.offScheduler = offScheduler;
+    child.isRacing = this.isRace || this.parent.isRacing;
     this.unfinished++;
     if (this.sharesSlice) child.slice = sliceOf(this.parent);
     child.startAsChild(step);
@@ -69,7 +70,7 @@ export abstract class Group implements Owner, Wait {
     if (this.moved) parent.push<Place, unknown>(resumeCarry, parent.place, undefined);
     if (this.endedOffScheduler !== undefined) parent.offScheduler = this.endedOffScheduler;
     // One that is over as soon as it has begun may be a poll, whose stopped children would have waited.
-    if (this.isPoint || (parent.isParking && this.stop.stopRequested)) passPoint(parent);
+    if (this.isPoint || (parent.isParking && this.stop.stopRequested)) passPointAfterChildren(parent);
     parent.rejoin(this.channel, this.result, undefined, this.endedOffScheduler ?? false);
   }
 

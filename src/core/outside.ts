@@ -1,5 +1,5 @@
 import { ownClockOf, publicClock } from './clock.js';
-import { handUp, passPoint } from './fairness.js';
+import { handUp, passPoint, passPointAfterChildren } from './fairness.js';
 import type { FiberEnv } from './fiber-env.js';
 import { running, type Enclosing, type Fiber, type Place, type Step } from './fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from './outcome.js';
@@ -50,14 +50,12 @@ export class OutsideCall {
   private readonly heard: Ended[] = [];
   /** One such operation, while it tells its receiver how it ended. */
   private delivering: Fiber | undefined = undefined;
+  /** Set if there is nothing to withdraw. Otherwise it may be a listener, which would miss events during a pause. */
+  isOneOff = false;
   private hasInnerPoint = false;
   private undrivable = false;
 
-  /** @param isEvent - Set if it waits for one of many events, of which a pause could miss the next. */
-  constructor(
-    public fiber: Fiber | undefined,
-    private readonly isEvent = false,
-  ) {
+  constructor(public fiber: Fiber | undefined) {
     this.receiver = {
       setValue: (value) => this.finish(VALUE, value),
       setError: (error) => this.finish(ERROR, error),
@@ -105,7 +103,8 @@ export class OutsideCall {
     );
     if (source?.hasMoved) fiber.place = source.inner.place;
     // An adaptor is a wait only if what it started was one.
-    if (heard.length > 0 ? this.hasInnerPoint : !this.isEvent || channel === STOPPED) passPoint(fiber);
+    if (this.hasInnerPoint) passPointAfterChildren(fiber);
+    else if (heard.length === 0 && (fiber.isParking || this.isOneOff)) passPoint(fiber);
     heard.length = 0;
     const isThere = delivering?.place.scheduler === fiber.place.scheduler && !delivering.offScheduler;
     if (delivering !== undefined) fiber.offScheduler = !isThere;

@@ -2,7 +2,7 @@ import { perThread } from '../driver/per-thread.js';
 import { runBehindOthers, runInNextTurn } from '../driver/ready-queue.js';
 import type { Timed } from '../driver/slice.js';
 import { LinkedList, type Linked } from '../util/linked-list.js';
-import { giveTurn, handUp, owesTurn, passPoint } from './fairness.js';
+import { giveTurn, handUp, owesTurn, passPointAfterChildren } from './fairness.js';
 import type { Fiber, Frame, Next, Step, Wait } from './fiber.js';
 import { STOPPED } from './outcome.js';
 
@@ -49,15 +49,22 @@ export function goOnInLine<D>(fiber: Fiber, line: Line<D>, next?: Step): Next {
 }
 
 function resumeInLine<D>(fiber: Fiber, { first: line }: Frame<Line<D>>): Next {
-  if (!fiber.stop.stopRequested) return goOnInLine(fiber, line);
+  // It has nothing to give back, so a rival that won during a pause would undo what has already happened.
+  if (!fiber.isRacing && !fiber.stop.stopRequested) return goOnInLine(fiber, line);
+}
+
+/** For a waiter that is about to be given its outcome. */
+export function keepInLine<D>(fiber: Fiber, line: Line<D>): Fiber {
+  fiber.push<Line<D>, unknown>(resumeInLine, line, undefined);
+  return fiber;
 }
 
 /** Gives the outcome of shared work to all who wait for it, as though it were the child of each. Wakes must be deferred. */
 export function shareOutcome<D>(line: Line<D>, ended: Fiber): void {
   for (let waiter, isFirst = true; (waiter = line.shift()); isFirst = false) {
     const { fiber } = waiter;
-    if (!isFirst) fiber.push<Line<D>, unknown>(resumeInLine, line, undefined);
-    else if (handUp(fiber, ended)) passPoint(fiber);
+    if (!isFirst) keepInLine(fiber, line);
+    else if (handUp(fiber, ended)) passPointAfterChildren(fiber);
     fiber.rejoin(ended.channel, ended.result);
   }
 }

@@ -10,18 +10,13 @@ const RUNG = 2;
 
 let isSleepAllowed: boolean | undefined;
 
-/** Blocks for `ms`, if the thread may, and says whether it may. */
-export function trySleep(ms: number): boolean {
-  try {
-    return Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms) === 'timed-out';
-  } catch {
-    return false;
-  }
-}
-
 /** False on a browser's main thread, and wherever there is no shared memory. Only a trial tells. */
 export function maySleep(): boolean {
-  return (isSleepAllowed ??= trySleep(0));
+  try {
+    return (isSleepAllowed ??= Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, ASLEEP, 0) === 'not-equal');
+  } catch {
+    return (isSleepAllowed = false);
+  }
 }
 
 export class Doorbell {

@@ -1,6 +1,5 @@
 // Timers that stand directly on the host's functions, or on whatever has replaced those.
 import { outsideContext } from './context.js';
-import { trySleep } from './doorbell.js';
 import { hasFakeClock, hostFunction, now } from './host.js';
 import { perThread } from './per-thread.js';
 import { countTurn, thread } from './slice.js';
@@ -16,7 +15,10 @@ const FAKE_SLICE_MS = 100;
 export interface LoneTimer {
   readonly deadline: number;
   readonly fire: () => void;
-  /** Set while the thread is blocked, and has the timer on its heap as well. */
+  readonly clear: () => void;
+  /** What `setTimeout` returned. */
+  handle: ReturnType<typeof setTimeout> | undefined;
+  /** Set while it is on the heap as well. */
   leaveHeap: (() => void) | undefined;
 }
 
@@ -29,34 +31,33 @@ export const timers = /* @__PURE__ */ perThread('hostTimers.1', () => ({
 }));
 
 /** Sets a timer through whatever `setTimeout` is installed, which alone knows what time it keeps. */
-export function setLoneTimer(delay: number, callback: () => void): () => void {
+export function startLoneTimer(delay: number, callback: () => void): LoneTimer {
   const clearInstalled = clearTimeout;
   const isFake = hasFakeClock();
-  let handle: ReturnType<typeof setTimeout>;
   const clear = (): void => {
     timers.lone.delete(timer);
     timer.leaveHeap?.();
-    clearInstalled(handle);
+    clearInstalled(timer.handle);
   };
   const fire = (): void => {
     clear();
     if (isFake) inFakeTurn(callback);
     else callback();
   };
-  const timer: LoneTimer = { deadline: now() + delay, fire, leaveHeap: undefined };
-  const onDue = (): void => {
-    // Node counts whole milliseconds, and so may be a fraction early.
-    const left = timer.deadline - now();
-    if (!isFake && left > 0 && left < Math.min(delay - 1, 1)) trySleep(left);
-    fire();
-  };
+  const timer: LoneTimer = { deadline: now() + delay, fire, clear, handle: undefined, leaveHeap: undefined };
+  // Node counts whole milliseconds, and keeps only equal delays in order. If it is on time, the heap knows better.
+  const onDue = (): void => void ((timer.leaveHeap !== undefined && timer.deadline - now() < 2) || fire());
   const wait = (left: number): void => {
     const step = Math.min(left, LONGEST_HOST_DELAY);
-    handle = setTimeout(step < left ? () => wait(left - step) : onDue, step);
+    timer.handle = setTimeout(step < left ? () => wait(left - step) : onDue, step);
   };
   timers.lone.add(timer);
   wait(Math.ceil(delay));
-  return clear;
+  return timer;
+}
+
+export function setLoneTimer(delay: number, callback: () => void): () => void {
+  return startLoneTimer(delay, callback).clear;
 }
 
 /** Each timer of a fake clock is a turn of the fake event loop. */

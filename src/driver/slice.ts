@@ -2,7 +2,7 @@
 // piece of work has one of its own, so that short work is not cut in two for what others have used.
 import { afterTurn, hostFunction, now } from './host.js';
 import { perThread } from './per-thread.js';
-import { countOutsideWakes } from './trampoline.js';
+import { countEntries } from './trampoline.js';
 
 const SLICE_MS = 4;
 /** Reading the clock costs as much as a quick round of a loop, so up to this many points pass between two readings. */
@@ -63,13 +63,18 @@ function sawTurn(): void {
   countTurn();
 }
 
+/** For a promise's callback, which the watch for microtasks may be queued behind. */
+export function countMicrotask(): void {
+  thread.microtasks = (thread.microtasks + 1) & 0x3fffffff;
+}
+
 function sawMicrotask(): void {
-  thread.microtasks++;
+  countMicrotask();
   thread.awaitsMicrotask = false;
 }
 
 function sawTick(): void {
-  thread.microtasks++;
+  countMicrotask();
   thread.awaitsTick = false;
 }
 
@@ -100,9 +105,10 @@ export class OwnSlice {
   private reading = -1;
   /** `undefined` until it has begun. The two counts are from then as well. */
   private start: number | undefined = undefined;
-  private wakes = 0;
+  private entries = 0;
   private microtasks = 0;
   private isOver = false;
+  private following: OwnSlice | undefined = undefined;
 
   constructor(private readonly nesting = 0) {}
 
@@ -115,13 +121,18 @@ export class OwnSlice {
     readClock();
     this.points = FREE_POINTS;
     this.start = this.readTime();
-    this.wakes = countOutsideWakes();
+    this.entries = countEntries();
     this.microtasks = thread.microtasks;
     // An endless chain of microtasks keeps ticks waiting, and the other way round, so both are watched.
     if (!thread.awaitsMicrotask) void Promise.resolve().then(sawMicrotask);
     if (!thread.awaitsTick) hostFunction('nextTick')?.(sawTick);
     thread.awaitsMicrotask = thread.awaitsTick = true;
     return false;
+  }
+
+  /** One more, which begins when it is first asked. */
+  next(): OwnSlice {
+    return (this.following ??= new OwnSlice());
   }
 
   /** The slice for work that this one's work starts now. With `undefined` it makes its own when it needs one. */
@@ -141,7 +152,7 @@ export class OwnSlice {
     if (this.start === undefined) return this.points > FREE_POINTS >> thread.halvings && this.begin();
     if ((this.readTime() - this.start) * (1 << thread.halvings) < thread.length) return false;
     // Code that wakes the work from a loop of its own, as an emitter may, would not wait for it, nor give a turn sooner.
-    if (this.wakes !== countOutsideWakes() && this.microtasks === thread.microtasks) return this.begin();
+    if (this.entries !== countEntries() && this.microtasks === thread.microtasks) return this.begin();
     thread.halvings = Math.min(thread.halvings + 1, MOST_HALVINGS);
     this.reading = -1;
     return (this.isOver = true);

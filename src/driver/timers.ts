@@ -1,7 +1,7 @@
 // Timers go through whatever `setTimeout` is installed, and a blocked thread fires them too. While that is the host's own,
 // they share one call of it, and wait on a heap.
 import { outsideContext } from './context.js';
-import { LONGEST_HOST_DELAY, setLoneTimer, timers } from './host-timer.js';
+import { LONGEST_HOST_DELAY, setLoneTimer, startLoneTimer, timers } from './host-timer.js';
 import { afterMicrotasks, afterTurn, hostFunction, now } from './host.js';
 import { perThread } from './per-thread.js';
 import { TimerHeap } from './timer-heap.js';
@@ -23,7 +23,7 @@ const state = /* @__PURE__ */ perThread('timers.3', () => ({
 
 /** Calls back no sooner than `delay` ms from now, unless the returned function is called first. */
 export function setTimer(delay: number, callback: () => void): () => void {
-  return usesHeap() ? setHeapTimer(now() + delay, callback) : setLoneTimer(delay, callback);
+  return setTimerFor(now() + delay, delay, callback);
 }
 
 /** Likewise, whatever a test has done to the host's timers since the library loaded. */
@@ -33,22 +33,37 @@ export function setRealTimer(delay: number, callback: () => void): () => void {
 
 /** Likewise, for a time in milliseconds since the epoch. Timers for one date fire in the order they were set. */
 export function setTimerAt(date: number, callback: () => void): () => void {
-  if (!usesHeap()) return setLoneTimer(Math.max(date - Date.now(), 0), callback);
   // Date.now() drops the fraction, so each new reading would give the same date another deadline. The old reading
   // stays until it is out of bounds, which means that the system's clock was set.
   const before = now();
   const today = Date.now();
   const after = now();
   if (state.epoch < before - today - 1 || state.epoch > after - today + LONGEST_LAG) state.epoch = after - today;
-  return setHeapTimer(Math.max(state.epoch + date, after), callback);
+  return setTimerFor(Math.max(state.epoch + date, after), Math.max(date - today, 0), callback);
 }
 
 function canKeepTime(): boolean {
   return state.blocked || hostFunction('setTimeout') !== undefined;
 }
 
-function usesHeap(): boolean {
-  return state.blocked || setTimeout === hostFunction('setTimeout');
+function setTimerFor(deadline: number, delay: number, callback: () => void): () => void {
+  if (state.blocked || setTimeout === hostFunction('setTimeout')) return setHeapTimer(deadline, callback);
+  const timer = startLoneTimer(delay, callback);
+  // A wrapper that has passed the call on to Node keeps real time, so the heap can keep the timer exact and in order.
+  if (isNodeTimer(timer.handle) && timers.lone.delete(timer)) timer.leaveHeap = setHeapTimer(deadline, timer.fire);
+  return timer.clear;
+}
+
+let nodeTimerClass: unknown;
+
+function isNodeTimer(handle: unknown): boolean {
+  if (typeof handle !== 'object') return false;
+  if (nodeTimerClass === undefined) {
+    const sample = hostFunction('setTimeout')?.(sweep);
+    hostFunction('clearTimeout')?.(sample);
+    nodeTimerClass = sample?.constructor;
+  }
+  return nodeTimerClass !== undefined && handle?.constructor === nodeTimerClass;
 }
 
 function setHeapTimer(deadline: number, callback: () => void): () => void {

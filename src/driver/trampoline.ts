@@ -12,7 +12,7 @@ const state = /* @__PURE__ */ perThread('trampoline.2', () => ({
   urgent: [] as Job[],
   keepsOrder: false,
   depth: 0,
-  outsideWakes: 0,
+  entries: 0,
 }));
 
 /** Returns whether the job has been queued. Otherwise it has run. */
@@ -45,8 +45,7 @@ export function keepingOrder<R>(action: () => R): R {
 }
 
 function runAtOnce(job: Job): void {
-  state.outsideWakes = (state.outsideWakes + 1) & 0x3fffffff;
-  state.depth++;
+  deferWakes();
   try {
     runInContext(job);
   } finally {
@@ -54,9 +53,9 @@ function runAtOnce(job: Job): void {
   }
 }
 
-/** The count wraps around, so two readings tell only whether there was a wake-up from outside between them. */
-export function countOutsideWakes(): number {
-  return state.outsideWakes;
+/** How often outside code has started or woken work. It wraps around, so two readings tell only whether it has at all. */
+export function countEntries(): number {
+  return state.entries;
 }
 
 export function countUrgent(): number {
@@ -80,6 +79,7 @@ export function runUrgent(count: number): void {
 
 /** Woken jobs wait until the matching {@link flushWakes}. Returns how many such pairs are now open. */
 export function deferWakes(): number {
+  if (state.depth === 0) state.entries = (state.entries + 1) & 0x3fffffff;
   return ++state.depth;
 }
 

@@ -1,5 +1,5 @@
 import type { Context, Span, SpanOptions, Tracer } from '@opentelemetry/api';
-import { handUp, passPoint } from '../core/fairness.js';
+import { handUp, passPointAfterChildren } from '../core/fairness.js';
 import { findBinding, inCurrentContext, withBinding } from '../core/fiber-env.js';
 import { Fiber, type Step } from '../core/fiber.js';
 import { ERROR, toOutcome } from '../core/outcome.js';
@@ -54,7 +54,7 @@ function enterTraced(fiber: Fiber, { source, first: name, second: options }: Ste
       env.suppress([error]);
     }
     fiber.place = child.place;
-    if (handUp(fiber, child)) passPoint(fiber);
+    if (handUp(fiber, child)) passPointAfterChildren(fiber);
     fiber.offScheduler = child.offScheduler;
     fiber.rejoin(child.channel, child.result, undefined, child.offScheduler);
   };

@@ -1,8 +1,9 @@
-import { passPoint } from '../core/fairness.js';
+import { noteTaken, passPointAfterChildren } from '../core/fairness.js';
 import type { Fiber, Next, Owner, Step } from '../core/fiber.js';
 import { ERROR, STOPPED, type Completion } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import type { Supply } from '../core/stop/respite.js';
 import { StopRelay } from '../core/stop/stop-relay.js';
 import { Token } from '../core/stop/token.js';
 import { Line, shareOutcome, Waiter } from '../core/waiter.js';
@@ -32,7 +33,7 @@ export class Future implements Owner {
   private outcome: [Completion, unknown] | undefined;
   /** Set while the scope counts the failure as one that nobody has heard of. */
   private markHeard: (() => void) | undefined;
-  private takenFrom: object | undefined;
+  private takenFrom: Supply | undefined;
   private abandoned = false;
 
   constructor(host: FutureHost, scopeStop: Token) {
@@ -42,11 +43,11 @@ export class Future implements Owner {
   }
 
   consume(fiber: Fiber): Next {
-    if (this.outcome !== undefined || fiber.stop.stopRequested) passPoint(fiber);
+    if (this.outcome !== undefined || fiber.stop.stopRequested) passPointAfterChildren(fiber);
     if (this.outcome === undefined) return new Consumer(this.consumers, fiber, this).enlist();
     this.markHeard?.();
     this.markHeard = undefined;
-    fiber.takenFrom ??= this.takenFrom;
+    if (this.takenFrom !== undefined) noteTaken(fiber, this.takenFrom);
     return fiber.complete(...this.outcome);
   }
 

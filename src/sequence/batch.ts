@@ -39,7 +39,7 @@ export function batch(options: {
       gone.wakeAll();
       return sink(due);
     });
-    fiber.push<object, unknown>(endGathering, outlet, undefined);
+    fiber.push<unknown, unknown>(endGathering, undefined, undefined);
     const producers = new Producers(fiber);
     const startTimer = (due: unknown[]): void => {
       const timer = toStep('batch', whenAny(gone.wait(), sleep(within)));
@@ -60,8 +60,8 @@ export function batch(options: {
 }
 
 /** The last array may still be in use, but coming for a message ends that. */
-function endGathering(fiber: Fiber, { first: outlet }: Frame<object>): void {
-  if (fiber.takenFrom === GATHERING) fiber.takenFrom = outlet;
+function endGathering(fiber: Fiber): void {
+  if (fiber.takenFrom === GATHERING) fiber.takenFrom = { hasMessages: true };
 }
 
 function restoreEnding(fiber: Fiber, { first: error }: Frame): void {

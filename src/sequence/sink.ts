@@ -1,6 +1,6 @@
 // A sequence runs as one sender, which hands each item to a sink and makes no other until the sink is done with it. So
 // the consumer sets the pace, and stops, errors and cleanup are the evaluator's own.
-import { honourStop, letGo, owesTurnAtRound, pause } from '../core/fairness.js';
+import { honourStop, letGo, noteTaken, owesTurnAtRound, pause } from '../core/fairness.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { resumeAtHome } from '../core/place/hop.js';
@@ -8,6 +8,7 @@ import { awaitPromise, continueWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { justOutcome, makeLeaf, makeSender } from '../core/sender.js';
 import { isCleanupFailure } from '../core/stop/cleanup-failures.js';
+import type { Supply } from '../core/stop/respite.js';
 
 /**
  * Takes an item. It returns nothing if it is done with it, or else a step to run first. If it throws, or that step gives
@@ -70,29 +71,34 @@ export function outcomeOf(caller: string, returned: unknown): Step {
 
 type Round = () => Step | undefined;
 
-function resumeLoop(fiber: Fiber, frame: Frame<Round, boolean>): Next {
+interface Looping {
+  readonly round: Round;
+  readonly supply: Supply;
+}
+
+function resumeLoop(fiber: Fiber, frame: Frame<Looping, boolean>): Next {
   if (fiber.channel !== VALUE) return;
-  const { first: round, second: hasJustRested } = frame;
-  for (let rested = hasJustRested; ; rested = false) {
+  const { round, supply } = frame.first;
+  for (let rested = frame.second; ; rested = false) {
     // The last item is done with. That matters only to a pause, and to a stop that came in one.
-    if (fiber.respite !== undefined && fiber.takenFrom === round) letGo(fiber);
+    if (fiber.respite !== undefined && fiber.takenFrom === supply) letGo(fiber);
     if (honourStop(fiber)) return;
-    if ((frame.second = !rested && owesTurnAtRound(fiber))) {
-      if (fiber.takenFrom === round) letGo(fiber);
+    if ((frame.second = !rested && owesTurnAtRound(fiber, supply))) {
+      if (fiber.takenFrom === supply) letGo(fiber);
       fiber.keep(frame);
       return pause(fiber);
     }
-    fiber.takenFrom ??= round;
+    if (fiber.takenFrom !== supply) noteTaken(fiber, supply);
     const step = round();
     if (step === undefined) continue;
     if (step !== DONE) fiber.keep(frame);
-    else if (fiber.takenFrom === round) letGo(fiber);
+    else if (fiber.takenFrom === supply) letGo(fiber);
     return step;
   }
 }
 
 function enterLoop(fiber: Fiber, { first: round }: Step<Round>): Next {
-  fiber.push(resumeLoop, round, false);
+  fiber.push(resumeLoop, { round, supply: { hasMessages: true } }, false);
   return DONE;
 }
 

@@ -3,11 +3,12 @@
 import { mapValue } from '../algorithms/plumbing.js';
 import { ClosedError } from '../core/errors.js';
 import type { Sender } from '../core/protocol.js';
+import { toStep } from '../core/sender.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { ownError } from '../util/caller-stack.js';
 import { checkCount } from '../util/checks.js';
 import { Fifo } from '../util/fifo.js';
-import { waitForMessage, WaitQueue } from './wait-queue.js';
+import { ReceiverQueue, SenderQueue } from './wait-queue.js';
 
 /**
  * A queue of messages between operations, with backpressure.
@@ -20,12 +21,15 @@ import { waitForMessage, WaitQueue } from './wait-queue.js';
  */
 export class Channel<T> {
   private readonly buffer = new Fifo<T>();
-  private readonly senders = new WaitQueue<T>();
-  private readonly receivers = new WaitQueue();
+  private readonly senders = new SenderQueue<T>();
+  private readonly receivers = new ReceiverQueue();
   private reserved = 0;
   private closed = false;
   private readonly receiving: Sender<T> = mapValue(
-    waitForMessage(this.receivers, { tryNow: () => this.tryReserve(), giveBack: () => this.unreserve() }),
+    toStep(
+      'Channel.receive',
+      this.receivers.wait({ tryNow: () => this.tryReserve(), giveBack: () => this.unreserve() }),
+    ),
     () => this.take(),
   );
 

@@ -1,11 +1,12 @@
 import { races } from '../algorithms/children.js';
-import { GATHERING, giveTurn, honourStop, letGo, passPoint } from '../core/fairness.js';
+import { giveTurn, honourStop, isNext, letGo, noteTaken, owesTurnInUse, passPoint, pause } from '../core/fairness.js';
 import { findBinding, isExploring } from '../core/fiber-env.js';
 import { running, type Fiber, type Next, type Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
-import { goOnInLine, Line, Waiter } from '../core/waiter.js';
+import type { Supply } from '../core/stop/respite.js';
+import { goOnInLine, keepInLine, Line, Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { checkFunction, checkNames, checkOptions } from '../util/checks.js';
 
@@ -36,11 +37,12 @@ export interface WaitOptions<D = undefined> {
 class Plan<D> {
   readonly granted: Step = makeLeaf<Plan<D>>(enterGranted, this);
   readonly woken: Step = makeLeaf<Plan<D>>(enterWoken, this);
-  takesMessage = false;
 
+  /** @param supply - Only a wait that can give something back is one that takes something. */
   constructor(
     readonly waiters: Line<Plan<D>>,
     readonly options: WaitOptions<D>,
+    readonly supply: Supply | undefined,
   ) {}
 }
 
@@ -74,12 +76,24 @@ function mayInterleave({ env }: Fiber): boolean {
 
 function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
   if (honourStop(fiber)) return;
+  // What can be taken at once keeps during a pause. Before any other wait, a pause could miss the very wake-up.
+  const { supply } = plan;
+  if (supply === undefined || plan.options.tryNow === undefined) return tryWait(fiber, plan, true);
+  if (!owesTurnInUse(fiber, supply)) return tryWait(fiber, plan, false);
+  if (isNext(fiber, supply)) letGo(fiber);
+  return pause(
+    fiber,
+    makeLeaf(() => (honourStop(fiber) ? undefined : tryWait(fiber, plan, false)), undefined),
+  );
+}
+
+function tryWait<D>(fiber: Fiber, plan: Plan<D>, isPoint: boolean): Next {
   let mustWait = false;
   try {
     mustWait = !plan.options.tryNow?.();
   } finally {
     // A refusal is a wait that has ended at once, too.
-    if (!mustWait) passPoint(fiber);
+    if (isPoint && !mustWait) passPoint(fiber);
   }
   if (mustWait) return new QueuedWaiter(plan.waiters, fiber, plan).enlist();
   return mayInterleave(fiber) ? giveTurn(fiber, plan.granted) : plan.granted;
@@ -88,17 +102,17 @@ function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
 /** Other work may come between a wake-up and the waiter, so a test that explores orders chooses here too. */
 function enterWoken<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
   if (fiber.stop.stopRequested) return plan.granted;
-  return isExploring(fiber.env) ? giveTurn(fiber, plan.granted) : goOnInLine(fiber, plan.waiters, plan.granted);
+  if (isExploring(fiber.env)) return giveTurn(fiber, plan.granted);
+  if (plan.supply !== undefined) return goOnInLine(fiber, plan.waiters, plan.granted);
+  keepInLine(fiber, plan.waiters);
 }
 
 /** Looking at the token once more is what lets `whenAny` choose between two waits without losing the other's grant. */
-function enterGranted<D>(fiber: Fiber, { first: { options, waiters, takesMessage } }: Step<Plan<D>>): void {
-  // A wait that can give something back is one that takes something.
-  if (options.giveBack !== undefined) {
-    // Work that comes for a message is done with the last, from whichever channel that was.
-    if (takesMessage ? fiber.takenFrom !== GATHERING : fiber.takenFrom === waiters) letGo(fiber);
-    if (honourStop(fiber)) return void options.giveBack();
-    fiber.takenFrom ??= waiters;
+function enterGranted<D>(fiber: Fiber, { first: { options, supply } }: Step<Plan<D>>): void {
+  if (supply !== undefined) {
+    if (isNext(fiber, supply)) letGo(fiber);
+    if (honourStop(fiber)) return void options.giveBack!();
+    noteTaken(fiber, supply);
   }
   fiber.complete(VALUE, undefined);
 }
@@ -118,7 +132,10 @@ function enterGranted<D>(fiber: Fiber, { first: { options, waiters, takesMessage
  * ```
  */
 export class WaitQueue<D = undefined> {
-  private readonly waiters = new Line<Plan<D>>();
+  /** @internal */
+  protected readonly waiters = new Line<Plan<D>>();
+  /** @internal */
+  protected readonly supply: Supply = { hasMessages: false };
 
   /** How many are waiting. */
   get size(): number {
@@ -132,7 +149,7 @@ export class WaitQueue<D = undefined> {
     checkHook(options.tryNow, 'tryNow to be a function');
     checkHook(options.giveBack, 'giveBack to be a function');
     checkHook(options.onLeave, 'onLeave to be a function');
-    return makeLeaf<Plan<D>>(enterWait, new Plan(this.waiters, options));
+    return makeLeaf<Plan<D>>(enterWait, new Plan(this.waiters, options, options.giveBack && this.supply));
   }
 
   /** The `data` of the oldest waiter. */
@@ -157,14 +174,21 @@ export class WaitQueue<D = undefined> {
   /** Fails all who are waiting now with `error`. */
   failAll(error: unknown): void {
     deferWakes();
-    for (let waiter; (waiter = this.waiters.shift());) waiter.fiber.resume(ERROR, error);
+    for (let waiter; (waiter = this.waiters.shift());) keepInLine(waiter.fiber, this.waiters).resume(ERROR, error);
     flushWakes();
   }
 }
 
-/** A channel's wait. */
-export function waitForMessage(queue: WaitQueue, options: WaitOptions): Step {
-  const step = queue.wait(options) as unknown as Step<Plan<undefined>>;
-  step.first.takesMessage = true;
-  return step;
+/** A channel's receivers, who take messages. */
+export class ReceiverQueue extends WaitQueue {
+  protected override readonly supply: Supply = { hasMessages: true, isChannel: true };
+}
+
+/** A channel's senders. One that is woken has sent, so its race has to be settled before a rival can send too. */
+export class SenderQueue<T> extends WaitQueue<T> {
+  override wakeOne(): boolean {
+    const waiter = this.waiters.shift();
+    waiter?.fiber.rejoin(VALUE, undefined, waiter.data.woken);
+    return waiter !== undefined;
+  }
 }

@@ -72,6 +72,26 @@ describe.concurrent.each([
     expect((await printed(source)).split('\n').sort()).toEqual(['4', 'TimeoutError']);
   });
 
+  test('timers are never early, and keep their order when they are overdue', async () => {
+    const source = `${prelude}
+      const order = [];
+      const note = (ms) => s.run(s.sleep(ms).pipe(s.then(() => order.push(ms))));
+      const first = note(10);
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+      const date = Date.now();
+      const rest = [10, 8].map((ms) => s.run(s.sleepUntil(date + ms).pipe(s.then(() => order.push(ms)))));
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 15);
+      await Promise.all([first, ...rest]);
+      let early = 0;
+      for (let round = 0; round < 100; round++) {
+        const start = performance.now();
+        await s.run(s.sleep(1));
+        early += Number(performance.now() - start < 1);
+      }
+      console.log(String(order), early);`;
+    expect(await printed(source)).toBe('10,8,10 0');
+  });
+
   test("a cache keeps steady time when the system's clock is set", async () => {
     const source = `${prelude}
       let loads = 0;

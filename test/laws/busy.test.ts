@@ -191,11 +191,30 @@ test('with a pause at every point, consumers lose and double no message', { time
   await fc.assert(property, { seed, numRuns: Math.ceil(numRuns / 5), includeErrorInReport: true });
 });
 
-test('work that an emitter feeds from microtasks does not pause by itself, and so misses no event', async () => {
+test.each([
+  ['fromEvent', (emitter) => s.whenAny(s.fromEvent(emitter, 'item'), s.fromEvent(emitter, 'end'))],
+  [
+    'create',
+    (emitter) => s.create(({ setValue }) => (emitter.once('item', setValue), () => emitter.off('item', setValue))),
+  ],
+])('a loop over %s that is fed from microtasks does not pause, and so misses no event', async (_, next) => {
   measureSlicesInRounds(1, 1);
   const emitter = new EventEmitter();
   let heard = 0;
-  const listener = observe(loops.task(s.whenAny(s.fromEvent(emitter, 'item'), s.never()), () => heard++ < 200));
+  const listener = observe(loops.task(next(emitter), () => heard++ < 200));
   for (let sent = 0; sent < 200; sent++) await emitter.emit('item');
   expect(listener.outcomes).toEqual([value()]);
+});
+
+test.each([
+  ['settled promises', () => s.fromPromise(async () => {})],
+  ['the closing of a channel', (channel) => channel.receive().pipe(s.intoOutcome())],
+])('a crowd that waits for %s gives a turn', async (_, wait) => {
+  measureSlicesInRounds(20, 20);
+  const channel = new s.Channel();
+  let served = 0;
+  const crowd = observe(s.whenAll(range(200).map(() => wait(channel).pipe(s.then(() => served++)))));
+  const atFirstTurn = turn().then(() => served);
+  channel.close();
+  expect([(await atFirstTurn) < 100, (await crowd.done).kind, served]).toEqual([true, 'value', 200]);
 });

@@ -2,6 +2,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { format } from 'node:util';
 import * as s from 'senders';
+import { forEach, from } from 'senders/sequence';
 import { expect, test, vi } from 'vitest';
 import { fail, observe, settle } from '../support/observe.js';
 
@@ -67,6 +68,15 @@ test('a split that has its outcome keeps nothing of its source', async () => {
   ];
   const [reference, shared] = share([1, 2]);
   expect([await s.run(shared), await isCollected(reference), await s.run(shared)]).toEqual([2, true, 2]);
+});
+
+test('a future keeps nothing of the sequence in which it was spawned', async () => {
+  const futures = [];
+  const spawnEach = (rows, scope = new s.CountingScope()) => {
+    observe(from(rows).pipe(forEach(() => void futures.push(scope.spawnFuture(s.just(1))))));
+    return new WeakRef(rows);
+  };
+  expect([await isCollected(spawnEach([1, 2])), await s.run(s.whenAll(futures))]).toEqual([true, [1, 1]]);
 });
 
 test.each([

@@ -155,6 +155,18 @@ test.each([
   expect([started, operation.outcomes, permit.available]).toEqual([['build'], [{ kind: 'error', error: 'failed' }], 1]);
 });
 
+test.each([0, 1])('a race of sends to two workers, with room for %i, sends each message once', async (capacity) => {
+  measureSlicesInRounds(2 ** 30);
+  const [channels, handled] = [[new s.Channel(capacity), new s.Channel(capacity)], []];
+  const workers = channels.map((channel) => q.from(channel).pipe(q.forEach((job) => void handled.push(job))));
+  const dispatcher = s.task(function* () {
+    for (let job = 0; job < 20; job++) yield* s.whenAny(channels.map((channel) => channel.send(job)));
+    for (const channel of channels) channel.close();
+  });
+  await s.run(s.whenAll(...workers, dispatcher));
+  expect(handled.toSorted((a, b) => a - b)).toEqual([...new Array(20).keys()]);
+});
+
 test("a stop that a step asks for comes after that step's earlier wake-ups", () => {
   measureSlicesInRounds(2 ** 30);
   const [event, order] = [new s.ManualResetEvent(), []];

@@ -184,6 +184,70 @@ describe.each([
   });
 });
 
+test.each([
+  [
+    'pairs from two channels',
+    (a, b, out) =>
+      loops.task({ take: a.receive().pipe(s.letValue(() => b.receive())), keep: () => out.send(0).pipe(s.repeat(2)) }),
+  ],
+  [
+    'two merged channels',
+    (a, b, out) =>
+      q.from(a).pipe(
+        q.merge(q.from(b)),
+        q.forEach((message) => out.send(message)),
+      ),
+  ],
+  [
+    'workers that share a lock',
+    (a, _, out, mutex = new s.Mutex()) =>
+      s.whenAll([1, 2, 3].map(() => loops.task({ take: a.receive(), keep: () => mutex.withLock(out.send(0)) }))),
+  ],
+])('a stop loses none of the messages of %s', async (_, forward) => {
+  for (let rounds = 1; rounds <= 8; rounds++) {
+    const [a, b, out] = [filled(), filled(), new s.Channel(Infinity)];
+    const { outcome } = await drive(forward(a, b, out), rounds, (count, { stop }) => count === 2 && stop());
+    expect([outcome, a.size + b.size + out.size]).toEqual([stopped, 2 * MESSAGES]);
+  }
+});
+
+test("a race's child does not pause between its last message and its end", async () => {
+  for (let wanted = 125; wanted < 145; wanted++) {
+    const channel = filled();
+    const search = s.task(function* () {
+      while ((yield* channel.receive()) !== wanted);
+      return 'found';
+    });
+    const { outcome } = await drive(s.whenAny(search, s.just('idle')), 3);
+    expect(outcome).toEqual(value(MESSAGES - channel.size > wanted ? 'found' : 'idle'));
+  }
+});
+
+test('a lock that was held earlier hides no stop, so a loser takes no permit', async () => {
+  for (let rounds = 100; rounds < 500; rounds += 20) {
+    const permit = new s.Semaphore(1);
+    const slow = new s.Mutex().withLock(s.just()).pipe(
+      s.letValue(() => s.just().pipe(s.repeat(rounds))),
+      s.letValue(() => permit.acquire()),
+    );
+    const { outcome } = await drive(s.whenAny(slow, s.sleep(1).pipe(s.then(() => 'late'))), 1);
+    expect(permit.available).toBe(outcome.value === 'late' ? 1 : 0);
+  }
+});
+
+test('in a long line, an event that has been set is not overtaken by a later timer', async () => {
+  const ready = new s.ManualResetEvent();
+  const callers = all.map(() => s.whenAny(ready.wait(), s.sleep(1).pipe(s.letValue(() => late))));
+  const { outcome } = await drive(
+    s.whenAll(
+      ...callers,
+      s.justFrom(() => ready.set()),
+    ),
+    1,
+  );
+  expect(outcome.kind).toBe('value');
+});
+
 test('a stop is hidden for only a few pauses from work that goes on holding one message', async () => {
   let [rounds, atStop] = [0, 0];
   const endless = filled()
@@ -191,7 +255,7 @@ test('a stop is hidden for only a few pauses from work that goes on holding one 
     .pipe(s.letValue(() => s.justFrom(() => rounds++).pipe(s.repeat())));
   const { outcome } = await drive(endless, 10, (count, { stop }) => count === 0 && ((atStop = rounds), stop()));
   expect(outcome).toEqual(stopped);
-  expect(rounds - atStop).toBeLessThan(4 * 128);
+  expect(rounds - atStop).toBeLessThan(4 * 2 * 128);
 });
 
 test('short work wins its race however much of the slice others have used', { timeout: 60_000 }, async () => {

@@ -1,5 +1,12 @@
 import { countStops, Token } from './token.js';
 
+/** Where a fiber takes things from. It leads to nothing else, for children and futures keep it. */
+export interface Supply {
+  /** False for permits: a stop may end the work that holds one, which gives it back. */
+  readonly hasMessages: boolean;
+  readonly isChannel?: true;
+}
+
 /**
  * Hides the stops that came while work was paused with a message in hand. Without the pause they would have come later,
  * and the work would have gone on using the message.
