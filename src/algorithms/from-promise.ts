@@ -22,7 +22,6 @@ const HIDDEN_USE = /\barguments\b|\beval\b|\[native code\]|\\u/;
  * that: it is 0 for rest and default parameters too.
  */
 function ignoresArguments(callback: (...args: never[]) => unknown): boolean {
-  if (callback.length > 0) return false;
   const source = Function.prototype.toString.call(callback);
   // An arrow function has no `arguments` of its own.
   return (

@@ -1,4 +1,4 @@
-import { countMicrotask } from '../driver/slice.js';
+import { skipsMicrotaskPoint } from '../driver/slice.js';
 import { isSender, isThenable } from '../util/checks.js';
 import { passPoint } from './fairness.js';
 import { interleaverOf } from './fiber-env.js';
@@ -9,8 +9,7 @@ import { toStep } from './sender.js';
 function settle(fiber: Fiber, channel: Completion, result: unknown): void {
   const { undrivable } = fiber.env;
   if (undrivable) undrivable.promises--;
-  countMicrotask();
-  passPoint(fiber);
+  if (!skipsMicrotaskPoint()) passPoint(fiber);
   if (channel === ERROR && fiber.stop.caused(result)) fiber.resume(STOPPED, undefined);
   else fiber.resume(channel, result);
 }

@@ -50,7 +50,7 @@ export function hostFunction<Name extends keyof HostFunctions>(name: Name): Host
  * `node:test`. Any other `setTimeout` may be a monitor's wrapper, which keeps real time.
  */
 export function hasFakeClock(): boolean {
-  return 'clock' in setTimeout || 'isMock' in Date;
+  return (setTimeout as { clock?: object }).clock !== undefined || (Date as { isMock?: boolean }).isMock === true;
 }
 
 /** Milliseconds on a monotonic clock. */

@@ -63,8 +63,7 @@ function sawTurn(): void {
   countTurn();
 }
 
-/** For a promise's callback, which the watch for microtasks may be queued behind. */
-export function countMicrotask(): void {
+function countMicrotask(): void {
   thread.microtasks = (thread.microtasks + 1) & 0x3fffffff;
 }
 
@@ -95,6 +94,15 @@ function readClock(): void {
 export function isThreadSpent(): boolean {
   if (--thread.countdown < 0) readClock();
   return thread.isSpent;
+}
+
+/**
+ * For a point that comes in a microtask, which the watch for those may be queued behind. These are the commonest, and the
+ * work has left the stack anyway, so they count only where the clock is to be read.
+ */
+export function skipsMicrotaskPoint(): boolean {
+  countMicrotask();
+  return thread.countdown > 0 && thread.countdown-- > 0;
 }
 
 /** The slice of one piece of work, for one turn. */

@@ -1,4 +1,5 @@
 import type { Job } from '../../driver/job-queue.js';
+import { skipsMicrotaskPoint } from '../../driver/slice.js';
 import { wrongType } from '../../util/checks.js';
 import { honourStop, passPoint } from '../fairness.js';
 import { running, type Fiber, type Place, type Step } from '../fiber.js';
@@ -44,7 +45,7 @@ function enterQueue(fiber: Fiber, { first: route }: Step<Route>): void {
 function leaveQueue(fiber: Fiber, { first: place }: Step<Place>): void {
   if (honourStop(fiber)) return;
   arrive(fiber, place);
-  passPoint(fiber);
+  if (!skipsMicrotaskPoint()) passPoint(fiber);
 }
 
 /**
