@@ -3,15 +3,12 @@
  *
  * @packageDocumentation
  */
-export { asSender } from './algorithms/as-sender.js';
+export { asSender, create } from './algorithms/create.js';
 export { bulk, bulkChunked } from './algorithms/bulk.js';
 export { checkpoint } from './algorithms/checkpoint.js';
-export { create } from './algorithms/create.js';
-export { currentStopToken } from './algorithms/current-stop-token.js';
-export { defer, justFrom } from './algorithms/defer.js';
-export { bracket, ensure } from './algorithms/ensure.js';
 export {
   createQuery,
+  currentStopToken,
   getScheduler,
   getStopToken,
   readEnv,
@@ -19,7 +16,9 @@ export {
   type Query,
   type QueryOptions,
 } from './algorithms/env.js';
-export { firstValue } from './algorithms/first-value.js';
+export { defer, justFrom } from './algorithms/defer.js';
+export { bracket, ensure } from './algorithms/ensure.js';
+export { firstValue, whenAny } from './algorithms/when-any.js';
 export { fromEvent, type EmitterLike } from './algorithms/from-event.js';
 export { fromPromise } from './algorithms/from-promise.js';
 export { just, justError, justStopped } from './algorithms/just.js';
@@ -38,17 +37,13 @@ export { runMain } from './algorithms/run-main.js';
 export { run } from './algorithms/run.js';
 export { sleep, sleepUntil } from './algorithms/sleep.js';
 export { split } from './algorithms/split.js';
-export { stopWhen } from './algorithms/stop-when.js';
+export { stopWhen, unstoppable } from './algorithms/stop-when.js';
 export { syncWait } from './algorithms/sync-wait.js';
-export { tapError } from './algorithms/tap-error.js';
-export { tap } from './algorithms/tap.js';
+export { tap, tapError } from './algorithms/tap.js';
 export { onExit, task, taskFn } from './algorithms/task.js';
 export { then, uponError, uponStopped } from './algorithms/then.js';
 export { timeout } from './algorithms/timeout.js';
-export { unstoppable } from './algorithms/unstoppable.js';
-export { whenAllSettled } from './algorithms/when-all-settled.js';
-export { whenAll } from './algorithms/when-all.js';
-export { whenAny } from './algorithms/when-any.js';
+export { whenAll, whenAllSettled } from './algorithms/when-all.js';
 export {
   ClosedError,
   DeadlockError,
@@ -80,18 +75,13 @@ export { microtaskScheduler } from './core/sender.js';
 export { StopSource } from './core/stop/stop-source.js';
 export { portableModule, type PortableModule } from './portable/portable-module.js';
 export { portable } from './portable/portable.js';
-export { eventLoopScheduler } from './schedulers/event-loop.js';
-export { inlineScheduler } from './schedulers/inline.js';
+export { eventLoopScheduler, inlineScheduler } from './schedulers/built-in.js';
 export { RunLoop } from './schedulers/run-loop.js';
 export { CountingScope } from './scope/counting-scope.js';
 export type { Scope } from './scope/scope.js';
 export { withScope } from './scope/with-scope.js';
-export { Barrier } from './sync/barrier.js';
+export { AutoResetEvent, Barrier, Latch, ManualResetEvent } from './sync/events.js';
 export { Channel } from './sync/channel.js';
-export { AutoResetEvent, ManualResetEvent } from './sync/events.js';
-export { Latch } from './sync/latch.js';
-export { Mutex } from './sync/mutex.js';
-export { RwLock } from './sync/rw-lock.js';
-export { Semaphore } from './sync/semaphore.js';
+export { Mutex, RwLock, Semaphore } from './sync/locks.js';
 export { WaitQueue, type WaitOptions } from './sync/wait-queue.js';
 export { portableError } from './wire/error-classes.js';

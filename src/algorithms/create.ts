@@ -1,8 +1,8 @@
 import { running, type Fiber, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
 import { OutsideCall } from '../core/outside.js';
-import type { Env, Receiver, Sender } from '../core/protocol.js';
-import { makeLeaf } from '../core/sender.js';
+import type { Env, Receiver, Sender, SenderLike } from '../core/protocol.js';
+import { makeLeaf, toStep } from '../core/sender.js';
 import { runCleanup } from '../core/stop/cleanup.js';
 import { neverStop } from '../core/stop/token.js';
 import { checkFunction, isThenable } from '../util/checks.js';
@@ -78,4 +78,19 @@ export function create<T = void, E = never>(
 ): Sender<T, E> {
   checkFunction('create', start);
   return makeLeaf<Start>(enterCreate, start);
+}
+
+/**
+ * Gives an object that has only `connect` all that a built-in sender has: `pipe`, `yield*` and a place in RxJS. A
+ * built-in sender is returned as it is. A stop reaches the object through `receiver.env.stopToken`, and the operation
+ * waits for its receiver to be called. Only the first call counts.
+ *
+ * @example
+ * ```ts
+ * const one = asSender<number>({ connect: (receiver) => ({ start: () => receiver.setValue(1) }) });
+ * await run(one.pipe(then((x) => x + 1))); // 2
+ * ```
+ */
+export function asSender<T, E = never>(sender: SenderLike<T, E>): Sender<T, E> {
+  return toStep('asSender', sender, 'an object with a connect method') as unknown as Sender<T, E>;
 }

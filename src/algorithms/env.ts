@@ -1,5 +1,5 @@
 import { findBinding, portableAnswers, withBinding, withPortableAnswers, type FiberEnv } from '../core/fiber-env.js';
-import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
+import { running, type Fiber, type Frame, type Next, type Place, type Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { innerOf, publicEnv } from '../core/outside.js';
 import { assumedPlaceOf, placeOf } from '../core/place/place.js';
@@ -187,4 +187,22 @@ export function writeEnv<V>(query: Query<V>, value: NoInfer<V>): <T, E>(source: 
   }
   const name = (query as { [PORTABLE_NAME]?: string })[PORTABLE_NAME];
   return name === undefined ? write<object>(enterWithAnswer, query) : write(enterWithPortableAnswer, name);
+}
+
+/**
+ * The stop token of the callback that is running, on this thread or on a worker, where a busy loop can poll it. In an
+ * async callback, call it before the first `await`. Outside a callback it gives a token that never stops.
+ *
+ * @example
+ * ```ts
+ * const count = justFrom(() => {
+ *   const token = currentStopToken();
+ *   let n = 0;
+ *   while (n < 1e6 && !token.stopRequested) n++;
+ *   return n;
+ * });
+ * ```
+ */
+export function currentStopToken(): StopToken {
+  return running.fiber?.stop ?? running.soleTask ?? neverStop;
 }

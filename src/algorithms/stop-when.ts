@@ -4,6 +4,7 @@ import { ERROR, STOPPED } from '../core/outcome.js';
 import { isAt } from '../core/place/hop.js';
 import type { ErrorOf, Sender, SenderLike } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
+import { shield } from '../core/stop/shield.js';
 import { narrowStop, StopRelay, widenStop } from '../core/stop/stop-relay.js';
 import { isSignal, SignalLink } from '../core/stop/stop-source.js';
 import type { Token } from '../core/stop/token.js';
@@ -81,4 +82,22 @@ export function stopWhen<S extends SenderLike<unknown, unknown> | AbortSignal>(
   }
   const triggerStep = toStep('stopWhen', trigger, 'a sender or an AbortSignal');
   return (source) => sideBySide({ steps: [toStep('stopWhen', source), triggerStep], keys: undefined }, makeGroup);
+}
+
+function enterUnstoppable(fiber: Fiber, step: Step): Next {
+  shield(fiber);
+  return step.source;
+}
+
+/**
+ * Hides every stop request from the source, which therefore runs to its end.
+ *
+ * @example
+ * ```ts
+ * await run(sleep(20).pipe(unstoppable(), timeout(1))); // takes 20 ms, and does not fail
+ * ```
+ */
+export function unstoppable(): <T, E>(source: Sender<T, E>) => Sender<T, E> {
+  return (source) =>
+    makeSender<unknown, unknown>(enterUnstoppable, toStep('unstoppable', source), undefined, undefined);
 }

@@ -1,9 +1,12 @@
-import { callbackAdaptor, callbackKind, type Callback } from '../core/callback.js';
+import { callbackAdaptor, callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
-import { VALUE } from '../core/outcome.js';
+import { ERROR, VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
+import { justOutcome, toStep } from '../core/sender.js';
 import { checkAction, isSender, isThenable } from '../util/checks.js';
+import { isClass } from './let.js';
+import { afterAny, failWithFirst } from './plumbing.js';
 
 function restoreValue(fiber: Fiber, { first: value }: Frame): void {
   if (fiber.channel === VALUE) fiber.result = value;
@@ -35,4 +38,36 @@ export function tap<T, R>(
   // The source is typed twice: `pipe` infers the callback's `T` from one, and the other keeps a narrower value's type.
   // With `V extends T` instead, `T` would be `unknown`.
   return callbackAdaptor(callback, TAP);
+}
+
+const TAP_ERROR = /* @__PURE__ */ callbackKind('tapError', ERROR, 'tap', applyTap);
+
+/** The error is kept here, since a callback that runs on a worker has only a copy. */
+function restoreError(fiber: Fiber, { first: error }: Frame): void {
+  failWithFirst(fiber, error);
+}
+
+function showError(fiber: Fiber, { first: callback }: Frame<Callback>): Next {
+  if (fiber.channel !== ERROR) return;
+  fiber.push(restoreError, fiber.result, undefined);
+  return callbackStep(justOutcome(ERROR, fiber.result), callback, TAP_ERROR);
+}
+
+/**
+ * Shows any error to `callback` and passes it on. If the callback returns a promise or a sender, that is waited for. The
+ * error is passed on even if that is stopped or fails; such a second error goes to `onSuppressed`.
+ *
+ * @example
+ * ```ts
+ * const logged = justError(new Error('down')).pipe(tapError((error) => console.log('failed:', error)));
+ * await run(logged).catch(() => {});
+ * ```
+ */
+export function tapError<R>(
+  callback: (error: unknown) => R,
+): <T, E>(source: Sender<T, E>) => Sender<T, E | ErrorOf<R>> {
+  if (isClass(callback))
+    throw new TypeError('tapError: expected a callback, but got a class. Test the error inside it.');
+  checkAction('tapError', callback);
+  return (source) => afterAny<Callback>(toStep('tapError', source), showError, callback);
 }

@@ -8,8 +8,7 @@ import { carryTo, isAt } from '../core/place/hop.js';
 import { awaitPromise, completeWith } from '../core/promise.js';
 import type { ErrorOf, Outcome, Sender } from '../core/protocol.js';
 import { isImmediateValue, justOutcome, makeLeaf, makeSender, toStep } from '../core/sender.js';
-import { noteCleanupFailure } from '../core/stop/cleanup-failures.js';
-import { shield } from '../core/stop/shield.js';
+import { noteCleanupFailure, shield } from '../core/stop/shield.js';
 import { checkAction, checkFunction, isThenable, wrongType } from '../util/checks.js';
 import { resumeCleanup, type Cleanup } from './ensure.js';
 

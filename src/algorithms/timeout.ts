@@ -8,7 +8,7 @@ import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { narrowStop, widenStop, type StopRelay } from '../core/stop/stop-relay.js';
 import { perThread } from '../driver/per-thread.js';
-import { OwnSlice } from '../driver/slice.js';
+import type { OwnSlice } from '../driver/slice.js';
 import { ownError } from '../util/caller-stack.js';
 import { checkDelay } from '../util/checks.js';
 import { races } from './children.js';

@@ -1,8 +1,9 @@
 import type { Fiber, Step } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { VALUE } from '../core/outcome.js';
-import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import type { ErrorOf, Outcome, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { readChildren, shapeLike, sideBySide, type Children } from './children.js';
+import { settled } from './outcome.js';
 
 class AllGroup extends Group {
   protected override readonly sharesSlice = true;
@@ -68,4 +69,42 @@ export function whenAll<
 export function whenAll<S extends SenderLike<unknown, unknown>>(senders: Iterable<S>): Sender<ValueOf<S>[], ErrorOf<S>>;
 export function whenAll(...args: unknown[]): Sender<unknown, unknown> {
   return allOf(readChildren('whenAll', args));
+}
+
+/**
+ * Runs senders side by side, lets each run to its end, and gives all their outcomes, in order.
+ *
+ * @example
+ * ```ts
+ * const [first, second] = await run(whenAllSettled(just(1), justError('bad')));
+ * ```
+ */
+export function whenAllSettled<S extends readonly SenderLike<unknown, unknown>[]>(
+  ...senders: S
+): Sender<{ -readonly [K in keyof S]: Outcome<ValueOf<S[K]>> }>;
+/**
+ * Takes an array or a record of senders, and gives the outcomes in the same shape.
+ *
+ * @example
+ * ```ts
+ * const { cache, disk } = await run(whenAllSettled({ cache: justStopped(), disk: just('data') }));
+ * ```
+ */
+export function whenAllSettled<
+  const S extends readonly SenderLike<unknown, unknown>[] | Record<keyof S, SenderLike<unknown, unknown>>,
+>(senders: S): Sender<{ -readonly [K in keyof S]: Outcome<ValueOf<S[K]>> }>;
+/**
+ * Takes any iterable of senders, which it reads at once, and gives an array.
+ *
+ * @example
+ * ```ts
+ * await run(whenAllSettled(new Set([just(1), just(2)])));
+ * ```
+ */
+export function whenAllSettled<S extends SenderLike<unknown, unknown>>(
+  senders: Iterable<S>,
+): Sender<Outcome<ValueOf<S>>[]>;
+export function whenAllSettled(...args: unknown[]): Sender<unknown, unknown> {
+  const { steps, keys } = readChildren('whenAllSettled', args);
+  return allOf({ steps: steps.map(settled), keys });
 }

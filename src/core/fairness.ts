@@ -9,7 +9,7 @@
 import { captureContext } from '../driver/context.js';
 import { perThread } from '../driver/per-thread.js';
 import { runInNextTurn } from '../driver/ready-queue.js';
-import { mustPause, OwnSlice, restartSlice, type Timed } from '../driver/slice.js';
+import { mustPause, restartSlice, type OwnSlice, type Timed } from '../driver/slice.js';
 import { wake } from '../driver/trampoline.js';
 import { ownClockOf } from './clock.js';
 import { interleaverOf, isExploring, type FiberEnv } from './fiber-env.js';

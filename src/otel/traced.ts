@@ -1,3 +1,4 @@
+import * as otel from '@opentelemetry/api';
 import type { Context, Span, SpanOptions, Tracer } from '@opentelemetry/api';
 import { handUp, passPointAfterChildren } from '../core/fairness.js';
 import { findBinding, inCurrentContext, withBinding } from '../core/fiber-env.js';
@@ -6,10 +7,44 @@ import { ERROR, toOutcome } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { ENCLOSING_SPAN } from '../program/trace-context.js';
-import { checkOptions, wrongType } from '../util/checks.js';
+import { checkOptions, describe, isErrorOfAnyRealm, wrongType } from '../util/checks.js';
 import { VERSION } from '../util/version.js';
-import { recordFailure } from './failure.js';
-import * as otel from '@opentelemetry/api';
+
+/** OpenTelemetry's word for an error of no known type. */
+const OTHER = '_OTHER';
+
+/** A getter may throw, and the span has to end all the same. */
+function textAt(holder: unknown, ...path: string[]): string | undefined {
+  try {
+    const text = path.reduce((value, key) => (value as Record<string, unknown> | undefined)?.[key], holder);
+    return typeof text === 'string' && text !== '' ? text : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Few distinct values, and never a message, so that errors can be counted by it. */
+function typeOf(thrown: unknown): string {
+  if (typeof thrown !== 'object' || thrown === null) return OTHER;
+  const isError = isErrorOfAnyRealm(thrown);
+  // A subclass that sets no name inherits 'Error', and Node's system errors differ only in their codes.
+  const names = [isError && textAt(thrown, 'name'), textAt(thrown, 'constructor', 'name'), textAt(thrown, 'code')];
+  return names.find((name) => name && name !== 'Error' && name !== 'Object') || (isError ? 'Error' : OTHER);
+}
+
+function messageOf(thrown: unknown): string | undefined {
+  if (typeof thrown === 'string') return thrown;
+  return textAt(thrown, 'message') ?? (isErrorOfAnyRealm(thrown) ? undefined : describe(thrown));
+}
+
+/** By OpenTelemetry's conventions for errors. Anything can be thrown. */
+function recordFailure(span: Span, thrown: unknown): void {
+  const [name, message, stack] = [typeOf(thrown), messageOf(thrown), textAt(thrown, 'stack')];
+  span.setAttribute('error.type', name);
+  span.setStatus({ code: otel.SpanStatusCode.ERROR, message });
+  // Given the error itself, the SDK would take its `code` for the type, even a number.
+  span.recordException({ name, message, stack });
+}
 
 /**
  * Options of `traced`: OpenTelemetry's for a span, and the tracer.

@@ -5,14 +5,48 @@ import type { Fiber, Step, Wait } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import { afterRealTime } from '../driver/host-timer.js';
 import { runInMicrotask } from '../driver/ready-queue.js';
 import { isThreadBlocked } from '../driver/timers.js';
+import { lostWith } from '../threads/thread-set.js';
 import type { ExecError } from '../wire/exec-error.js';
-import { Command, type CommandEnd, type Stoppable } from './children/command.js';
+import { unpack, type PackedValue } from '../wire/packed-value.js';
+import { Command, type CommandEnd, type CommandPlan, type Stoppable } from './children/command.js';
+import { beforeThreadEnds } from './children/watchdog.js';
 import { currentFolder } from './current-folder.js';
 import { readPlan, type AnyExecOptions, type ExecOptions, type ExecPlan } from './exec-options.js';
 import { explainFailure, resultOf, type ExecResult } from './exec-outcome.js';
-import { startHosted } from './hosted-command.js';
+import { HostThread } from './host-thread.js';
+
+/** The host stays this long after its last command, since starting one takes as long as dozens of those. */
+const IDLE_MS = 5000;
+
+let shared: HostThread | undefined;
+let cancelIdle: (() => void) | undefined;
+
+function retireIfIdle(): void {
+  if (shared!.work.size === 0) void shared!.retire();
+}
+
+function retireLater(): void {
+  cancelIdle?.();
+  cancelIdle = afterRealTime(IDLE_MS, retireIfIdle, false);
+  beforeThreadEnds(retireIfIdle);
+}
+
+/** Runs a command for a thread that is blocked, on a host thread that all such commands share. */
+function startHosted(plan: CommandPlan, onEnd: (end: CommandEnd) => void): Stoppable {
+  const host = shared?.isServing() ? shared : (shared = new HostThread(retireLater));
+  const id = host.add({
+    hear(_, body) {
+      onEnd(unpack(body as PackedValue) as CommandEnd);
+      return true;
+    },
+    hostLost: (ending) => onEnd({ type: 'failed', error: lostWith(ending, 'exec: its helper thread failed') }),
+  });
+  host.send({ type: 'exec', id, plan, isDeaf: process.listenerCount('SIGINT') > 0 });
+  return { terminate: () => host.send({ type: 'terminate', id }), kill: () => host.send({ type: 'kill', id }) };
+}
 
 /** What a program is to run with, as things were when its operation started. */
 interface Start {

@@ -3,7 +3,7 @@ import { FiberEnv, portableAnswers, withBinding, withPortableAnswers } from '../
 import { Fiber, type Place, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { defaultPlace } from '../core/sender.js';
-import { Token } from '../core/stop/token.js';
+import type { Token } from '../core/stop/token.js';
 import { IS_JOB, type Carried } from './carried.js';
 import { ENCLOSING_SPAN, remoteSpan, withActiveSpan } from './trace-context.js';
 

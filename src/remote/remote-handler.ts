@@ -1,5 +1,5 @@
 import { honourStop } from '../core/fairness.js';
-import { Fiber, type Place, type Step } from '../core/fiber.js';
+import type { Fiber, Place, Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { assumedPlaceOf } from '../core/place/place.js';
 import type { Scheduler, Sender } from '../core/protocol.js';

@@ -7,8 +7,7 @@ import { makeLeaf } from '../core/sender.js';
 import { drive, toSequence } from '../sequence/sequence.js';
 import { LEAVE } from '../sequence/sink.js';
 import { ownError } from '../util/caller-stack.js';
-import { fromObservable } from './from-observable.js';
-import { toInput } from './input.js';
+import { fromObservable, toInput } from './from-observable.js';
 
 interface Latest {
   isSet: boolean;

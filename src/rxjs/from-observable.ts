@@ -4,13 +4,21 @@ import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
-import { noteCleanupFailure } from '../core/stop/cleanup-failures.js';
+import { noteCleanupFailure } from '../core/stop/shield.js';
 import { makeLazySource, type Sequence } from '../sequence/sequence.js';
 import { DONE, loop, type Sink } from '../sequence/sink.js';
 import { ownError } from '../util/caller-stack.js';
-import { checkCount, checkNames, checkOptions } from '../util/checks.js';
+import { checkCount, checkNames, checkOptions, wrongType } from '../util/checks.js';
 import { Fifo } from '../util/fifo.js';
-import { toInput } from './input.js';
+import * as rxjs from 'rxjs';
+
+export function toInput<T>(caller: string, source: ObservableInput<T>): Observable<T> {
+  try {
+    return rxjs.from(source);
+  } catch {
+    throw wrongType(caller, 'an observable', source, "Pass anything that RxJS's from accepts.");
+  }
+}
 
 /**
  * Options of `fromObservable`.

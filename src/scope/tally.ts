@@ -8,7 +8,7 @@ import { resumeAtHome } from '../core/place/hop.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import type { Token } from '../core/stop/token.js';
-import { OwnSlice, sliceOf, type Timed } from '../driver/slice.js';
+import { sliceOf, type OwnSlice, type Timed } from '../driver/slice.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
 import { Future, type FutureHost } from './future.js';
 import { Unheard } from './unheard.js';

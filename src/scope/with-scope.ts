@@ -9,7 +9,7 @@ import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from
 import { makeLeaf } from '../core/sender.js';
 import { narrowStop, StopRelay, widenStop } from '../core/stop/stop-relay.js';
 import { Token } from '../core/stop/token.js';
-import { OwnSlice } from '../driver/slice.js';
+import type { OwnSlice } from '../driver/slice.js';
 import { checkAction } from '../util/checks.js';
 import type { Scope } from './scope.js';
 import { Tally, type TallyHost } from './tally.js';

@@ -1,10 +1,12 @@
 import { finallyRun } from '../algorithms/ensure.js';
 import { afterError } from '../algorithms/plumbing.js';
+import { sleep } from '../algorithms/sleep.js';
+import { allOf } from '../algorithms/when-all.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { justOutcome, toStep } from '../core/sender.js';
 import { isChannel, type Channel } from '../sync/channel.js';
-import { isIterable, isSender, isThenable, wrongType } from '../util/checks.js';
+import { checkDelay, isIterable, isSender, isThenable, wrongType } from '../util/checks.js';
 import { hasMethod, readerFor } from './readers.js';
 import { read } from './reading.js';
 import { drive, isSequence, makeLazySource, makeSequence, toSequence } from './sequence.js';
@@ -95,4 +97,23 @@ export function from<T, E = never>(
   const isFactory = typeof source === 'function' && !isIterable(source) && !(Symbol.asyncIterator in source);
   if (!isFactory) return sequenceOf(source, KINDS) as unknown as Sequence<T, E>;
   return makeLazySource((sink) => make(source, sink));
+}
+
+/**
+ * Counts from 0, one item every `ms` milliseconds, the first after `ms`. The consumer's time counts towards the next wait.
+ * One that takes longer gets the next number at once, and no burst after it.
+ *
+ * @example
+ * ```ts
+ * await run(interval(5).pipe(take(2), toArray())); // [0, 1]
+ * ```
+ */
+export function interval(ms: number): Sequence<number> {
+  checkDelay('interval', 'ms', ms);
+  const pause = toStep('interval', sleep(ms));
+  return makeSequence((sink) => {
+    let count = 0;
+    const tick = allOf({ steps: [pause, into(DONE, () => sink(count++))], keys: undefined });
+    return into(pause, () => loop(() => tick));
+  });
 }

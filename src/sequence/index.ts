@@ -9,7 +9,7 @@ export { first, forEach, reduce, toArray } from './consumers.js';
 export type { WritableLike } from './destination.js';
 export { from } from './from.js';
 export { emit, emitAll, generate, type Emitted, type EmittedBy } from './generate.js';
-export { interval } from './interval.js';
+export { interval } from './from.js';
 export { letEach } from './let-each.js';
 export type { Sequence } from './sequence.js';
 export { take, takeUntil } from './take.js';

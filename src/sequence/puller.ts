@@ -2,7 +2,7 @@ import { failureOf, rootFiber } from '../algorithms/root.js';
 import type { Fiber, Owner, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
 import { toStep } from '../core/sender.js';
-import { countCleanupFailures } from '../core/stop/cleanup-failures.js';
+import { countCleanupFailures } from '../core/stop/shield.js';
 import { Token } from '../core/stop/token.js';
 import { WaitQueue } from '../sync/wait-queue.js';
 import { rejectToCaller } from '../util/caller-stack.js';

@@ -7,8 +7,8 @@ import { resumeAtHome } from '../core/place/hop.js';
 import { awaitPromise, continueWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { justOutcome, makeLeaf, makeSender } from '../core/sender.js';
-import { isCleanupFailure } from '../core/stop/cleanup-failures.js';
 import type { Supply } from '../core/stop/respite.js';
+import { isCleanupFailure } from '../core/stop/shield.js';
 
 /**
  * Takes an item. It returns nothing if it is done with it, or else a step to run first. If it throws, or that step gives

@@ -6,7 +6,7 @@ import { Group } from '../core/group.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import type { ErrorOf, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { countCleanupFailures } from '../core/stop/cleanup-failures.js';
+import { countCleanupFailures } from '../core/stop/shield.js';
 import { isSignal } from '../core/stop/stop-source.js';
 import { checkCount } from '../util/checks.js';
 import { Outlet } from './outlet.js';

@@ -5,18 +5,17 @@ import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import * as s from 'senders';
 import * as q from 'senders/sequence';
-import { afterAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { measureSlicesInRounds } from '../../src/driver/slice.js';
 import { observe, relay, stoppedSource, value } from '../support/observe.js';
+import { restoreSlicesAfterAll } from './slices.js';
 
 const numRuns = Math.ceil(Number(process.env.LAW_RUNS ?? 1500) / 5);
 const seed = Number(process.env.LAW_SEED ?? 2300);
 /** So many rounds with no turn of the event loop count as starving it. */
 const STARVING = 2000;
 
-const roundsBefore = measureSlicesInRounds(0);
-measureSlicesInRounds(roundsBefore);
-afterAll(() => void measureSlicesInRounds(roundsBefore));
+restoreSlicesAfterAll();
 
 const keyOf = (table) => fc.constantFrom(...Object.keys(table));
 const range = (length) => Array.from({ length }, (_, index) => index);

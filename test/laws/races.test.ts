@@ -4,17 +4,16 @@ import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import * as s from 'senders';
 import * as q from 'senders/sequence';
-import { afterAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { measureSlicesInRounds } from '../../src/driver/slice.js';
 import { observe, relay, stopped, value } from '../support/observe.js';
 import { atOnce } from '../sync/support.js';
+import { restoreSlicesAfterAll } from './slices.js';
 
 const numRuns = Math.ceil(Number(process.env.LAW_RUNS ?? 1500) / 3);
 const seed = Number(process.env.LAW_SEED ?? 2300);
 
-const roundsBefore = measureSlicesInRounds(0);
-measureSlicesInRounds(roundsBefore);
-afterAll(() => void measureSlicesInRounds(roundsBefore));
+restoreSlicesAfterAll();
 
 /** Each has nothing to give until `offer`. `isTaken` is asked only after that. */
 const prizes = {
@@ -42,7 +41,9 @@ const ownRace = (branches) =>
     const end = (outcome) => {
       finish ??= outcome;
       stop.requestStop();
-      if (--left === 0) (forget(), finish());
+      if (--left > 0) return;
+      forget();
+      finish();
     };
     const setValue = (won) => end(() => receiver.setValue(won));
     const env = { ...receiver.env, stopToken: stop.token };

@@ -1,24 +1,18 @@
 // Law 8: wherever the thread's slice runs out, the turn that follows loses nothing and decides no race. Slices are measured
 // in rounds here, so a number picks the point at which that happens. Timers fire, and stops come, only during a turn.
 import assert from 'node:assert/strict';
-import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import * as s from 'senders';
 import * as q from 'senders/sequence';
-import { afterAll, describe, expect, test } from 'vitest';
-import { measureSlicesInRounds } from '../../src/driver/slice.js';
-import { manualClock, observe, relay, stopped, value } from '../support/observe.js';
+import { expect, test } from 'vitest';
+import { relay, stopped, value } from '../support/observe.js';
+import { all, drive, filled, late, restoreSlicesAfterAll } from './slices.js';
 
 const numRuns = Math.ceil(Number(process.env.LAW_RUNS ?? 1500) / 3);
 const seed = Number(process.env.LAW_SEED ?? 2300);
-const MESSAGES = 1500;
-const all = Array.from({ length: MESSAGES }, (_, index) => index);
 
-const roundsBefore = measureSlicesInRounds(0);
-measureSlicesInRounds(roundsBefore);
-afterAll(() => void measureSlicesInRounds(roundsBefore));
+restoreSlicesAfterAll();
 
-const late = s.justError(new Error('A sender that was ready at once lost its race.'));
 const keyOf = (table) => fc.constantFrom(...Object.keys(table));
 const sliceLength = fc.integer({ min: 1, max: 60 });
 
@@ -95,27 +89,6 @@ const loops = {
   from: ({ channel, keep, through }) => q.from(channel).pipe(...through, q.forEach(keep)),
 };
 
-function filled() {
-  const channel = new s.Channel(Infinity);
-  s.syncWait(s.whenAll(all.map((message) => channel.send(message))));
-  channel.close();
-  return channel;
-}
-
-/** Gives `sender` turn after turn until it ends, and calls `inTurn` in each with the count so far. */
-async function drive(sender, rounds, inTurn = (_count, _operation) => {}) {
-  await turn();
-  measureSlicesInRounds(rounds);
-  const clock = manualClock();
-  const operation = observe(sender, { clock });
-  let turns = 0;
-  for (; operation.outcomes.length === 0; await turn()) {
-    for (const timer of clock.timers) timer.fire();
-    inTurn(turns++, operation);
-  }
-  return { outcome: operation.outcomes[0], turns };
-}
-
 test('a loop loses and doubles no message, keeps no permit, and wins its races', { timeout: 60_000 }, async () => {
   const programs = fc.record({
     loop: keyOf(loops),
@@ -150,112 +123,6 @@ test('a loop loses and doubles no message, keeps no permit, and wins its races',
     assert.deepEqual([...kept.flat(), ...left], all);
   });
   await fc.assert(property, { seed, numRuns, includeErrorInReport: true });
-});
-
-describe.each([
-  ['a channel', (channel) => channel.receive(), filled],
-  [
-    "a user's queue",
-    (messages) => {
-      const wait = new s.WaitQueue().wait({ tryNow: () => true, giveBack() {} });
-      return wait.pipe(s.then(() => messages.size--));
-    },
-    () => ({ size: MESSAGES }),
-  ],
-])('a message from %s', (_, taking, fill) => {
-  test('is kept through settled promises and locks, at whichever point the stop comes', async () => {
-    for (let rounds = 1; rounds <= 12; rounds++) {
-      const [channel, mutex, kept] = [fill(), new s.Mutex(), []];
-      const keep = (message) =>
-        s
-          .fromPromise(async () => {})
-          .pipe(
-            s.letValue(() => mutex.withLock(s.fromPromise(async () => {}))),
-            s.letValue(s.checkpoint),
-            s.then(() => kept.push(message)),
-          );
-      const { outcome } = await drive(
-        loops.task({ take: taking(channel), keep }),
-        rounds,
-        (count, { stop }) => count === 1 && stop(),
-      );
-      expect([outcome, kept.length + channel.size]).toEqual([stopped, MESSAGES]);
-    }
-  });
-});
-
-test.each([
-  [
-    'pairs from two channels',
-    (a, b, out) =>
-      loops.task({ take: a.receive().pipe(s.letValue(() => b.receive())), keep: () => out.send(0).pipe(s.repeat(2)) }),
-  ],
-  [
-    'two merged channels',
-    (a, b, out) =>
-      q.from(a).pipe(
-        q.merge(q.from(b)),
-        q.forEach((message) => out.send(message)),
-      ),
-  ],
-  [
-    'workers that share a lock',
-    (a, _, out, mutex = new s.Mutex()) =>
-      s.whenAll([1, 2, 3].map(() => loops.task({ take: a.receive(), keep: () => mutex.withLock(out.send(0)) }))),
-  ],
-])('a stop loses none of the messages of %s', async (_, forward) => {
-  for (let rounds = 1; rounds <= 8; rounds++) {
-    const [a, b, out] = [filled(), filled(), new s.Channel(Infinity)];
-    const { outcome } = await drive(forward(a, b, out), rounds, (count, { stop }) => count === 2 && stop());
-    expect([outcome, a.size + b.size + out.size]).toEqual([stopped, 2 * MESSAGES]);
-  }
-});
-
-test("a race's child does not pause between its last message and its end", async () => {
-  for (let wanted = 125; wanted < 145; wanted++) {
-    const channel = filled();
-    const search = s.task(function* () {
-      while ((yield* channel.receive()) !== wanted);
-      return 'found';
-    });
-    const { outcome } = await drive(s.whenAny(search, s.just('idle')), 3);
-    expect(outcome).toEqual(value(MESSAGES - channel.size > wanted ? 'found' : 'idle'));
-  }
-});
-
-test('a lock that was held earlier hides no stop, so a loser takes no permit', async () => {
-  for (let rounds = 100; rounds < 500; rounds += 20) {
-    const permit = new s.Semaphore(1);
-    const slow = new s.Mutex().withLock(s.just()).pipe(
-      s.letValue(() => s.just().pipe(s.repeat(rounds))),
-      s.letValue(() => permit.acquire()),
-    );
-    const { outcome } = await drive(s.whenAny(slow, s.sleep(1).pipe(s.then(() => 'late'))), 1);
-    expect(permit.available).toBe(outcome.value === 'late' ? 1 : 0);
-  }
-});
-
-test('in a long line, an event that has been set is not overtaken by a later timer', async () => {
-  const ready = new s.ManualResetEvent();
-  const callers = all.map(() => s.whenAny(ready.wait(), s.sleep(1).pipe(s.letValue(() => late))));
-  const { outcome } = await drive(
-    s.whenAll(
-      ...callers,
-      s.justFrom(() => ready.set()),
-    ),
-    1,
-  );
-  expect(outcome.kind).toBe('value');
-});
-
-test('a stop is hidden for only a few pauses from work that goes on holding one message', async () => {
-  let [rounds, atStop] = [0, 0];
-  const endless = filled()
-    .receive()
-    .pipe(s.letValue(() => s.justFrom(() => rounds++).pipe(s.repeat())));
-  const { outcome } = await drive(endless, 10, (count, { stop }) => count === 0 && ((atStop = rounds), stop()));
-  expect(outcome).toEqual(stopped);
-  expect(rounds - atStop).toBeLessThan(4 * 2 * 128);
 });
 
 test('short work wins its race however much of the slice others have used', { timeout: 60_000 }, async () => {

@@ -4,7 +4,7 @@ import { allOf } from '../../algorithms/when-all.js';
 import type { Fiber, Next } from '../../core/fiber.js';
 import { ERROR, VALUE, type Completion } from '../../core/outcome.js';
 import { makeLeaf, toStep } from '../../core/sender.js';
-import { noteCleanupFailure } from '../../core/stop/cleanup-failures.js';
+import { noteCleanupFailure } from '../../core/stop/shield.js';
 import { explainCapture } from '../../portable/load-function.js';
 import { requireTarget } from '../../portable/portable.js';
 import { programOf } from '../../program/program.js';

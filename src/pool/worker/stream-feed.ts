@@ -2,7 +2,7 @@ import { afterAny, afterValue } from '../../algorithms/plumbing.js';
 import type { Fiber, Step } from '../../core/fiber.js';
 import { ERROR, VALUE } from '../../core/outcome.js';
 import { toStep } from '../../core/sender.js';
-import { countCleanupFailures, isCleanupFailure } from '../../core/stop/cleanup-failures.js';
+import { countCleanupFailures, isCleanupFailure } from '../../core/stop/shield.js';
 import { from } from '../../sequence/from.js';
 import { drive, toSequence } from '../../sequence/sequence.js';
 import { WaitQueue } from '../../sync/wait-queue.js';

@@ -1,13 +1,91 @@
 // The main file of a host thread. Node hears from a child process only through the event loop of the thread that
 // started it, so this thread starts children for a caller whose own may be blocked.
+import { spawn, type ChildProcess } from 'node:child_process';
 import { parentPort } from 'node:worker_threads';
 import { bellAt, Mailbox, MailFlag } from '../../threads/mailbox.js';
 import type { Brief, ThreadStart } from '../../threads/orders.js';
 import type { Retire } from '../../threads/thread-set.js';
+import { pack } from '../../wire/packed-value.js';
+import { Command, type CommandEnd, type CommandPlan } from '../children/command.js';
+import { HAS_SESSIONS } from '../children/family.js';
 import { Watchdog } from '../children/watchdog.js';
-import { Commands } from './commands.js';
+import { WorkerProcesses, type PoolPlan } from '../children/worker-processes.js';
+import { RESULT, typeOf } from '../frames.js';
 import type { FromHost, Tell, ToHost } from './messages.js';
-import { Tasks } from './tasks.js';
+
+/** The programs that a host thread runs for a blocked caller. */
+export class Commands {
+  readonly running = new Map<number, Command>();
+  private sentinel: ChildProcess | undefined;
+
+  constructor(private readonly tell: Tell) {}
+
+  start(id: number, plan: CommandPlan, isDeaf: boolean): void {
+    const onEnd = (end: CommandEnd): void => {
+      this.running.delete(id);
+      if (this.running.size === 0) this.dismissSentinel();
+      this.tell({ type: 'commandEnded', id }, pack(end));
+    };
+    try {
+      if (isDeaf && HAS_SESSIONS) this.sentinel ??= this.startSentinel();
+      this.running.set(id, new Command(plan, onEnd));
+    } catch (error) {
+      onEnd({ type: 'failed', error });
+    }
+  }
+
+  /**
+   * A thread gets no signals. This child stays in the caller's process group, so its death tells of a Ctrl-C that the
+   * caller has survived and cannot act on.
+   */
+  private startSentinel(): ChildProcess {
+    const sentinel = spawn('/bin/sh', ['-c', 'read -r nothing'], { cwd: '/', stdio: ['pipe', 'ignore', 'ignore'] });
+    sentinel.stdin?.on('error', () => {});
+    sentinel.on('error', () => {});
+    return sentinel.on('exit', (_, signal) => {
+      if (this.sentinel !== sentinel) return;
+      this.sentinel = undefined;
+      if (signal === 'SIGINT') for (const command of this.running.values()) command.terminate();
+    });
+  }
+
+  private dismissSentinel(): void {
+    this.sentinel?.stdin?.end();
+    this.sentinel = undefined;
+  }
+}
+
+/** The tasks that a host thread runs for a pool. */
+export class Tasks {
+  readonly workers: WorkerProcesses;
+  private readonly stops = new Map<number, () => void>();
+
+  constructor(
+    plan: PoolPlan,
+    private readonly tell: Tell,
+  ) {
+    this.workers = new WorkerProcesses(plan);
+  }
+
+  start(id: number, frame: Uint8Array, isHandler: boolean): void {
+    const stop = this.workers.add(frame, isHandler, {
+      onFrame: (reply) => {
+        if (typeOf(reply) === RESULT) this.stops.delete(id);
+        // A part of a buffer would take all of that along.
+        this.tell({ type: 'frame', id }, reply.length < reply.buffer.byteLength ? new Uint8Array(reply) : reply);
+      },
+      onLoss: (loss) => {
+        this.stops.delete(id);
+        this.tell({ type: 'taskLost', id }, loss);
+      },
+    });
+    this.stops.set(id, stop);
+  }
+
+  stop(ids: readonly number[]): void {
+    for (const id of ids) this.stops.get(id)?.();
+  }
+}
 
 /** Resolves once the thread has been told to retire, and has collected all its children. */
 async function serve(brief: Brief): Promise<void> {

@@ -1,7 +1,8 @@
 import type { Fiber, Place } from '../core/fiber.js';
-import { arrive, definePlace } from '../core/place/place.js';
+import { arrive, definePlace, queuedPlace } from '../core/place/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import { runInNextTurn } from '../driver/ready-queue.js';
 
 function createInlineScheduler(): Scheduler<never> {
   const hop = makeLeaf((fiber: Fiber) => arrive(fiber, place), undefined);
@@ -19,3 +20,14 @@ function createInlineScheduler(): Scheduler<never> {
  * ```
  */
 export const inlineScheduler: Scheduler<never> = /* @__PURE__ */ createInlineScheduler();
+
+/**
+ * Runs work in the event loop's next turn, as `setImmediate` does, so that timers and I/O go first.
+ *
+ * @example
+ * ```ts
+ * await run(schedule(eventLoopScheduler).pipe(then(() => 'after pending I/O')));
+ * ```
+ */
+export const eventLoopScheduler: Scheduler<never> = /* @__PURE__ */ (() =>
+  queuedPlace(runInNextTurn, makeLeaf).scheduler as Scheduler<never>)();
