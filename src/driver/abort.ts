@@ -13,7 +13,11 @@ const MOST_LISTENERS = 0x3fffffff;
 /** Any number of children may listen to its signal. Node would take more than ten for a leak, and warn. */
 export function newController(): AbortController {
   const controller = new AbortController();
-  if (setMaxListeners !== undefined) setMaxListeners(MOST_LISTENERS, controller.signal);
+  try {
+    setMaxListeners?.(MOST_LISTENERS, controller.signal);
+  } catch {
+    // The signal is not Node's but jsdom's or a polyfill's, which does not warn.
+  }
   return controller;
 }
 
