@@ -1,4 +1,5 @@
 import { skipsMicrotaskPoint } from '../driver/slice.js';
+import { discountEntry } from '../driver/trampoline.js';
 import { isSender, isThenable } from '../util/checks.js';
 import { passPoint } from './fairness.js';
 import { interleaverOf } from './fiber-env.js';
@@ -9,7 +10,8 @@ import { toStep } from './sender.js';
 function settle(fiber: Fiber, channel: Completion, result: unknown): void {
   const { undrivable } = fiber.env;
   if (undrivable) undrivable.promises--;
-  if (!skipsMicrotaskPoint()) passPoint(fiber);
+  if (!skipsMicrotaskPoint(fiber)) passPoint(fiber);
+  discountEntry();
   if (channel === ERROR && fiber.stop.caused(result)) fiber.resume(STOPPED, undefined);
   else fiber.resume(channel, result);
 }

@@ -1,6 +1,7 @@
 import { perThread } from '../driver/per-thread.js';
 import { runBehindOthers, runInNextTurn } from '../driver/ready-queue.js';
-import type { Timed } from '../driver/slice.js';
+import { OwnSlice } from '../driver/slice.js';
+import { countEntries } from '../driver/trampoline.js';
 import { LinkedList, type Linked } from '../util/linked-list.js';
 import { giveTurn, handUp, owesTurn, passPointAfterChildren } from './fairness.js';
 import type { Fiber, Frame, Next, Step, Wait } from './fiber.js';
@@ -35,10 +36,18 @@ export class Line<D> extends LinkedList<Waiter<D>> {
 }
 
 /** Each of many waiters may be quick, so those that are woken in one turn share a slice. */
-const woken = /* @__PURE__ */ perThread('woken.1', (): Timed => ({ slice: undefined }));
+const woken = /* @__PURE__ */ perThread('woken.1', () => ({
+  slice: undefined as OwnSlice | undefined,
+  line: {},
+  entries: 0,
+}));
 
 /** For a waiter that has just been woken: goes on with `next`, or with its outcome, after a turn if one is owed. */
 export function goOnInLine<D>(fiber: Fiber, line: Line<D>, next?: Step): Next {
+  // Outside code that turns to another queue has begun something new.
+  if (line !== woken.line && woken.entries !== countEntries()) woken.slice = undefined;
+  woken.line = line;
+  woken.entries = countEntries();
   const isOwed = owesTurn(fiber, woken);
   if (!isOwed && line.paused === 0) return next;
   return giveTurn(fiber, next, (job) => {

@@ -63,17 +63,13 @@ function sawTurn(): void {
   countTurn();
 }
 
-function countMicrotask(): void {
-  thread.microtasks = (thread.microtasks + 1) & 0x3fffffff;
-}
-
 function sawMicrotask(): void {
-  countMicrotask();
+  thread.microtasks++;
   thread.awaitsMicrotask = false;
 }
 
 function sawTick(): void {
-  countMicrotask();
+  thread.microtasks++;
   thread.awaitsTick = false;
 }
 
@@ -97,17 +93,17 @@ export function isThreadSpent(): boolean {
 }
 
 /**
- * For a point that comes in a microtask, which the watch for those may be queued behind. These are the commonest, and the
- * work has left the stack anyway, so they count only where the clock is to be read.
+ * For a settled promise or a hop. These are the commonest points, and the work has left the stack anyway, so they count
+ * only where the clock is to be read. Once a slice is spent they all count, so that those who share it keep their order.
  */
-export function skipsMicrotaskPoint(): boolean {
-  countMicrotask();
-  return thread.countdown > 0 && thread.countdown-- > 0;
+export function skipsMicrotaskPoint({ slice }: Timed): boolean {
+  return slice?.isOver !== true && thread.countdown > 0 && thread.countdown-- > 0;
 }
 
 /** The slice of one piece of work, for one turn. */
 export class OwnSlice {
   readonly turn = thread.turns;
+  isOver = false;
   private points = 0;
   /** The reading of the clock at which it last had time left. Points that come before the next one count as one. */
   private reading = -1;
@@ -115,7 +111,6 @@ export class OwnSlice {
   private start: number | undefined = undefined;
   private entries = 0;
   private microtasks = 0;
-  private isOver = false;
   private following: OwnSlice | undefined = undefined;
 
   constructor(private readonly nesting = 0) {}

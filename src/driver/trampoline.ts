@@ -58,6 +58,11 @@ export function countEntries(): number {
   return state.entries;
 }
 
+/** For a wake-up that is about to come from one of the library's own callbacks, and so not from outside code. */
+export function discountEntry(): void {
+  if (state.depth === 0) state.entries--;
+}
+
 export function countUrgent(): number {
   return state.urgent.length;
 }

@@ -159,6 +159,19 @@ test(
   },
 );
 
+test('a line across many queues gives turns, and leaves the next queue that outside code opens unpaused', async () => {
+  measureSlicesInRounds(2 ** 30);
+  const events = range(200).map(() => new s.ManualResetEvent());
+  const relays = events.map((event, index) => observe(event.wait().pipe(s.then(() => events[index + 1]?.set()))));
+  const other = new s.ManualResetEvent();
+  const waiter = observe(other.wait());
+  measureSlicesInRounds(20, 20);
+  events[0].set();
+  other.set();
+  expect([relays.at(-1).outcomes, waiter.outcomes]).toEqual([[], [value()]]);
+  expect(await relays.at(-1).done).toEqual(value());
+});
+
 test('with a pause at every point, consumers lose and double no message', { timeout: 60_000 }, async () => {
   const programs = fc.record({
     consumers: fc.integer({ min: 1, max: 4 }),

@@ -45,7 +45,7 @@ function enterQueue(fiber: Fiber, { first: route }: Step<Route>): void {
 function leaveQueue(fiber: Fiber, { first: place }: Step<Place>): void {
   if (honourStop(fiber)) return;
   arrive(fiber, place);
-  if (!skipsMicrotaskPoint()) passPoint(fiber);
+  if (!skipsMicrotaskPoint(fiber)) passPoint(fiber);
 }
 
 /**
