@@ -17,9 +17,13 @@ import { runSource } from '../support/child.js';
 import { manualSender, observe, settle } from '../support/observe.js';
 
 async function isCollected(reference) {
-  await settle();
-  globalThis.gc();
-  return reference.deref() === undefined;
+  // V8 may hold on to a closure while it compiles in the background. What the library keeps outlasts every round.
+  for (let round = 0; round < 20; round++) {
+    await settle();
+    globalThis.gc();
+    if (reference.deref() === undefined) return true;
+  }
+  return false;
 }
 
 /** An algorithm that waits joins with one entry. */
@@ -41,7 +45,7 @@ test('a token that lives on keeps nothing of finished operations', async () => {
       return observe(whenAll(just(held), wait).pipe(then(() => void held)), { onSuppressed: () => held }, source).done;
     })({});
   }
-  await isCollected(references.get('sleep'));
+  for (const reference of references.values()) await isCollected(reference);
   expect([...references].filter(([, reference]) => reference.deref()).map(([name]) => name)).toEqual([]);
   expect(source.requestStop()).toBe(true);
 });
