@@ -2,8 +2,8 @@
 // waiters on a flat stack (law 7). Work woken from outside runs at once.
 //
 // Wake-ups keep their order, but what only follows from an ending is urgent: a parent whose children have ended, and work
-// that the library has stopped, such as a race's losers. Urgent jobs go first, each followed by those that it causes. So the end of a race's winner
-// reaches every race above it before a rival runs.
+// that the library has stopped, such as a race's losers. Urgent jobs go first, each followed by those that it causes. So
+// the end of a race's winner reaches every race above it before a rival runs.
 import { JobQueue, runInContext, type Job } from './job-queue.js';
 import { perThread } from './per-thread.js';
 

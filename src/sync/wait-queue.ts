@@ -134,8 +134,12 @@ function enterGranted<D>(fiber: Fiber, { first: { options, supply } }: Step<Plan
 export class WaitQueue<D = undefined> {
   /** @internal */
   protected readonly waiters = new Line<Plan<D>>();
-  /** @internal */
-  protected readonly supply: Supply = { hasMessages: false };
+  /**
+   * Its name is one that a user's subclass will not have.
+   *
+   * @internal
+   */
+  protected readonly '~supply': Supply = { hasMessages: false };
 
   /** How many are waiting. */
   get size(): number {
@@ -149,7 +153,7 @@ export class WaitQueue<D = undefined> {
     checkHook(options.tryNow, 'tryNow to be a function');
     checkHook(options.giveBack, 'giveBack to be a function');
     checkHook(options.onLeave, 'onLeave to be a function');
-    return makeLeaf<Plan<D>>(enterWait, new Plan(this.waiters, options, options.giveBack && this.supply));
+    return makeLeaf<Plan<D>>(enterWait, new Plan(this.waiters, options, options.giveBack && this['~supply']));
   }
 
   /** The `data` of the oldest waiter. */
@@ -181,7 +185,7 @@ export class WaitQueue<D = undefined> {
 
 /** A channel's receivers, who take messages. */
 export class ReceiverQueue extends WaitQueue {
-  protected override readonly supply: Supply = { hasMessages: true, isChannel: true };
+  protected override readonly '~supply': Supply = { hasMessages: true, isChannel: true };
 }
 
 /** A channel's senders. One that is woken has sent, so its race has to be settled before a rival can send too. */
