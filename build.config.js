@@ -65,6 +65,7 @@ async function bundle(compiled, format, dir) {
       format,
       strict: format === 'cjs',
       esModule: true,
+      exports: 'named',
       chunkFileNames: 'chunks/[name].js',
       minifyInternalExports: false,
       // The declarations carry the documentation.
@@ -90,9 +91,12 @@ function copyDeclarations(compiled, staging) {
       if (existsSync(join(compiled, imported))) reached.add(imported);
     }
   }
-  for (const { commonJs, importedTypes } of entryPoints) {
+  for (const { commonJs, types, importedTypes } of entryPoints) {
     const path = relative(dirname(importedTypes), commonJs).replaceAll(sep, '/');
-    writeFileSync(join(staging, relative(dist, importedTypes)), `export * from '${path.replace(/^(?!\.)/, './')}';\n`);
+    const hasDefault = /^export default /m.test(readFileSync(join(staging, relative(dist, types)), 'utf8'));
+    const exported = hasDefault ? ['*', '{ default }'] : ['*'];
+    const lines = exported.map((names) => `export ${names} from '${path.replace(/^(?!\.)/, './')}';\n`);
+    writeFileSync(join(staging, relative(dist, importedTypes)), lines.join(''));
   }
 }
 

@@ -3,6 +3,7 @@
  *
  * @packageDocumentation
  */
+export { currentSignal } from './algorithms/ambient.js';
 export { asSender, create } from './algorithms/create.js';
 export { bulk, bulkChunked } from './algorithms/bulk.js';
 export { checkpoint } from './algorithms/checkpoint.js';
@@ -33,7 +34,6 @@ export { fromOutcome, intoOutcome, stoppedAsError, stoppedAsOptional } from './a
 export { repeat, repeatUntil } from './algorithms/repeat.js';
 export { retry, type RetryOptions } from './algorithms/retry.js';
 export type { RunOptions } from './algorithms/root.js';
-export { runMain } from './algorithms/run-main.js';
 export { run } from './algorithms/run.js';
 export { sleep, sleepUntil } from './algorithms/sleep.js';
 export { split } from './algorithms/split.js';
@@ -63,7 +63,9 @@ export type {
   Expecting,
   Operation,
   Outcome,
+  PlainValue,
   Receiver,
+  ResultOf,
   Scheduler,
   Sender,
   SenderLike,
@@ -78,6 +80,8 @@ export { portable } from './portable/portable.js';
 export { eventLoopScheduler, inlineScheduler } from './schedulers/built-in.js';
 export { RunLoop } from './schedulers/run-loop.js';
 export { CountingScope } from './scope/counting-scope.js';
+export type { AsyncScope, SenderOrBody } from './scope/async-scope.js';
+export { runMain } from './scope/run-main.js';
 export type { Scope } from './scope/scope.js';
 export { withScope } from './scope/with-scope.js';
 export { AutoResetEvent, Barrier, Latch, ManualResetEvent } from './sync/events.js';

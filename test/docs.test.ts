@@ -117,9 +117,9 @@ describe.concurrent('the documentation', () => {
     for (const warning of warns) expect(stderr).toContain(warning);
   });
 
-  it("shows in the README that Promise.all leaves a failure's sibling running, and whenAll does not", async () => {
+  it("shows in the README that Promise.all leaves a failure's sibling running, and a scope does not", async () => {
     const versions = blocks.filter(({ where, code }) => where.startsWith('README.md') && code.includes('loadAll'));
-    const [promises, senders] = await Promise.all(
+    const [senders, promises] = await Promise.all(
       versions.map(async ({ file }) => {
         const args = [join(folder, asJavaScript(file))];
         const { stdout, stderr, code } = await runScript(new URL('./docs/load-all.js', import.meta.url), { args });

@@ -11,12 +11,13 @@ const LAYERS = [
   ['core'],
   ['schedulers'],
   ['algorithms', 'wire', 'lockfree'],
-  ['scope', 'sync', 'portable'],
+  ['scope', 'portable'],
+  ['sync'],
   ['.'],
   ['sequence', 'program'],
   ['job', 'threads'],
   ['worker'],
-  ['pool', 'process', 'io', 'bullmq', 'remote', 'rxjs', 'otel', 'testing', 'service'],
+  ['pool', 'process', 'io', 'bullmq', 'remote', 'rxjs', 'otel', 'testing', 'service', 'eslint'],
 ];
 
 /** The one folder that may import each optional peer. */
@@ -106,7 +107,9 @@ describe('src', () => {
   it('imports no package but its dependencies, and each peer only in its own folder', () => {
     const allowed = ({ from, to }: Import) =>
       to.startsWith('node:') || to in manifest.dependencies || PEERS[to] === folderOf(from);
-    expect(imports.filter((entry) => !entry.local && !allowed(entry)).map(show)).toEqual([]);
+    // The linter's rules are written against its types, which their own declarations do not mention.
+    const isLinterType = ({ from, kind }: Import) => folderOf(from) === 'eslint' && kind === 'type';
+    expect(imports.filter((entry) => !entry.local && !allowed(entry) && !isLinterType(entry)).map(show)).toEqual([]);
   });
 
   it('loads no Node module from the entry points meant for browsers', () => {

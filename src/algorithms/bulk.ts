@@ -4,8 +4,7 @@ import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
-import { refuseSender } from '../core/sender.js';
-import { checkAction, checkCount, isThenable } from '../util/checks.js';
+import { checkAction, checkCount, isThenable, refuseUnrun } from '../util/checks.js';
 
 /** A bulk step in progress on one thread. */
 export interface BulkLoop {
@@ -18,10 +17,13 @@ export interface BulkLoop {
   readonly refill: ((loop: BulkLoop) => void) | undefined;
 }
 
-function resumeBulk(fiber: Fiber, frame: Frame<BulkLoop>): Next {
+function resumeBulk(fiber: Fiber, frame: Frame<BulkLoop, boolean>): Next {
   if (fiber.channel !== VALUE) return;
   const { first: loop } = frame;
   const { callback, chunked, value } = loop;
+  const name = chunked ? 'bulkChunked' : 'bulk';
+  // What the last call's promise gave.
+  if (frame.second) refuseUnrun(name, fiber.result, 'Use mapConcurrent.');
   for (;;) {
     if (loop.begin === loop.end) loop.refill?.(loop);
     const { begin, end } = loop;
@@ -29,17 +31,17 @@ function resumeBulk(fiber: Fiber, frame: Frame<BulkLoop>): Next {
     if (honourStop(fiber)) return;
     loop.begin = chunked ? end : begin + 1;
     const returned = chunked ? callback(begin, end, value) : callback(begin, value);
-    if (returned !== undefined) refuseSender(chunked ? 'bulkChunked' : 'bulk', returned, 'Use mapConcurrent.');
-    const mustWait = isThenable(returned);
+    if (returned !== undefined) refuseUnrun(name, returned, 'Use mapConcurrent.');
+    const mustWait = (frame.second = isThenable(returned));
     if (mustWait || (loop.begin < end && owesTurnAtRound(fiber))) {
       fiber.keep(frame);
-      return mustWait ? awaitPromise(fiber, returned) : pause(fiber);
+      return mustWait ? awaitPromise(fiber, returned as PromiseLike<unknown>) : pause(fiber);
     }
   }
 }
 
 export function startBulkLoop(fiber: Fiber, loop: BulkLoop): void {
-  fiber.push<BulkLoop, unknown>(resumeBulk, loop, undefined);
+  fiber.push(resumeBulk, loop, false);
 }
 
 function applyBulk(fiber: Fiber, callback: Callback, { mode, count }: CallbackKind): void {

@@ -2,15 +2,13 @@
 import { callbackKind, callbackStep, type Callback, type CallbackKind } from '../core/callback.js';
 import type { Fiber, Next } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
-import { continueWith } from '../core/promise.js';
+import { workWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { justOutcome } from '../core/sender.js';
-import { checkAction, isSender, isThenable } from '../util/checks.js';
+import { checkAction } from '../util/checks.js';
 
 export function applyCall(fiber: Fiber, callback: Callback, { name }: CallbackKind): Next {
-  const returned: unknown = Reflect.apply(callback, undefined, fiber.result as unknown[]);
-  if (isThenable(returned) || isSender(returned)) return continueWith(fiber, name, returned);
-  return fiber.complete(VALUE, returned);
+  return workWith(fiber, name, Reflect.apply(callback, undefined, fiber.result as unknown[]));
 }
 
 /** @param caller - The method's name, for messages. */

@@ -5,7 +5,7 @@ import type { Env, Receiver, Sender, SenderLike } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { runCleanup } from '../core/stop/cleanup.js';
 import { neverStop } from '../core/stop/token.js';
-import { checkFunction, isThenable } from '../util/checks.js';
+import { checkListener, isThenable, refuseUnrun } from '../util/checks.js';
 
 type Start = (receiver: OutsideCall['receiver']) => unknown;
 
@@ -44,17 +44,19 @@ function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
   const { receiver } = call;
   // A callback API that was given the token's signal answers it with an error.
   receiver.setError = (error) => (stop.caused(error) ? call.finish(STOPPED, undefined) : call.finish(ERROR, error));
+  const keepOnStop = (returned: unknown): void => {
+    refuseUnrun('create', returned, 'Use defer.');
+    if (typeof returned !== 'function' || call.fiber === undefined) return;
+    fiber.cancelOnStop({ cancel: () => withdraw(call, fiber, returned as () => unknown) });
+  };
   call.start(() => {
     const returned = start(receiver);
     call.isOneOff = typeof returned !== 'function';
-    if (isThenable(returned)) {
-      // An async function that throws would otherwise leave the operation waiting for ever.
-      returned.then(undefined, (error) =>
-        call.fiber ? receiver.setError(error) : stop.caused(error) || env.suppress([error]),
-      );
-    } else if (typeof returned === 'function' && call.fiber !== undefined) {
-      fiber.cancelOnStop({ cancel: () => withdraw(call, fiber, returned as () => unknown) });
-    }
+    if (!isThenable(returned)) return keepOnStop(returned);
+    // An async function that throws would otherwise leave the operation waiting for ever.
+    Promise.resolve(returned)
+      .then(keepOnStop)
+      .catch((error) => (call.fiber ? receiver.setError(error) : stop.caused(error) || env.suppress([error])));
   });
 }
 
@@ -76,7 +78,7 @@ function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
 export function create<T = void, E = never>(
   start: (receiver: Receiver<T> & { readonly env: Env }) => (() => unknown) | void,
 ): Sender<T, E> {
-  checkFunction('create', start);
+  checkListener('create', start);
   return makeLeaf<Start>(enterCreate, start);
 }
 

@@ -1,6 +1,6 @@
 import { applyLet, applyThen, callbackKind, callbackStep } from '../core/callback.js';
 import { VALUE } from '../core/outcome.js';
-import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, PlainValue, Sender, ValueOf } from '../core/protocol.js';
 import { checkFunction } from '../util/checks.js';
 
 const JUST_FROM = /* @__PURE__ */ callbackKind('justFrom', VALUE, 'then', applyThen);
@@ -21,14 +21,15 @@ export function justFrom<T>(callback: () => T): Sender<Awaited<T>> {
 }
 
 /**
- * Calls `callback` at each start, and runs the sender, or awaits the promise, that it returns.
+ * Calls `callback` at each start, and runs the sender, or awaits the promise, that it returns. Any other result
+ * is the value.
  *
  * @example
  * ```ts
  * await run(defer(() => sleep(Math.random() * 10)));
  * ```
  */
-export function defer<R extends Continuation, X = never>(
+export function defer<R extends Continuation | PlainValue, X = never>(
   callback: () => R | Expected<X, R>,
 ): Expecting<Sender<ValueOf<R>, ErrorOf<R>>, X, R> {
   checkFunction('defer', callback);

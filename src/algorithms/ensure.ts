@@ -1,8 +1,8 @@
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { continueWith } from '../core/promise.js';
-import type { Continuation, ErrorOf, Expected, Expecting, Outcome, Sender, SenderLike } from '../core/protocol.js';
-import type { ValueOf } from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, Outcome, PlainValue, Sender } from '../core/protocol.js';
+import type { SenderLike, ValueOf } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { runCleanup } from '../core/stop/cleanup.js';
 import { checkAction } from '../util/checks.js';
@@ -69,7 +69,7 @@ function enterBracket(fiber: Fiber, { source, first: use, second: release }: Ste
  * await run(size);
  * ```
  */
-export function bracket<A extends SenderLike<unknown, unknown>, U extends Continuation, R, X = never>(
+export function bracket<A extends SenderLike<unknown, unknown>, U extends Continuation | PlainValue, R, X = never>(
   acquire: A,
   use: (resource: ValueOf<A>) => U | Expected<X, U>,
   release: (resource: ValueOf<A>, outcome: Outcome<ValueOf<U>>) => R,

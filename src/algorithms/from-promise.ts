@@ -1,16 +1,16 @@
 import { honourStop } from '../core/fairness.js';
-import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
+import type { FiberEnv } from '../core/fiber-env.js';
 import { Fiber, type Step, type Wait } from '../core/fiber.js';
-import { ERROR, VALUE, type Completion } from '../core/outcome.js';
+import { STOPPED, VALUE } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
-import { defaultPlace, makeLeaf, makeSender } from '../core/sender.js';
-import { runCleanup } from '../core/stop/cleanup.js';
-import { neverStop } from '../core/stop/token.js';
-import { newController } from '../driver/abort.js';
-import { checkAction, checkFunction, checkNames, checkOptions, isThenable, wrongType } from '../util/checks.js';
-import { LooseWait } from './loose-wait.js';
-import { UNAWAITED } from './root.js';
+import { makeSender } from '../core/sender.js';
+import { controllerFor, originAt, type SignalOrigin } from '../core/stop/signal-origin.js';
+import { Token, unlisten, type StopListener } from '../core/stop/token.js';
+import { checkAction, checkFlag, checkFunction, checkNames, checkOptions, isThenable } from '../util/checks.js';
+import { refuseUnrun, wrongType } from '../util/checks.js';
+import { callAs, isAmbient } from './ambient.js';
+import { Abandoning, Cancelling } from './promise-stops.js';
 
 /** How the source text of a function starts if it declares no parameter at all. It may miss some that declare none. */
 const NO_PARAMETERS = /^[\w$\s]*\(\s*\)/;
@@ -35,46 +35,81 @@ type Start = (signal?: AbortSignal) => unknown;
 type Release = (value: unknown) => unknown;
 
 /** Turns a stop into the abort of one call's signal. */
-class Abort implements Wait {
+class Abort implements Wait, StopListener {
+  previousListener: StopListener | undefined = undefined;
+  nextListener: StopListener | undefined = undefined;
   // Not the token's own signal: listeners that an API forgets to remove must go when this operation does (law 9).
-  readonly controller = newController();
+  private controller: AbortController | undefined = undefined;
+  private readonly origin: SignalOrigin;
+  private readonly stop: Token;
+  private isAborted = false;
 
-  cancel({ stop, context }: Fiber): void {
-    context.runInAsyncScope(() => this.controller.abort(stop.reason));
+  constructor(fiber: Fiber) {
+    this.origin = originAt(fiber);
+    this.stop = fiber.stop;
+  }
+
+  get signal(): AbortSignal {
+    if (this.controller === undefined) {
+      this.controller = controllerFor(this.origin);
+      if (this.isAborted) this.notifyStop();
+    }
+    return this.controller.signal;
+  }
+
+  /** Until the fiber has parked, nothing else would hear of a stop that `start` itself causes. */
+  call(start: Start, signal: AbortSignal | undefined, env: FiberEnv): unknown {
+    this.stop.listen(this);
+    try {
+      return callAs(this, env, start, signal);
+    } finally {
+      unlisten(this);
+    }
+  }
+
+  notifyStop(): void {
+    this.isAborted = true;
+    this.controller?.abort(this.stop.reason);
+  }
+
+  cancel({ context }: Fiber): void {
+    context.runInAsyncScope(this.notifyStop, this);
   }
 }
 
-class Abandoning extends LooseWait {
-  constructor(
-    private readonly abort: Abort | undefined,
-    private readonly release: Release | true,
-  ) {
-    super();
-  }
+/** How a call waits for its promise, if a stop is to do more than abort its signal. */
+type Manner = (fiber: Fiber, promise: PromiseLike<unknown>, abort: Abort | undefined) => void;
 
-  cancel(fiber: Fiber): void {
-    this.abort?.cancel(fiber);
-    this.leave();
-  }
-
-  protected hearLate(env: FiberEnv, channel: Completion, result: unknown): void {
-    const { release } = this;
-    if (channel === ERROR) return env.suppress([result]);
-    if (release === true) return;
-    const releasing = makeLeaf((fiber) => runCleanup(fiber, () => release(result)), undefined);
-    new Fiber(UNAWAITED, 0, neverStop, defaultPlace, inCurrentContext(env)).start(releasing);
-  }
-}
-
-function enterFromPromise(fiber: Fiber, { first: start, second: abandon }: Step<Start, Release | boolean>): void {
+function enterFromPromise(fiber: Fiber, { first: start, second: wait }: Step<Start, Manner>): void {
   if (honourStop(fiber)) return;
   // On Node 20 a signal costs many times as much as all the rest.
-  const abort = ignoresArguments(start) ? undefined : new Abort();
-  const returned = start(abort?.controller.signal);
+  const takesSignal = !ignoresArguments(start);
+  const abort = takesSignal || isAmbient(fiber.env) ? new Abort(fiber) : undefined;
+  let returned: unknown;
+  try {
+    returned = abort === undefined ? start() : abort.call(start, takesSignal ? abort.signal : undefined, fiber.env);
+  } catch (error) {
+    if (!fiber.stop.caused(error)) throw error;
+    return fiber.complete(STOPPED, undefined);
+  }
   // The first test is only quicker: the second meets objects of every shape.
-  if (!(returned instanceof Promise) && !isThenable(returned)) fiber.complete(VALUE, returned);
-  else if (abandon) new Abandoning(abort, abandon).begin(fiber, returned);
-  else awaitPromise(fiber, returned, abort);
+  if (returned instanceof Promise || isThenable(returned)) return wait(fiber, returned, abort);
+  refuseUnrun('fromPromise', returned, 'Use defer.');
+  fiber.complete(VALUE, returned);
+}
+
+function readManner(options: { readonly abandon?: unknown; readonly cancel?: unknown }): Manner {
+  checkOptions('fromPromise', options, '{ abandon: true }');
+  checkNames('fromPromise', options, 'abandon, cancel');
+  const { abandon, cancel } = options as { abandon?: Release | boolean; cancel?: () => unknown };
+  if (typeof abandon === 'function') checkAction('fromPromise', abandon);
+  else checkFlag('fromPromise', 'abandon', abandon, 'true, false or a function');
+  if (cancel === undefined) {
+    return abandon ? (fiber, promise, abort) => new Abandoning(abort, abandon).begin(fiber, promise) : awaitPromise;
+  }
+  checkAction('fromPromise', cancel, 'cancel to be a function');
+  if (abandon) throw new TypeError('fromPromise: cancel waits for the promise, and abandon does not. Pass only one.');
+  return (fiber, promise, abort) => new Cancelling(abort, cancel).begin(fiber, promise);
 }
 
 /**
@@ -85,6 +120,9 @@ function enterFromPromise(fiber: Fiber, { first: start, second: abandon }: Step<
  * `fromPromise<T, E>(...)` declares that the promise rejects with an `E`. Nothing checks that at run time.
  *
  * A signal is made only for a callback that can see it, so `() => query()` is much cheaper than `(signal) => query()`.
+ *
+ * `cancel` is for a driver that takes no signal but can cancel in some other way. A stop calls it, and waits for the
+ * sender or promise that it returns, and for the call's own promise. Any rejection of that one then counts as the stop.
  *
  * With `abandon: true` a stop ends the operation at once, for APIs that ignore signals. If the abandoned promise fails
  * later, its error goes to `onSuppressed`. `abandon` may also be a function, which gets a value that comes after the
@@ -101,18 +139,19 @@ export function fromPromise<T, E = never, Unset = never>(
   start: (signal: AbortSignal) => PromiseLike<T>,
   // `Unset` is `never` in a call and `unknown` under `Parameters`, so code that names the options that way reads a
   // boolean. An overload would do that too, but a generic wrapper around an overloaded function loses `T`.
-  options?: { readonly abandon?: boolean | (unknown extends Unset ? never : (value: T) => unknown) | undefined },
+  options?: {
+    readonly abandon?: boolean | (unknown extends Unset ? never : (value: T) => unknown) | undefined;
+    readonly cancel?: (() => unknown) | undefined;
+  },
 ): Sender<T, NoInfer<E>> {
   if (isThenable(start)) {
     throw wrongType('fromPromise', 'a function', start, 'A promise has already started: pass () => makePromise().');
   }
   checkFunction('fromPromise', start);
-  if (options !== undefined) {
-    checkOptions('fromPromise', options, '{ abandon: true }');
-    checkNames('fromPromise', options, 'abandon');
-  }
-  const abandon = options?.abandon as Release | boolean | undefined;
-  if (typeof abandon !== 'function') return makeSender(enterFromPromise, undefined, start as Start, abandon === true);
-  checkAction('fromPromise', abandon);
-  return makeSender(enterFromPromise, undefined, start as Start, abandon);
+  return makeSender<Start, Manner>(
+    enterFromPromise,
+    undefined,
+    start as Start,
+    options === undefined ? awaitPromise : readManner(options),
+  );
 }

@@ -1,8 +1,8 @@
 import { applyLet, callbackAdaptor, callbackKind, callbackStep } from '../core/callback.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
-import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, PlainValue, Sender, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
-import { checkFunction } from '../util/checks.js';
+import { checkFunction, onVerdict } from '../util/checks.js';
 import { justError } from './just.js';
 import { local } from './local.js';
 
@@ -16,14 +16,14 @@ function adaptLetValue(this: (value: never) => unknown, source: unknown): Sender
 }
 
 /**
- * Goes on with the sender, or the promise, that `callback` makes from the value.
+ * Goes on with the sender, or the promise, that `callback` makes from the value. Any other result is the new value.
  *
  * @example
  * ```ts
  * await run(just(5).pipe(letValue((ms) => sleep(ms))));
  * ```
  */
-export function letValue<T, R extends Continuation, X = never>(
+export function letValue<T, R extends Continuation | PlainValue, X = never>(
   callback: (value: T) => R | Expected<X, R>,
 ): <E>(source: Sender<T, E>) => Expecting<Sender<ValueOf<R>, E | ErrorOf<R>>, X, R> {
   checkFunction('letValue', callback);
@@ -38,7 +38,7 @@ export function letValue<T, R extends Continuation, X = never>(
  * await run(justError(new Error('down')).pipe(letError(() => just('fallback'))));
  * ```
  */
-export function letError<R extends Continuation, X = never>(
+export function letError<R extends Continuation | PlainValue, X = never>(
   handler: (error: unknown) => R | Expected<X, R>,
 ): <T>(source: Sender<T, unknown>) => Expecting<Sender<T | ValueOf<R>, ErrorOf<R>>, X, R>;
 /**
@@ -51,7 +51,7 @@ export function letError<R extends Continuation, X = never>(
  * await run(justError(new RangeError('big')).pipe(letError(RangeError, (error) => just(error.message))));
  * ```
  */
-export function letError<C, R extends Continuation, X = never>(
+export function letError<C, R extends Continuation | PlainValue, X = never>(
   match: (abstract new (...args: never[]) => C) | ((error: unknown) => error is C),
   handler: (error: C) => R | Expected<X, R>,
 ): <T, E>(
@@ -72,8 +72,8 @@ export function letError(match: object, handler?: (error: never) => unknown): (s
   const matches = isClass(match) ? (error: unknown) => error instanceof match : (match as (error: unknown) => boolean);
   // The match stays with the caller, so that only the handler has to be portable.
   const handle = callbackAdaptor(handler, LET_ERROR);
-  const dispatch = (error: unknown): Sender<never, unknown> =>
-    matches(error) ? handle(justError(error)) : justError(error);
+  const dispatch = (error: unknown): Continuation =>
+    onVerdict('letError', matches(error), (isMatch) => (isMatch ? handle(justError(error)) : justError(error)));
   return callbackAdaptor(local(dispatch), LET_ERROR);
 }
 
@@ -92,7 +92,7 @@ export function isClass(value: unknown): value is abstract new () => unknown {
  * await run(justStopped().pipe(letStopped(() => just('cancelled'))));
  * ```
  */
-export function letStopped<R extends Continuation, X = never>(
+export function letStopped<R extends Continuation | PlainValue, X = never>(
   callback: () => R | Expected<X, R>,
 ): <T, E>(source: Sender<T, E>) => Expecting<Sender<T | ValueOf<R>, E | ErrorOf<R>>, X, R> {
   return callbackAdaptor(callback, LET_STOPPED);

@@ -6,12 +6,11 @@ import { Group } from '../core/group.js';
 import { targetOf } from '../core/marks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { startOn } from '../core/place/hop.js';
-import { continueWith } from '../core/promise.js';
+import { continueWith, workWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { justOutcome, makeLeaf } from '../core/sender.js';
 import { restartSlice, type Timed } from '../driver/slice.js';
-import { checkCount, checkFunction, checkNames, checkOptions, isConnectable, isIterable } from '../util/checks.js';
-import { isSender, isThenable, wrongType } from '../util/checks.js';
+import { checkAction, checkCount, checkNames, checkOptions, isIterable, isSender, wrongType } from '../util/checks.js';
 import { applyCall } from './call.js';
 
 type Mapper = (item: unknown, index: number) => unknown;
@@ -31,9 +30,9 @@ const REMOTE_ITEM = /* @__PURE__ */ callbackKind('mapConcurrent', VALUE, 'call',
 
 function enterItem(fiber: Fiber, { first: callback }: Step<Mapper>): Next {
   const returned = callback(fiber.result, fiber.index);
-  // The first test is only quicker: the others meet objects of every shape.
-  const isPlain = !(returned instanceof Promise) && !isThenable(returned) && !isSenderLike(returned);
-  return isPlain ? fiber.complete(VALUE, returned) : continueWith(fiber, 'mapConcurrent', returned);
+  // The types take anything with `connect` for a sender here, so this does too.
+  const isSenderLike = typeof returned === 'object' && returned !== null && 'connect' in returned;
+  return (isSenderLike ? continueWith : workWith)(fiber, 'mapConcurrent', returned);
 }
 
 function enterRemoteItem(fiber: Fiber, { first: callback }: Step<Mapper>): Next {
@@ -45,11 +44,6 @@ function enterAfterHop(fiber: Fiber, { first: step }: Step<Step>): Next {
   const item = fiber.result;
   const withItem = makeLeaf((arrived): Step => (arrived.complete(VALUE, item), step), undefined);
   return startOn(fiber, fiber.place, withItem);
-}
-
-/** The types take anything with `connect` for a sender here, so this does too. */
-function isSenderLike(value: unknown): boolean {
-  return typeof value === 'object' && value !== null && 'connect' in value && isConnectable(value);
 }
 
 class MapGroup extends Group implements Timed {
@@ -195,7 +189,7 @@ export function mapConcurrent(
   if (isSender(items)) {
     throw new TypeError('mapConcurrent: expected an iterable, but got a sender. Get its value first, with letValue.');
   }
-  checkFunction('mapConcurrent', callback);
+  checkAction('mapConcurrent', callback);
   checkOptions('mapConcurrent', options, '{ concurrency: 4 }');
   checkNames('mapConcurrent', options, 'concurrency');
   const { concurrency = Infinity } = options;

@@ -1,8 +1,8 @@
 import { applyThen, callbackAdaptor, callbackKind } from '../core/callback.js';
 import { ERROR } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
-import { refuseSender, toStep } from '../core/sender.js';
-import { checkFunction } from '../util/checks.js';
+import { toStep } from '../core/sender.js';
+import { checkFunction, refuseUnrun } from '../util/checks.js';
 import { justError } from './just.js';
 import { isClass, letError, letValue } from './let.js';
 import { local } from './local.js';
@@ -10,7 +10,7 @@ import { local } from './local.js';
 const MAP_ERROR = /* @__PURE__ */ callbackKind('mapError', ERROR, 'then', applyThen);
 
 function failWith(error: unknown): Sender<never, unknown> {
-  refuseSender('mapError', error, 'Return the new error itself, or use letError.');
+  refuseUnrun('mapError', error, 'Return the new error itself, or use letError.');
   return justError(error);
 }
 

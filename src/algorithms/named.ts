@@ -4,7 +4,7 @@ import { ERROR } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { perThread } from '../driver/per-thread.js';
-import { checkFunction, wrongType } from '../util/checks.js';
+import { checkListener, refuseUnrun, wrongType } from '../util/checks.js';
 import { bind } from './env.js';
 
 interface NamedOperation {
@@ -91,7 +91,7 @@ export function traceOf(error: unknown): string[] {
  * ```
  */
 export function printWaiting(print: (text: string) => void = console.error): void {
-  checkFunction('printWaiting', print);
+  checkListener('printWaiting', print);
   const children = new Map<NamedOperation | undefined, NamedOperation[]>();
   for (const operation of unfinished) {
     const parent = operation.parent && unfinished.has(operation.parent) ? operation.parent : undefined;
@@ -104,5 +104,5 @@ export function printWaiting(print: (text: string) => void = console.error): voi
     if (operation) lines.push('  '.repeat(Math.min(depth, DEEPEST_INDENT)) + operation.label);
     for (const child of children.get(operation)?.reverse() ?? []) agenda.push([child, depth + 1]);
   }
-  print(lines.length > 0 ? lines.join('\n') : 'No named operation is waiting.');
+  refuseUnrun('printWaiting', print(lines.length > 0 ? lines.join('\n') : 'No named operation is waiting.'));
 }

@@ -3,7 +3,7 @@
 import { applyLet, callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
-import { continueWith } from '../core/promise.js';
+import { continueWith, finishWith } from '../core/promise.js';
 import type { Continuation, Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
 
@@ -25,6 +25,15 @@ export function afterValue<T>(source: Step, callback: (value: T) => Continuation
 
 export function afterError(source: Step, callback: (error: unknown) => Continuation | Step): Sender<never> & Step {
   return callbackStep(source, callback, ON_ERROR);
+}
+
+function enterEffect(fiber: Fiber, { first: caller, second: callback }: Step<string, () => unknown>): Next {
+  return finishWith(fiber, caller, callback());
+}
+
+/** Calls a user's `callback` at each start, for its effect, and waits for the sender or promise that it returns. */
+export function effectOf(caller: string, callback: () => unknown): Sender<never> & Step {
+  return makeSender(enterEffect, undefined, caller, callback);
 }
 
 function enterContinuation(fiber: Fiber, { first: caller, second: callback }: Step<string, () => unknown>): Next {

@@ -2,8 +2,8 @@ import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { Origin } from '../core/place/hop.js';
 import type { Sender } from '../core/protocol.js';
-import { makeLeaf, makeSender, refuseSender, toStep } from '../core/sender.js';
-import { checkCount, checkFunction, isThenable } from '../util/checks.js';
+import { makeLeaf, makeSender, toStep } from '../core/sender.js';
+import { checkCount, checkFunction, onVerdict } from '../util/checks.js';
 import { round } from './checkpoint.js';
 import { just } from './just.js';
 import { afterValue } from './plumbing.js';
@@ -32,12 +32,9 @@ type Predicate = (value: unknown) => unknown;
 function enterRepeatUntil(fiber: Fiber, { source, first: predicate }: Step<Predicate>): Next {
   const origin = new Origin(fiber);
   const again: Step = makeLeaf((looping) => origin.restart(looping, loop), undefined);
-  const loop: Step = afterValue(source!, (value) => {
-    const verdict = predicate(value);
-    refuseSender('repeatUntil', verdict, 'Run it in the source, with letValue.');
-    if (isThenable(verdict)) return verdict.then((done) => (done ? just(value) : again));
-    return verdict ? just(value) : again;
-  });
+  const loop: Step = afterValue(source!, (value) =>
+    onVerdict('repeatUntil', predicate(value), (done) => (done ? just(value) : again)),
+  );
   return loop;
 }
 

@@ -4,8 +4,9 @@ import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { Origin } from '../core/place/hop.js';
 import { completeWith } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
-import { makeLeaf, makeSender, refuseSender, toStep } from '../core/sender.js';
+import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import { checkCount, checkDelay, checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
+import { onVerdict } from '../util/checks.js';
 import { round } from './checkpoint.js';
 import { failWithFirst } from './plumbing.js';
 import { sleepFor } from './sleep.js';
@@ -77,9 +78,7 @@ function afterAttempt(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next 
   if (fiber.channel !== ERROR || made >= policy.attempts || fiber.stop.stopRequested) return;
   const error = fiber.result;
   fiber.push(afterVerdict, attempts, error);
-  const verdict = policy.when === undefined || policy.when(error, made);
-  refuseSender('retry', verdict, 'Have `when` return a boolean, or a promise of one.');
-  return completeWith(fiber, verdict);
+  return completeWith(fiber, onVerdict('retry', policy.when === undefined || policy.when(error, made), Boolean));
 }
 
 function afterVerdict(fiber: Fiber, { first: attempts, second: error }: Frame<Attempts>): Next {

@@ -5,7 +5,7 @@ import { toStep } from '../core/sender.js';
 import { SignalLink } from '../core/stop/stop-source.js';
 import { neverStop } from '../core/stop/token.js';
 import { rejectToCaller } from '../util/caller-stack.js';
-import { failureOf, rootFiber, type RunOptions } from './root.js';
+import { failureOf, originIn, rootFiber, type RunOptions } from './root.js';
 
 const NOBODY: Owner = { fiberEnded() {} };
 
@@ -33,7 +33,7 @@ class Settler implements Owner {
 // The constraint on `S` has no `unknown` in it, for TypeScript 5 would show that to the argument as its expected value.
 /**
  * Starts `sender` at once, and returns a promise of its value. The promise rejects with its error, or with a
- * `StoppedError` if it ends stopped.
+ * `StoppedError` if it ends stopped. Given the `signal` of a scope, it is that scope's `run`.
  *
  * @example
  * ```ts
@@ -46,7 +46,9 @@ export function run<T, S extends Pick<SenderLike<never>, 'connect'> = never>(
 ): Promise<T | ValueOf<S>> {
   try {
     const step = toStep('run', sender);
-    const fiber = rootFiber('run', NOBODY, neverStop, options);
+    const origin = originIn(options);
+    const fiber = rootFiber('run', NOBODY, neverStop, options, origin);
+    if (origin?.adopt !== undefined) return origin.adopt(fiber, step) as Promise<T>;
     const link = options?.signal === undefined ? undefined : SignalLink.acquire('run', options.signal);
     if (link !== undefined) fiber.stop = link.token;
     fiber.start(step);

@@ -9,7 +9,8 @@ import { outsideStopDelivery, Token } from '../core/stop/token.js';
 import { block, type BlockedWork } from '../driver/block.js';
 import { maySleep } from '../driver/doorbell.js';
 import { ownError, throwToCaller } from '../util/caller-stack.js';
-import { failureOf, rootFiber, type RunOptions } from './root.js';
+import { warnOfSuppressed } from '../util/suppressed.js';
+import { failureOf, originIn, rootFiber, type RunOptions } from './root.js';
 
 const REMEDIES = 'Use `await run(sender)`, or move that step to a WorkerPool, where promises and callbacks are fine.';
 
@@ -27,7 +28,14 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
     private readonly options: RunOptions | undefined,
     private readonly remedies = REMEDIES,
   ) {
-    this.fiber = rootFiber(caller, this, this.stop, options, this);
+    // Another's clock could not move while this thread is blocked.
+    const { onSuppressed = warnOfSuppressed, bindings } = originIn(options) ?? {};
+    this.fiber = rootFiber(caller, this, this.stop, options, {
+      onSuppressed,
+      bindings,
+      clock: undefined,
+      undrivable: this,
+    });
   }
 
   /** Blocks until there is a value to return or an error to throw. */

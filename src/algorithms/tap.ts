@@ -1,10 +1,10 @@
 import { callbackAdaptor, callbackKind, callbackStep, type Callback } from '../core/callback.js';
 import type { Fiber, Frame, Next } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
-import { continueWith } from '../core/promise.js';
+import { finishWith, needsFinishing } from '../core/promise.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { justOutcome, toStep } from '../core/sender.js';
-import { checkAction, isSender, isThenable } from '../util/checks.js';
+import { checkAction } from '../util/checks.js';
 import { isClass } from './let.js';
 import { afterAny, failWithFirst } from './plumbing.js';
 
@@ -16,9 +16,9 @@ export function applyTap(fiber: Fiber, callback: Callback): Next {
   // For `tapError`, whose caller has to tell the callback's own failure from the error that it was shown.
   fiber.channel = VALUE;
   const returned = callback(fiber.result);
-  if (!isThenable(returned) && !isSender(returned)) return;
+  if (!needsFinishing('tap', returned)) return;
   fiber.push<unknown, unknown>(restoreValue, fiber.result, undefined);
-  return continueWith(fiber, 'tap', returned);
+  return finishWith(fiber, 'tap', returned);
 }
 
 const TAP = /* @__PURE__ */ callbackKind('tap', VALUE, 'tap', applyTap);

@@ -1,6 +1,6 @@
 import type { ConnectionOptions, DefaultJobOptions, WorkerOptions } from 'bullmq';
 import type { Scheduler } from '../core/protocol.js';
-import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
+import { checkListener, checkNames, checkOptions, wrongType } from '../util/checks.js';
 
 /**
  * The options that callers and workers share.
@@ -88,7 +88,7 @@ export function checkQueueOptions(caller: string, queueName: string, options: Qu
       `${caller}: BullMQ cannot work on a connection that has a keyPrefix. Remove it, and use the option prefix instead.`,
     );
   }
-  if (options.onError !== undefined) checkFunction(caller, options.onError, 'onError to be a function');
+  if (options.onError !== undefined) checkListener(caller, options.onError, 'onError to be a function');
 }
 
 /** BullMQ's own back off to 20 s, far past a stop's deadline, and keep the process for 2 s after closing a dead socket. */

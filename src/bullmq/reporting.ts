@@ -1,3 +1,5 @@
+import { refuseUnrun } from '../util/checks.js';
+
 /** The same complaint is printed once in this time, for a lost connection repeats it at each attempt. */
 const QUIET_MS = 60_000;
 /** Texts that name a job never repeat, so those remembered need a bound. */
@@ -28,7 +30,7 @@ export function errorReporter(caller: string, onError: Report | undefined): Repo
   );
   return (error) => {
     try {
-      (onError ?? warn)(error);
+      refuseUnrun(`${caller}'s onError`, (onError ?? warn)(error));
     } catch (thrown) {
       warn(thrown);
     }

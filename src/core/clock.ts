@@ -1,7 +1,7 @@
 import { captureContext } from '../driver/context.js';
 import { setLoneTimer, timers } from '../driver/host-timer.js';
 import { setTimer, setTimerAt } from '../driver/timers.js';
-import { checkFunction, wrongType } from '../util/checks.js';
+import { checkListener, wrongType } from '../util/checks.js';
 import type { InterleavingClock } from './fiber-env.js';
 import type { Fiber } from './fiber.js';
 import type { Clock } from './protocol.js';
@@ -23,7 +23,7 @@ export const publicClock: Clock = {
     // A deadline of NaN at the top of the heap would hold up every timer of the thread.
     if (typeof delay !== 'number' || Number.isNaN(delay))
       throw wrongType('clock.setTimer', 'delay to be a number', delay);
-    checkFunction('clock.setTimer', callback);
+    checkListener('clock.setTimer', callback);
     // No timer knows its caller's async context, so the callback brings it (law 10).
     const context = captureContext();
     return (timers.setTimer ?? setLoneTimer)(Math.max(delay, 0), () => context.runInAsyncScope(callback));

@@ -86,6 +86,8 @@ export const running = /* @__PURE__ */ perThread('running.2', () => ({
    * Left here by the first remote scheduler: the place of a user's scheduler that only passes on a remote one's hop.
    */
   unwrap: undefined as ((scheduler: Scheduler) => Place | undefined) | undefined,
+  /** Left here by the first `run` with an ambient signal. It calls the fiber's `begin` in a context that knows the fiber. */
+  surround: undefined as ((fiber: Fiber, step: Step, hasOwnContext: boolean) => void) | undefined,
 }));
 
 export class Fiber implements Job, StopListener {
@@ -143,6 +145,11 @@ export class Fiber implements Job, StopListener {
 
   /** Runs in the caller's async context, until the fiber ends or waits, and until what follows from that has happened. */
   start(step: Step): void {
+    if (running.surround === undefined) this.begin(step);
+    else running.surround(this, step, this.isInContext);
+  }
+
+  begin(step: Step): void {
     const starter = running.fiber;
     if (starter !== undefined) {
       this.slice ??= starter.slice?.below();

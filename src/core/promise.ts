@@ -1,6 +1,6 @@
 import { skipsMicrotaskPoint } from '../driver/slice.js';
 import { discountEntry } from '../driver/trampoline.js';
-import { isSender, isThenable } from '../util/checks.js';
+import { isConnectable, isSender, isThenable, refuseUnrun } from '../util/checks.js';
 import { passPoint } from './fairness.js';
 import { interleaverOf } from './fiber-env.js';
 import type { Fiber, Frame, Next, Wait } from './fiber.js';
@@ -41,18 +41,51 @@ export function awaitPromise(fiber: Fiber, promise: PromiseLike<unknown>, wait?:
   fiber.park(wait);
 }
 
-/** Completes with what a callback returned, awaiting it if it is a promise. */
+// A callback's result is read by one of two contracts (law 18). A transform's promise is awaited, and that is all. Work
+// may also return a sender, or a promise of one, which is run.
+
+/** For a transform. */
 export function completeWith(fiber: Fiber, returned: unknown): undefined {
   return isThenable(returned) ? awaitPromise(fiber, returned) : fiber.complete(VALUE, returned);
 }
 
-function afterPromise(fiber: Fiber, { first: caller }: Frame<string>): Next {
+function resumeWork(fiber: Fiber, { first: caller }: Frame<string>): Next {
   if (fiber.channel === VALUE && isSender(fiber.result)) return toStep(caller, fiber.result);
 }
 
-/** Goes on with what a callback returned: a sender, or a promise of a value or of a sender. */
+/** For work that makes a value, which may be anything but a sender. */
+export function workWith(fiber: Fiber, caller: string, returned: unknown): Next {
+  if (!isThenable(returned)) return isSender(returned) ? toStep(caller, returned) : fiber.complete(VALUE, returned);
+  fiber.push<string, unknown>(resumeWork, caller, undefined);
+  return awaitPromise(fiber, returned);
+}
+
+/**
+ * For work that says what to do next. Its type is `Continuation`, by which any object with `connect` is a sender. Whoever
+ * returns a sequence or a generator here expects that to run.
+ */
 export function continueWith(fiber: Fiber, caller: string, returned: unknown): Next {
-  if (!isThenable(returned)) return toStep(caller, returned, 'the callback to return a sender or a promise');
-  fiber.push<string, unknown>(afterPromise, caller, undefined);
+  if (isThenable(returned)) return workWith(fiber, caller, returned);
+  if (isConnectable(returned)) return toStep(caller, returned);
+  refuseUnrun(caller, returned);
+  return fiber.complete(VALUE, returned);
+}
+
+function resumeEffect(fiber: Fiber, { first: caller }: Frame<string>): Next {
+  if (fiber.channel === VALUE) return finishWith(fiber, caller, fiber.result);
+}
+
+/** Whether work whose value is dropped has returned something to wait for. It throws if that is other work, not yet run. */
+export function needsFinishing(caller: string, returned: unknown): boolean {
+  if (isThenable(returned) || isSender(returned)) return true;
+  refuseUnrun(caller, returned);
+  return false;
+}
+
+/** For work whose value is dropped. */
+export function finishWith(fiber: Fiber, caller: string, returned: unknown): Next {
+  if (!needsFinishing(caller, returned)) return fiber.complete(VALUE, undefined);
+  if (!isThenable(returned)) return toStep(caller, returned);
+  fiber.push<string, unknown>(resumeEffect, caller, undefined);
   return awaitPromise(fiber, returned);
 }

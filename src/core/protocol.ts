@@ -163,10 +163,31 @@ export type Outcome<T, E = unknown> =
  */
 export type Continuation = SenderLike<unknown, unknown> | PromiseLike<unknown>;
 
+/**
+ * What such a callback may return in place of a `Continuation`: any value but a sequence, a generator or a function, which
+ * would not run. The type leaves out `undefined` and `null`, so that the compiler catches a forgotten `return`.
+ *
+ * @example
+ * ```ts
+ * const ready: PlainValue = [1, 2, 3];
+ * ```
+ */
+export type PlainValue = { valueOf(): unknown; '~sequence'?: never; throw?: never; apply?: never };
+
+/**
+ * The value of a scope whose body returns `R`, which may be nothing.
+ *
+ * @example
+ * ```ts
+ * const value: ResultOf<number | Promise<string> | Sender<boolean>> = true;
+ * ```
+ */
+export type ResultOf<R> = R extends Continuation ? ValueOf<R> : R;
+
 // `ValueOf` and `ErrorOf` look into a promised sender in two steps. While the promised type is a type parameter or `any`,
 // `Types` is `unknown`, so that branch adds nothing, and a promise of `T` counts as giving `T` and declaring no error.
 /**
- * The value type of a sender or of a promise.
+ * The value type of a sender or of a promise. A plain value stands for itself, and a function for `withScope` of it.
  *
  * @example
  * ```ts
@@ -186,7 +207,11 @@ export type ValueOf<S> =
         : T
       : S extends SenderLike<infer T, unknown>
         ? T
-        : never;
+        : S extends PlainValue
+          ? NoInfer<S>
+          : S extends (scope: never) => infer R
+            ? ResultOf<R>
+            : never;
 
 /**
  * The errors that a sender declares.
@@ -209,7 +234,9 @@ export type ErrorOf<S> =
           ? never
           : E
         : never
-      : never;
+      : S extends (scope: never) => infer R
+        ? ErrorOf<Extract<R, Continuation>>
+        : never;
 
 // The second branch is never taken, but inference reads it. It takes `R` from an empty list of parameters, which makes it
 // `never` until the callback has been read. Otherwise `R` would stand for its constraint, whose `unknown` hides `X`.

@@ -1,7 +1,7 @@
 // The built-in sender. The default scheduler shares its file because each needs the other: `connect` starts a sender
 // on that scheduler, whose hop is a sender.
 import { runInMicrotask } from '../driver/ready-queue.js';
-import { isConnectable, isSender, isThenable, SENDER_BRAND, wrongType } from '../util/checks.js';
+import { isConnectable, isThenable, SENDER_BRAND, wrongType } from '../util/checks.js';
 import { KIN } from '../util/version.js';
 import { Connection } from './connect.js';
 import type { Fiber, Frame, Next, Place, Step } from './fiber.js';
@@ -116,12 +116,6 @@ export function makeLeaf<A>(enter: (fiber: Fiber, step: Step<A>) => Next, first:
   return makeSender<A, unknown>(enter, undefined, first, undefined);
 }
 
-/** For what a callback returned where a sender would not be run, but dropped or taken for `true`. */
-export function refuseSender(caller: string, returned: unknown, remedy: string): void {
-  if (isSender(returned))
-    throw new TypeError(`${caller}: the callback returned a sender, which would not run. ${remedy}`);
-}
-
 /** For places where a sender must come. */
 export function toStep(caller: string, value: unknown, expected?: string): Step {
   return value instanceof BuiltInSender ? value : foreignToStep(caller, value, expected);
@@ -137,7 +131,7 @@ function foreignToStep(caller: string, value: unknown, expected = 'a sender'): S
   const remedy = isThenable(value)
     ? 'Wrap the call that makes it: fromPromise(() => promise).'
     : typeof value === 'function'
-      ? 'Call it if it makes a sender, or pass it to pipe if it is an adaptor. If it is async, write fromPromise(fn).'
+      ? 'Call it if it makes a sender, or pass it to pipe if it is an adaptor. If it is async, write withScope(fn) or fromPromise(fn).'
       : Symbol.asyncIterator in Object(value)
         ? 'End a sequence with a consumer, such as toArray().'
         : 'Wrap a plain value: just(value).';

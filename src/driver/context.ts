@@ -1,5 +1,6 @@
 // Async contexts: the stores of `AsyncLocalStorage`, and the zone of zone.js. Node's module is looked up, not imported, so
 // that the same files load in a browser.
+import type { AsyncLocalStorage } from 'node:async_hooks';
 
 /** A copy of the context in which it was captured. A store that is set inside it changes no other. */
 export interface AsyncContext {
@@ -44,6 +45,10 @@ export function captureContext(): AsyncContext {
  */
 export const contextsKeepStores = /* @__PURE__ */ (() =>
   !asyncHooks || '_propagate' in asyncHooks.AsyncLocalStorage.prototype)();
+
+export function newStorage<T>(): AsyncLocalStorage<T> | undefined {
+  return asyncHooks && new asyncHooks.AsyncLocalStorage<T>();
+}
 
 const storesAtLoad = /* @__PURE__ */ captureStores();
 

@@ -1,4 +1,3 @@
-import * as rxjs from 'rxjs';
 import { Observable, type Subscriber } from 'rxjs';
 import { afterAny, mapValue } from '../algorithms/plumbing.js';
 import { rootFiber, UNAWAITED } from '../algorithms/root.js';
@@ -12,8 +11,9 @@ import { makeLeaf, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/stop/token.js';
 import type { Scope } from '../scope/scope.js';
 import { isSequence, type Sequence } from '../sequence/sequence.js';
-import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
+import { checkListener, checkNames, checkOptions, wrongType } from '../util/checks.js';
 import { clockOn, isInMarbleTest } from './clock.js';
+import * as rxjs from 'rxjs';
 
 /**
  * Options of `toObservable`.
@@ -67,7 +67,7 @@ export function toObservable<
   checkNames('toObservable', options, 'scope, scheduler, onSuppressed');
   const { scope, scheduler, onSuppressed } = options;
   if (scope !== undefined && typeof scope?.spawn !== 'function') throw wrongType('toObservable', 'a scope', scope);
-  if (onSuppressed !== undefined) checkFunction('toObservable', onSuppressed, 'onSuppressed to be a function');
+  if (onSuppressed !== undefined) checkListener('toObservable', onSuppressed, 'onSuppressed to be a function');
   const place = scheduler === undefined ? undefined : assumedPlaceOf('toObservable', scheduler);
 
   return new Observable<T>((subscriber: Subscriber<unknown>) => {

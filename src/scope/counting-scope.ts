@@ -3,15 +3,17 @@ import { TimeoutError } from '../core/errors.js';
 import { FiberEnv } from '../core/fiber-env.js';
 import { running, type Fiber, type Frame } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
-import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import type { ErrorOf, ResultOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { defaultPlace, makeLeaf } from '../core/sender.js';
 import { Token } from '../core/stop/token.js';
 import { afterTurn } from '../driver/host.js';
 import { ownError } from '../util/caller-stack.js';
-import { checkDelay, checkFunction, checkNames, checkOptions } from '../util/checks.js';
+import { checkDelay, checkListener, checkNames, checkOptions, refuseUnrun } from '../util/checks.js';
 import { warnOfSuppressed } from '../util/suppressed.js';
+import type { AsyncScope, SenderOrBody } from './async-scope.js';
 import type { Scope } from './scope.js';
 import { Tally } from './tally.js';
+import { toEffect, toWork } from './with-scope.js';
 
 /**
  * Owns background work for as long as you like, as C++26's `counting_scope` does. One failure does not stop the rest.
@@ -38,7 +40,7 @@ export class CountingScope implements Scope {
     checkOptions('CountingScope', options, '{ onError }');
     checkNames('CountingScope', options, 'onError');
     const { onError } = options;
-    if (onError !== undefined) checkFunction('CountingScope', onError, 'onError to be a function');
+    if (onError !== undefined) checkListener('CountingScope', onError, 'onError to be a function');
     this.tally = new Tally({
       stop: this.stop,
       place: defaultPlace,
@@ -50,19 +52,28 @@ export class CountingScope implements Scope {
     });
   }
 
-  /** {@inheritDoc Scope.spawn} */
-  spawn(sender: SenderLike<unknown, unknown>): void {
-    this.tally.spawn(sender);
+  /**
+   * Starts `work` now, and drops its value. A function means `withScope(work)`. Throws `ClosedError` if the scope is closed
+   * or has been joined.
+   */
+  spawn(work: SenderOrBody): void {
+    this.tally.spawn(toEffect('spawn', work));
   }
 
+  /** Starts `withScope(body)` now, and returns a sender of its outcome. */
+  spawnFuture<R>(body: (scope: AsyncScope) => R): Sender<ResultOf<R>, ErrorOf<R>>;
   /** {@inheritDoc Scope.spawnFuture} */
-  spawnFuture<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>> {
-    return this.tally.spawnFuture(sender);
+  spawnFuture<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>>;
+  spawnFuture(work: unknown): Sender<unknown, unknown> {
+    return this.tally.spawnFuture(toWork('spawnFuture', work));
   }
 
+  /** A sender that runs `withScope(body)` as the scope's work. */
+  associate<R>(body: (scope: AsyncScope) => R): Sender<ResultOf<R>, ErrorOf<R>>;
   /** {@inheritDoc Scope.associate} */
-  associate<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>> {
-    return this.tally.associate(sender);
+  associate<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>>;
+  associate(work: unknown): Sender<unknown, unknown> {
+    return this.tally.associate(toWork('associate', work));
   }
 
   /** {@inheritDoc Scope.close} */
@@ -115,7 +126,7 @@ function report({ channel, result, env }: Fiber, onError: ((error: unknown) => v
   if (channel !== ERROR) return;
   if (onError === undefined) return env.suppress([result]);
   try {
-    env.capture().runInAsyncScope(onError, undefined, result);
+    refuseUnrun("CountingScope's onError", env.capture().runInAsyncScope(onError, undefined, result));
   } catch (error) {
     env.suppress(error === result ? [result] : [result, error]);
   }

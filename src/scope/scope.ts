@@ -1,7 +1,7 @@
 import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 
 /**
- * Something that owns work and outlives it: a `CountingScope`, or what `withScope` passes to its body.
+ * Something that owns work and outlives it: a `CountingScope`, or the `AsyncScope` that `withScope` passes to its body.
  *
  * @example
  * ```ts

@@ -6,7 +6,7 @@ import { Fiber, running, type Frame, type Next, type Owner, type Place, type Ste
 import { STOPPED, VALUE } from '../core/outcome.js';
 import { resumeAtHome } from '../core/place/hop.js';
 import type { Sender } from '../core/protocol.js';
-import { makeLeaf, makeSender, toStep } from '../core/sender.js';
+import { makeLeaf, makeSender } from '../core/sender.js';
 import type { Token } from '../core/stop/token.js';
 import { sliceOf, type OwnSlice, type Timed } from '../driver/slice.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
@@ -46,23 +46,25 @@ export class Tally implements FutureHost, Timed {
       : new Unheard(({ env, result }) => env.suppress([result]), true));
   }
 
-  spawn(sender: unknown): void {
-    const step = toStep('spawn', sender);
+  checkOpen(): void {
     if (this.closed)
       throw new ClosedError('spawn: the scope is closed or has been joined. Spawn before that, or in a new scope.');
+  }
+
+  spawn(step: Step): void {
+    this.checkOpen();
     this.start(step, this, this.host.stop, sliceOf(running.fiber ?? this));
   }
 
-  spawnFuture(sender: unknown): Sender<never> {
-    const step = toStep('spawnFuture', sender);
+  spawnFuture(step: Step): Sender<never> {
     if (this.closed) return justStopped();
     const future = new Future(this, this.host.stop);
     this.start(step, future, future.stop);
     return future.sender;
   }
 
-  associate(sender: unknown): Sender<never> {
-    return makeSender<Tally, unknown>(Tally.enterAssociated, toStep('associate', sender), this, undefined);
+  associate(step: Step): Sender<never> {
+    return makeSender<Tally, unknown>(Tally.enterAssociated, step, this, undefined);
   }
 
   join(): Sender<never> & Step {

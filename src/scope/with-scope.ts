@@ -1,128 +1,138 @@
-import { just } from '../algorithms/just.js';
-import { beginOwnSlice, endOwnSlice } from '../core/fairness.js';
-import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
+import { callAs } from '../algorithms/ambient.js';
+import { rootFiber, UNAWAITED, type RunOptions } from '../algorithms/root.js';
+import { stopWhen } from '../algorithms/stop-when.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
-import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
+import { VALUE } from '../core/outcome.js';
 import { resumeAtHome } from '../core/place/hop.js';
-import { continueWith } from '../core/promise.js';
-import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
-import { makeLeaf } from '../core/sender.js';
-import { narrowStop, StopRelay, widenStop } from '../core/stop/stop-relay.js';
-import { Token } from '../core/stop/token.js';
-import type { OwnSlice } from '../driver/slice.js';
-import { checkAction } from '../util/checks.js';
-import type { Scope } from './scope.js';
-import { Tally, type TallyHost } from './tally.js';
+import { continueWith, finishWith } from '../core/promise.js';
+import type { ErrorOf, Expected, Expecting, Outcome, ResultOf, Sender } from '../core/protocol.js';
+import { makeSender, toStep } from '../core/sender.js';
+import { checkAction, checkFlag, checkNames, checkOptions, isConnectable, isThenable } from '../util/checks.js';
+import type { AsyncScope } from './async-scope.js';
+import { Nursery } from './nursery.js';
 
-class Nursery implements TallyHost {
-  readonly tally = new Tally(this);
-  /** Reaches the spawned work only. The body's token, `whole.to`, reaches this one too. */
-  readonly stop: Token;
-  readonly place: Place;
-  private readonly env: FiberEnv;
-  private readonly whole: StopRelay;
-  /** In the order in which they came, by identity: one object that passes two ways, as a future's can, counts once. */
-  private readonly errors = new Map<unknown, unknown>();
-  /** Whether the scope's own `requestStop` came before any other stop, so that stopped work is what was wanted. */
-  private stoppedItself = false;
-  private wasCutShort = false;
-  private readonly outerSlice: OwnSlice | undefined;
+type Body = (scope: AsyncScope) => unknown;
+type Release = (resource: unknown, outcome: Outcome<unknown>) => unknown;
 
-  constructor(fiber: Fiber) {
-    this.place = fiber.place;
-    this.env = fiber.env;
-    this.env.capture();
-    this.outerSlice = beginOwnSlice(fiber);
-    this.whole = narrowStop(fiber);
-    this.stop = new StopRelay(fiber.stop, new Token(fiber.stop.poll)).to;
-  }
-
-  spawnEnv(): FiberEnv {
-    return inCurrentContext(this.env);
-  }
-
-  spawnFailed({ channel, result }: Fiber): void {
-    if (channel === ERROR) this.abort(channel, result);
-    else if (this.whole.from.stopRequested && !this.stoppedItself) this.wasCutShort = true;
-  }
-
-  joined(): void {
-    this.tally.reportUnheard();
-  }
-
-  requestStop(reason: unknown): void {
-    this.stoppedItself ||= !this.stop.stopRequested;
-    this.stop.request(reason);
-  }
-
-  abort(channel: Completion, error: unknown): void {
-    if (channel === ERROR) this.record(error);
-    this.whole.to.request(error);
-  }
-
-  conclude(fiber: Fiber, channel: Completion, result: unknown): void {
-    widenStop(fiber, this.whole);
-    endOwnSlice(fiber, this.outerSlice);
-    if (fiber.channel === ERROR) this.record(fiber.result);
-    if (this.errors.size === 0)
-      return this.wasCutShort ? fiber.complete(STOPPED, undefined) : fiber.complete(channel, result);
-    const [first, ...rest] = this.errors.values();
-    if (rest.length > 0) fiber.env.suppress(rest);
-    fiber.complete(ERROR, first);
-  }
-
-  private record(error: unknown): void {
-    // Equal primitives may well be separate failures.
-    this.errors.set(typeof error === 'object' && error !== null ? error : Symbol(), error);
+function runIn({ runs }: Nursery, sender: unknown, options: RunOptions | undefined): Promise<never> {
+  try {
+    const fiber = rootFiber('run', UNAWAITED, runs.stop, options, runs);
+    const step = toStep('run', sender);
+    const signal = options?.signal;
+    const whole = signal === undefined ? step : toStep('run', stopWhen(signal)(sender as Sender<unknown>));
+    return runs.adopt(fiber, whole) as Promise<never>;
+  } catch (error) {
+    return Promise.reject(error);
   }
 }
 
-function afterJoin(fiber: Fiber, { first: nursery, second: outcome }: Frame<Nursery, [Completion, unknown]>): void {
-  nursery.conclude(fiber, ...outcome);
+function spawnIn(
+  nursery: Nursery,
+  work: unknown,
+  options: { readonly daemon?: boolean | undefined } | undefined,
+): void {
+  const step = toEffect('spawn', work);
+  // As the callback of a sequence's `forEach`, it gets an index here.
+  if (options === undefined || typeof options === 'number') return nursery.tally.spawn(step);
+  checkOptions('spawn', options, '{ daemon: true }');
+  checkNames('spawn', options, 'daemon');
+  checkFlag('spawn', 'daemon', options.daemon);
+  if (options.daemon) nursery.spawnDaemon(step);
+  else nursery.tally.spawn(step);
 }
 
-function afterBody(fiber: Fiber, { first: nursery }: Frame<Nursery>): Next {
-  const { channel, result } = fiber;
-  if (channel !== VALUE) nursery.abort(channel, result);
-  fiber.push<Nursery, [Completion, unknown]>(afterJoin, nursery, [channel, result]);
-  return nursery.tally.join();
+function keepResource(fiber: Fiber, { first: nursery, second: release }: Frame<Nursery, Release>): void {
+  const { channel, result: resource } = fiber;
+  if (channel === VALUE) nursery.releases.push((outcome) => release(resource, outcome));
 }
 
-function enterWithScope(fiber: Fiber, { first: body }: Step<(scope: Scope) => unknown>): Next {
+function enterAcquire(fiber: Fiber, { source, first: nursery, second: release }: Step<Nursery, Release>): Next {
+  nursery.runs.include('acquire', fiber);
+  fiber.push(keepResource, nursery, release);
+  return source;
+}
+
+function acquireIn(nursery: Nursery, work: unknown, release: unknown): Sender<never> {
+  const step = toWork('acquire', work);
+  checkAction('acquire', release, 'release to be a function');
+  return makeSender(enterAcquire, step, nursery, release as Release);
+}
+
+/** Its members are its own and need no `this`, so that it can be destructured or spread. */
+class Handle implements AsyncScope {
+  readonly #nursery: Nursery;
+  declare readonly signal: AbortSignal;
+  readonly run = (sender: unknown, options?: RunOptions): Promise<never> => runIn(this.#nursery, sender, options);
+  readonly acquire = (work: unknown, release: unknown): Sender<never> => acquireIn(this.#nursery, work, release);
+  // A collection's `forEach` passes a key and then the collection itself.
+  readonly spawn = (work: unknown, options?: object, collection?: unknown): void =>
+    spawnIn(this.#nursery, work, collection === undefined ? options : undefined);
+  readonly spawnFuture = (work: unknown): Sender<never> => this.#nursery.tally.spawnFuture(toWork('spawnFuture', work));
+  readonly associate = (work: unknown): Sender<never> => this.#nursery.tally.associate(toWork('associate', work));
+  readonly close = (): void => this.#nursery.close();
+  readonly requestStop = (reason?: unknown): void => this.#nursery.requestStop(reason);
+
+  constructor(nursery: Nursery) {
+    this.#nursery = nursery;
+    // A signal costs more than all the rest, so it is made on demand. With one getter for all, they keep one shape.
+    Object.defineProperty(this, 'signal', { get: Handle.signalOf, enumerable: true });
+  }
+
+  private static signalOf(this: Handle): AbortSignal {
+    return this.#nursery.runs.signal;
+  }
+}
+
+function callBody(fiber: Fiber, body: Body): unknown {
   fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
-  const nursery = new Nursery(fiber);
-  const { tally } = nursery;
-  fiber.push<Nursery, unknown>(afterBody, nursery, undefined);
-  const scope: Scope = {
-    spawn: (sender) => tally.spawn(sender),
-    spawnFuture: (sender) => tally.spawnFuture(sender),
-    associate: (sender) => tally.associate(sender),
-    close: () => void (tally.closed = true),
-    requestStop: (reason) => nursery.requestStop(reason),
-  };
-  return continueWith(fiber, 'withScope', body(scope) ?? just());
+  const scope = new Handle(new Nursery(fiber));
+  return callAs(scope, fiber.env, body, scope);
+}
+
+function enterScope(fiber: Fiber, { first: body, second: caller }: Step<Body, string>): Next {
+  return continueWith(fiber, caller, callBody(fiber, body));
+}
+
+function enterScopeForEffect(fiber: Fiber, { first: body, second: caller }: Step<Body, string>): Next {
+  const returned = callBody(fiber, body);
+  return (isThenable(returned) ? finishWith : continueWith)(fiber, caller, returned);
+}
+
+/** For places that take a sender, or a function that stands for `withScope` of it. */
+export function toWork(caller: string, work: unknown, enter = enterScope): Step {
+  if (typeof work !== 'function' || isConnectable(work)) return toStep(caller, work);
+  checkAction(caller, work);
+  return makeSender(enter, undefined, work as Body, caller);
+}
+
+/** Likewise, where the value is dropped. */
+export function toEffect(caller: string, work: unknown): Step {
+  return toWork(caller, work, enterScopeForEffect);
 }
 
 /**
- * A nursery: runs what `body` returns, waits for all that was spawned in its scope, and gives the body's value. Spawned
- * work inherits the environment. The first failure, of the body or of spawned work, stops the rest and becomes the
- * error; so does that of a future which nobody has consumed by the end. If a stop from outside cuts spawned work short,
- * the whole ends stopped.
+ * Runs `body`, which may be an async function, and gives its value once all that it has started through its scope has
+ * ended. That work inherits the environment. The first failure, of the body or of spawned work, stops the rest and
+ * becomes the error; so does that of a future or a `run` which nobody has consumed by the end.
  *
- * `scope.requestStop()` stops the spawned work but not the body.
+ * A stop aborts the scope's signal, reaches all its work, and waits for that and for the body. If it cuts spawned work
+ * short, the whole ends stopped.
  *
  * @example
  * ```ts
- * const served = withScope((scope) => {
+ * import { setTimeout } from 'node:timers/promises';
+ *
+ * const served = withScope(async (scope) => {
  *   scope.spawn(sleep(5).pipe(then(() => console.log('logged'))));
- *   return just('response');
+ *   const [text] = await Promise.all([setTimeout(1, 'response', { signal: scope.signal }), scope.run(sleep(2))]);
+ *   return text;
  * });
- * await run(served); // 'response', after the log line
+ * await run(served.pipe(timeout(1000))); // 'response', after the log line
  * ```
  */
-export function withScope<R extends Continuation | void, X = never>(
-  body: (scope: Scope) => R | Expected<X, R>,
-): Expecting<Sender<R extends Continuation ? ValueOf<R> : void, ErrorOf<R>>, X, R> {
+export function withScope<R, X = never>(
+  body: (scope: AsyncScope) => R | Expected<X, R>,
+): Expecting<Sender<ResultOf<R>, ErrorOf<R>>, X, R> {
   checkAction('withScope', body);
-  return makeLeaf<(scope: Scope) => unknown>(enterWithScope, body);
+  return makeSender(enterScope, undefined, body as Body, 'withScope');
 }

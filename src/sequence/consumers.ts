@@ -2,9 +2,9 @@ import { mapValue } from '../algorithms/plumbing.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
-import { checkAction, checkFunction, isSender, isThenable } from '../util/checks.js';
+import { checkAction, checkFunction, isThenable } from '../util/checks.js';
 import { drive, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
-import { awaited, into, outcomeOf } from './sink.js';
+import { awaited, endOf, into } from './sink.js';
 import { take } from './take.js';
 
 /** A consumer whose `start` is called at each start. */
@@ -32,10 +32,7 @@ export function forEach<T, R>(
   checkAction('forEach', callback);
   return consumer('forEach', (source) => {
     let index = 0;
-    const visiting = drive(source, (item: T) => {
-      const returned = callback(item, index++);
-      return isThenable(returned) || isSender(returned) ? outcomeOf('forEach', returned) : undefined;
-    });
+    const visiting = drive(source, (item: T) => endOf('forEach', callback(item, index++)));
     return mapValue(visiting, () => undefined);
   });
 }

@@ -1,5 +1,5 @@
 import { running, type Fiber, type Step } from '../core/fiber.js';
-import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
+import type { Continuation, ErrorOf, Expected, Expecting, PlainValue, Sender, ValueOf } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
 import { WaitQueue } from '../sync/wait-queue.js';
@@ -71,7 +71,7 @@ function runSideBySide(
  * await run(from([20, 10]).pipe(letEach(slowly, { concurrency: 2 }), toArray())); // [20, 10]
  * ```
  */
-export function letEach<T, R extends Continuation, X = never>(
+export function letEach<T, R extends Continuation | PlainValue, X = never>(
   callback: (item: T, index: number) => R | Expected<X extends Sequence<infer V, infer E> ? Sender<V, E> : never, R>,
   options: {
     readonly concurrency?: number | undefined;

@@ -4,7 +4,7 @@ import { OBSERVABLE, subscribable, type Observer } from '../core/observable.js';
 import { applyAdaptors, type Pipeable } from '../core/pipe.js';
 import type { Subscribable } from '../core/protocol.js';
 import { defaultPlace, INSPECT, makeSender } from '../core/sender.js';
-import { isSender, wrongType } from '../util/checks.js';
+import { isSender, SEQUENCE_BRAND, wrongType } from '../util/checks.js';
 import { KIN } from '../util/version.js';
 import { Puller } from './puller.js';
 import { LEAVE, viaEvaluator, type Sink } from './sink.js';
@@ -33,8 +33,6 @@ type Open = (sink: Sink, fiber: Fiber) => Next;
 /** Sinks call each other on the stack, so every so many adaptors an item goes through the evaluator instead (law 7). */
 const LONGEST_CHAIN = 64;
 
-const BRAND = /* @__PURE__ */ Symbol.for('senders.sequence');
-
 export class BuiltInSequence {
   constructor(
     /** Called at each start. */
@@ -45,7 +43,7 @@ export class BuiltInSequence {
     readonly holdsOpenSource: boolean,
   ) {}
 
-  get [BRAND](): object {
+  get [SEQUENCE_BRAND](): object {
     return KIN;
   }
 
@@ -104,7 +102,7 @@ export function makeLazySource(open: Open): Sequence<never> & BuiltInSequence {
 
 /** True also for one from another copy of this release. */
 export function isSequence(value: unknown): value is BuiltInSequence {
-  return typeof value === 'object' && value !== null && BRAND in value && value[BRAND] === KIN;
+  return typeof value === 'object' && value !== null && SEQUENCE_BRAND in value && value[SEQUENCE_BRAND] === KIN;
 }
 
 export function toSequence(caller: string, value: unknown): BuiltInSequence {

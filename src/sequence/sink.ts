@@ -4,7 +4,7 @@ import { honourStop, letGo, noteTaken, owesTurnAtRound, pause } from '../core/fa
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { resumeAtHome } from '../core/place/hop.js';
-import { awaitPromise, continueWith } from '../core/promise.js';
+import { awaitPromise, continueWith, finishWith, needsFinishing } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { justOutcome, makeLeaf, makeSender } from '../core/sender.js';
 import type { Supply } from '../core/stop/respite.js';
@@ -64,9 +64,19 @@ function enterReturned(fiber: Fiber, { first: caller, second: returned }: Step<s
   return continueWith(fiber, caller, returned);
 }
 
-/** Runs the sender or promise that a callback returned, and comes back to the scheduler where it started. */
+/** Goes on with what a callback returned, and comes back to the scheduler where it started. */
 export function outcomeOf(caller: string, returned: unknown): Step {
   return makeSender(enterReturned, undefined, caller, returned);
+}
+
+function enterUnfinished(fiber: Fiber, { first: caller, second: returned }: Step<string>): Next {
+  fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
+  return finishWith(fiber, caller, returned);
+}
+
+/** Likewise, if the value is dropped. It gives nothing if there is nothing to wait for. */
+export function endOf(caller: string, returned: unknown): Step | undefined {
+  return needsFinishing(caller, returned) ? makeSender(enterUnfinished, undefined, caller, returned) : undefined;
 }
 
 type Round = () => Step | undefined;

@@ -1,5 +1,5 @@
-import { refuseSender } from '../core/sender.js';
-import { checkFunction, isThenable } from '../util/checks.js';
+import type { Step } from '../core/fiber.js';
+import { checkFunction, isThenable, refuseUnrun } from '../util/checks.js';
 import { adaptor, drive, type Sequence } from './sequence.js';
 import { awaited, into, type Sink } from './sink.js';
 
@@ -50,15 +50,17 @@ export function filter(predicate: (item: unknown, index: number) => unknown): un
   checkFunction('filter', predicate);
   return adaptor('filter', (source, sink) => {
     let index = 0;
-    const keepLater =
+    const pass = (item: unknown, keep: unknown): Step | undefined => {
+      refuseUnrun('filter', keep, 'Run it in letEach, and filter what that gives.');
+      return keep ? sink(item) : undefined;
+    };
+    const passLater =
       (item: unknown): Sink =>
       (keep) =>
-        keep ? sink(item) : undefined;
+        pass(item, keep);
     return drive(source, (item) => {
       const keep = predicate(item, index++);
-      if (typeof keep === 'object') refuseSender('filter', keep, 'Run it in letEach, and filter what that gives.');
-      if (isThenable(keep)) return into(awaited(keep), keepLater(item));
-      return keep ? sink(item) : undefined;
+      return isThenable(keep) ? into(awaited(keep), passLater(item)) : pass(item, keep);
     });
   });
 }

@@ -1,8 +1,8 @@
-import { asSender, ensure, justError } from '../index.js';
-import type { Clock, ErrorOf, Outcome, Sender, SenderLike, ValueOf } from '../index.js';
+import { asSender, ensure, justError, justFrom, local } from '../index.js';
+import type { AsyncScope, Clock, ErrorOf, Outcome, ResultOf, Sender, SenderLike, ValueOf } from '../index.js';
 import { ownError } from '../util/caller-stack.js';
-import { checkRange } from '../util/checks.js';
-import { expectCallback, expectCount, expectOptions, expectSender } from './arguments.js';
+import { checkRange, onVerdict } from '../util/checks.js';
+import { expectCallback, expectCount, expectOptions, expectWork } from './arguments.js';
 import { withEnv } from './steps.js';
 import { Stopwatch } from './stopwatch.js';
 
@@ -35,20 +35,20 @@ export class CircuitOpenError extends Error {
 }
 
 /**
- * Options of a `CircuitBreaker`.
+ * Options of a `CircuitBreaker`. With an async `when`, the type is `CircuitBreakerOptions<Promise<boolean>>`.
  *
  * @example
  * ```ts
  * const options: CircuitBreakerOptions = { failures: 5, resetAfter: 10_000 };
  * ```
  */
-export interface CircuitBreakerOptions {
+export interface CircuitBreakerOptions<Verdict = boolean> {
   /** How many failures in a row open the circuit. */
   readonly failures: number;
   /** Milliseconds for which it stays open before it lets a probe through. */
   readonly resetAfter: number;
   /** Whether an error is a failure. One that is not, such as a 404, counts as a success. Default: every error is. */
-  readonly when?: ((error: unknown) => boolean) | undefined;
+  readonly when?: ((error: unknown) => Verdict) | undefined;
 }
 
 /** A new one is made at each opening and closing, so work can tell whether the phase in which it began is over. */
@@ -75,16 +75,16 @@ const SUCCESS: Outcome<unknown> = { kind: 'value', value: undefined };
  * ```
  */
 export class CircuitBreaker {
-  private readonly options: CircuitBreakerOptions;
+  private readonly options: CircuitBreakerOptions<unknown>;
   private readonly stopwatch = new Stopwatch();
   private phase: Phase = { isOpen: false, failures: 0 };
 
-  constructor(options: CircuitBreakerOptions) {
+  constructor(options: CircuitBreakerOptions<boolean | PromiseLike<boolean>>) {
     expectOptions('CircuitBreaker', options, 'failures, resetAfter, when');
     const { failures, resetAfter, when } = options;
     expectCount('CircuitBreaker', 'failures', failures, 1);
     checkRange('CircuitBreaker', 'resetAfter', resetAfter, 0, Infinity);
-    if (when !== undefined) expectCallback('CircuitBreaker', 'when', when);
+    if (when !== undefined) expectCallback('CircuitBreaker', 'when', when, 'Make it an async function.');
     this.options = { failures, resetAfter, when };
   }
 
@@ -94,13 +94,16 @@ export class CircuitBreaker {
     return this.stopwatch.read() < this.phase.until ? 'open' : 'half-open';
   }
 
+  /** Guards `withScope(body)`. */
+  guard<R>(body: (scope: AsyncScope) => R): Sender<ResultOf<R>, ErrorOf<R> | CircuitOpenError>;
   /**
    * Runs `sender` unless the circuit is open, and counts its outcome. A stop counts as neither failure nor success, and if
    * it ends a probe, the next caller probes. So a `timeout` that should count as a failure goes inside the guard.
    * Guard parallel calls together: in `whenAll(guard(a), guard(b))`, the refusal of `b` would stop the probe `a`.
    */
-  guard<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S> | CircuitOpenError> {
-    expectSender('CircuitBreaker.guard', sender);
+  guard<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S> | CircuitOpenError>;
+  guard(work: unknown): Sender<unknown, unknown> {
+    const sender = expectWork('CircuitBreaker.guard', work);
     return withEnv(({ clock }) => {
       const { phase } = this;
       if (phase.isOpen) {
@@ -112,15 +115,13 @@ export class CircuitBreaker {
     });
   }
 
-  private judge(phase: Phase, outcome: Outcome<unknown>, clock: Clock): void {
+  private judge(phase: Phase, outcome: Outcome<unknown>, clock: Clock): Sender<unknown> | void {
     const { when } = this.options;
-    let verdict = outcome;
+    if (outcome.kind !== 'error' || when === undefined) return this.count(phase, outcome, clock);
     // If `when` throws, the error is a failure. It may also call this breaker, so nothing changes until it has answered.
-    try {
-      if (outcome.kind === 'error' && when !== undefined && !when(outcome.error)) verdict = SUCCESS;
-    } finally {
-      this.count(phase, verdict, clock);
-    }
+    return justFrom(local(() => onVerdict('CircuitBreaker', when(outcome.error), Boolean))).pipe(
+      ensure((answer) => this.count(phase, answer.kind === 'value' && !answer.value ? SUCCESS : outcome, clock)),
+    );
   }
 
   private count(phase: Phase, verdict: Outcome<unknown>, clock: Clock): void {

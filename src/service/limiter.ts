@@ -1,8 +1,8 @@
 import { bracket, create, QueueFullError, stopWhen } from '../index.js';
-import type { ErrorOf, Receiver, Sender, SenderLike, ValueOf } from '../index.js';
+import type { AsyncScope, ErrorOf, Receiver, ResultOf, Sender, SenderLike, ValueOf } from '../index.js';
 import { ownError } from '../util/caller-stack.js';
 import { refuseNumber } from '../util/checks.js';
-import { expectCount, expectOptions, expectSender } from './arguments.js';
+import { expectCount, expectOptions, expectWork } from './arguments.js';
 import { Lanes, type Claim, type Lane } from './lanes.js';
 import { RateWindow } from './rate-window.js';
 import { withEnv } from './steps.js';
@@ -101,6 +101,11 @@ export class Limiter {
     this.admit();
   }
 
+  /** Runs `withScope(body)`, and holds the permit until that scope has ended. */
+  withPermit<R>(
+    body: (scope: AsyncScope) => R,
+    options?: PermitOptions,
+  ): Sender<ResultOf<R>, ErrorOf<R> | QueueFullError>;
   /**
    * Runs `sender` once the limits allow it, and gives back its permits however it ends. A caller that is stopped while it
    * waits leaves at once, and has used up neither a permit nor a start. Throws if `weight` exceeds `concurrency`.
@@ -108,9 +113,10 @@ export class Limiter {
   withPermit<S extends SenderLike<unknown, unknown>>(
     sender: S,
     options?: PermitOptions,
-  ): Sender<ValueOf<S>, ErrorOf<S> | QueueFullError> {
+  ): Sender<ValueOf<S>, ErrorOf<S> | QueueFullError>;
+  withPermit(work: unknown, options?: PermitOptions): Sender<unknown, unknown> {
     const caller = 'Limiter.withPermit';
-    expectSender(caller, sender);
+    const sender = expectWork(caller, work);
     if (options !== undefined) expectOptions(caller, options, 'priority, weight');
     const { priority = 0, weight = 1 } = options ?? {};
     if (typeof priority !== 'number' || Number.isNaN(priority))
@@ -119,12 +125,9 @@ export class Limiter {
       refuseNumber(caller, 'weight to be a whole number of at least 1', weight);
     if (weight > this.permits) throw this.misfitError(weight);
     const lane = this.lanes.find(priority);
-    const start = (): S => (this.recordStart(), sender);
-    if (weight === 1)
-      return bracket((lane.acquireOne ??= this.acquire(lane, 1)), start, this.releaseOne) as Sender<never>;
-    return bracket(this.acquire(lane, weight).pipe(stopWhen(this.watchFit(weight))), start, () =>
-      this.release(weight),
-    ) as Sender<never>;
+    const start = (): SenderLike<unknown, unknown> => (this.recordStart(), sender);
+    if (weight === 1) return bracket((lane.acquireOne ??= this.acquire(lane, 1)), start, this.releaseOne);
+    return bracket(this.acquire(lane, weight).pipe(stopWhen(this.watchFit(weight))), start, () => this.release(weight));
   }
 
   private misfitError(weight: number): RangeError {

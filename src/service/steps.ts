@@ -1,7 +1,7 @@
 // The few ways in which the classes of this folder start work.
 import { defer, just, letValue, local, microtaskScheduler, readEnv, whenAll } from '../index.js';
 import type { Continuation, Env, Outcome, Sender, SenderLike, StopToken } from '../index.js';
-import { isSender, isThenable } from '../util/checks.js';
+import { isSender, isThenable, refuseUnrun } from '../util/checks.js';
 
 /**
  * What a callback of a cache or a pool may return. A promise may give a sender, which is then run.
@@ -22,6 +22,13 @@ export function withEnv(make: (env: Env) => Continuation): Sender<never> {
 
 export function toContinuation<T>(work: Work<T>): Sender<T, unknown> | PromiseLike<T> {
   return isSender(work) || isThenable(work) ? (work as Sender<T>) : just(work as T);
+}
+
+/** For work whose value is only tested or dropped, so that a sequence or a generator in its place would be lost. */
+export function withoutUnrun<T>(caller: string, work: Work<T>): Work<T> {
+  if (isThenable(work)) return Promise.resolve(work).then((late) => withoutUnrun(caller, late as Work<T>)) as Work<T>;
+  if (!isSender(work)) refuseUnrun(caller, work);
+  return work;
 }
 
 /**

@@ -4,7 +4,7 @@ import type { Env, Outcome, Sender, StopToken } from '../index.js';
 import { ownError } from '../util/caller-stack.js';
 import { captureContext } from '../util/host.js';
 import { LinkedList, type Linked } from '../util/linked-list.js';
-import { startShared, type Work } from './steps.js';
+import { startShared, withoutUnrun, type Work } from './steps.js';
 
 interface Lifecycle<R> {
   readonly size: number;
@@ -156,7 +156,7 @@ export class Stock<R> {
       suppress(outcome);
     };
     this.checks.add(onEnd);
-    borrower.cause(() => validate(resource), this.cutOff.token, onEnd);
+    borrower.cause(() => withoutUnrun("ResourcePool's validate", validate(resource)), this.cutOff.token, onEnd);
   }
 
   private offer(resource: R, borrower: Borrower<R> | undefined): void {
@@ -192,7 +192,7 @@ export class Stock<R> {
       this.supply();
       suppress(outcome);
     };
-    startShared(() => destroy(resource), this.surroundings, undefined, onEnd);
+    startShared(() => withoutUnrun("ResourcePool's destroy", destroy(resource)), this.surroundings, undefined, onEnd);
   }
 }
 

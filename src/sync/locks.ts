@@ -1,9 +1,11 @@
 import { mapValue } from '../algorithms/plumbing.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
-import type { ErrorOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
+import type { ErrorOf, ResultOf, Sender, SenderLike, ValueOf } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
+import type { AsyncScope } from '../scope/async-scope.js';
+import { toWork } from '../scope/with-scope.js';
 import { checkCount } from '../util/checks.js';
 import { WaitQueue } from './wait-queue.js';
 
@@ -63,7 +65,7 @@ function enterHolding(fiber: Fiber, { source, first: body, second: release }: St
 
 /** `bracket` for locks, without a closure for each use. */
 export function holding(caller: string, acquire: Sender<void>, release: () => void, body: unknown): Sender<never> {
-  return makeSender(enterHolding, toStep(caller, acquire), toStep(caller, body), release);
+  return makeSender(enterHolding, toStep(caller, acquire), toWork(caller, body), release);
 }
 
 /**
@@ -95,9 +97,12 @@ export class Mutex {
     this.permits.release();
   }
 
+  /** Runs `withScope(body)`, and holds the lock until that scope has ended. */
+  withLock<R>(body: (scope: AsyncScope) => R): Sender<ResultOf<R>, ErrorOf<R>>;
   /** Runs `sender` while holding the lock, and releases it however that ends. */
-  withLock<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>> {
-    return holding('Mutex.withLock', this.permits.acquire, this.permits.release, sender);
+  withLock<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>>;
+  withLock(work: unknown): Sender<unknown, unknown> {
+    return holding('Mutex.withLock', this.permits.acquire, this.permits.release, work);
   }
 }
 
@@ -119,14 +124,20 @@ export class RwLock {
   private readonly reading = this.side('read');
   private readonly writing = this.side('write');
 
+  /** Runs `withScope(body)`, and holds the lock until that scope has ended. */
+  withRead<R>(body: (scope: AsyncScope) => R): Sender<ResultOf<R>, ErrorOf<R>>;
   /** Runs `sender` while no writer runs. A stop while it waits takes nothing. */
-  withRead<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>> {
-    return holding('RwLock.withRead', ...this.reading, sender);
+  withRead<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>>;
+  withRead(work: unknown): Sender<unknown, unknown> {
+    return holding('RwLock.withRead', ...this.reading, work);
   }
 
+  /** Runs `withScope(body)`, and holds the lock until that scope has ended. */
+  withWrite<R>(body: (scope: AsyncScope) => R): Sender<ResultOf<R>, ErrorOf<R>>;
   /** Runs `sender` while nobody else runs. A stop while it waits takes nothing. */
-  withWrite<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>> {
-    return holding('RwLock.withWrite', ...this.writing, sender);
+  withWrite<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>>;
+  withWrite(work: unknown): Sender<unknown, unknown> {
+    return holding('RwLock.withWrite', ...this.writing, work);
   }
 
   private side(access: Access): [acquire: Sender<void>, release: () => void] {
@@ -188,8 +199,11 @@ export class Semaphore {
     this.permits.release();
   }
 
+  /** Runs `withScope(body)`, and holds the permit until that scope has ended. */
+  withPermit<R>(body: (scope: AsyncScope) => R): Sender<ResultOf<R>, ErrorOf<R>>;
   /** Runs `sender` while holding a permit, and releases it however that ends. */
-  withPermit<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>> {
-    return holding('Semaphore.withPermit', this.permits.acquire, this.permits.release, sender);
+  withPermit<S extends SenderLike<unknown, unknown>>(sender: S): Sender<ValueOf<S>, ErrorOf<S>>;
+  withPermit(work: unknown): Sender<unknown, unknown> {
+    return holding('Semaphore.withPermit', this.permits.acquire, this.permits.release, work);
   }
 }

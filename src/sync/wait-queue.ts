@@ -8,7 +8,7 @@ import { makeLeaf } from '../core/sender.js';
 import type { Supply } from '../core/stop/respite.js';
 import { goOnInLine, keepInLine, Line, Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
-import { checkFunction, checkNames, checkOptions } from '../util/checks.js';
+import { checkListener, checkNames, checkOptions, isThenable, refuseUnrun, wrongType } from '../util/checks.js';
 
 /**
  * How one kind of wait on a {@link WaitQueue} behaves. The functions run on the waiter's thread, even on a pool.
@@ -53,7 +53,7 @@ class QueuedWaiter<D> extends Waiter<Plan<D>> {
     if (options.onLeave === undefined) return;
     try {
       // The stack is that of whoever asked for the stop (law 10).
-      this.fiber.context.runInAsyncScope(options.onLeave, options);
+      refuseUnrun('onLeave', this.fiber.context.runInAsyncScope(options.onLeave, options));
     } catch (error) {
       this.fiber.env.suppress([error]);
     }
@@ -61,7 +61,7 @@ class QueuedWaiter<D> extends Waiter<Plan<D>> {
 }
 
 function checkHook(hook: unknown, expected: string): void {
-  if (hook !== undefined) checkFunction('WaitQueue.wait', hook, expected);
+  if (hook !== undefined) checkListener('WaitQueue.wait', hook, expected);
 }
 
 /**
@@ -87,10 +87,18 @@ function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
   );
 }
 
+function checkAnswer(answer: unknown): void {
+  const remedy = 'Return true or false, at once.';
+  if (isThenable(answer)) throw wrongType('WaitQueue.wait', 'tryNow to return a boolean', answer, remedy);
+  refuseUnrun('tryNow', answer, remedy);
+}
+
 function tryWait<D>(fiber: Fiber, plan: Plan<D>, isPoint: boolean): Next {
   let mustWait = false;
   try {
-    mustWait = !plan.options.tryNow?.();
+    const answer: unknown = plan.options.tryNow?.();
+    if (typeof answer === 'object') checkAnswer(answer);
+    mustWait = !answer;
   } finally {
     // A refusal is a wait that has ended at once, too.
     if (isPoint && !mustWait) passPoint(fiber);
@@ -111,7 +119,7 @@ function enterWoken<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
 function enterGranted<D>(fiber: Fiber, { first: { options, supply } }: Step<Plan<D>>): void {
   if (supply !== undefined) {
     if (isNext(fiber, supply)) letGo(fiber);
-    if (honourStop(fiber)) return void options.giveBack!();
+    if (honourStop(fiber)) return refuseUnrun('giveBack', options.giveBack!());
     noteTaken(fiber, supply);
   }
   fiber.complete(VALUE, undefined);

@@ -2,7 +2,7 @@ import { placeOf } from '../core/place/place.js';
 import type { Scheduler, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { now } from '../driver/host.js';
-import { checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
+import { checkListener, checkNames, checkOptions, checkRange, refuseUnrun } from '../util/checks.js';
 import { Probe } from './probe.js';
 import { isBusy, nextTurn, pause } from './real-time.js';
 
@@ -40,7 +40,7 @@ class Examination {
     checkOptions(caller, options, '{ timeout: 5000 }');
     checkNames(caller, options, 'timeout, endless, drive');
     checkRange(caller, 'timeout', (this.timeout = options.timeout ?? 2000), 0, Infinity);
-    if (options.drive !== undefined) checkFunction(caller, options.drive, 'drive to be a function');
+    if (options.drive !== undefined) checkListener(caller, options.drive, 'drive to be a function');
   }
 
   breach(law: number, what: string, { situation }: Probe, cause?: unknown): Error {
@@ -69,7 +69,7 @@ class Examination {
         for (const each of this.probes) each.stop();
         throw error;
       }
-      this.options.drive?.();
+      refuseUnrun('drive', this.options.drive?.());
       await nextTurn();
       if (!probe.ended && (isBusy() || !probe.clock.fireNext())) await pause();
     }

@@ -1,7 +1,13 @@
 import { continuationOf } from '../algorithms/plumbing.js';
 import type { Continuation, Scheduler } from '../core/protocol.js';
-import { checkCount, checkFunction, checkNames, checkOptions, isErrorOfAnyRealm } from '../util/checks.js';
+import { toStep } from '../core/sender.js';
+import { checkCount, checkFunction, checkNames, checkOptions, isErrorOfAnyRealm, isThenable } from '../util/checks.js';
 import { seededChoice, Trial } from './trial.js';
+
+/** A test that has forgotten to return its work would pass under every order. */
+function requireWork(returned: unknown): unknown {
+  return isThenable(returned) ? returned : toStep('explore', returned, 'the callback to return a sender or a promise');
+}
 
 /**
  * Options of `explore`.
@@ -58,7 +64,7 @@ export async function explore(
 
   const countSteps = async (seed: number, stopAt: number, timing: string): Promise<number> => {
     const trial = new Trial(seededChoice(seed));
-    const step = continuationOf('explore', () => test(trial));
+    const step = continuationOf('explore', () => requireWork(test(trial)));
     await trial.run(step, stopAt, onSuppressed);
     if (trial.errors.length > 0) throw failure(seed, timing, trial.errors);
     return trial.steps;

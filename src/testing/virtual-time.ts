@@ -149,7 +149,7 @@ export class VirtualTime implements Scheduler<never> {
     checkOptions(caller, options, '{ signal }');
     const { maxTimers, ...rest } = options;
     const runOptions = { ...rest, scheduler: this };
-    checkNames(caller, runOptions, 'signal, scheduler, onSuppressed, maxTimers');
+    checkNames(caller, runOptions, 'signal, scheduler, onSuppressed, ambient, maxTimers');
     return [new TimerBudget(caller, this.virtual, maxTimers), runOptions];
   }
 }

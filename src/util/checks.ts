@@ -33,6 +33,30 @@ export function isSender(value: unknown): boolean {
   return SENDER_BRAND in value || ('connect' in value && 'pipe' in value && isConnectable(value) && isIterable(value));
 }
 
+export const SEQUENCE_BRAND: unique symbol = /* @__PURE__ */ Symbol.for('senders.sequence') as never;
+
+/** Names work that does nothing until it is run, and says how to run it. Any other value gives `undefined`. */
+function unrunWork(value: object, senderRemedy: string): [kind: string, remedy: string] | undefined {
+  if (isSender(value)) return ['a sender', senderRemedy];
+  if (SEQUENCE_BRAND in value) return ['a sequence', 'End a sequence with a consumer, such as toArray().'];
+  const tag = Symbol.toStringTag in value && value[Symbol.toStringTag];
+  if (tag === 'Generator') return ['a generator', 'Wrap the generator function in taskFn.'];
+  if (tag === 'AsyncGenerator') return ['an async generator', 'Read it with from(), and end that with a consumer.'];
+}
+
+/** For a callback's result that is about to be dropped or taken for `true`, so that work in it would be lost. */
+export function refuseUnrun(caller: string, returned: unknown, senderRemedy = 'Pass it to run, or spawn it.'): void {
+  const work = typeof returned === 'object' && returned !== null && unrunWork(returned, senderRemedy);
+  if (work) throw new TypeError(`${caller}: the callback returned ${work[0]}, which would not run. ${work[1]}`);
+}
+
+/** Calls `decide` with what a predicate has answered: at once, or when its promise has settled. */
+export function onVerdict<R>(caller: string, returned: unknown, decide: (passes: boolean) => R): R | Promise<R> {
+  if (isThenable(returned)) return Promise.resolve(returned).then((late) => onVerdict(caller, late, decide));
+  refuseUnrun(caller, returned, 'Return a boolean or a promise of one, such as run(sender) gives.');
+  return decide(Boolean(returned));
+}
+
 export function isGeneratorFunction(callback: unknown): boolean {
   return (callback as { [Symbol.toStringTag]?: string })[Symbol.toStringTag]?.endsWith('GeneratorFunction') === true;
 }
@@ -52,10 +76,22 @@ function refuseFunction(caller: string, value: unknown, what = 'a function'): ne
 /** For a callback that is called for its effect. A generator function's body would never run, and nothing would say so. */
 export function checkAction(caller: string, value: unknown, what?: string): void {
   checkFunction(caller, value, what);
-  if (!isGeneratorFunction(value)) return;
-  throw new TypeError(
-    `${caller}: a generator function would not run. Return a task: () => task(function* () { ... }).`,
-  );
+  if (isGeneratorFunction(value))
+    throw new TypeError(
+      `${caller}: a generator function would not run. Return a task: () => task(function* () { ... }).`,
+    );
+}
+
+/** Likewise, for a callback whose result nothing waits for, so that a task would not help. */
+export function checkListener(caller: string, value: unknown, what?: string): void {
+  checkFunction(caller, value, what);
+  if (isGeneratorFunction(value))
+    throw new TypeError(`${caller}: a generator function would not run. Pass an ordinary function.`);
+}
+
+/** An option that is on or off. Any falsy value is off, but a truthy one such as `'false'` could mean either. */
+export function checkFlag(caller: string, name: string, value: unknown, expected = 'true or false'): void {
+  if (value && value !== true) throw wrongType(caller, `${name} to be ${expected}`, value);
 }
 
 export function checkOptions(caller: string, value: unknown, example: string): void {

@@ -1,3 +1,5 @@
+import { refuseUnrun } from './checks.js';
+
 /** One cause may fail any number of children, and the rest of their errors would only bury the first. */
 const MOST_PRINTED = 10;
 
@@ -11,7 +13,7 @@ export function warnOfSuppressed(errors: unknown[]): void {
 /** Never throws: the caller is in the middle of completing something else. */
 export function reportSuppressed(handler: (errors: unknown[]) => void, errors: unknown[]): void {
   try {
-    handler(errors);
+    refuseUnrun('onSuppressed', handler(errors));
   } catch (error) {
     // The handler's own error is the last to be printed, and must not be among those that are left out.
     warnOfSuppressed(errors.toSpliced(MOST_PRINTED - 1, 0, error));

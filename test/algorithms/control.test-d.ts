@@ -18,8 +18,11 @@ test('factories', () => {
   expectTypeOf(typesOf(never())).toEqualTypeOf<[never, never]>();
   expectTypeOf(typesOf(checkpoint())).toEqualTypeOf<[void, never]>();
   expectTypeOf(typesOf(sleepUntil(new Date()))).toEqualTypeOf<[void, never]>();
-  // @ts-expect-error A plain value is no continuation.
-  defer(() => 1);
+  expectTypeOf(typesOf(defer(() => 1))).toEqualTypeOf<[number, never]>();
+  // @ts-expect-error It has forgotten to return.
+  defer(() => {});
+  // @ts-expect-error A generator would not run.
+  defer(function* () {});
 });
 
 test('fromEvent', () => {

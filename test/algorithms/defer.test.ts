@@ -31,5 +31,5 @@ test("defer fails with its callback's throw or rejection", async () => {
 test('wrong arguments and results are named', () => {
   expect(() => defer(just())).toThrow(/^defer: expected a function/);
   expect(() => justFrom(1)).toThrow(/^justFrom: expected a function/);
-  expect(() => syncWait(defer(() => 1))).toThrow(/^defer: expected/);
+  expect(() => syncWait(defer(function* () {}))).toThrow(/^defer: the callback returned a generator/);
 });

@@ -55,10 +55,10 @@ test('a cleanup may return something else that has a connect method, such as a s
   expect(socket.connect).not.toHaveBeenCalled();
 });
 
-test('bracket releases when use throws or returns no sender', () => {
+test('bracket releases when use throws or returns what would not run', () => {
   const release = vi.fn();
   expect(observe(bracket(just('r'), fail, release)).outcomes).toEqual([error('r')]);
-  expect(() => syncWait(bracket(just('r'), () => 1, release))).toThrow(/^bracket: expected/);
+  expect(() => syncWait(bracket(just('r'), () => (function* () {})(), release))).toThrow(/^bracket: the callback/);
   expect(release.mock.calls).toEqual([
     ['r', error('r')],
     ['r', error(expect.any(TypeError))],

@@ -132,16 +132,14 @@ test('the expected type reaches a callback that returns a sender', () => {
   expects<Sender<Letter>>(withScope(() => just('a')));
   expects<Promise<Letter>>(run(defer(() => just('a'))));
   expects<Promise<Letter>>(run(just('a')));
-  // @ts-expect-error A plain value is no continuation, whatever is expected.
   expects<Sender<unknown>>(defer(() => 1));
-  // @ts-expect-error Nor is it one here.
   expects<Sender<unknown>>(withScope(() => 1));
   // @ts-expect-error It is no letter.
   expects<Sender<Letter>>(defer(() => just('c')));
   // @ts-expect-error The error is not expected.
   expects<Sender<number>>(defer(() => count));
-  // @ts-expect-error A plain value is no continuation.
-  expects<Sender<number>>(defer(() => 1));
+  // @ts-expect-error A plain value has to be of the expected type too.
+  expects<Sender<string>>(defer(() => 1));
 });
 
 test('the expected type reaches an async callback', () => {
@@ -184,8 +182,9 @@ test('with no expected type, the callback decides', () => {
   expectTypeOf(count.pipe(uponError(() => 'a'))).toEqualTypeOf<Sender<number | string>>();
   expectTypeOf([() => count].map(defer)).toEqualTypeOf<Sender<number, Missing>[]>();
   expectTypeOf(count.pipe(letValue<number, typeof name>(() => name))).toEqualTypeOf<Sender<string, Missing | Denied>>();
-  // @ts-expect-error A plain value is no continuation.
-  defer(() => 1);
+  expectTypeOf(defer(() => (Math.random() < 0.5 ? count : [true]))).toEqualTypeOf<
+    Sender<number | boolean[], Missing>
+  >();
   // @ts-expect-error The error is not the one that was named.
   defer<Sender<number>>(() => justError(new Missing()));
 });

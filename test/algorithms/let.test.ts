@@ -69,7 +69,7 @@ test('bad arguments and results are named', () => {
   expect(() => letError(RangeError)).toThrow('letError: got a class but no handler');
   expect(() => letError('ENOENT', just)).toThrow('letError: expected an error class or a type guard');
   expect(() => letError(Error, 1)).toThrow('letError: expected a function');
-  expect(() => syncWait(just().pipe(letValue(() => 1)))).toThrow(
-    'letValue: expected the callback to return a sender or a promise, but got 1. Wrap a plain value: just(value).',
+  expect(() => syncWait(just().pipe(letValue(function* () {})))).toThrow(
+    'letValue: the callback returned a generator, which would not run. Wrap the generator function in taskFn.',
   );
 });

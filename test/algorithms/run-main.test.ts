@@ -70,6 +70,6 @@ test('no signal listener is left, also after a bad argument', async () => {
   const listeners = () => [process.listenerCount('SIGINT'), process.listenerCount('SIGTERM')];
   const before = listeners();
   await runMain(just());
-  expect(() => runMain(() => just())).toThrow('runMain: expected a sender, but got a function');
+  expect(() => runMain(Promise.resolve())).toThrow('runMain: expected a sender, but got a promise');
   expect(listeners()).toEqual(before);
 });

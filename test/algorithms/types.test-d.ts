@@ -35,8 +35,7 @@ test('let*', () => {
   expectTypeOf(typesOf(count.pipe(letValue(async () => name)))).toEqualTypeOf<[string, Missing | Denied]>();
   expectTypeOf(typesOf(count.pipe(letValue(() => handWritten)))).toEqualTypeOf<[Date, Missing]>();
   expectTypeOf(typesOf(count.pipe(letStopped(() => name)))).toEqualTypeOf<[number | string, Missing | Denied]>();
-  // @ts-expect-error A plain value is no continuation.
-  count.pipe(letValue((x) => x));
+  expectTypeOf(count.pipe(letValue((x) => x))).toEqualTypeOf(count);
 });
 
 test('a callback with several returns gives unions', () => {

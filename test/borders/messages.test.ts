@@ -1,6 +1,6 @@
 // What a user sees in a log.
 import { inspect } from 'node:util';
-import { just, Mutex } from 'senders';
+import { just, whenAll } from 'senders';
 import { from } from 'senders/sequence';
 import { expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
@@ -15,8 +15,10 @@ test.each([
   }
 });
 
-test('an async function in place of a sender is pointed to fromPromise', () => {
-  expect(() => new Mutex().withLock(async () => {})).toThrow(/^Mutex.withLock: expected a sender.*fromPromise\(fn\)/);
+test('an async function in place of a sender is pointed to withScope and fromPromise', () => {
+  expect(() => whenAll(async () => {}, just())).toThrow(
+    /^whenAll: expected a sender.*withScope\(fn\) or fromPromise\(fn\)/,
+  );
 });
 
 test("the library's errors name the caller that awaits them, and a user's are left alone", async () => {

@@ -78,5 +78,6 @@ export const PAGE_RESULT = {
   cleaned: ['generator', 'never'],
   portable: 49,
   blocking: [42, 'DeadlockError', true],
+  inScope: ['caught', 'cancel', 'run', 'daemon', 'resource', 'AbortError', 'unheard', true, 'undefined'],
   nodeGlobals: [],
 };

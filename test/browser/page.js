@@ -1,5 +1,6 @@
 // Runs in the browser. What `result` resolves with goes back to the test as JSON.
 import { Channel, ensure, eventLoopScheduler, just, never, on, repeat, run, sleep, stopWhen } from 'senders';
+import { currentSignal, fromPromise, justError, Mutex } from 'senders';
 import { portable, syncWait, task, then, timeout, whenAll, withScope } from 'senders';
 import { batch, emit, filter, from, generate, interval, letEach, map, take } from 'senders/sequence';
 import { toArray, toReadableStream } from 'senders/sequence';
@@ -14,6 +15,27 @@ function block() {
   } catch (error) {
     return [answer, error.name, error.message.includes('await run(sender)')];
   }
+}
+
+/** An async function in a scope, which is stopped while it has one of everything. */
+async function inScope() {
+  const log = [];
+  const noting = (word) => never().pipe(ensure(() => log.push(word)));
+  const body = async ({ signal, run: runHere, spawn, acquire }) => {
+    spawn(noting('daemon'), { daemon: true });
+    await runHere(acquire(just('resource'), (resource) => log.push(resource)));
+    log.push(await runHere(justError('caught')).catch((error) => error));
+    let cancel;
+    const call = fromPromise(() => new Promise((_, reject) => (cancel = reject)), {
+      cancel: () => cancel(log.push('cancel')),
+    });
+    await Promise.all([run(noting('run'), { signal }), runHere(call), trigger.abort()]);
+  };
+  const trigger = new AbortController();
+  log.push(await run(new Mutex().withLock(body), { signal: trigger.signal }).catch(nameOf));
+  log.push(await run(withScope((scope) => void scope.run(justError('unheard')))).catch((error) => error));
+  log.push(await run(just(), { ambient: true }).catch((error) => error.message.includes('AsyncLocalStorage')));
+  return [...log, typeof currentSignal()];
 }
 
 async function main() {
@@ -56,6 +78,7 @@ async function main() {
     cleaned,
     portable: await run(just(7).pipe(then(portable((x) => x * x)))),
     blocking: block(),
+    inScope: await inScope(),
     nodeGlobals: ['process', 'Buffer', 'setImmediate', 'SharedArrayBuffer'].filter((name) => name in globalThis),
   };
 }

@@ -9,8 +9,9 @@ import { Queue } from 'bullmq';
 import { Redis } from 'ioredis';
 import { just, on, portableModule, run, then } from 'senders';
 import { QueueScheduler, QueueWorker, type QueueSchedulerOptions, type QueueWorkerOptions } from 'senders/bullmq';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { observe, settle } from '../support/observe.js';
+import { describeWith } from '../support/describe-with.js';
 import { hasRedis, startRedis } from '../support/redis.js';
 import { until } from '../support/until.js';
 
@@ -21,16 +22,7 @@ export const modules = { steps, common };
 
 /** A suite that needs `redis-server`. Without it the run says what it skipped, and in CI it fails. */
 export function describeWithRedis(name: string, body: () => void): void {
-  if (hasRedis) return void describe(name, body);
-  describe(name, () => {
-    it('needs redis-server', (context) => {
-      const missing = `redis-server is not on the PATH. Install it to run the tests of "${name}".`;
-      if (process.env.CI) throw new Error(missing);
-      // Not through the console, which some reporters hide unless a test fails.
-      process.stderr.write(`Skipped: ${missing}\n`);
-      context.skip(missing);
-    });
-  });
+  describeWith('redis-server', hasRedis, name, body);
 }
 
 export const thrownBy = (sender, options?) =>

@@ -1,20 +1,15 @@
 // Runs the handlers of docs/services.md, as the page has them, on the real frameworks and with real clients on loopback.
 import { EventEmitter, once } from 'node:events';
-import { readFileSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { Agent, createServer, request, type IncomingMessage, type Server } from 'node:http';
 import { connect, type AddressInfo, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { create, ensure, type Sender } from 'senders';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { root } from '../support/entry-points.js';
-import { makeProject } from './project.js';
+import { makeProject, savedFilesOf } from './project.js';
 
-const page = readFileSync(join(root, 'docs', 'services.md'), 'utf8').replaceAll('\r', '');
-const saved = [...page.matchAll(/^```[jt]s\n\/\/ ([\w-]+\.[jt]s)\n([^]*?)^```/gm)].map(([, file, code]) => ({
-  file,
-  code,
-}));
+const saved = savedFilesOf('services.md');
 
 // The one addition to the page's code: a test can put work that it controls in place of the page's `search`.
 const switchable = `

@@ -1,11 +1,17 @@
 // A throwaway project in which the documentation's programs are type-checked and run.
 import { transformSync } from 'esbuild';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { makeScratchFolder, runScript } from '../support/child.js';
 import { root } from '../support/entry-points.js';
 
 export const asJavaScript = (file: string) => file.replace(/\.ts$/, '.js');
+
+/** The blocks of a page of the manual whose first line is a file's name. */
+export function savedFilesOf(name: string) {
+  const page = readFileSync(join(root, 'docs', name), 'utf8').replaceAll('\r', '');
+  return [...page.matchAll(/^```[jt]s\n\/\/ ([\w-]+\.[jt]s)\n([^]*?)^```/gm)].map(([, file, code]) => ({ file, code }));
+}
 
 /** Writes the files, each TypeScript one with its JavaScript beside it. The caller removes the folder. */
 export function makeProject(files: { file: string; code: string }[]) {

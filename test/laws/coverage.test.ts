@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 
 const NOT_ALGORITHMS = [
   ...['run', 'runMain', 'syncWait'],
-  ...['createQuery', 'currentStopToken', 'getScheduler', 'getStopToken', 'printWaiting', 'traceOf'],
+  ...['createQuery', 'currentSignal', 'currentStopToken', 'getScheduler', 'getStopToken', 'printWaiting', 'traceOf'],
   ...['portable', 'portableError', 'portableModule'],
 ];
 const METHODS = ['associate', 'spawnFuture', 'withLock', 'withPermit', 'withRead', 'withWrite'];

@@ -5,19 +5,11 @@ import { measureSlicesInRounds } from '../../src/driver/slice.js';
 import { assertSameOutcome, judge } from './judge.js';
 import { rules } from './rules.js';
 import { arbitraryTree, build, label } from './tree.js';
-import { World } from './world.js';
+import { scripts, World } from './world.js';
 
 // For a longer search: LAW_RUNS=100000 LAW_SEED=7 npx vitest run test/laws/laws.test.ts
 const numRuns = Number(process.env.LAW_RUNS ?? 1500);
 const seed = Number(process.env.LAW_SEED ?? 2300);
-
-const scripts = fc.record({
-  picks: fc.array(fc.nat(7), { maxLength: 12 }),
-  stopAfter: fc.option(fc.integer({ min: -1, max: 4 }), { freq: 3 }),
-  stopEagerly: fc.boolean(),
-  foreignToken: fc.boolean(),
-  receiverThrows: fc.boolean(),
-});
 
 // Slices that are measured in time would make two runs of one script differ.
 let roundsBefore;

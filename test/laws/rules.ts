@@ -136,6 +136,20 @@ export const rules = {
     model: (judge, node) => promised(judge, node, (outcome) => judge.wait(outcome)),
   },
 
+  'fromPromise with cancel': {
+    build: ({ later, note, value, error }) =>
+      s.defer(() => {
+        let cancel;
+        const start = () =>
+          new Promise((resolve, reject) => {
+            const withdraw = later(() => resolve(value));
+            cancel = () => (withdraw(), reject(error));
+          });
+        return s.fromPromise(() => (note(), start()), { cancel: () => cancel() });
+      }),
+    model: (judge, node) => promised(judge, { ...node, ending: 'value' }, (outcome) => judge.stoppableWait(outcome)),
+  },
+
   then: { ...mapping(s.then, 'value'), weight: 2 },
   uponError: { ...mapping(s.uponError, 'error'), weight: 2 },
   uponStopped: { ...mapping(s.uponStopped, 'stopped'), weight: 2 },

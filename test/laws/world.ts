@@ -1,5 +1,6 @@
 // One run of a tree: what is pending in it, and a record of all that happened, in ticks of a logical clock.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import fc from 'fast-check';
 import { create, StopSource } from 'senders';
 import { hasListeners, receiverOf, settle } from '../support/observe.js';
 
@@ -17,6 +18,14 @@ export interface Script {
   foreignToken: boolean;
   receiverThrows: boolean;
 }
+
+export const scripts = fc.record({
+  picks: fc.array(fc.nat(7), { maxLength: 12 }),
+  stopAfter: fc.option(fc.integer({ min: -1, max: 4 }), { freq: 3 }),
+  stopEagerly: fc.boolean(),
+  foreignToken: fc.boolean(),
+  receiverThrows: fc.boolean(),
+});
 
 export class World {
   tick = 0;

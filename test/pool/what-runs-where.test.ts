@@ -9,7 +9,7 @@ import { ProcessPool } from 'senders/process';
 import { remoteScheduler } from 'senders/remote';
 import { toObservable } from 'senders/rxjs';
 import * as q from 'senders/sequence';
-import { Cache, CircuitBreaker, ResourcePool } from 'senders/service';
+import { Cache, CircuitBreaker, Limiter, ResourcePool } from 'senders/service';
 import { checkScheduler, checkSender, explore, VirtualTime } from 'senders/testing';
 import { afterAll, expect, test } from 'vitest';
 import { describeWithRedis, makeWire, modules, steps, useRigs } from '../bullmq/rig.js';
@@ -103,6 +103,16 @@ const uses = {
     onPool(failing.pipe(s.retry({ attempts: 2, when: make('true'), delay: make('0') }), s.intoOutcome())),
   repeatUntil: (make) => after(s.just(), s.repeatUntil(make('true'))),
   withScope: (make) => onPool(s.withScope(make())),
+  'Mutex.withLock': (make) => onPool(new s.Mutex().withLock(make())),
+  'RwLock.withRead': (make) => onPool(new s.RwLock().withRead(make())),
+  'RwLock.withWrite': (make) => onPool(new s.RwLock().withWrite(make())),
+  'Semaphore.withPermit': (make) => onPool(new s.Semaphore(1).withPermit(make())),
+  'Limiter.withPermit': (make) => onPool(new Limiter().withPermit(make())),
+  'CircuitBreaker.guard': (make) => onPool(new CircuitBreaker({ failures: 1, resetAfter: 0 }).guard(make())),
+  'CountingScope.spawn': (make) => onPool(s.justFrom(s.local(() => new s.CountingScope().spawn(make())))),
+  'CountingScope.spawnFuture': (make) => onPool(s.defer(s.local(() => new s.CountingScope().spawnFuture(make())))),
+  'CountingScope.associate': (make) => onPool(new s.CountingScope().associate(make())),
+  runMain: (make) => s.runMain(make()),
   on: (make) => s.run(s.just().pipe(s.on(pool, make('arguments[0]')))),
   readEnv: (make) => onPool(s.readEnv(make())),
   'WaitQueue.wait': (make) => onPool(new s.WaitQueue().wait({ tryNow: make('true') })),

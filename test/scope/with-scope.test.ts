@@ -55,7 +55,7 @@ test.each([
   ['fails', () => justError(boom), error(boom)],
   ['throws', () => fail(boom), error(boom)],
   ['ends stopped', () => justStopped(), stopped],
-  ['returns no sender', () => 1, error(expect.any(TypeError))],
+  ['returns a generator', () => (function* () {})(), error(expect.any(TypeError))],
 ])('a body that %s stops the work and waits for it', (_, body, outcome) => {
   const { outcomes, children } = nursery(body);
   expect([outcomes, children[0].env.stopToken.stopRequested]).toEqual([[], true]);

@@ -26,8 +26,9 @@ test('the expected type reaches the callback', () => {
   expects<Sequence<'a' | 'b'>>(from([1]).pipe(letEach(() => just('a'))));
   expects<Sequence<[number, string]>>(from([1]).pipe(letEach(async (x) => [x, 'a'])));
   expects<Sequence<[number, string]>>(from([1]).pipe(map((x) => [x, 'a'])));
-  // @ts-expect-error A plain value is no continuation.
-  expects<Sequence<unknown>>(from([1]).pipe(letEach(() => 1)));
+  expects<Sequence<number>>(from([1]).pipe(letEach(() => 1)));
+  // @ts-expect-error A sequence would not run.
+  expects<Sequence<unknown>>(from([1]).pipe(letEach(() => from([1]))));
 });
 
 test('a callback that returns any declares no error', () => {

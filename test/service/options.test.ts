@@ -90,11 +90,8 @@ test('a callback has to be a function that runs', () => {
   expectChecked((use) => new ResourcePool(poolOptions).use(use), 'ResourcePool.use', 'the callback', callback);
 });
 
-test.each([async () => {}, Promise.resolve(), undefined])(
-  '%o is no sender, and the error names fromPromise',
-  (work) => {
-    expect(() => new Limiter().withPermit(work)).toThrow(/^Limiter.withPermit: expected a sender.*fromPromise/);
-    const breaker = new CircuitBreaker({ failures: 1, resetAfter: 1 });
-    expect(() => breaker.guard(work)).toThrow(/^CircuitBreaker.guard: expected a sender.*fromPromise/);
-  },
-);
+test.each([Promise.resolve(), undefined])('%o is no sender, and the error names fromPromise', (work) => {
+  expect(() => new Limiter().withPermit(work)).toThrow(/^Limiter.withPermit: expected a sender.*fromPromise/);
+  const breaker = new CircuitBreaker({ failures: 1, resetAfter: 1 });
+  expect(() => breaker.guard(work)).toThrow(/^CircuitBreaker.guard: expected a sender.*fromPromise/);
+});

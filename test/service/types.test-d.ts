@@ -25,7 +25,6 @@ test('a limiter and a breaker keep the types of their work, and add their own er
   limiter.withPermit(Promise.resolve());
   // @ts-expect-error The counts are only for reading.
   limiter.active = 1;
-  // @ts-expect-error A promise is truthy whatever it gives.
   new CircuitBreaker({ failures: 1, resetAfter: 1, when: async () => false });
 });
 

@@ -1,8 +1,18 @@
-// Rounds of spawn, whenAll, whenAny and timeout in one open scope, under one long-lived AbortSignal. Prints figures as
+// Rounds of spawn, run, whenAll, whenAny and timeout in one open scope, under one long-lived AbortSignal. Prints figures as
 // JSON, and fails if the heap grew or a listener stayed. Usage: node --expose-gc test/soak/scope.js [rounds]
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
-import { CountingScope, getStopToken, just, letValue, microtaskScheduler, never, readEnv, run } from 'senders';
+import {
+  CountingScope,
+  getStopToken,
+  just,
+  justError,
+  letValue,
+  microtaskScheduler,
+  never,
+  readEnv,
+  run,
+} from 'senders';
 import { schedule, sleep, stopWhen, task, then, timeout, TimeoutError, uponError, whenAll } from 'senders';
 import { whenAny, withScope } from 'senders';
 
@@ -58,8 +68,35 @@ function soak(scope, signal, report) {
   });
 }
 
+/** Each round is a `run` from an async function: awaited, failing and caught, or left to itself. */
+async function soakRuns({ signal, run: runInScope }, _, report) {
+  const count = then(() => void report.rounds++);
+  const failing = hop.pipe(
+    count,
+    letValue(() => justError(new RangeError('meant'))),
+  );
+  const failingAtOnce = just().pipe(
+    count,
+    letValue(() => justError('meant')),
+  );
+  const round = whenAny(hop, sleep(HOUR)).pipe(timeout(HOUR), count);
+  const token = await runInScope(readEnv(getStopToken));
+  for (let sample = 0; sample < SAMPLES; sample++) {
+    for (let batch = 0; batch < batchesPerSample; batch++) {
+      for (let left = 0; left < BATCH / 2; left++) void runInScope(round);
+      await Promise.allSettled([runInScope(failing), runInScope(failingAtOnce)]);
+      await Promise.all(Array.from({ length: BATCH / 2 - 2 }, () => run(round, { signal })));
+    }
+    await runInScope(expiring);
+    globalThis.gc();
+    report.heap.push(process.memoryUsage().heapUsed);
+    report.listeners.push(countListeners(token) + getEventListeners(signal, 'abort').length);
+  }
+}
+
 const scopes = {
   withScope: (body) => withScope(body),
+  runs: (body) => withScope((scope) => body(scope, soakRuns)),
   CountingScope(body) {
     const scope = new CountingScope({ onError: assert.ifError });
     return body(scope).pipe(letValue(() => scope.join()));
@@ -71,7 +108,7 @@ for (const [name, inScope] of Object.entries(scopes)) {
   const report = { rounds: 0, heap: [], listeners: [] };
   const began = performance.now();
   await run(
-    inScope((scope) => soak(scope, signal, report)),
+    inScope((scope, drive = soak) => drive(scope, signal, report)),
     { signal, onSuppressed: assert.ifError },
   );
   const ms = Math.round(performance.now() - began);

@@ -9,6 +9,7 @@ test('rounds in an open scope leave the heap flat and no listener (in full: npm 
   const lines = stdout.trim().split('\n');
   expect(lines.map((line) => JSON.parse(line))).toMatchObject([
     { scope: 'withScope', rounds, listenersLeft: 0 },
+    { scope: 'runs', rounds, listenersLeft: 0 },
     { scope: 'CountingScope', rounds, listenersLeft: 0 },
   ]);
 });

@@ -18,7 +18,7 @@ test.each([
   [() => new Latch(-1), RangeError, 'Latch: expected count'],
   [() => new Barrier(1.5), RangeError, 'Barrier: expected parties'],
   [() => new Channel(NaN), RangeError, 'Channel: expected capacity'],
-  [() => new Mutex().withLock((() => 1) as never), TypeError, 'Mutex.withLock: expected a sender'],
+  [() => new Mutex().withLock(1 as never), TypeError, 'Mutex.withLock: expected a sender'],
   [() => new WaitQueue().wait(null), TypeError, 'WaitQueue.wait: expected options'],
   [() => new WaitQueue().wait({ tryNow: true as never }), TypeError, 'tryNow to be a function'],
   [() => new WaitQueue().wait({ giveBack: 1 as never }), TypeError, 'giveBack to be a function'],

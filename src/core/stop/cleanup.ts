@@ -1,8 +1,7 @@
-import { isSender, isThenable } from '../../util/checks.js';
 import type { Fiber, Next, Place } from '../fiber.js';
 import { toOutcome, VALUE } from '../outcome.js';
 import { resumeAtHome } from '../place/hop.js';
-import { continueWith } from '../promise.js';
+import { finishWith, needsFinishing } from '../promise.js';
 import type { Outcome } from '../protocol.js';
 import { beginShielded } from './shield.js';
 
@@ -13,7 +12,7 @@ export function runCleanup(fiber: Fiber, cleanup: (outcome: Outcome<unknown>) =>
   // That outcome is saved. From here the fiber holds the cleanup's own, which so far is a success.
   fiber.complete(VALUE, undefined);
   const returned = cleanup(outcome);
-  if (!isThenable(returned) && !isSender(returned)) return;
+  if (!needsFinishing('cleanup', returned)) return;
   if (!fiber.offScheduler || fiber.place.coversThread) fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
-  return continueWith(fiber, 'cleanup', returned);
+  return finishWith(fiber, 'cleanup', returned);
 }

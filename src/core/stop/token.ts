@@ -2,7 +2,7 @@ import { newController } from '../../driver/abort.js';
 import { captureContext } from '../../driver/context.js';
 import { perThread } from '../../driver/per-thread.js';
 import { deferWakes, flushWakes } from '../../driver/trampoline.js';
-import { checkFunction } from '../../util/checks.js';
+import { checkListener, refuseUnrun } from '../../util/checks.js';
 import { warnOfSuppressed } from '../../util/suppressed.js';
 import { KIN } from '../../util/version.js';
 import type { StopToken } from '../protocol.js';
@@ -87,14 +87,14 @@ export class Token implements StopToken, Link {
   }
 
   onStop(callback: () => void): () => void {
-    checkFunction('onStop', callback);
+    checkListener('onStop', callback);
     const context = captureContext();
     const listener: StopListener = {
       previousListener: undefined,
       nextListener: undefined,
       notifyStop() {
         try {
-          context.runInAsyncScope(callback);
+          refuseUnrun('onStop', context.runInAsyncScope(callback));
         } catch (error) {
           warnOfSuppressed([error]);
         }

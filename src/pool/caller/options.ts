@@ -5,7 +5,8 @@ import { hostGlobal } from '../../driver/realm.js';
 import { requireTarget } from '../../portable/portable.js';
 import { planLaunch, type Launch, type LaunchOptions } from '../../threads/launch.js';
 import { MAX_SLOTS, MAX_THREADS } from '../../threads/shared-task-queue.js';
-import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, readExecArgv } from '../../util/checks.js';
+import { checkAction, checkCount, checkNames, checkOptions, checkRange, readEnvironment } from '../../util/checks.js';
+import { readExecArgv } from '../../util/checks.js';
 import { cannotCross, pack, type PackedValue } from '../../wire/packed-value.js';
 
 /**
@@ -46,10 +47,10 @@ export interface WorkerPoolOptions {
   readonly env?: Readonly<Record<string, string | undefined>> | symbol | undefined;
   /** Node's flags for the workers. Default: the caller's. */
   readonly execArgv?: readonly string[] | undefined;
-  /** A portable function that each worker runs, and awaits, before its first task. */
+  /** A portable function that each worker runs before its first task. A sender or promise that it returns is waited for. */
   readonly setup?: ((workerData: never) => unknown) | undefined;
   /**
-   * A portable function that each worker runs, and awaits, when it leaves: for being idle, at `maxTasks` or on `close`.
+   * Likewise, when a worker leaves: for being idle, at `maxTasks` or on `close`.
    */
   readonly teardown?: ((workerData: never) => unknown) | undefined;
   /**
@@ -98,6 +99,12 @@ function cloneWorkerData(workerData: unknown): PackedValue {
   }
 }
 
+function readHook(name: string, hook: WorkerPoolOptions['setup']): Target | undefined {
+  if (hook === undefined) return undefined;
+  checkAction(`${CALLER}'s ${name}`, hook);
+  return requireTarget(`${CALLER}'s ${name}`, hook);
+}
+
 export function readSettings(options: WorkerPoolOptions): Settings {
   checkOptions(CALLER, options, '{ threads: 4 }');
   const { slots, ...documented } = options;
@@ -135,7 +142,7 @@ export function readSettings(options: WorkerPoolOptions): Settings {
       execArgv: readExecArgv(CALLER, execArgv),
     }),
     workerData: cloneWorkerData(options.workerData),
-    setup: setup === undefined ? undefined : requireTarget(`${CALLER}'s setup`, setup),
-    teardown: teardown === undefined ? undefined : requireTarget(`${CALLER}'s teardown`, teardown),
+    setup: readHook('setup', setup),
+    teardown: readHook('teardown', teardown),
   };
 }

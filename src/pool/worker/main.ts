@@ -1,5 +1,7 @@
 // The main file of a pool's worker.
 import { getEnvironmentData, parentPort, workerData } from 'node:worker_threads';
+import { effectOf } from '../../algorithms/plumbing.js';
+import { run } from '../../algorithms/run.js';
 import type { Target } from '../../core/marks.js';
 import { adoptDoorbell } from '../../driver/sources.js';
 import { loadFunction } from '../../portable/load-function.js';
@@ -13,8 +15,10 @@ import { crash, reportFatalErrors, StrayErrors } from '../../worker/stray-errors
 import type { WorkerBrief } from '../shared/messages.js';
 import { Runner } from './runner.js';
 
-async function runHook(hook: Target | undefined): Promise<void> {
-  if (hook !== undefined) await (await loadFunction(hook))(workerData);
+async function runHook(name: string, hook: Target | undefined): Promise<void> {
+  if (hook === undefined) return;
+  const callback = await loadFunction(hook);
+  await run(effectOf(`WorkerPool's ${name}`, () => callback(workerData)));
 }
 
 async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> {
@@ -24,12 +28,12 @@ async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> 
   unpack(getEnvironmentData(WORKER_DATA) as PackedValue);
   await applyPreloads(brief.preloads);
   ownThisThread();
-  await runHook(brief.setup);
+  await runHook('setup', brief.setup);
   const runner = new Runner(brief, relay);
   const strays = new StrayErrors(runner);
   await runner.serve();
   if (strays.pending !== undefined) throw strays.pending.error;
-  await runHook(brief.teardown);
+  await runHook('teardown', brief.teardown);
   process.exit(0);
 }
 

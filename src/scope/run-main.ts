@@ -1,11 +1,11 @@
 import type { Fiber } from '../core/fiber.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
-import type { SenderLike } from '../core/protocol.js';
-import { toStep } from '../core/sender.js';
 import { Token } from '../core/stop/token.js';
 import { afterRealTime, LONGEST_HOST_DELAY, setHostInterval } from '../driver/host-timer.js';
 import { rejectToCaller } from '../util/caller-stack.js';
-import { failureOf, rootFiber } from './root.js';
+import { failureOf, rootFiber } from '../algorithms/root.js';
+import type { SenderOrBody } from './async-scope.js';
+import { toEffect } from './with-scope.js';
 
 /** A shell reports 128 plus the signal's number. */
 const EXIT_CODES = { SIGINT: 130, SIGTERM: 143 } as const;
@@ -28,13 +28,15 @@ function ignoreEcho(signal: NodeJS.Signals): void {
  * A value leaves the exit code alone. An error is printed, and sets it to 1. A stop sets it to 130 after SIGINT, 143
  * after SIGTERM, and otherwise 1. The promise never rejects, and the process exits by itself afterwards.
  *
+ * A function means `withScope(work)`.
+ *
  * @example
  * ```ts
  * await runMain(sleep(10).pipe(ensure(() => console.log('cleaned up'))));
  * ```
  */
-export function runMain(sender: SenderLike<unknown, unknown>): Promise<void> {
-  const step = toStep('runMain', sender);
+export function runMain(work: SenderOrBody): Promise<void> {
+  const step = toEffect('runMain', work);
   if (typeof globalThis.process?.on !== 'function') throw new TypeError('runMain: there is no process here. Use run.');
   const stop = new Token();
   const signals = Object.keys(EXIT_CODES) as (keyof typeof EXIT_CODES)[];
