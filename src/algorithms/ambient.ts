@@ -20,20 +20,26 @@ const ambient = /* @__PURE__ */ perThread('ambient.1', () => ({
   storage: undefined as AsyncLocalStorage<Signalled | undefined> | undefined,
 }));
 
-/** A fiber waits for the promise of its callback, so meanwhile its token and its environment are that callback's. */
-class FiberSignal implements Signalled {
-  private last: { readonly stop: Token; readonly signal: AbortSignal } | undefined = undefined;
+/**
+ * A fiber's stop and environment at one moment. An async function keeps the one under which it was called, whatever the
+ * fiber goes on to. No store may lead to a fiber or an async context, or each would keep all those before it.
+ */
+class Snapshot implements Signalled {
+  private readonly stop: Token;
+  private readonly origin: SignalOrigin;
+  private known: AbortSignal | undefined = undefined;
 
-  constructor(private readonly fiber: Fiber) {}
+  constructor(fiber: Fiber) {
+    this.stop = fiber.stop;
+    this.origin = originAt(fiber);
+  }
 
   get signal(): AbortSignal {
-    const { stop } = this.fiber;
-    if (this.last?.stop !== stop) this.last = { stop, signal: stop.signal };
-    return this.last.signal;
+    return (this.known ??= this.stop.signal);
   }
 
   originOf(signal: AbortSignal): SignalOrigin | undefined {
-    return signal === this.last?.signal ? originAt(this.fiber) : undefined;
+    return signal === this.known ? this.origin : undefined;
   }
 }
 
@@ -42,13 +48,18 @@ export function isAmbient(env: FiberEnv): boolean {
 }
 
 /** Work that is not ambient must not see the signal of whoever happened to start it, either. */
-function surround(fiber: Fiber, step: Step, hasOwnContext: boolean): void {
+function start(fiber: Fiber, step: Step, hasOwnContext: boolean): void {
   const storage = ambient.storage!;
-  const own = isAmbient(fiber.env) ? new FiberSignal(fiber) : undefined;
+  const own = isAmbient(fiber.env) ? new Snapshot(fiber) : undefined;
   if (own === storage.getStore()) return fiber.begin(step);
   if (!hasOwnContext) return storage.run(own, () => fiber.begin(step));
   storage.enterWith(own);
   fiber.begin(step);
+}
+
+function refresh(fiber: Fiber): void {
+  // A fiber that is not in a step has the context of whoever is changing it.
+  if (fiber.isInStep && isAmbient(fiber.env)) ambient.storage!.enterWith(new Snapshot(fiber));
 }
 
 export function withAmbient(caller: string, env: FiberEnv, isOn: boolean): FiberEnv {
@@ -57,13 +68,13 @@ export function withAmbient(caller: string, env: FiberEnv, isOn: boolean): Fiber
       `${caller}: ambient needs AsyncLocalStorage, which this runtime lacks. Pass the signal by hand.`,
     );
   }
-  if (isOn) running.surround = surround;
+  if (isOn) running.ambient ??= { start, refresh };
   return isOn === isAmbient(env) ? env : withBinding(env, ambient, isOn);
 }
 
-/** Calls `callback`, for which `work` is the innermost work, even once the fiber has gone on to other things. */
-export function callAs<A, R>(work: Signalled, env: FiberEnv, callback: (argument: A) => R, argument: A): R {
-  return isAmbient(env) ? ambient.storage!.run(work, callback, argument) : callback(argument);
+/** Calls `callback`, for which `work` is the innermost work. The fiber has to be ambient. */
+export function callAs<A, R>(work: Signalled, callback: (argument: A) => R, argument: A): R {
+  return ambient.storage!.run(work, callback, argument);
 }
 
 export function ambientOriginOf(signal: AbortSignal): SignalOrigin | undefined {

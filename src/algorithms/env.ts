@@ -118,14 +118,20 @@ export function readEnv<T>(query: (env: Env) => T): Sender<T> {
   return makeLeaf<(env: Env) => unknown>(enterRead, query);
 }
 
-function restoreEnv(fiber: Fiber, { first: env }: Frame<FiberEnv>): void {
+/** For a fiber that is running, whose later callbacks may ask for an ambient signal. */
+export function changeEnv(fiber: Fiber, env: FiberEnv): void {
   fiber.env = env;
+  running.ambient?.refresh(fiber);
+}
+
+function restoreEnv(fiber: Fiber, { first: env }: Frame<FiberEnv>): void {
+  changeEnv(fiber, env);
 }
 
 /** What the fiber enters next finds `value` under `key`. */
 export function bind(fiber: Fiber, key: object, value: unknown): void {
   fiber.push<FiberEnv, unknown>(restoreEnv, fiber.env, undefined);
-  fiber.env = withBinding(fiber.env, key, value);
+  changeEnv(fiber, withBinding(fiber.env, key, value));
 }
 
 function enterWithAnswer(fiber: Fiber, { source, first: key, second: answer }: Step<object>): Next {
@@ -135,7 +141,7 @@ function enterWithAnswer(fiber: Fiber, { source, first: key, second: answer }: S
 
 function enterWithPortableAnswer(fiber: Fiber, { source, first: name, second: answer }: Step<string>): Next {
   fiber.push<FiberEnv, unknown>(restoreEnv, fiber.env, undefined);
-  fiber.env = withPortableAnswers(fiber.env, [[name, answer], ...portableAnswers(fiber.env)]);
+  changeEnv(fiber, withPortableAnswers(fiber.env, [[name, answer], ...portableAnswers(fiber.env)]));
   return source;
 }
 

@@ -61,7 +61,7 @@ class Abort implements Wait, StopListener {
   call(start: Start, signal: AbortSignal | undefined, env: FiberEnv): unknown {
     this.stop.listen(this);
     try {
-      return callAs(this, env, start, signal);
+      return isAmbient(env) ? callAs(this, start, signal) : start(signal);
     } finally {
       unlisten(this);
     }

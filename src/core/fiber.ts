@@ -82,12 +82,11 @@ export const running = /* @__PURE__ */ perThread('running.2', () => ({
   suspensions: 0,
   /** The user's sender that is being started. */
   outsideCall: undefined as Enclosing | undefined,
-  /**
-   * Left here by the first remote scheduler: the place of a user's scheduler that only passes on a remote one's hop.
-   */
+  /** Left here by the first remote scheduler: the place of a user's scheduler that only passes on a remote one's hop. */
   unwrap: undefined as ((scheduler: Scheduler) => Place | undefined) | undefined,
-  /** Left here by the first `run` with an ambient signal. It calls the fiber's `begin` in a context that knows the fiber. */
-  surround: undefined as ((fiber: Fiber, step: Step, hasOwnContext: boolean) => void) | undefined,
+  /** Left here by the first `run` that asks for an ambient signal. */
+  ambient: undefined as
+    { start(fiber: Fiber, step: Step, hasOwnContext: boolean): void; refresh(fiber: Fiber): void } | undefined,
 }));
 
 export class Fiber implements Job, StopListener {
@@ -129,6 +128,7 @@ export class Fiber implements Job, StopListener {
 
   set stop(token: Token) {
     this.token = token;
+    running.ambient?.refresh(this);
   }
 
   get isInStep(): boolean {
@@ -145,10 +145,11 @@ export class Fiber implements Job, StopListener {
 
   /** Runs in the caller's async context, until the fiber ends or waits, and until what follows from that has happened. */
   start(step: Step): void {
-    if (running.surround === undefined) this.begin(step);
-    else running.surround(this, step, this.isInContext);
+    if (running.ambient === undefined) this.begin(step);
+    else running.ambient.start(this, step, this.isInContext);
   }
 
+  /** The rest of {@link start}. */
   begin(step: Step): void {
     const starter = running.fiber;
     if (starter !== undefined) {

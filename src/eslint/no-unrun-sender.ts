@@ -40,7 +40,10 @@ class Search {
     if (node.type === 'AssignmentExpression' || this.isFuture(node) || this.awaitedIn(node)) return;
     const type = this.types.of(node);
     // A method such as `sort` returns a list that is kept elsewhere.
-    const isNewList = node.type === 'ArrayExpression' || (node.type === 'CallExpression' && calledName(node) === 'map');
+    const isNewList =
+      node.type === 'ArrayExpression' ||
+      (node.type === 'CallExpression' && calledName(node) === 'map') ||
+      (node.type === 'AwaitExpression' && !this.combinedIn(node.argument));
     const kind = this.types.kindOf(type) ?? (isNewList ? this.kindOfItems(type) : undefined);
     if (kind && !(node.type === 'CallExpression' && node.callee.type === 'Super'))
       this.report(node, 'dropped', { kind });
@@ -51,13 +54,9 @@ class Search {
     if (kind) this.report(node, 'awaited', { kind });
   }
 
-  /** `Promise.all` and the like await each item. */
   checkCombinator(call: Call): void {
-    const { callee, arguments: given } = call;
-    if (callee.type !== 'MemberExpression' || callee.object.type !== 'Identifier' || given.length === 0) return;
-    if (callee.object.name !== 'Promise' || !/^(all|allSettled|any|race)$/.test(calledName(call) ?? '')) return;
-    const kind = this.kindOfItems(this.types.of(given[0]));
-    if (kind) this.report(given[0], 'awaited', { kind });
+    const kind = this.combinedIn(call);
+    if (kind) this.report(call.arguments[0], 'awaited', { kind });
   }
 
   /** For what a function that is written in place returns. */
@@ -96,6 +95,15 @@ class Search {
 
   private awaitedIn(node: Node): string | undefined {
     return node.type === 'AwaitExpression' ? this.types.kindOf(this.types.of(node.argument)) : undefined;
+  }
+
+  /** `Promise.all` and the like await each item. */
+  private combinedIn(node: Node): string | undefined {
+    if (node.type !== 'CallExpression' || node.callee.type !== 'MemberExpression') return undefined;
+    const { object } = node.callee;
+    const isCombinator =
+      object.type === 'Identifier' && /^Promise\.(all|allSettled|any|race)$/.test(`${object.name}.${calledName(node)}`);
+    return isCombinator && node.arguments.length > 0 ? this.kindOfItems(this.types.of(node.arguments[0])) : undefined;
   }
 
   private kindOfItems(list: Type): string | undefined {

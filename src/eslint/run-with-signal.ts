@@ -1,3 +1,4 @@
+import type { Type } from 'typescript';
 import type { LintRule } from './lint-rule.js';
 import { isFunction, outwards, typedRule, type Call, type Node, type Types } from './typed-rule.js';
 
@@ -29,8 +30,9 @@ function isCleanup(types: Types, node: Node): boolean {
 
 function hasSignal(types: Types, node: Node): boolean {
   if (!isFunction(node)) return false;
-  const isScope = (type: Parameters<Types['has']>[0]): boolean => types.has(type, 'signal', 'acquire', 'spawnFuture');
-  if (node.params.some((parameter) => isScope(types.of(parameter)))) return true;
+  const isScope = (type: Type): boolean => types.has(type, 'signal', 'acquire', 'spawnFuture');
+  const isSignal = (type: Type): boolean => types.has(type, 'aborted', 'throwIfAborted');
+  if (node.params.map(types.of, types).some((type) => isScope(type) || isSignal(type))) return true;
   if (node.type === 'FunctionDeclaration') return false;
   // It may not have declared its parameter.
   const offered = types
@@ -43,7 +45,7 @@ function hasSignal(types: Types, node: Node): boolean {
 }
 
 export const runWithSignal: LintRule = /* @__PURE__ */ typedRule(
-  'Require a run inside a scope or fromPromise to pass the signal',
+  'Require a run to pass the signal that is at hand',
   {
     missing:
       "No stop reaches this run. Pass { signal }, or use the scope's own run. To leave it out on purpose, pass { signal: undefined }.",

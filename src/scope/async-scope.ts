@@ -15,8 +15,8 @@ import type { Scope } from './scope.js';
 export type SenderOrBody = SenderLike<unknown, unknown> | ((scope: AsyncScope) => unknown);
 
 /**
- * What `withScope` passes to its body. Every member works when it is destructured. Where it takes a function in place of
- * a sender, that means `withScope(work)`.
+ * What `withScope` passes to its body. Every member works when it is destructured. A function that is given to `spawn`,
+ * `spawnFuture` or `associate` means `withScope(work)`.
  *
  * @example
  * ```ts
@@ -45,8 +45,10 @@ export interface AsyncScope extends Scope {
    * A sender of a resource that lasts as long as the scope. `release` is called with it and the scope's outcome, after all
    * the scope's work has ended, newest first and shielded, even if whoever asked for it has been stopped. A stop, the
    * scope's too, is passed to `work`. Once the scope is closed or has ended, it fails with `ClosedError`.
+   *
+   * `work` may be a function, such as `() => pool.connect()`. It gets no argument: for a signal, use `fromPromise`.
    */
-  acquire<S extends SenderOrBody>(
+  acquire<S extends SenderLike<unknown, unknown> | (() => unknown)>(
     this: void,
     work: S,
     release: (resource: ValueOf<S>, outcome: Outcome<unknown>) => unknown,
@@ -58,9 +60,9 @@ export interface AsyncScope extends Scope {
   spawn(this: void, work: SenderOrBody, options: { readonly daemon?: boolean | undefined } | undefined): void;
   /** Starts `work` now, and drops its value. Throws `ClosedError` if the scope is closed, or its body and work have ended. */
   spawn(this: void, work: SenderOrBody): void;
-  /** As {@link Scope.spawnFuture}. */
+  /** Starts `work` now, and returns a sender of its outcome, as any {@link Scope} does. */
   spawnFuture<S extends SenderOrBody>(this: void, work: S): Sender<ValueOf<S>, ErrorOf<S>>;
-  /** As {@link Scope.associate}. */
+  /** A sender that runs `work` as the scope's own, as any {@link Scope} gives. */
   associate<S extends SenderOrBody>(this: void, work: S): Sender<ValueOf<S>, ErrorOf<S>>;
   /** Refuses new work from now on, `run` and `acquire` included. It stops nothing. */
   close(this: void): void;

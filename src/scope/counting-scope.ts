@@ -56,7 +56,10 @@ export class CountingScope implements Scope {
    * Starts `work` now, and drops its value. A function means `withScope(work)`. Throws `ClosedError` if the scope is closed
    * or has been joined.
    */
-  spawn(work: SenderOrBody): void {
+  spawn(work: SenderOrBody): void;
+  spawn(work: unknown, options?: { readonly daemon?: unknown }): void {
+    if (options?.daemon === true)
+      throw new TypeError('CountingScope.spawn: only withScope has daemons. Call requestStop before the join.');
     this.tally.spawn(toEffect('spawn', work));
   }
 

@@ -1,15 +1,17 @@
 import { failureOf } from '../algorithms/root.js';
 import { alsoHear } from '../algorithms/stop-when.js';
 import { ClosedError, StoppedError } from '../core/errors.js';
-import { giveTurn, passPointAfterChildren } from '../core/fairness.js';
+import { passPointAfterChildren } from '../core/fairness.js';
 import type { FiberEnv } from '../core/fiber-env.js';
 import { running, type Fiber, type Frame, type Owner, type Step } from '../core/fiber.js';
-import { ERROR, VALUE } from '../core/outcome.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
+import { awaitPromise } from '../core/promise.js';
 import type { Clock } from '../core/protocol.js';
 import { controllerFor, type SignalOrigin } from '../core/stop/signal-origin.js';
 import { StopRelay } from '../core/stop/stop-relay.js';
 import { Token } from '../core/stop/token.js';
-import { sliceOf } from '../driver/slice.js';
+import { afterMicrotasks, afterTurn } from '../driver/host.js';
+import { mustPause, sliceOf, type OwnSlice, type Timed } from '../driver/slice.js';
 import { ChildPromise } from './child-promise.js';
 import type { Tally } from './tally.js';
 
@@ -22,13 +24,20 @@ export function reasonForEnd(): StoppedError {
   return (endOfScope ??= Object.assign(new StoppedError(message), { stack: `AbortError: ${message}` }));
 }
 
+function closedError(caller: string): ClosedError {
+  return new ClosedError(`${caller}: the scope is closed or has ended. Start the work before that, or in a new scope.`);
+}
+
 class Run implements Owner {
   readonly promise = new ChildPromise();
+  private readonly beganStopped: boolean;
 
-  constructor(private readonly runs: Runs) {}
+  constructor(private readonly runs: Runs) {
+    this.beganStopped = runs.stop.stopRequested;
+  }
 
   fiberEnded(fiber: Fiber): void {
-    this.runs.settle(this.promise, fiber);
+    this.runs.settle(this.promise, fiber, this.beganStopped);
   }
 }
 
@@ -36,7 +45,7 @@ class Run implements Owner {
  * A scope's signal, and the children that have joined through it. Unlike spawned work, they do not keep the scope going:
  * they belong to async functions, which await them, or else have been left behind.
  */
-export class Runs implements SignalOrigin {
+export class Runs implements SignalOrigin, Timed {
   readonly onSuppressed: FiberEnv['onSuppressed'];
   readonly bindings: FiberEnv['bindings'];
   readonly undrivable: FiberEnv['undrivable'];
@@ -44,14 +53,17 @@ export class Runs implements SignalOrigin {
   /** The errors that came after the stop. Whoever awaited them may have left, as `Promise.all` does. */
   readonly late: unknown[] = [];
   isClosed = false;
+  /** An async function that awaits one run after another is a loop, and has to give the event loop its turns (law 8). */
+  slice: OwnSlice | undefined = undefined;
   private controller: AbortController | undefined = undefined;
   private going = 0;
-  /** Whether an async function has been woken since the stop, and has yet to have its turn. */
+  /** Whether an async function has been woken since the stop, and may not have gone on yet. */
   private hasWoken = false;
   private waiter: Fiber | undefined = undefined;
 
   constructor(
-    private readonly tally: Tally,
+    /** It is let go at the end, for the signal leads here and may be kept for long. */
+    private tally: Tally | undefined,
     scopeStop: Token,
     env: FiberEnv,
     readonly clock: Clock | undefined,
@@ -69,12 +81,12 @@ export class Runs implements SignalOrigin {
   }
 
   adopt(fiber: Fiber, step: Step): Promise<unknown> {
-    this.countIn('run');
+    if (this.isClosed) return this.refuse();
+    this.going++;
     const run = new Run(this);
     fiber.owner = run;
     fiber.stop = this.stop;
-    // An async function that awaits one run after another is a loop, and has to give the event loop its turns (law 8).
-    fiber.slice = sliceOf(running.fiber ?? this.tally);
+    fiber.slice = sliceOf(running.fiber ?? this);
     fiber.push<unknown, unknown>(passPointAfterChildren, undefined, undefined);
     fiber.startAsChild(step);
     return run.promise;
@@ -82,12 +94,13 @@ export class Runs implements SignalOrigin {
 
   /** What the fiber enters next counts as one of these children, whoever has started it. */
   include(caller: string, fiber: Fiber): void {
-    this.countIn(caller);
+    if (this.isClosed) throw closedError(caller);
+    this.going++;
     fiber.push<Runs, unknown>(Runs.afterIncluded, this, undefined);
     alsoHear(fiber, this.stop);
   }
 
-  settle(promise: ChildPromise, fiber: Fiber): void {
+  settle(promise: ChildPromise, fiber: Fiber, beganStopped: boolean): void {
     const isHeard = ChildPromise.isHeard(promise);
     const isLate = this.stop.stopRequested;
     if (fiber.channel === VALUE) {
@@ -98,7 +111,8 @@ export class Runs implements SignalOrigin {
       else if (!isHeard) this.keepUnheard(promise, fiber);
       if (fiber.channel === ERROR && isLate) this.late.push(fiber.result);
     }
-    this.hasWoken ||= isLate;
+    // A loop that only retries what the stop ends would otherwise keep the scope open for ever.
+    this.hasWoken ||= isLate && isHeard && !(beganStopped && fiber.channel === STOPPED);
     this.countOut();
   }
 
@@ -109,30 +123,30 @@ export class Runs implements SignalOrigin {
       (this.waiter = fiber).park();
       return true;
     }
-    if (!this.hasWoken) return false;
+    // No async function can go on while the thread is blocked.
+    if (!this.hasWoken || this.undrivable !== undefined) return false;
     // Its `finally` blocks may have cleanup to run in this scope, and only microtasks lie between here and there.
     this.hasWoken = false;
-    giveTurn(fiber);
+    awaitPromise(fiber, new Promise<void>((resolve) => afterMicrotasks(resolve, 1)));
     return true;
   }
 
   end(): void {
     this.isClosed = true;
+    this.tally = undefined;
     this.stop.request(reasonForEnd());
   }
 
   private keepUnheard(promise: ChildPromise, fiber: Fiber): void {
     // Nothing may lead from the fiber to its promise.
-    fiber.owner = this.tally;
-    ChildPromise.silence(promise, this.tally.unheard.add(promise, fiber));
+    const tally = (fiber.owner = this.tally!);
+    ChildPromise.silence(promise, tally.unheard.add(promise, fiber));
   }
 
-  private countIn(caller: string): void {
-    if (this.isClosed)
-      throw new ClosedError(
-        `${caller}: the scope is closed or has ended. Start the work before that, or in a new scope.`,
-      );
-    this.going++;
+  /** A loop that retries these must not starve the event loop either. */
+  private refuse(): Promise<never> {
+    const error = closedError('run');
+    return mustPause(this) ? new Promise((_, reject) => afterTurn(() => reject(error))) : Promise.reject(error);
   }
 
   private countOut(): void {

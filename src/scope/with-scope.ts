@@ -1,12 +1,14 @@
-import { callAs } from '../algorithms/ambient.js';
-import { rootFiber, UNAWAITED, type RunOptions } from '../algorithms/root.js';
+import { callAs, isAmbient } from '../algorithms/ambient.js';
+import { originIn, rootFiber, UNAWAITED, type RunOptions } from '../algorithms/root.js';
+import { run } from '../algorithms/run.js';
 import { stopWhen } from '../algorithms/stop-when.js';
+import { honourStop } from '../core/fairness.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { resumeAtHome } from '../core/place/hop.js';
-import { continueWith, finishWith } from '../core/promise.js';
+import { continueWith, finishWith, workWith } from '../core/promise.js';
 import type { ErrorOf, Expected, Expecting, Outcome, ResultOf, Sender } from '../core/protocol.js';
-import { makeSender, toStep } from '../core/sender.js';
+import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import { checkAction, checkFlag, checkNames, checkOptions, isConnectable, isThenable } from '../util/checks.js';
 import type { AsyncScope } from './async-scope.js';
 import { Nursery } from './nursery.js';
@@ -15,6 +17,8 @@ type Body = (scope: AsyncScope) => unknown;
 type Release = (resource: unknown, outcome: Outcome<unknown>) => unknown;
 
 function runIn({ runs }: Nursery, sender: unknown, options: RunOptions | undefined): Promise<never> {
+  // Inside a nested scope, this function may be hiding the export of the same name.
+  if (originIn(options)?.adopt !== undefined) return run(sender as Sender<never>, options);
   try {
     const fiber = rootFiber('run', UNAWAITED, runs.stop, options, runs);
     const step = toStep('run', sender);
@@ -26,18 +30,15 @@ function runIn({ runs }: Nursery, sender: unknown, options: RunOptions | undefin
   }
 }
 
-function spawnIn(
-  nursery: Nursery,
-  work: unknown,
-  options: { readonly daemon?: boolean | undefined } | undefined,
-): void {
+function spawnIn(nursery: Nursery, work: unknown, options: unknown): void {
   const step = toEffect('spawn', work);
-  // As the callback of a sequence's `forEach`, it gets an index here.
-  if (options === undefined || typeof options === 'number') return nursery.tally.spawn(step);
+  // As a callback itself, it may get an index or an event's name here.
+  if (typeof options !== 'boolean' && Object(options) !== options) return nursery.tally.spawn(step);
   checkOptions('spawn', options, '{ daemon: true }');
-  checkNames('spawn', options, 'daemon');
-  checkFlag('spawn', 'daemon', options.daemon);
-  if (options.daemon) nursery.spawnDaemon(step);
+  checkNames('spawn', options as object, 'daemon');
+  const { daemon } = options as { daemon?: unknown };
+  checkFlag('spawn', 'daemon', daemon);
+  if (daemon) nursery.spawnDaemon(step);
   else nursery.tally.spawn(step);
 }
 
@@ -52,41 +53,58 @@ function enterAcquire(fiber: Fiber, { source, first: nursery, second: release }:
   return source;
 }
 
+function enterOpening(fiber: Fiber, { first: open }: Step<() => unknown>): Next {
+  if (!honourStop(fiber)) return workWith(fiber, 'acquire', open());
+}
+
 function acquireIn(nursery: Nursery, work: unknown, release: unknown): Sender<never> {
-  const step = toWork('acquire', work);
+  const isCallback = typeof work === 'function' && !isConnectable(work);
+  if (isCallback) checkAction('acquire', work);
+  // It gets no scope of its own, whose end would abort and release what the resource has been built on.
+  const step = isCallback ? makeLeaf(enterOpening, work as () => unknown) : toStep('acquire', work);
   checkAction('acquire', release, 'release to be a function');
   return makeSender(enterAcquire, step, nursery, release as Release);
 }
 
+const NURSERY = /* @__PURE__ */ Symbol('nursery');
+
 /** Its members are its own and need no `this`, so that it can be destructured or spread. */
 class Handle implements AsyncScope {
-  readonly #nursery: Nursery;
   declare readonly signal: AbortSignal;
-  readonly run = (sender: unknown, options?: RunOptions): Promise<never> => runIn(this.#nursery, sender, options);
-  readonly acquire = (work: unknown, release: unknown): Sender<never> => acquireIn(this.#nursery, work, release);
-  // A collection's `forEach` passes a key and then the collection itself.
-  readonly spawn = (work: unknown, options?: object, collection?: unknown): void =>
-    spawnIn(this.#nursery, work, collection === undefined ? options : undefined);
-  readonly spawnFuture = (work: unknown): Sender<never> => this.#nursery.tally.spawnFuture(toWork('spawnFuture', work));
-  readonly associate = (work: unknown): Sender<never> => this.#nursery.tally.associate(toWork('associate', work));
-  readonly close = (): void => this.#nursery.close();
-  readonly requestStop = (reason?: unknown): void => this.#nursery.requestStop(reason);
+  readonly run: AsyncScope['run'];
+  readonly acquire: AsyncScope['acquire'];
+  readonly spawn: AsyncScope['spawn'];
+  readonly spawnFuture: AsyncScope['spawnFuture'];
+  readonly associate: AsyncScope['associate'];
+  readonly close: AsyncScope['close'];
+  readonly requestStop: AsyncScope['requestStop'];
+  readonly [NURSERY]: Nursery;
 
   constructor(nursery: Nursery) {
-    this.#nursery = nursery;
+    this.run = (sender, options) => runIn(nursery, sender, options);
+    this.acquire = (work, release) => acquireIn(nursery, work, release);
+    // A collection's `forEach` passes a key and then the collection itself.
+    this.spawn = (work: unknown, options?: unknown, collection?: unknown) =>
+      spawnIn(nursery, work, collection === undefined ? options : undefined);
+    this.spawnFuture = (work) => nursery.tally.spawnFuture(toWork('spawnFuture', work));
+    this.associate = (work) => nursery.tally.associate(toWork('associate', work));
+    this.close = () => nursery.close();
+    this.requestStop = (reason) => nursery.requestStop(reason);
+    this[NURSERY] = nursery;
     // A signal costs more than all the rest, so it is made on demand. With one getter for all, they keep one shape.
-    Object.defineProperty(this, 'signal', { get: Handle.signalOf, enumerable: true });
+    Object.defineProperty(this, 'signal', { get: signalOf, enumerable: true });
   }
+}
 
-  private static signalOf(this: Handle): AbortSignal {
-    return this.#nursery.runs.signal;
-  }
+function signalOf(this: Handle): AbortSignal {
+  return this[NURSERY].runs.signal;
 }
 
 function callBody(fiber: Fiber, body: Body): unknown {
   fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
-  const scope = new Handle(new Nursery(fiber));
-  return callAs(scope, fiber.env, body, scope);
+  const nursery = new Nursery(fiber);
+  const scope = new Handle(nursery);
+  return isAmbient(fiber.env) ? callAs(nursery.runs, body, scope) : body(scope);
 }
 
 function enterScope(fiber: Fiber, { first: body, second: caller }: Step<Body, string>): Next {

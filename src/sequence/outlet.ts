@@ -1,3 +1,4 @@
+import { changeEnv } from '../algorithms/env.js';
 import { failWithFirst } from '../algorithms/plumbing.js';
 import { honourStop } from '../core/fairness.js';
 import type { FiberEnv } from '../core/fiber-env.js';
@@ -71,7 +72,7 @@ export class Outlet {
     fiber.push<Token, FiberEnv>(restore, fiber.stop, fiber.env);
     fiber.push<Outlet, unknown>(Outlet.resumeAfterConsumer, this, undefined);
     fiber.stop = this.relay.from;
-    fiber.env = this.env;
+    changeEnv(fiber, this.env);
     return into(makeSender(enterAt, undefined, this.place, item), this.consumer);
   }
 
@@ -92,7 +93,7 @@ export class Outlet {
 
 function restore(fiber: Fiber, { first: stop, second: env }: Frame<Token, FiberEnv>): void {
   fiber.stop = stop;
-  fiber.env = env;
+  changeEnv(fiber, env);
 }
 
 function enterAt(fiber: Fiber, { first: place, second: item }: Step<Place>): void {

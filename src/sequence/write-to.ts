@@ -7,7 +7,7 @@ import type { Outcome, Sender } from '../core/protocol.js';
 import { justOutcome, toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
 import { ownError } from '../util/caller-stack.js';
-import { checkNames, checkOptions, wrongType } from '../util/checks.js';
+import { checkFlag, checkNames, checkOptions, wrongType } from '../util/checks.js';
 import { consumer } from './consumers.js';
 import type { Destination, DestinationListener, WritableLike } from './destination.js';
 import { NodeDestination, type NodeWritable } from './node-destination.js';
@@ -102,6 +102,7 @@ export function writeTo<T = unknown>(
 ): <E>(source: Sequence<T, E>) => Sender<void, E> {
   checkOptions('writeTo', options, '{ end: false }');
   checkNames('writeTo', options, 'end');
+  if (typeof options.end === 'string') checkFlag('writeTo', 'end', options.end);
   const isWeb = hasMethod(stream, 'getWriter');
   if (!isWeb && !(hasMethod(stream, 'write') && hasMethod(stream, 'on'))) {
     throw wrongType('writeTo', 'a writable stream', stream);

@@ -37,6 +37,8 @@ export const SEQUENCE_BRAND: unique symbol = /* @__PURE__ */ Symbol.for('senders
 
 /** Names work that does nothing until it is run, and says how to run it. Any other value gives `undefined`. */
 function unrunWork(value: object, senderRemedy: string): [kind: string, remedy: string] | undefined {
+  if (typeof value === 'function')
+    return isGeneratorFunction(value) ? ['a generator function', 'Wrap it in task.'] : undefined;
   if (isSender(value)) return ['a sender', senderRemedy];
   if (SEQUENCE_BRAND in value) return ['a sequence', 'End a sequence with a consumer, such as toArray().'];
   const tag = Symbol.toStringTag in value && value[Symbol.toStringTag];
@@ -46,7 +48,9 @@ function unrunWork(value: object, senderRemedy: string): [kind: string, remedy: 
 
 /** For a callback's result that is about to be dropped or taken for `true`, so that work in it would be lost. */
 export function refuseUnrun(caller: string, returned: unknown, senderRemedy = 'Pass it to run, or spawn it.'): void {
-  const work = typeof returned === 'object' && returned !== null && unrunWork(returned, senderRemedy);
+  const work =
+    (typeof returned === 'object' ? returned !== null : typeof returned === 'function') &&
+    unrunWork(returned as object, senderRemedy);
   if (work) throw new TypeError(`${caller}: the callback returned ${work[0]}, which would not run. ${work[1]}`);
 }
 

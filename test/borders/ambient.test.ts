@@ -1,11 +1,13 @@
 // In a process of its own, for on Node 20 an ambient signal slows every promise of the process from then on.
 import { setImmediate as turn } from 'node:timers/promises';
 import { CountingScope, createQuery, currentSignal, ensure, fromPromise, just, justFrom, mapConcurrent } from 'senders';
+import { intoOutcome, ManualResetEvent } from 'senders';
 import { never, readEnv, run, stopWhen, syncWait, task, then, timeout, whenAll, withScope, writeEnv } from 'senders';
 import { forEach, from } from 'senders/sequence';
 import { Cache } from 'senders/service';
 import { expect, test } from 'vitest';
 import { manualSender, relay } from '../support/observe.js';
+import { until } from '../support/until.js';
 
 const AMBIENT = { ambient: true };
 const tenant = createQuery('tenant', 'nobody');
@@ -118,6 +120,45 @@ test('what outlives its scope or its call finds it aborted', async () => {
   controller.abort();
   await result.catch(() => {});
   expect((await Promise.all(left)).map(({ aborted }) => aborted)).toEqual([true, true]);
+});
+
+test('an async function keeps the one under which it was called, whatever its task goes on to', async () => {
+  const work = task(function* () {
+    const gate = new ManualResetEvent();
+    const audit = run(gate.wait()).then(async () => {
+      const signal = await leaf();
+      return [signal.aborted, await run(readEnv(tenant), { signal })];
+    });
+    const other = never().pipe(
+      ensure(() => (gate.set(), audit)),
+      timeout(1),
+      writeEnv(tenant, 'other'),
+    );
+    yield* other.pipe(intoOutcome());
+    return audit;
+  });
+  expect(await run(work.pipe(writeEnv(tenant, 'own')), AMBIENT)).toEqual([false, 'own']);
+});
+
+test.each([
+  ['a spawned function', (scope, round) => scope.spawn(round)],
+  ['a run of a scope', (_, round) => void run(withScope(round), AMBIENT)],
+  ['a run of a callback', (_, round) => void run(justFrom(round), AMBIENT)],
+])('work that starts its successor as %s does not keep those before', async (_, start) => {
+  const signals = [];
+  const work = withScope(
+    (scope) =>
+      new Promise((resolve) => {
+        const round = async () => {
+          signals.push(new WeakRef(await leaf()));
+          if (signals.length < 10) return start(scope, round);
+          resolve(await until(() => (globalThis.gc(), signals[0].deref() === undefined)));
+        };
+        start(scope, round);
+      }),
+  );
+  await run(work, AMBIENT);
+  expect(signals[0].deref()).toBeUndefined();
 });
 
 test('syncWait takes the option, and anything but a boolean is refused', async () => {

@@ -50,7 +50,7 @@ describeWith('postgres', hasPostgres, 'a transaction in a scope', () => {
   async function expectRolledBack() {
     expect([pool.idleCount, pool.totalCount]).toEqual([1, 1]);
     const last = "select state, query from pg_stat_activity where application_name = 'handler' and query !~ 'cancel'";
-    expect((await rowsOf(last)).filter(({ query }) => query !== '')).toEqual([{ state: 'idle', query: 'rollback' }]);
+    expect((await rowsOf(last)).filter(({ query }) => query !== '')).toEqual([{ state: 'idle', query: 'ROLLBACK' }]);
     expect(await rowsOf('select * from orders')).toEqual([]);
   }
 
@@ -59,7 +59,7 @@ describeWith('postgres', hasPostgres, 'a transaction in a scope', () => {
     const server = createServer().listen(0, '127.0.0.1');
     onTestFinished(() => void server.close().closeAllConnections());
     await once(server, 'listening');
-    const ended = once(server, 'request').then(([, response]) => serve(response, 60_000, handler));
+    const ended = once(server, 'request').then((exchange) => serve(...exchange, handler));
     return { ended, response: fetch(`http://127.0.0.1:${server.address().port}`, options) };
   }
 
@@ -93,5 +93,22 @@ describeWith('postgres', hasPostgres, 'a transaction in a scope', () => {
     const { response } = await request((signal) => Promise.all([run(placeOrder(), { signal }), charge()]));
     expect((await response).status).toBe(500);
     await expectRolledBack();
+  });
+
+  test('fails, and does not only roll back, if the body has swallowed an error', async () => {
+    const careless = transaction(pool, async (query) => {
+      await query('insert into orders values ($1)', ['tea']);
+      await query('select 1 / 0').catch(() => {});
+    });
+    await expect(run(careless)).rejects.toThrow('Rolled back');
+    expect(await rowsOf('select * from orders')).toEqual([]);
+  });
+
+  test('fails if its connection is lost, which the pool then replaces', async () => {
+    const lost = transaction(pool, (query) => query('select pg_terminate_backend(pg_backend_pid())'));
+    const suppressed = [];
+    await expect(run(lost, { onSuppressed: (errors) => suppressed.push(...errors) })).rejects.toThrow('terminating');
+    expect([suppressed.length, pool.totalCount]).toEqual([1, 0]);
+    expect(await run(placeOrder(0))).toBe('placed');
   });
 });

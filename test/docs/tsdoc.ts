@@ -27,7 +27,7 @@ function namesDeclaredIn(code: string) {
 function importsFor(code: string, scope: Map<string, string>) {
   const declared = namesDeclaredIn(code);
   return [...new Set(code.match(/[\w$]+/g))]
-    .filter((name) => scope.has(name) && !declared.has(name))
+    .filter((name) => name !== 'default' && scope.has(name) && !declared.has(name))
     .map((name) => `import { ${name} } from '${scope.get(name)}';`)
     .join(' ');
 }

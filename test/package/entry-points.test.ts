@@ -21,7 +21,9 @@ const loaders = {
   "await import() of a user's export *": (_, barrel = './barrel.js') => `const api = await import('${barrel}');`,
 };
 
-const namesOf = (api) => Object.keys(api).sort();
+// `export *` leaves out a default export, and `require` marks a module that has one. The lint rules' test uses theirs.
+const isNamed = (name) => name !== 'default' && name !== '__esModule';
+const namesOf = (api) => Object.keys(api).filter(isNamed).sort();
 
 // One process for each way, with a module for each entry point. Each of those also loads alone, in the docs' programs.
 it.each(Object.keys(loaders))('every entry point loads in Node by %s, with every export of its source', async (way) => {
@@ -32,7 +34,8 @@ it.each(Object.keys(loaders))('every entry point loads in Node by %s, with every
     expect(expected[specifier]).not.toEqual([]);
     files[`barrel-${index}.js`] = `export * from '${specifier}';`;
     const load = loaders[way](specifier, `./barrel-${index}.js`);
-    files[`load-${index}.js`] = `${load} export const names = ['${specifier}', Object.keys(api).sort()];`;
+    files[`load-${index}.js`] =
+      `${load} export const names = ['${specifier}', Object.keys(api).filter(${isNamed}).sort()];`;
   }
   const script = `const all = [];
     for (let index = 0; index < ${entryPoints.length}; index++) all.push((await import(\`./load-\${index}.js\`)).names);

@@ -69,6 +69,21 @@ describe('a daemon', () => {
     expect([await done, suppressed]).toEqual([value(1), []]);
   });
 
+  test('that retries the runs of the scope around it is still stopped', async () => {
+    const work = withScope(async ({ spawn, run }) => {
+      const retrying = async ({ signal }) => {
+        while (!signal.aborted) await run(never()).catch(() => {});
+      };
+      spawn(retrying, DAEMON);
+      return 1;
+    });
+    expect(await run(work)).toBe(1);
+  });
+
+  test('is refused by a CountingScope', () => {
+    expect(() => new CountingScope().spawn(never(), DAEMON)).toThrow('only withScope has daemons');
+  });
+
   test('hears requestStop at once, whenever it was spawned', () => {
     const daemon = manualSender();
     observe(
@@ -96,10 +111,11 @@ test('spawn is still a callback for forEach', () => {
   observe(
     withScope(({ spawn }) => {
       for (const collection of [[work], new Set([work]), new Map([['key', work]])]) collection.forEach(spawn);
+      spawn(work, 'an event');
       return from([work]).pipe(forEach(spawn));
     }),
   );
-  expect(work.receivers).toHaveLength(4);
+  expect(work.receivers).toHaveLength(5);
 });
 
 describe('acquire', () => {
@@ -122,12 +138,12 @@ describe('acquire', () => {
     expect([whole.outcomes, asking.outcomes]).toEqual([[value()], [stopped]]);
   });
 
-  test('takes a function, and works from spawned work', async () => {
+  test('takes a function, which gets no scope, and works from spawned work', async () => {
     const released = [];
-    const connect = async () => ({ connect: fail });
+    const connect = (...given) => ({ connect: fail, given });
     const work = withScope(({ acquire, spawn }) => spawn(acquire(connect, (client) => released.push(client))));
     await run(work);
-    expect(released).toEqual([{ connect: fail }]);
+    expect(released).toEqual([{ connect: fail, given: [] }]);
   });
 
   test('runs every release, shielded, and loses none of their errors', async () => {

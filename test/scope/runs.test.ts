@@ -1,72 +1,17 @@
-// A scope's signal, and the runs that join through it.
+// The runs that join a scope, through its `run` or its signal.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { inspect } from 'node:util';
 import { Channel, ClosedError, createQuery, ensure, fromPromise, just, justError, justFrom, never, on } from 'senders';
 import { readEnv, run, sleep, StoppedError, syncWait, then, timeout, TimeoutError, unstoppable } from 'senders';
 import { whenAll, withScope, writeEnv } from 'senders';
 import { VirtualTime } from 'senders/testing';
-import { describe, expect, test } from 'vitest';
-import { error, fail, manualSender, observe, settle, stopped, value } from '../support/observe.js';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { error, fail, manualSender, observe, settle, value } from '../support/observe.js';
 import { until } from '../support/until.js';
+import { openScope } from './open-scope.js';
 
 const [boom, later] = [new Error('boom'), new Error('later')];
 const tenant = createQuery('tenant', 'nobody');
-const aborted = (signal) => new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
-
-/** Starts a scope whose body waits until the test calls `end`, with a value or with a promise. */
-function openScope(env?) {
-  let scope, end;
-  const body = (given) => ((scope = given), new Promise((resolve) => (end = resolve)));
-  const whole = observe(withScope(body), env);
-  return { ...whole, scope, end };
-}
-
-describe('the signal', () => {
-  test('stays open while the body or spawned work is going, and aborts after them', async () => {
-    const { scope, end, done } = openScope();
-    const spawned = manualSender();
-    const { signal } = scope;
-    scope.spawn(spawned);
-    end(1);
-    await settle();
-    expect(signal.aborted).toBe(false);
-    spawned.receivers[0].setValue();
-    expect([await done, signal.reason]).toEqual([value(1), expect.any(StoppedError)]);
-  });
-
-  test('has aborted if it is first read after the end', async () => {
-    const scope = await run(withScope((given) => ({ given })));
-    expect(scope.given.signal.aborted).toBe(true);
-  });
-
-  test('survives spreading', async () => {
-    expect(await run(withScope((scope) => ({ ...scope }).signal === scope.signal))).toBe(true);
-  });
-
-  test.each([
-    ['a stop', (_, stop) => stop('enough'), stopped, 'enough'],
-    ['a failure', (scope) => scope.spawn(justError(boom)), error(boom), boom],
-    ['requestStop', (scope) => scope.requestStop('enough'), stopped, 'enough'],
-  ])('shows %s at once, and the rejection that it causes is no error', async (_, cause, outcome, reason) => {
-    const { scope, end, stop, done, suppressed } = openScope();
-    end(aborted(scope.signal));
-    cause(scope, stop);
-    expect(scope.signal.reason).toBe(reason);
-    expect([await done, suppressed]).toEqual([outcome, []]);
-  });
-
-  test('does not hide another error that follows the stop', async () => {
-    const { scope, end, stop, done } = openScope();
-    end(aborted(scope.signal).catch(() => fail(boom)));
-    stop();
-    expect(await done).toEqual(error(boom));
-  });
-
-  test('that a body throws at once, in a scope that was stopped before its start, is the stop', async () => {
-    const work = withScope(({ signal }) => signal.throwIfAborted());
-    await expect(run(work, { signal: AbortSignal.abort('early') })).rejects.toBeInstanceOf(StoppedError);
-  });
-});
 
 describe.each([
   ['scope.run', (scope) => scope.run],
@@ -189,6 +134,24 @@ describe.each([
     expect(steps).toEqual(['roll back', 'close']);
   });
 
+  test('that is retried after the scope was closed still lets a timeout in', async () => {
+    const retrying = withScope(async (scope) => {
+      scope.close();
+      while (!scope.signal.aborted) await runOf(scope)(just()).catch(() => {});
+      return 'noticed';
+    });
+    expect(await run(retrying.pipe(timeout(1)))).toBe('noticed');
+  });
+
+  test('that is left behind costs no fake time', async () => {
+    vi.useFakeTimers({ now: 0 });
+    onTestFinished(() => void vi.useRealTimers());
+    const racing = withScope((scope) => Promise.race([100, 500].map((ms) => runOf(scope)(sleep(ms)))));
+    const result = run(racing.pipe(then(Date.now), timeout(1000)));
+    await vi.advanceTimersByTimeAsync(2000);
+    expect(await result).toBe(100);
+  });
+
   test('starts nothing once the scope is closed or has ended', async () => {
     const [closed, ended, child] = [openScope(), openScope(), manualSender()];
     closed.scope.close();
@@ -251,35 +214,8 @@ test('scope.run with another signal hears both', async () => {
   await expect(promise).rejects.toBeInstanceOf(StoppedError);
 });
 
-describe('another signal', () => {
-  const asAcme = writeEnv(tenant, 'acme');
-
-  test('from fromPromise passes on the environment, but nobody waits for the run', async () => {
-    const [time, child] = [new VirtualTime(), manualSender()];
-    const work = fromPromise(async (signal) => {
-      await run(sleep(3_600_000), { signal });
-      void run(child, { signal });
-      return [await run(readEnv(tenant), { signal }), syncWait(readEnv(tenant), { signal })];
-    });
-    expect([await time.runAsync(asAcme(work)), time.now()]).toEqual([['acme', 'acme'], 3_600_000]);
-    expect(child.receivers[0].env.stopToken.stopRequested).toBe(false);
-  });
-
-  test('from AbortSignal.any carries only the stop', async () => {
-    const child = manualSender();
-    const work = withScope(({ signal }) => {
-      void run(child, { signal: AbortSignal.any([signal]) });
-      return run(readEnv(tenant), { signal: AbortSignal.any([signal]) });
-    });
-    expect(await run(asAcme(work))).toBe('nobody');
-    expect(child.receivers[0].env.stopToken.stopRequested).toBe(true);
-  });
-
-  test("from a stop token carries only the stop, since it serves requests that must not see each other's queries", async () => {
-    const { signal } = new AbortController();
-    const signalOf = readEnv(({ stopToken }) => stopToken.signal);
-    const shared = await Promise.all([run(asAcme(signalOf), { signal }), run(signalOf, { signal })]);
-    expect(shared[1]).toBe(shared[0]);
-    expect(await run(readEnv(tenant), { signal: shared[1] })).toBe('nobody');
-  });
+test("scope.run with a nested scope's signal joins that scope", async () => {
+  const nested = (outer) => withScope(({ signal }) => ({ child: outer.run(never(), { signal }) }));
+  const work = withScope(async (outer) => (await outer.run(nested(outer))).child.catch((thrown) => thrown));
+  expect(await run(work)).toBeInstanceOf(StoppedError);
 });

@@ -30,7 +30,7 @@ test("an async body's scope is typed when it is destructured", () => {
     expectTypeOf(acquire(work, (n) => expectTypeOf(n).toBeNumber())).toEqualTypeOf(work);
     expectTypeOf(
       acquire(
-        async ({ signal }) => signal.aborted,
+        async () => signal.aborted,
         (flag, outcome) => [expectTypeOf(flag).toBeBoolean(), outcome.kind],
       ),
     ).toEqualTypeOf<Sender<boolean>>();
