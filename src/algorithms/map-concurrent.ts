@@ -30,6 +30,8 @@ const REMOTE_ITEM = /* @__PURE__ */ callbackKind('mapConcurrent', VALUE, 'call',
 
 function enterItem(fiber: Fiber, { first: callback }: Step<Mapper>): Next {
   const returned = callback(fiber.result, fiber.index);
+  // This test is only quicker: the others meet objects of every shape.
+  if (returned instanceof Promise) return workWith(fiber, 'mapConcurrent', returned);
   // The types take anything with `connect` for a sender here, so this does too.
   const isSenderLike = typeof returned === 'object' && returned !== null && 'connect' in returned;
   return (isSenderLike ? continueWith : workWith)(fiber, 'mapConcurrent', returned);
