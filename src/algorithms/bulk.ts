@@ -17,13 +17,18 @@ export interface BulkLoop {
   readonly refill: ((loop: BulkLoop) => void) | undefined;
 }
 
-function resumeBulk(fiber: Fiber, frame: Frame<BulkLoop, boolean>): Next {
+function refuseWork({ chunked }: BulkLoop, returned: unknown): void {
+  refuseUnrun(chunked ? 'bulkChunked' : 'bulk', returned, 'Use mapConcurrent.');
+}
+
+function afterPromise(fiber: Fiber, { first: loop }: Frame<BulkLoop>): void {
+  if (fiber.channel === VALUE) refuseWork(loop, fiber.result);
+}
+
+function resumeBulk(fiber: Fiber, frame: Frame<BulkLoop>): Next {
   if (fiber.channel !== VALUE) return;
   const { first: loop } = frame;
   const { callback, chunked, value } = loop;
-  const name = chunked ? 'bulkChunked' : 'bulk';
-  // What the last call's promise gave.
-  if (frame.second) refuseUnrun(name, fiber.result, 'Use mapConcurrent.');
   for (;;) {
     if (loop.begin === loop.end) loop.refill?.(loop);
     const { begin, end } = loop;
@@ -31,17 +36,19 @@ function resumeBulk(fiber: Fiber, frame: Frame<BulkLoop, boolean>): Next {
     if (honourStop(fiber)) return;
     loop.begin = chunked ? end : begin + 1;
     const returned = chunked ? callback(begin, end, value) : callback(begin, value);
-    if (returned !== undefined) refuseUnrun(name, returned, 'Use mapConcurrent.');
-    const mustWait = (frame.second = isThenable(returned));
+    if (returned !== undefined) refuseWork(loop, returned);
+    const mustWait = isThenable(returned);
     if (mustWait || (loop.begin < end && owesTurnAtRound(fiber))) {
       fiber.keep(frame);
-      return mustWait ? awaitPromise(fiber, returned as PromiseLike<unknown>) : pause(fiber);
+      if (!mustWait) return pause(fiber);
+      fiber.push<BulkLoop, unknown>(afterPromise, loop, undefined);
+      return awaitPromise(fiber, returned);
     }
   }
 }
 
 export function startBulkLoop(fiber: Fiber, loop: BulkLoop): void {
-  fiber.push(resumeBulk, loop, false);
+  fiber.push<BulkLoop, unknown>(resumeBulk, loop, undefined);
 }
 
 function applyBulk(fiber: Fiber, callback: Callback, { mode, count }: CallbackKind): void {

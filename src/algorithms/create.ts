@@ -38,24 +38,26 @@ function withdraw(call: OutsideCall, fiber: Fiber, onStop: () => unknown): void 
   );
 }
 
+function keepOnStop(call: OutsideCall, returned: unknown): void {
+  refuseUnrun('create', returned, 'Use defer.');
+  const { fiber } = call;
+  if (typeof returned !== 'function' || fiber === undefined) return;
+  fiber.cancelOnStop({ cancel: () => withdraw(call, fiber, returned as () => unknown) });
+}
+
 function enterCreate(fiber: Fiber, { first: start }: Step<Start>): void {
   const call = new OutsideCall(fiber);
   const { env, stop } = fiber;
   const { receiver } = call;
   // A callback API that was given the token's signal answers it with an error.
   receiver.setError = (error) => (stop.caused(error) ? call.finish(STOPPED, undefined) : call.finish(ERROR, error));
-  const keepOnStop = (returned: unknown): void => {
-    refuseUnrun('create', returned, 'Use defer.');
-    if (typeof returned !== 'function' || call.fiber === undefined) return;
-    fiber.cancelOnStop({ cancel: () => withdraw(call, fiber, returned as () => unknown) });
-  };
   call.start(() => {
     const returned = start(receiver);
     call.isOneOff = typeof returned !== 'function';
-    if (!isThenable(returned)) return keepOnStop(returned);
+    if (!isThenable(returned)) return keepOnStop(call, returned);
     // An async function that throws would otherwise leave the operation waiting for ever.
     Promise.resolve(returned)
-      .then(keepOnStop)
+      .then((late) => keepOnStop(call, late))
       .catch((error) => (call.fiber ? receiver.setError(error) : stop.caused(error) || env.suppress([error])));
   });
 }

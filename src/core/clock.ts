@@ -31,7 +31,7 @@ export const publicClock: Clock = {
 };
 
 /** The clock of the fiber's scheduler, or else of its environment. `undefined` stands for the system clock. */
-export function ownClockOf(fiber: Fiber): InterleavingClock | undefined {
+export function ownClockOf(fiber: Pick<Fiber, 'place' | 'env'>): InterleavingClock | undefined {
   return fiber.place.scheduler.clock ?? fiber.env.clock;
 }
 

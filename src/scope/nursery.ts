@@ -1,4 +1,5 @@
 import { resumeCleanup, type Cleanup } from '../algorithms/ensure.js';
+import { ownClockOf } from '../core/clock.js';
 import { beginOwnSlice, endOwnSlice } from '../core/fairness.js';
 import { inCurrentContext, type FiberEnv } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
@@ -70,7 +71,7 @@ export class Nursery implements TallyHost {
 
   get runs(): Runs {
     if (this.knownRuns === undefined) {
-      this.knownRuns = new Runs(this.tally, this.stop, this.env, this.place.scheduler.clock ?? this.env.clock);
+      this.knownRuns = new Runs(this.tally, this.stop, this.env, ownClockOf(this));
       if (this.hasEnded) this.knownRuns.end();
     }
     return this.knownRuns;

@@ -16,6 +16,13 @@ import { Nursery } from './nursery.js';
 type Body = (scope: AsyncScope) => unknown;
 type Release = (resource: unknown, outcome: Outcome<unknown>) => unknown;
 
+/** Whether `work` is a function in place of a sender. It throws if that is a generator function. */
+function isCallback(caller: string, work: unknown): work is () => unknown {
+  if (typeof work !== 'function' || isConnectable(work)) return false;
+  checkAction(caller, work);
+  return true;
+}
+
 function runIn({ runs }: Nursery, sender: unknown, options: RunOptions | undefined): Promise<never> {
   // Inside a nested scope, this function may be hiding the export of the same name.
   if (originIn(options)?.adopt !== undefined) return run(sender as Sender<never>, options);
@@ -58,10 +65,8 @@ function enterOpening(fiber: Fiber, { first: open }: Step<() => unknown>): Next 
 }
 
 function acquireIn(nursery: Nursery, work: unknown, release: unknown): Sender<never> {
-  const isCallback = typeof work === 'function' && !isConnectable(work);
-  if (isCallback) checkAction('acquire', work);
   // It gets no scope of its own, whose end would abort and release what the resource has been built on.
-  const step = isCallback ? makeLeaf(enterOpening, work as () => unknown) : toStep('acquire', work);
+  const step = isCallback('acquire', work) ? makeLeaf(enterOpening, work) : toStep('acquire', work);
   checkAction('acquire', release, 'release to be a function');
   return makeSender(enterAcquire, step, nursery, release as Release);
 }
@@ -118,9 +123,7 @@ function enterScopeForEffect(fiber: Fiber, { first: body, second: caller }: Step
 
 /** For places that take a sender, or a function that stands for `withScope` of it. */
 export function toWork(caller: string, work: unknown, enter = enterScope): Step {
-  if (typeof work !== 'function' || isConnectable(work)) return toStep(caller, work);
-  checkAction(caller, work);
-  return makeSender(enter, undefined, work as Body, caller);
+  return isCallback(caller, work) ? makeSender<Body, string>(enter, undefined, work, caller) : toStep(caller, work);
 }
 
 /** Likewise, where the value is dropped. */

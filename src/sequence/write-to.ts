@@ -102,6 +102,7 @@ export function writeTo<T = unknown>(
 ): <E>(source: Sequence<T, E>) => Sender<void, E> {
   checkOptions('writeTo', options, '{ end: false }');
   checkNames('writeTo', options, 'end');
+  // Text such as 'false' would be misread. Other values count by their truth.
   if (typeof options.end === 'string') checkFlag('writeTo', 'end', options.end);
   const isWeb = hasMethod(stream, 'getWriter');
   if (!isWeb && !(hasMethod(stream, 'write') && hasMethod(stream, 'on'))) {

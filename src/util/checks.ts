@@ -78,19 +78,19 @@ function refuseFunction(caller: string, value: unknown, what = 'a function'): ne
 }
 
 /** For a callback that is called for its effect. A generator function's body would never run, and nothing would say so. */
-export function checkAction(caller: string, value: unknown, what?: string): void {
+export function checkAction(
+  caller: string,
+  value: unknown,
+  what?: string,
+  remedy = 'Return a task: () => task(function* () { ... }).',
+): void {
   checkFunction(caller, value, what);
-  if (isGeneratorFunction(value))
-    throw new TypeError(
-      `${caller}: a generator function would not run. Return a task: () => task(function* () { ... }).`,
-    );
+  if (isGeneratorFunction(value)) throw new TypeError(`${caller}: a generator function would not run. ${remedy}`);
 }
 
 /** Likewise, for a callback whose result nothing waits for, so that a task would not help. */
 export function checkListener(caller: string, value: unknown, what?: string): void {
-  checkFunction(caller, value, what);
-  if (isGeneratorFunction(value))
-    throw new TypeError(`${caller}: a generator function would not run. Pass an ordinary function.`);
+  checkAction(caller, value, what, 'Pass an ordinary function.');
 }
 
 /** An option that is on or off. Any falsy value is off, but a truthy one such as `'false'` could mean either. */
