@@ -29,7 +29,7 @@ export function justFrom<T>(callback: () => T): Sender<Awaited<T>> {
  * await run(defer(() => sleep(Math.random() * 10)));
  * ```
  */
-export function defer<R extends Continuation | PlainValue, X = never>(
+export function defer<R extends Continuation | PlainValue<Unset>, X = never, Unset = never>(
   callback: () => R | Expected<X, R>,
 ): Expecting<Sender<ValueOf<R>, ErrorOf<R>>, X, R> {
   checkFunction('defer', callback);

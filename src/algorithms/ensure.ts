@@ -69,7 +69,13 @@ function enterBracket(fiber: Fiber, { source, first: use, second: release }: Ste
  * await run(size);
  * ```
  */
-export function bracket<A extends SenderLike<unknown, unknown>, U extends Continuation | PlainValue, R, X = never>(
+export function bracket<
+  A extends SenderLike<unknown, unknown>,
+  U extends Continuation | PlainValue<Unset>,
+  R,
+  X = never,
+  Unset = never,
+>(
   acquire: A,
   use: (resource: ValueOf<A>) => U | Expected<X, U>,
   release: (resource: ValueOf<A>, outcome: Outcome<ValueOf<U>>) => R,

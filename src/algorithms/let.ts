@@ -23,7 +23,7 @@ function adaptLetValue(this: (value: never) => unknown, source: unknown): Sender
  * await run(just(5).pipe(letValue((ms) => sleep(ms))));
  * ```
  */
-export function letValue<T, R extends Continuation | PlainValue, X = never>(
+export function letValue<T, R extends Continuation | PlainValue<Unset>, X = never, Unset = never>(
   callback: (value: T) => R | Expected<X, R>,
 ): <E>(source: Sender<T, E>) => Expecting<Sender<ValueOf<R>, E | ErrorOf<R>>, X, R> {
   checkFunction('letValue', callback);
@@ -38,7 +38,7 @@ export function letValue<T, R extends Continuation | PlainValue, X = never>(
  * await run(justError(new Error('down')).pipe(letError(() => just('fallback'))));
  * ```
  */
-export function letError<R extends Continuation | PlainValue, X = never>(
+export function letError<R extends Continuation | PlainValue<Unset>, X = never, Unset = never>(
   handler: (error: unknown) => R | Expected<X, R>,
 ): <T>(source: Sender<T, unknown>) => Expecting<Sender<T | ValueOf<R>, ErrorOf<R>>, X, R>;
 /**
@@ -51,7 +51,7 @@ export function letError<R extends Continuation | PlainValue, X = never>(
  * await run(justError(new RangeError('big')).pipe(letError(RangeError, (error) => just(error.message))));
  * ```
  */
-export function letError<C, R extends Continuation | PlainValue, X = never>(
+export function letError<C, R extends Continuation | PlainValue<Unset>, X = never, Unset = never>(
   match: (abstract new (...args: never[]) => C) | ((error: unknown) => error is C),
   handler: (error: C) => R | Expected<X, R>,
 ): <T, E>(
@@ -92,7 +92,7 @@ export function isClass(value: unknown): value is abstract new () => unknown {
  * await run(justStopped().pipe(letStopped(() => just('cancelled'))));
  * ```
  */
-export function letStopped<R extends Continuation | PlainValue, X = never>(
+export function letStopped<R extends Continuation | PlainValue<Unset>, X = never, Unset = never>(
   callback: () => R | Expected<X, R>,
 ): <T, E>(source: Sender<T, E>) => Expecting<Sender<T | ValueOf<R>, E | ErrorOf<R>>, X, R> {
   return callbackAdaptor(callback, LET_STOPPED);

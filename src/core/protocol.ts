@@ -167,12 +167,16 @@ export type Continuation = SenderLike<unknown, unknown> | PromiseLike<unknown>;
  * What such a callback may return in place of a `Continuation`: any value but a sequence, a generator or a function, which
  * would not run. The type leaves out `undefined` and `null`, so that the compiler catches a forgotten `return`.
  *
+ * `Unset` is `never` in a call and `unknown` under `Parameters`, so that a callback named that way gives a `Continuation`.
+ *
  * @example
  * ```ts
  * const ready: PlainValue = [1, 2, 3];
  * ```
  */
-export type PlainValue = { valueOf(): unknown; '~sequence'?: never; throw?: never; apply?: never };
+export type PlainValue<Unset = never> = unknown extends Unset
+  ? never
+  : { valueOf(): unknown; '~sequence'?: never; throw?: never; apply?: never };
 
 /**
  * The value of a scope whose body returns `R`, which may be nothing.

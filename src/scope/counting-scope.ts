@@ -57,6 +57,8 @@ export class CountingScope implements Scope {
    * or has been joined.
    */
   spawn(work: SenderOrBody): void;
+  /** {@inheritDoc Scope.spawn} */
+  spawn(sender: SenderLike<unknown, unknown>): void;
   spawn(work: unknown, options?: { readonly daemon?: unknown }): void {
     if (options?.daemon === true)
       throw new TypeError('CountingScope.spawn: only withScope has daemons. Call requestStop before the join.');

@@ -1,9 +1,10 @@
+import { failureOf, rootFiber } from '../algorithms/root.js';
 import type { Fiber } from '../core/fiber.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
+import type { SenderLike } from '../core/protocol.js';
 import { Token } from '../core/stop/token.js';
 import { afterRealTime, LONGEST_HOST_DELAY, setHostInterval } from '../driver/host-timer.js';
 import { rejectToCaller } from '../util/caller-stack.js';
-import { failureOf, rootFiber } from '../algorithms/root.js';
 import type { SenderOrBody } from './async-scope.js';
 import { toEffect } from './with-scope.js';
 
@@ -35,6 +36,9 @@ function ignoreEcho(signal: NodeJS.Signals): void {
  * await runMain(sleep(10).pipe(ensure(() => console.log('cleaned up'))));
  * ```
  */
+export function runMain(work: SenderOrBody): Promise<void>;
+/** The same for a sender. It comes last, so that `Parameters<typeof runMain>` names a sender. */
+export function runMain(sender: SenderLike<unknown, unknown>): Promise<void>;
 export function runMain(work: SenderOrBody): Promise<void> {
   const step = toEffect('runMain', work);
   if (typeof globalThis.process?.on !== 'function') throw new TypeError('runMain: there is no process here. Use run.');

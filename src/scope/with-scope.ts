@@ -12,6 +12,7 @@ import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import { checkAction, checkFlag, checkNames, checkOptions, isConnectable, isThenable } from '../util/checks.js';
 import type { AsyncScope } from './async-scope.js';
 import { Nursery } from './nursery.js';
+import type { Scope } from './scope.js';
 
 type Body = (scope: AsyncScope) => unknown;
 type Release = (resource: unknown, outcome: Outcome<unknown>) => unknown;
@@ -151,8 +152,9 @@ export function toEffect(caller: string, work: unknown): Step {
  * await run(served.pipe(timeout(1000))); // 'response', after the log line
  * ```
  */
-export function withScope<R, X = never>(
-  body: (scope: AsyncScope) => R | Expected<X, R>,
+export function withScope<R, X = never, Unset = never>(
+  // As in `PlainValue`: under `Parameters`, the body is one that takes any scope.
+  body: (scope: unknown extends Unset ? Scope : AsyncScope) => R | Expected<X, R>,
 ): Expecting<Sender<ResultOf<R>, ErrorOf<R>>, X, R> {
   checkAction('withScope', body);
   return makeSender(enterScope, undefined, body as Body, 'withScope');

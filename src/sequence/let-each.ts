@@ -71,7 +71,7 @@ function runSideBySide(
  * await run(from([20, 10]).pipe(letEach(slowly, { concurrency: 2 }), toArray())); // [20, 10]
  * ```
  */
-export function letEach<T, R extends Continuation | PlainValue, X = never>(
+export function letEach<T, R extends Continuation | PlainValue<Unset>, X = never, Unset = never>(
   callback: (item: T, index: number) => R | Expected<X extends Sequence<infer V, infer E> ? Sender<V, E> : never, R>,
   options: {
     readonly concurrency?: number | undefined;

@@ -79,7 +79,10 @@ export class CircuitBreaker {
   private readonly stopwatch = new Stopwatch();
   private phase: Phase = { isOpen: false, failures: 0 };
 
-  constructor(options: CircuitBreakerOptions<boolean | PromiseLike<boolean>>) {
+  constructor(options: CircuitBreakerOptions<boolean | PromiseLike<boolean>>);
+  /** It comes last, so that `ConstructorParameters` names plain `CircuitBreakerOptions`. */
+  constructor(options: CircuitBreakerOptions);
+  constructor(options: CircuitBreakerOptions<unknown>) {
     expectOptions('CircuitBreaker', options, 'failures, resetAfter, when');
     const { failures, resetAfter, when } = options;
     expectCount('CircuitBreaker', 'failures', failures, 1);

@@ -1,7 +1,7 @@
 import { CountingScope, currentSignal, fromPromise, just, Mutex, run, runMain, RwLock, Semaphore } from 'senders';
 import { whenAll, withScope, type AsyncScope, type QueueFullError, type Scope, type Sender } from 'senders';
-import type { ErrorOf, SenderLike, ValueOf } from 'senders';
-import { CircuitBreaker, Limiter, type CircuitOpenError } from 'senders/service';
+import type { Continuation, defer, ErrorOf, SenderLike, ValueOf } from 'senders';
+import { CircuitBreaker, Limiter, type CircuitBreakerOptions, type CircuitOpenError } from 'senders/service';
 import { expectTypeOf, test } from 'vitest';
 
 declare const work: Sender<number, 'failed'>;
@@ -82,4 +82,12 @@ test('ambient signals and cancel', () => {
   expectTypeOf(currentSignal()).toEqualTypeOf<AbortSignal | undefined>();
   const call = fromPromise(async () => 1, { cancel: () => work });
   expectTypeOf(run(call, { ambient: true })).toEqualTypeOf<Promise<number>>();
+});
+
+test('parameters that a program names through their function keep their narrower types', () => {
+  expectTypeOf<Parameters<typeof runMain>[0]>().toEqualTypeOf<SenderLike<unknown, unknown>>();
+  expectTypeOf<Parameters<CountingScope['spawn']>[0]>().toEqualTypeOf<SenderLike<unknown, unknown>>();
+  expectTypeOf<ConstructorParameters<typeof CircuitBreaker>[0]>().toEqualTypeOf<CircuitBreakerOptions>();
+  expectTypeOf<Parameters<Parameters<typeof withScope>[0]>[0]>().toEqualTypeOf<Scope>();
+  expectTypeOf<ReturnType<Parameters<typeof defer>[0]>>().toExtend<Continuation>();
 });
