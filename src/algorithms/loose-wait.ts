@@ -7,6 +7,11 @@ import { settleInTurn } from '../core/promise.js';
 export abstract class LooseWait implements Wait {
   /** `undefined` once the fiber has gone on. */
   private fiber: Fiber | undefined = undefined;
+  /** What the fiber had when it left. */
+  private left: Pick<Fiber, 'env' | 'stop'> | undefined = undefined;
+  // One pair serves every wait of a long read.
+  private readonly onValue = (value: unknown): void => this.settle(VALUE, value);
+  private readonly onError = (error: unknown): void => this.settle(ERROR, error);
 
   protected get isWaiting(): boolean {
     return this.fiber !== undefined;
@@ -14,15 +19,8 @@ export abstract class LooseWait implements Wait {
 
   /** Parks the fiber. It may wait again once a promise has settled, but not after it has left one. */
   begin(fiber: Fiber, promise: PromiseLike<unknown>): undefined {
-    const { env, stop } = fiber;
-    const settle = (channel: Completion, result: unknown): void => {
-      if (this.fiber !== undefined) this.finish(channel, result);
-      else if (channel === VALUE || !stop.caused(result)) this.hearLate(env, channel, result);
-    };
-    Promise.resolve(promise).then(
-      (value) => settle(VALUE, value),
-      (error) => settle(ERROR, error),
-    );
+    Promise.resolve(promise).then(this.onValue, this.onError);
+    const { env } = fiber;
     this.fiber = fiber;
     if (env.undrivable) env.undrivable.promises++;
     return fiber.park(this);
@@ -38,13 +36,15 @@ export abstract class LooseWait implements Wait {
     const { fiber } = this;
     if (fiber === undefined) return;
     this.fiber = undefined;
+    this.left = { env: fiber.env, stop: fiber.stop };
     if (fiber.env.undrivable) fiber.env.undrivable.promises--;
     fiber.resume(STOPPED, undefined);
   }
 
-  private finish(channel: Completion, result: unknown): void {
-    const fiber = this.fiber!;
+  private settle(channel: Completion, result: unknown): void {
+    const { fiber, left } = this;
     this.fiber = undefined;
-    settleInTurn(fiber, channel, result);
+    if (fiber !== undefined) settleInTurn(fiber, channel, result);
+    else if (channel === VALUE || !left!.stop.caused(result)) this.hearLate(left!.env, channel, result);
   }
 }

@@ -12,6 +12,7 @@ import { justOutcome, makeLeaf } from '../core/sender.js';
 import { restartSlice, type Timed } from '../driver/slice.js';
 import { checkAction, checkCount, checkNames, checkOptions, isIterable, isSender, wrongType } from '../util/checks.js';
 import { applyCall } from './call.js';
+import { beginAttempt, claim } from './one-shot.js';
 
 type Mapper = (item: unknown, index: number) => unknown;
 
@@ -137,14 +138,24 @@ class MapGroup extends Group implements Timed {
 }
 
 function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
-  new MapGroup(fiber, plan, plan.items[Symbol.iterator]()).fill(false);
+  const iterator = plan.items[Symbol.iterator]();
+  if (!Array.isArray(plan.items)) {
+    beginAttempt(fiber);
+    claim(
+      fiber,
+      'mapConcurrent',
+      iterator,
+      'Pass an array, or make it at each start: defer(() => mapConcurrent(...)).',
+    );
+  }
+  new MapGroup(fiber, plan, iterator).fill(false);
 }
 
 /**
  * Runs `callback` for each item, with at most `concurrency` at a time (default: no limit), and gives the results in the
  * items' order. Items are read only as they are needed. After an error or a stop it starts no more, closes the
  * iterator, stops those that are running and waits for them. Each start iterates `items` anew, so a generator object
- * serves only one.
+ * serves only one: if that one fails or is stopped, the next fails with a `TypeError`.
  *
  * On a pool or a queue, a portable callback runs on a worker, with a copy of its item. Any other stays with the caller.
  *

@@ -8,6 +8,7 @@ import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import { checkCount, checkDelay, checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { onVerdict } from '../util/checks.js';
 import { round } from './checkpoint.js';
+import { beginAttempt } from './one-shot.js';
 import { failWithFirst } from './plumbing.js';
 import { sleepFor } from './sleep.js';
 import { explainTimeout } from './timeout.js';
@@ -55,8 +56,9 @@ interface Attempts {
   failure: { readonly attempt: number; readonly error: unknown } | undefined;
 }
 
-function enterAttempt(_: Fiber, { first: attempts }: Step<Attempts>): Next {
+function enterAttempt(fiber: Fiber, { first: attempts }: Step<Attempts>): Next {
   attempts.made++;
+  beginAttempt(fiber);
   return attempts.source;
 }
 
@@ -103,6 +105,7 @@ function afterDelay(fiber: Fiber, { first: attempts }: Frame<Attempts>): Next {
 function enterRetry(fiber: Fiber, { source, first: policy }: Step<Policy>): Next {
   const attempts: Attempts = { policy, source: source!, origin: new Origin(fiber), made: 1, failure: undefined };
   fiber.push<Attempts, unknown>(afterAttempt, attempts, undefined);
+  beginAttempt(fiber);
   return source;
 }
 

@@ -5,7 +5,7 @@ import { isAt } from '../core/place/hop.js';
 import type { ErrorOf, Sender, SenderLike } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { shield } from '../core/stop/shield.js';
-import { narrowStop, StopRelay, widenStop } from '../core/stop/stop-relay.js';
+import { ownStop, StopRelay } from '../core/stop/stop-relay.js';
 import { isSignal, SignalLink } from '../core/stop/stop-source.js';
 import type { Token } from '../core/stop/token.js';
 import { sideBySide } from './children.js';
@@ -42,15 +42,14 @@ class TriggerGroup extends Group {
 
 const makeGroup = (parent: Fiber): Group => new TriggerGroup(parent);
 
-function resumeHearing(fiber: Fiber, { first: own, second: extra }: Frame<StopRelay, StopRelay>): void {
-  extra.cut();
-  widenStop(fiber, own);
+function cutRelay(_: Fiber, { first: relay }: Frame<StopRelay>): void {
+  relay.cut();
 }
 
 /** What the fiber enters next hears `token` as well as its own. */
 export function alsoHear(fiber: Fiber, token: Token): void {
-  const own = narrowStop(fiber);
-  fiber.push(resumeHearing, own, new StopRelay(token, own.to));
+  const relay = new StopRelay(token, ownStop(fiber));
+  fiber.push<StopRelay, unknown>(cutRelay, relay, undefined);
 }
 
 function releaseLink(_: Fiber, { first: link }: Frame<SignalLink>): void {

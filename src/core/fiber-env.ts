@@ -47,12 +47,9 @@ export class FiberEnv {
 // These are not methods, so that a bundler can drop them.
 
 export function withBinding(env: FiberEnv, key: object, value: unknown): FiberEnv {
-  const copy = new FiberEnv(
-    env.onSuppressed,
-    env.clock,
-    { key, value, outer: env.bindings, found: undefined },
-    env.undrivable,
-  );
+  // One that the new binding hides is left out, so that work which binds a key at each level of a recursion keeps one.
+  const outer = env.bindings?.key === key ? env.bindings.outer : env.bindings;
+  const copy = new FiberEnv(env.onSuppressed, env.clock, { key, value, outer, found: undefined }, env.undrivable);
   copy.captured = env.capture();
   return copy;
 }

@@ -1,14 +1,15 @@
 import { Observable, type Subscriber } from 'rxjs';
-import { afterAny, mapValue } from '../algorithms/plumbing.js';
-import { rootFiber, UNAWAITED } from '../algorithms/root.js';
+import { mapValue } from '../algorithms/plumbing.js';
+import { failureOf, rootFiber, UNAWAITED } from '../algorithms/root.js';
 import { alsoHear } from '../algorithms/stop-when.js';
 import { withClock } from '../core/fiber-env.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
-import { ERROR, VALUE } from '../core/outcome.js';
+import { ERROR, VALUE, type Completion } from '../core/outcome.js';
 import { assumedPlaceOf } from '../core/place/place.js';
 import type { Scheduler, SenderLike, ValueOf } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
 import { neverStop, Token } from '../core/stop/token.js';
+import { afterTurn } from '../driver/host.js';
 import type { Scope } from '../scope/scope.js';
 import { isSequence, type Sequence } from '../sequence/sequence.js';
 import { checkListener, checkNames, checkOptions, wrongType } from '../util/checks.js';
@@ -26,7 +27,8 @@ import * as rxjs from 'rxjs';
 export interface ToObservableOptions {
   /**
    * Each subscription is spawned in it, so that its `join` waits for cleanup that outlasts an unsubscribe, and an error of
-   * that cleanup is the scope's. If it is closed, subscribing fails with `ClosedError`.
+   * that cleanup is the scope's. A subscription that begins after the scope's stop ends a turn later, and fails with
+   * `StoppedError` if its work ends stopped. If the scope is closed, it fails with `ClosedError`.
    */
   readonly scope?: Scope | undefined;
   /** The scheduler that the work counts as started on, and whose clock it uses. Default: `microtaskScheduler`. */
@@ -35,13 +37,32 @@ export interface ToObservableOptions {
   readonly onSuppressed?: ((errors: unknown[]) => void) | undefined;
 }
 
+function tell(subscriber: Subscriber<unknown>, channel: Completion, result: unknown): void {
+  if (channel === ERROR) subscriber.error(result);
+  else subscriber.complete();
+}
+
 /** An error that the subscriber can no longer hear goes on to whoever owns the work. */
 function resumeEnding(fiber: Fiber, { first: subscriber }: Frame<Subscriber<unknown>>): void {
   const { channel, result } = fiber;
   if (channel === ERROR && subscriber.closed) return;
   fiber.complete(VALUE, undefined);
-  if (channel === ERROR) subscriber.error(result);
-  else subscriber.complete();
+  tell(subscriber, channel, result);
+}
+
+/**
+ * For a subscription that began in a stopped scope. Operators such as `repeat` and `retry` answer an ending with another
+ * subscription. So a stop is an error here, which ends a `repeat`, and any ending waits a turn, in which the scope can end.
+ */
+function resumeLateEnding(fiber: Fiber, { first: subscriber }: Frame<Subscriber<unknown>>): void {
+  const { channel, result, env } = fiber;
+  if (channel === ERROR && subscriber.closed) return;
+  const error = channel === VALUE ? undefined : failureOf(fiber);
+  fiber.complete(VALUE, undefined);
+  afterTurn(() => {
+    if (channel === ERROR && subscriber.closed) env.suppress([result]);
+    else tell(subscriber, channel === VALUE ? VALUE : ERROR, error);
+  });
 }
 
 /**
@@ -79,11 +100,20 @@ export function toObservable<
       // As RxJS's own operators do, work that was given no clock keeps the time of a marble test.
       if (fiber.env.clock === undefined && isInMarbleTest())
         fiber.env = withClock(fiber.env, clockOn(rxjs.asyncScheduler));
+      fiber.push<Subscriber<unknown>, unknown>(
+        fiber.stop.stopRequested ? resumeLateEnding : resumeEnding,
+        subscriber,
+        undefined,
+      );
       alsoHear(fiber, unsubscribed);
       return isSequence(step) ? step.feed(subscriber) : mapValue(step, (value) => subscriber.next(value));
     }, undefined);
-    const whole = afterAny(work, resumeEnding, subscriber);
-    if (scope !== undefined) scope.spawn(whole);
-    else rootFiber('toObservable', UNAWAITED, neverStop, { onSuppressed }).start(whole);
+    if (scope === undefined) return rootFiber('toObservable', UNAWAITED, neverStop, { onSuppressed }).start(work);
+    try {
+      scope.spawn(work);
+    } catch (refusal) {
+      // This waits a turn too, or `retry` would fill the stack.
+      afterTurn(() => subscriber.error(refusal));
+    }
   });
 }

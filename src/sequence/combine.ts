@@ -1,6 +1,8 @@
+import { round } from '../algorithms/checkpoint.js';
+import type { Step } from '../core/fiber.js';
 import { Outlet, Producers } from './outlet.js';
 import { drive, makeSequence, toSequence, type Sequence } from './sequence.js';
-import { DONE, into, loop } from './sink.js';
+import { into, type Sink } from './sink.js';
 
 /**
  * Gives the source's items, and then those of each of `others`, which starts when the one before has ended.
@@ -16,11 +18,13 @@ export function concat<S extends Sequence<unknown, unknown>[]>(
   const rest = others.map((other) => toSequence('concat', other));
   return (source) => {
     const all = [toSequence('concat', source), ...rest];
-    return makeSequence((sink) => {
-      let index = 1;
-      // The first starts even under a stop, as the source of any adaptor does, so that an open stream is closed.
-      return into(drive(all[0], sink), () => loop(() => (index < all.length ? drive(all[index++], sink) : DONE)));
-    }, all);
+    const partsFrom = (index: number, sink: Sink): Step => {
+      const part = drive(all[index], sink);
+      // Nothing waits behind the last part, so pages that each lead to the next keep none that they have passed.
+      return index === rest.length ? part : into(part, () => round(partsFrom(index + 1, sink)));
+    };
+    // The first starts even under a stop, as the source of any adaptor does, so that an open stream is closed.
+    return makeSequence((sink) => partsFrom(0, sink), all);
   };
 }
 
@@ -40,8 +44,8 @@ export function merge<S extends Sequence<unknown, unknown>[]>(
   return (source) => {
     const all = [toSequence('merge', source), ...rest];
     return makeSequence((sink, fiber) => {
-      const outlet = new Outlet(fiber, sink);
-      new Producers(fiber).forkAll(all.map((each) => drive(each, outlet.sink)));
+      const way = sink.kind === 'patient' || sink.kind === 'leavable' ? sink : new Outlet(fiber, sink).sink;
+      new Producers(fiber).forkAll(all.map((each) => drive(each, way)));
     }, all);
   };
 }

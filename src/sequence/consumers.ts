@@ -1,11 +1,13 @@
+import { beginAttempt } from '../algorithms/one-shot.js';
 import { mapValue } from '../algorithms/plumbing.js';
 import type { Fiber, Step } from '../core/fiber.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
-import { checkAction, checkFunction, isThenable } from '../util/checks.js';
+import { checkAction, checkFunction } from '../util/checks.js';
 import { drive, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
-import { awaited, endOf, into } from './sink.js';
+import { endOf } from './sink.js';
 import { take } from './take.js';
+import { totalling, type Adder } from './transform.js';
 
 /** A consumer whose `start` is called at each start. */
 export function consumer(
@@ -14,7 +16,10 @@ export function consumer(
 ): (source: unknown) => Sender<never> {
   return (given) => {
     const source = toSequence(caller, given);
-    return makeLeaf((fiber) => start(source, fiber), undefined);
+    return makeLeaf((fiber) => {
+      beginAttempt(fiber);
+      return start(source, fiber);
+    }, undefined);
   };
 }
 
@@ -38,6 +43,17 @@ export function forEach<T, R>(
 }
 
 /**
+ * With no initial value, the total starts as the first item. If there is none, it fails with a `TypeError`.
+ *
+ * @example
+ * ```ts
+ * await run(from([1, 3, 2]).pipe(reduce((most, x) => Math.max(most, x)))); // 3
+ * ```
+ */
+export function reduce<T>(
+  callback: (total: T, item: T) => NoInfer<T> | PromiseLike<NoInfer<T>>,
+): <E>(source: Sequence<T, E>) => Sender<T, E>;
+/**
  * A sender of the total of all items. A promise that `callback` returns is awaited.
  *
  * @example
@@ -48,16 +64,21 @@ export function forEach<T, R>(
 export function reduce<T, A>(
   callback: (total: A, item: T) => A | PromiseLike<A>,
   initial: A,
-): <E>(source: Sequence<T, E>) => Sender<A, E> {
+): <E>(source: Sequence<T, E>) => Sender<A, E>;
+export function reduce(callback: Adder, ...initial: unknown[]): unknown {
   checkFunction('reduce', callback);
   return consumer('reduce', (source) => {
-    let total = initial;
-    const advance = (next: A): undefined => void (total = next);
-    const adding = drive(source, (item: T) => {
-      const result = callback(total, item);
-      return isThenable(result) ? into(awaited(result), advance) : advance(result);
+    const latest = [...initial];
+    const adding = drive(
+      source,
+      totalling(callback, initial, (total) => void (latest[0] = total)),
+    );
+    return mapValue(adding, () => {
+      if (latest.length > 0) return latest[0];
+      throw new TypeError(
+        'reduce: the sequence has no items, and there is no initial value. Pass one after the callback.',
+      );
     });
-    return mapValue(adding, () => total);
   });
 }
 

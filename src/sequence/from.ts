@@ -1,9 +1,10 @@
 import { finallyRun } from '../algorithms/ensure.js';
+import { claim } from '../algorithms/one-shot.js';
 import { afterError } from '../algorithms/plumbing.js';
 import { sleep } from '../algorithms/sleep.js';
 import { allOf } from '../algorithms/when-all.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
-import { VALUE } from '../core/outcome.js';
+import { ERROR, VALUE } from '../core/outcome.js';
 import { justOutcome, toStep } from '../core/sender.js';
 import { isChannel, type Channel } from '../sync/channel.js';
 import { checkDelay, isIterable, isSender, isThenable, wrongType } from '../util/checks.js';
@@ -28,7 +29,9 @@ function iterate(iterator: Iterator<unknown>, sink: Sink): Step {
 
 function receiveAll(channel: Channel<unknown>, sink: Sink): Step {
   let isOpen = true;
-  const message = afterError(toStep('from', channel.receive()), () => justOutcome(VALUE, (isOpen = false)));
+  const message = afterError(toStep('from', channel.receive()), (error) =>
+    channel['~hasFailed'] ? justOutcome(ERROR, error) : justOutcome(VALUE, (isOpen = false)),
+  );
   const round = into(message, (item) => (isOpen ? sink(item) : undefined));
   return loop(() => (isOpen ? round : DONE));
 }
@@ -39,30 +42,44 @@ function openedBy(source: object, open: (sink: Sink, fiber: Fiber) => Next): Bui
   return isOpen ? makeSequence(open, [], true) : makeLazySource(open);
 }
 
-function sequenceOf(source: unknown, expected: string): BuiltInSequence {
-  if (isSequence(source) || isSender(source)) return toSequence('from', source);
+const KINDS = 'an iterable, an async iterable, a stream or a Channel';
+const REOPEN = 'Make the source anew at each start, as in from(() => open()).';
+
+function sequenceOf(caller: string, source: unknown, expected: string): BuiltInSequence {
+  if (isSequence(source) || isSender(source)) return toSequence(caller, source);
   if (isChannel(source)) return makeSequence((sink) => receiveAll(source, sink));
   const open = readerFor(source);
-  if (open !== undefined) return openedBy(source as object, (sink, fiber) => read(fiber, open, sink));
-  if (isIterable(source)) return openedBy(source, (sink) => iterate(source[Symbol.iterator](), sink));
+  if (open !== undefined) {
+    return openedBy(source as object, (sink, fiber) =>
+      read(fiber, (cursor) => claim(fiber, caller, cursor, REOPEN), open, sink),
+    );
+  }
+  if (isIterable(source)) {
+    return openedBy(source, (sink, fiber) => {
+      const iterator = source[Symbol.iterator]();
+      if (!Array.isArray(source)) claim(fiber, caller, iterator, REOPEN);
+      return iterate(iterator, sink);
+    });
+  }
   const remedy = isThenable(source) ? 'Wrap the call that makes it: from(() => promise).' : undefined;
-  throw wrongType('from', expected, source, remedy ?? 'For an observable, use fromObservable.');
+  throw wrongType(caller, expected, source, remedy ?? 'For an observable, use fromObservable.');
 }
 
-const KINDS = 'an iterable, an async iterable, a stream or a Channel';
-
-function make(factory: () => unknown, sink: Sink): Step {
-  // How many adaptors the made sequence has is unknown here, so its items go through the evaluator.
-  const relay = viaEvaluator(sink);
-  const feed: Sink = (source) => drive(sequenceOf(source, `the function to return ${KINDS}`), relay);
-  const made = factory();
-  return into(isThenable(made) ? awaited(made) : justOutcome(VALUE, made), feed);
+/** Gives `sink` the items of a source, or of the promise of one, that a callback has returned. */
+export function feedFrom(caller: string, made: unknown, sink: Sink): Step {
+  const feed = (source: unknown): Step => {
+    const sequence = sequenceOf(caller, source, `the function to return ${KINDS}`);
+    // Its adaptors were not counted with those that come after it, and together they could fill the stack.
+    return drive(sequence, sequence.depth > 0 ? viaEvaluator(sink) : sink);
+  };
+  return isThenable(made) ? into(awaited(made), feed) : feed(made);
 }
 
 // One signature, since `streams.map(from)` would infer nothing from overloads.
 /**
  * The items of an iterable, an async iterable, a Node or web stream, or a `Channel` until it is closed. Each start iterates
- * `source` anew, so a stream or a generator object serves only one. Leaving early closes the iterator or the stream and
+ * `source` anew, so a stream or a generator object serves only one: if that one fails or is stopped, the next fails with a
+ * `TypeError`, whose `cause` is the earlier error. Leaving early closes the iterator or the stream and
  * waits for that; a channel stays open. If a Node stream fails before the start, its error is kept until then.
  *
  * `source` may also be a function that returns one of those, or a promise of one. It is called at each start, so the
@@ -95,8 +112,8 @@ export function from<T, E = never>(
         | PromiseLike<Sequence<T, E> | Iterable<T> | AsyncIterable<T> | ReadableStream<T> | Channel<T>>),
 ): Sequence<T, E> {
   const isFactory = typeof source === 'function' && !isIterable(source) && !(Symbol.asyncIterator in source);
-  if (!isFactory) return sequenceOf(source, KINDS) as unknown as Sequence<T, E>;
-  return makeLazySource((sink) => make(source, sink));
+  if (!isFactory) return sequenceOf('from', source, KINDS) as unknown as Sequence<T, E>;
+  return makeLazySource((sink) => feedFrom('from', (source as () => unknown)(), sink));
 }
 
 /**

@@ -1,4 +1,5 @@
 import { bind } from '../algorithms/env.js';
+import { beginAttempt } from '../algorithms/one-shot.js';
 import { applyTask } from '../algorithms/task.js';
 import { callbackKind, callbackStep } from '../core/callback.js';
 import { owesTurnAtRound, pause } from '../core/fairness.js';
@@ -88,8 +89,8 @@ export function generate(body: () => unknown): Sequence<unknown, unknown> {
   checkFunction('generate', body, 'a generator function');
   const step = callbackStep(undefined, body, GENERATE);
   return makeLazySource((sink, fiber) => {
-    // Under `emitAll` it shares the outer outlet, so that an item costs the same at any depth of recursion.
-    if (currentSink(fiber) !== sink) bind(fiber, SINK, new Outlet(fiber, sink).sink);
+    const way = sink.kind === 'leavable' ? sink : new Outlet(fiber, sink, 'leavable').sink;
+    if (currentSink(fiber) !== way) bind(fiber, SINK, way);
     return step;
   });
 }
@@ -105,7 +106,8 @@ function enterEmit(fiber: Fiber, { first: item }: Step): Next {
 }
 
 /**
- * Gives one item to the consumer of the enclosing `generate`, and completes when that is ready for another.
+ * Gives one item to the consumer of the enclosing `generate`, and completes when that is ready for another. A stop from
+ * within the generator, such as a `timeout`, ends the wait at once. A consumer that has taken the item keeps it.
  *
  * @example
  * ```ts
@@ -119,6 +121,7 @@ export function emit<T>(item: T): Sender<void, Emitted<T>> {
 }
 
 function enterEmitAll(fiber: Fiber, { first: sequence }: Step<BuiltInSequence>): Next {
+  beginAttempt(fiber);
   return into(drive(sequence, requireSink('emitAll', fiber)), () => DONE);
 }
 

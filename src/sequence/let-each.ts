@@ -4,6 +4,7 @@ import { toStep } from '../core/sender.js';
 import { ManualResetEvent } from '../sync/events.js';
 import { WaitQueue } from '../sync/wait-queue.js';
 import { checkCount, checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
+import { holdBack } from './demand.js';
 import { Outlet, Producers } from './outlet.js';
 import { adaptor, drive, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into, outcomeOf, type Sink } from './sink.js';
@@ -30,8 +31,10 @@ function runSideBySide(
   let latest: ManualResetEvent | undefined;
   const hasRoom = (): boolean => working < concurrency && taken < concurrency + buffer;
   const untilRoom = toStep('letEach', room.wait({ tryNow: hasRoom }));
+  const afterItem = holdBack(untilRoom);
 
   const begin: Sink = (item) => {
+    if (!hasRoom()) return into(untilRoom, () => begin(item));
     const feeder = running.fiber!;
     const earlier = latest;
     const delivered = (latest = ordered ? new ManualResetEvent() : undefined);
@@ -52,7 +55,7 @@ function runSideBySide(
     working++;
     taken++;
     producers.fork(into(delivery, makeRoom), 0);
-    return untilRoom;
+    return afterItem;
   };
   producers.forkAll([drive(source, begin)]);
 }
@@ -63,7 +66,7 @@ function runSideBySide(
  *
  * A result keeps its item's place until the consumer is done with it, so one slow item soon holds up the others. `buffer`
  * (default: 0) lets that many results wait without a place. The source is never more than `concurrency + buffer` items
- * ahead of the consumer.
+ * ahead of the consumer. So it may end, and clean up, while the work on its last items is still going.
  *
  * @example
  * ```ts

@@ -8,7 +8,8 @@ import { WaitQueue } from '../sync/wait-queue.js';
 import { rejectToCaller } from '../util/caller-stack.js';
 import { Fifo } from '../util/fifo.js';
 import { warnOfSuppressed } from '../util/suppressed.js';
-import { setAsideUnreadError, type Sink } from './sink.js';
+import { holdBack } from './demand.js';
+import { into, setAsideUnreadError, type Sink } from './sink.js';
 
 type Result = IteratorResult<unknown>;
 
@@ -25,7 +26,7 @@ export class Puller implements AsyncIterableIterator<unknown>, Owner {
   private readonly demand = new WaitQueue();
   private state: 'new' | 'running' | 'ended' = 'new';
   /** Kept until a call hears of it, for work that runs beside the sink can fail between two calls. */
-  private failure: { error: unknown } | undefined;
+  private failed: Fiber | undefined;
   /** Set by a `return` that came between two items. */
   private failuresAtLeaving: number | undefined;
 
@@ -51,6 +52,8 @@ export class Puller implements AsyncIterableIterator<unknown>, Owner {
   return(): Promise<Result> {
     return new Promise((resolve, reject) => {
       if (this.state === 'new' && !this.holdsOpenSource) this.state = 'ended';
+      if (this.failed !== undefined) setAsideUnreadError(this.failed, countCleanupFailures());
+      this.failed = undefined;
       if (this.state === 'ended') return this.answerLate({ resolve, reject });
       this.returns.push({ resolve, reject });
       if (this.calls.size === 0) this.failuresAtLeaving ??= countCleanupFailures();
@@ -72,22 +75,24 @@ export class Puller implements AsyncIterableIterator<unknown>, Owner {
     const waiting = this.returns.splice(0);
     while (this.calls.size > 0) waiting.push(this.calls.shift());
     const failed = this.stop.stopRequested ? fiber.channel === ERROR : fiber.channel !== VALUE;
-    if (failed) this.failure = { error: failureOf(fiber) };
+    if (failed) this.failed = fiber;
     for (const call of waiting) this.answerLate(call);
   }
 
   private answerLate(call: Call): void {
-    if (this.failure === undefined) call.resolve({ done: true, value: undefined });
-    else rejectToCaller(this.failure.error, call.resolve, call.reject);
-    this.failure = undefined;
+    if (this.failed === undefined) call.resolve({ done: true, value: undefined });
+    else rejectToCaller(failureOf(this.failed), call.resolve, call.reject);
+    this.failed = undefined;
   }
 
   private start(): void {
     this.state = 'running';
     const nextCall = toStep('next', this.demand.wait({ tryNow: () => this.calls.size > 0 }));
+    const afterItem = holdBack(nextCall);
     const sink: Sink = (value) => {
-      if (this.calls.size > 0) this.calls.shift().resolve({ done: false, value });
-      return nextCall;
+      if (this.calls.size === 0) return into(nextCall, () => sink(value));
+      this.calls.shift().resolve({ done: false, value });
+      return afterItem;
     };
     rootFiber('next', this, this.stop, undefined).start(this.run(sink));
   }

@@ -17,8 +17,10 @@ export interface Reader {
   isCancellation?(error: unknown): boolean;
 }
 
-/** Where a reader puts the errors that neither a read nor its closing gives. */
-export interface ReaderErrors {
+/** The run that a reader serves. It takes the errors that neither a read nor the closing gives. */
+export interface ReaderHost {
+  /** For the object that holds the place in the source. It throws if an earlier run has spoiled that. */
+  claim(cursor: object): void;
   /** The source had failed between two reads, and its consumer left before the next. */
   missed(error: unknown): void;
   /** The operation no longer waits for what failed. */
@@ -31,8 +33,9 @@ interface NodeReadable extends NodeStream, AsyncIterable<unknown> {
   iterator?(options: { destroyOnReturn: boolean }): AsyncIterator<unknown>;
 }
 
-function readIterator(source: AsyncIterable<unknown>, early?: Failure): Reader {
+function readIterator(source: AsyncIterable<unknown>, host: ReaderHost, early?: Failure): Reader {
   const iterator = source[Symbol.asyncIterator]();
+  host.claim(iterator);
   const cancel = (): unknown => iterator.return?.();
   const fail = async (): Promise<never> => {
     await cancel();
@@ -55,7 +58,8 @@ function isHalfOfTee(stream: ReadableStream<unknown>): boolean {
   return cancel?.name === 'cancel1Algorithm' || cancel?.name === 'cancel2Algorithm';
 }
 
-function readWebStream(stream: ReadableStream<unknown>, errors: ReaderErrors): Reader {
+function readWebStream(stream: ReadableStream<unknown>, host: ReaderHost): Reader {
+  host.claim(stream);
   const reader = stream.getReader();
   return {
     next: () => reader.read() as Promise<IteratorResult<unknown>>,
@@ -68,17 +72,18 @@ function readWebStream(stream: ReadableStream<unknown>, errors: ReaderErrors): R
       const closing = reader.cancel(reason).catch((error: unknown) =>
         closed.then(
           () => Promise.reject(error),
-          () => isPending || errors.missed(error),
+          () => isPending || host.missed(error),
         ),
       );
-      return patiently(closing, patience, errors.late);
+      return patiently(closing, patience, host.late);
     },
     patience: MOMENT_MS,
     release: () => reader.releaseLock(),
   };
 }
 
-function readNodeStream(stream: NodeReadable, early: Failure | undefined, errors: ReaderErrors): Reader {
+function readNodeStream(stream: NodeReadable, early: Failure | undefined, host: ReaderHost): Reader {
+  host.claim(stream);
   // The usual iterator destroys a socket at the end of its input, and with it all that has yet to be written.
   const sparing = stream.writable ? stream.iterator?.({ destroyOnReturn: false }) : undefined;
   const iterator = sparing ?? stream[Symbol.asyncIterator]();
@@ -95,7 +100,7 @@ function readNodeStream(stream: NodeReadable, early: Failure | undefined, errors
     },
     cancel(reason, isPending) {
       const earlier = early?.error ?? stream.errored;
-      if (earlier && !isPending && !isCutShort(earlier)) errors.missed(earlier);
+      if (earlier && !isPending && !isCutShort(earlier)) host.missed(earlier);
       // A `writeTo` at the other side of a duplex should hear why, and not only that the stream closed early.
       const given = errorWatchOf(stream).writers > 0 && isErrorOfAnyRealm(reason) ? reason : undefined;
       // The iterator drops a failure to close, and before its first read it does not even listen.
@@ -104,7 +109,7 @@ function readNodeStream(stream: NodeReadable, early: Failure | undefined, errors
         (error) => error === earlier || answersAbort(error, given) || isCutShort(error) || onFailure(error),
       );
       if (isSilent) {
-        return patiently(new Promise<void>((done) => destroySilently(stream, given, done)), CLOSING_MS, errors.late);
+        return patiently(new Promise<void>((done) => destroySilently(stream, given, done)), CLOSING_MS, host.late);
       }
       // The iterator's own way spares the socket of an HTTP request, but it acts only between two reads.
       return hasBegun && !isPending && !sparing && !given ? iterator.return?.() : void stream.destroy(given);
@@ -112,9 +117,9 @@ function readNodeStream(stream: NodeReadable, early: Failure | undefined, errors
     patience: isSilent ? 0 : MOMENT_MS,
     isCancellation: (error) => isCutShort(error) || error === failure,
     release() {
-      const report = (): unknown => ((onFailure = errors.late), failure && Promise.reject(failure));
+      const report = (): unknown => ((onFailure = host.late), failure && Promise.reject(failure));
       if (!stream.destroyed || !emitsClose(stream) || stream._readableState?.closeEmitted !== false) return report();
-      return patiently(new Promise((resolve) => stream.once('close', resolve)), CLOSING_MS, errors.late).then(report);
+      return patiently(new Promise((resolve) => stream.once('close', resolve)), CLOSING_MS, host.late).then(report);
     },
   };
 }
@@ -124,14 +129,14 @@ export function hasMethod(source: unknown, key: PropertyKey): boolean {
 }
 
 /** How to open `source`, if it is one of these kinds. An emitter's error is kept from now until then. */
-export function readerFor(source: unknown): ((errors: ReaderErrors) => Reader) | undefined {
-  if (hasMethod(source, 'getReader')) return (errors) => readWebStream(source as ReadableStream<unknown>, errors);
+export function readerFor(source: unknown): ((host: ReaderHost) => Reader) | undefined {
+  if (hasMethod(source, 'getReader')) return (host) => readWebStream(source as ReadableStream<unknown>, host);
   if (!hasMethod(source, Symbol.asyncIterator)) return undefined;
   const iterable = source as NodeReadable;
-  if (!hasMethod(source, 'on') || !hasMethod(source, 'removeListener')) return () => readIterator(iterable);
+  if (!hasMethod(source, 'on') || !hasMethod(source, 'removeListener')) return (host) => readIterator(iterable, host);
   const watch = errorWatchOf(iterable);
   watch.awaitStart('read');
-  if (hasMethod(source, 'destroy')) return (errors) => readNodeStream(iterable, watch.start('read'), errors);
+  if (hasMethod(source, 'destroy')) return (host) => readNodeStream(iterable, watch.start('read'), host);
   // Such as the lines of `node:readline`, which passes on the error of its input.
-  return () => readIterator(iterable, watch.start('read'));
+  return (host) => readIterator(iterable, host, watch.start('read'));
 }

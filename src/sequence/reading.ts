@@ -1,30 +1,35 @@
 import { finallyRun } from '../algorithms/ensure.js';
 import { LooseWait } from '../algorithms/loose-wait.js';
-import { afterAny, afterError } from '../algorithms/plumbing.js';
+import { afterAny } from '../algorithms/plumbing.js';
 import type { FiberEnv } from '../core/fiber-env.js';
-import type { Fiber, Frame, Step } from '../core/fiber.js';
-import { ERROR, type Completion } from '../core/outcome.js';
-import { justOutcome, makeLeaf } from '../core/sender.js';
+import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
+import { makeSender } from '../core/sender.js';
 import type { Token } from '../core/stop/token.js';
 import { afterRealTime } from '../driver/host-timer.js';
 import type { Failure } from './node-streams.js';
-import type { Reader, ReaderErrors } from './readers.js';
-import { DONE, into, LEAVE, loop, type Sink } from './sink.js';
+import type { Reader, ReaderHost } from './readers.js';
+import { DONE, LEAVE, loop, type Sink } from './sink.js';
 
 /** One start of a source that answers with promises. It is also the wait for each read. */
-class Reading extends LooseWait implements ReaderErrors {
+class Reading extends LooseWait implements ReaderHost {
   private readonly reader: Reader;
   private isOpen = true;
   private cancelling: Promise<unknown> | undefined = undefined;
   private endPatience: (() => void) | undefined = undefined;
   private missedFailure: Failure | undefined = undefined;
 
+  private readonly env: FiberEnv;
+  private readonly stop: Token;
+
   constructor(
-    private readonly env: FiberEnv,
-    private readonly stop: Token,
-    open: (errors: ReaderErrors) => Reader,
+    fiber: Fiber,
+    readonly claim: (cursor: object) => void,
+    open: (host: ReaderHost) => Reader,
   ) {
     super();
+    this.env = fiber.env;
+    this.stop = fiber.stop;
     this.reader = open(this);
   }
 
@@ -35,19 +40,7 @@ class Reading extends LooseWait implements ReaderErrors {
   }
 
   feed(sink: Sink): Step {
-    const { reader } = this;
-    const nextResult = afterError(
-      makeLeaf((fiber) => this.begin(fiber, reader.next()), undefined),
-      (error) => {
-        this.isOpen = false;
-        return this.cancelling !== undefined && reader.isCancellation?.(error) ? LEAVE : justOutcome(ERROR, error);
-      },
-    );
-    const round = into(nextResult, ({ done, value }: IteratorResult<unknown>) => {
-      if (!done) return sink(value);
-      this.isOpen = false;
-      return this.cancelling === undefined ? undefined : LEAVE;
-    });
+    const round = makeSender<Reading, Sink>(Reading.enterRead, undefined, this, sink);
     const items = loop(() => (this.isOpen ? round : DONE));
     const closing = finallyRun(items, (outcome) =>
       this.close(outcome.kind === 'error' ? outcome.error : this.stop.reason),
@@ -57,6 +50,21 @@ class Reading extends LooseWait implements ReaderErrors {
       Reading.reportMissed,
       this,
     );
+  }
+
+  private static enterRead(this: void, fiber: Fiber, { first: reading, second: sink }: Step<Reading, Sink>): void {
+    fiber.push(Reading.resumeRead, reading, sink);
+    reading.begin(fiber, reading.reader.next());
+  }
+
+  private static resumeRead(this: void, fiber: Fiber, { first: reading, second: sink }: Frame<Reading, Sink>): Next {
+    const { channel, result } = fiber;
+    if (channel === STOPPED) return;
+    if (channel === VALUE && !(result as IteratorResult<unknown>).done)
+      return sink((result as IteratorResult<unknown>).value);
+    reading.isOpen = false;
+    if (reading.cancelling !== undefined && (channel === VALUE || reading.reader.isCancellation?.(result)))
+      return LEAVE;
   }
 
   /** A stop has come during a read. A source that has been closed may never answer that read. */
@@ -99,6 +107,6 @@ class Reading extends LooseWait implements ReaderErrors {
 }
 
 /** The step that gives a reader's items to `sink`, and closes the reader however that ends. */
-export function read(fiber: Fiber, open: (errors: ReaderErrors) => Reader, sink: Sink): Step {
-  return new Reading(fiber.env, fiber.stop, open).feed(sink);
+export function read(fiber: Fiber, claim: ReaderHost['claim'], open: (host: ReaderHost) => Reader, sink: Sink): Step {
+  return new Reading(fiber, claim, open).feed(sink);
 }

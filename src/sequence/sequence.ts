@@ -1,9 +1,10 @@
+import { beginAttempt } from '../algorithms/one-shot.js';
 import { honourStop } from '../core/fairness.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
 import { OBSERVABLE, subscribable, type Observer } from '../core/observable.js';
 import { applyAdaptors, type Pipeable } from '../core/pipe.js';
 import type { Subscribable } from '../core/protocol.js';
-import { defaultPlace, INSPECT, makeSender } from '../core/sender.js';
+import { defaultPlace, INSPECT, makeLeaf, makeSender } from '../core/sender.js';
 import { isSender, SEQUENCE_BRAND, wrongType } from '../util/checks.js';
 import { KIN } from '../util/version.js';
 import { Puller } from './puller.js';
@@ -52,7 +53,7 @@ export class BuiltInSequence {
   }
 
   [Symbol.asyncIterator](): AsyncIterator<unknown> {
-    return new Puller((sink) => drive(this, sink), this.holdsOpenSource);
+    return new Puller((sink) => driveForReader(this, sink), this.holdsOpenSource);
   }
 
   toString(): string {
@@ -78,7 +79,7 @@ export class BuiltInSequence {
 
   /** A source that never waits is still running inside `subscribe`, where only `closed` can tell it to leave. */
   feed(observer: Observer<unknown>): Step {
-    return drive(this, (item) => {
+    return driveForReader(this, (item) => {
       observer.next?.(item);
       return observer.closed ? LEAVE : undefined;
     });
@@ -132,4 +133,12 @@ function enterDrive(fiber: Fiber, { first: { open, depth }, second: sink }: Step
 /** The step that runs a sequence into a sink. It gives a value, of no meaning, if the sequence comes to its end. */
 export function drive<T>(sequence: BuiltInSequence, sink: Sink<T>): Step {
   return makeSender(enterDrive, undefined, sequence, sink as Sink);
+}
+
+/** Likewise, for a reader outside the library, whose only way to leave is a stop. */
+function driveForReader(sequence: BuiltInSequence, sink: Sink): Step {
+  return makeLeaf((fiber) => {
+    beginAttempt(fiber, true);
+    return drive(sequence, sink);
+  }, undefined);
 }

@@ -14,7 +14,14 @@ import { isCleanupFailure } from '../core/stop/shield.js';
  * Takes an item. It returns nothing if it is done with it, or else a step to run first. If it throws, or that step gives
  * no value, the source cleans up and ends the same way.
  */
-export type Sink<T = unknown> = (item: T) => Step | undefined;
+export interface Sink<T = unknown> {
+  (item: T): Step | undefined;
+  /**
+   * Set if it hands each item on through the evaluator: as a plain `relay`, or as an outlet of either kind. A nested
+   * sequence uses such a sink as it is, and adds none of its own, so that an item costs the same at any depth.
+   */
+  readonly kind?: 'relay' | 'patient' | 'leavable';
+}
 
 /** How a sink says that it wants no more. */
 export const LEAVE: Step = /* @__PURE__ */ justOutcome(STOPPED, undefined);
@@ -48,7 +55,8 @@ export function into<T>(source: Step, sink: Sink<T>): Sender<never> & Step {
 
 /** A sink that hands each item to `sink` through the evaluator, so that the stack does not grow (law 7). */
 export function viaEvaluator(sink: Sink): Sink {
-  return (item) => into(justOutcome(VALUE, item), sink);
+  if (sink.kind !== undefined) return sink;
+  return Object.assign((item: unknown) => into(justOutcome(VALUE, item), sink), { kind: 'relay' as const });
 }
 
 function enterAwait(fiber: Fiber, { first: promise }: Step<PromiseLike<unknown>>): void {

@@ -65,6 +65,34 @@ export function filter(predicate: (item: unknown, index: number) => unknown): un
   });
 }
 
+export type Adder = (total: unknown, item: unknown) => unknown;
+
+/** A sink that gives `sink` the running total. `initial` is what followed the callback among the user's arguments. */
+export function totalling(callback: Adder, initial: readonly unknown[], sink: Sink): Sink {
+  let hasTotal = initial.length > 0;
+  let [total] = initial;
+  const advance: Sink = (next) => sink((total = next));
+  return (item) => {
+    if (!hasTotal) {
+      hasTotal = true;
+      return advance(item);
+    }
+    const result = callback(total, item);
+    return isThenable(result) ? into(awaited(result), advance) : advance(result);
+  };
+}
+
+/**
+ * With no initial value, the first item is the first total.
+ *
+ * @example
+ * ```ts
+ * await run(from([1, 3, 2]).pipe(scan((most, x) => Math.max(most, x)), toArray())); // [1, 3, 3]
+ * ```
+ */
+export function scan<T>(
+  callback: (total: T, item: T) => NoInfer<T> | PromiseLike<NoInfer<T>>,
+): <E>(source: Sequence<T, E>) => Sequence<T, E>;
 /**
  * Gives the running total after each item. A promise that `callback` returns is awaited.
  *
@@ -76,14 +104,8 @@ export function filter(predicate: (item: unknown, index: number) => unknown): un
 export function scan<T, A>(
   callback: (total: A, item: T) => A | PromiseLike<A>,
   initial: A,
-): <E>(source: Sequence<T, E>) => Sequence<A, E> {
+): <E>(source: Sequence<T, E>) => Sequence<A, E>;
+export function scan(callback: Adder, ...initial: unknown[]): unknown {
   checkFunction('scan', callback);
-  return adaptor('scan', (source, sink) => {
-    let total = initial;
-    const advance: Sink<A> = (next) => sink((total = next));
-    return drive(source, (item: T) => {
-      const result = callback(total, item);
-      return isThenable(result) ? into(awaited(result), advance) : advance(result);
-    });
-  });
+  return adaptor('scan', (source, sink) => drive(source, totalling(callback, initial, sink)));
 }

@@ -9,12 +9,13 @@ import { ManualResetEvent } from '../sync/events.js';
 import { ownError } from '../util/caller-stack.js';
 import { checkFlag, checkNames, checkOptions, wrongType } from '../util/checks.js';
 import { consumer } from './consumers.js';
+import { holdBack } from './demand.js';
 import type { Destination, DestinationListener, WritableLike } from './destination.js';
 import { NodeDestination, type NodeWritable } from './node-destination.js';
 import { errorWatchOf, isCutShort, type Failure } from './node-streams.js';
 import { hasMethod } from './readers.js';
 import { drive, type BuiltInSequence, type Sequence } from './sequence.js';
-import { DONE, into, LEAVE } from './sink.js';
+import { DONE, into, LEAVE, type Sink } from './sink.js';
 import { WebDestination } from './web-destination.js';
 
 type Open = (listener: DestinationListener) => Destination;
@@ -38,10 +39,14 @@ function write({ env, stop }: Fiber, source: BuiltInSequence, open: Open, end: b
   };
   const destination = open({ onRoom: () => room.set(), onClosed, onStrayError });
 
-  const items = drive(source, (item) => {
+  const afterItem = holdBack(untilRoom);
+  const writeItem: Sink = (item) => {
+    if (!room.isSet) return into(untilRoom, () => writeItem(item));
     room.reset();
-    return destination.write(item) ? undefined : untilRoom;
-  });
+    return destination.write(item) ? void room.set() : afterItem;
+  };
+  room.set();
+  const items = drive(source, writeItem);
   const flushing = into(items, () => {
     if (end) return undefined;
     destination.flush(() => flushed.set());

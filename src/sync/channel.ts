@@ -10,6 +10,9 @@ import { checkCount } from '../util/checks.js';
 import { Fifo } from '../util/fifo.js';
 import { ReceiverQueue, SenderQueue } from './wait-queue.js';
 
+/** What `fail` was given, or `true` after `close`. */
+type Closing = true | { readonly error: unknown };
+
 /**
  * A queue of messages between operations, with backpressure.
  *
@@ -24,7 +27,7 @@ export class Channel<T> {
   private readonly senders = new SenderQueue<T>();
   private readonly receivers = new ReceiverQueue();
   private reserved = 0;
-  private closed = false;
+  private closed: Closing | false = false;
   private readonly receiving: Sender<T> = mapValue(
     toStep(
       'Channel.receive',
@@ -43,6 +46,11 @@ export class Channel<T> {
     return true;
   }
 
+  /** @internal */
+  get '~hasFailed'(): boolean {
+    return typeof this.closed === 'object';
+  }
+
   /** Messages that have been sent and that no receiver has claimed. */
   get size(): number {
     return this.buffer.size - this.reserved;
@@ -53,7 +61,22 @@ export class Channel<T> {
    * even if its receiver is stopped at the last moment or this send then loses a `whenAny`.
    */
   send(message: T): Sender<void, ClosedError> {
-    return this.senders.wait({ data: message, tryNow: () => this.trySend(message) });
+    const tryNow = (): boolean => {
+      if (this.closed) throw closedToSenders(this.closed);
+      return this.trySend(message);
+    };
+    return this.senders.wait({ data: message, tryNow });
+  }
+
+  /**
+   * Puts `message` in if that needs no wait, as a listener has to, and says whether it did. It gives `false` if the channel
+   * is full or closed. It never overtakes a waiting `send`.
+   */
+  trySend(message: T): boolean {
+    if (this.closed || this.senders.size > 0 || (this.size >= this.capacity && this.receivers.size === 0)) return false;
+    this.buffer.push(message);
+    this.offer();
+    return true;
   }
 
   /** Waits for the oldest message. If it ends stopped, it took none. It fails once the channel is closed and empty. */
@@ -63,23 +86,24 @@ export class Channel<T> {
 
   /** Fails waiting and later sends with `ClosedError`. What has been sent can still be received. */
   close(): void {
-    this.closed = true;
+    this.closed ||= true;
     deferWakes();
-    if (this.senders.size > 0) this.senders.failAll(closedToSenders());
+    if (this.senders.size > 0) this.senders.failAll(closedToSenders(this.closed));
     this.failReceiversIfDrained();
     flushWakes();
   }
 
-  private trySend(message: T): boolean {
-    if (this.closed) throw closedToSenders();
-    if (this.senders.size > 0 || (this.size >= this.capacity && this.receivers.size === 0)) return false;
-    this.buffer.push(message);
-    this.offer();
-    return true;
+  /**
+   * Closes the channel so that receivers get what has been sent, and then `error` in place of `ClosedError`. A sequence
+   * that reads it fails too. It does nothing to a channel that is already closed.
+   */
+  fail(error: unknown): void {
+    this.closed ||= { error };
+    this.close();
   }
 
   private tryReserve(): boolean {
-    if (this.closed && this.buffer.size === 0) throw drained();
+    if (this.closed && this.buffer.size === 0) throw drained(this.closed);
     if (this.size === 0 && this.senders.size === 0) return false;
     // Counting the reservation first makes room for a waiting sender, even at capacity 0.
     this.reserved++;
@@ -109,15 +133,17 @@ export class Channel<T> {
   }
 
   private failReceiversIfDrained(): void {
-    if (this.closed && this.buffer.size === 0 && this.receivers.size > 0) this.receivers.failAll(drained());
+    if (this.closed && this.buffer.size === 0 && this.receivers.size > 0) this.receivers.failAll(drained(this.closed));
   }
 }
 
-function closedToSenders(): ClosedError {
-  return ownError(new ClosedError('Channel.send: the channel is closed, so the message was not sent.'));
+function closedToSenders(closing: Closing): ClosedError {
+  const options = closing === true ? undefined : { cause: closing.error };
+  return ownError(new ClosedError('Channel.send: the channel is closed, so the message was not sent.', options));
 }
 
-function drained(): ClosedError {
+function drained(closing: Closing): unknown {
+  if (closing !== true) return closing.error;
   return ownError(new ClosedError('Channel.receive: the channel is closed and has no more messages.'));
 }
 

@@ -1,4 +1,4 @@
-import type { Fiber } from '../fiber.js';
+import type { Fiber, Frame } from '../fiber.js';
 import { Token, unlisten, type StopListener } from './token.js';
 
 /** Passes a stop from one token on to another, until it is cut. */
@@ -32,4 +32,15 @@ export function narrowStop(fiber: Fiber): StopRelay {
 export function widenStop(fiber: Fiber, relay: StopRelay): void {
   relay.cut();
   fiber.stop = relay.from;
+}
+
+function resumeWidening(fiber: Fiber, { first: relay }: Frame<StopRelay>): void {
+  widenStop(fiber, relay);
+}
+
+/** Gives what the fiber enters next a token of its own, which also hears the one it had, and returns that. */
+export function ownStop(fiber: Fiber): Token {
+  const relay = narrowStop(fiber);
+  fiber.push<StopRelay, unknown>(resumeWidening, relay, undefined);
+  return relay.to;
 }
