@@ -6,20 +6,16 @@ import { settleInTurn } from '../core/promise.js';
 /** A wait for a promise that the fiber can leave before the promise has settled. Subclasses say when. */
 export abstract class LooseWait implements Wait {
   /** `undefined` once the fiber has gone on. */
-  private fiber: Fiber | undefined = undefined;
+  protected fiber: Fiber | undefined = undefined;
   /** What the fiber had when it left. */
   private left: Pick<Fiber, 'env' | 'stop'> | undefined = undefined;
   // One pair serves every wait of a long read.
   private readonly onValue = (value: unknown): void => this.settle(VALUE, value);
   private readonly onError = (error: unknown): void => this.settle(ERROR, error);
 
-  protected get isWaiting(): boolean {
-    return this.fiber !== undefined;
-  }
-
   /** Parks the fiber. It may wait again once a promise has settled, but not after it has left one. */
   begin(fiber: Fiber, promise: PromiseLike<unknown>): undefined {
-    Promise.resolve(promise).then(this.onValue, this.onError);
+    this.watch(promise);
     const { env } = fiber;
     this.fiber = fiber;
     if (env.undrivable) env.undrivable.promises++;
@@ -41,7 +37,11 @@ export abstract class LooseWait implements Wait {
     fiber.resume(STOPPED, undefined);
   }
 
-  private settle(channel: Completion, result: unknown): void {
+  protected watch(promise: PromiseLike<unknown>): void {
+    Promise.resolve(promise).then(this.onValue, this.onError);
+  }
+
+  protected settle(channel: Completion, result: unknown): void {
     const { fiber, left } = this;
     this.fiber = undefined;
     if (fiber !== undefined) settleInTurn(fiber, channel, result);

@@ -1,15 +1,25 @@
 import { finallyRun } from '../algorithms/ensure.js';
 import { LooseWait } from '../algorithms/loose-wait.js';
 import { afterAny } from '../algorithms/plumbing.js';
-import type { FiberEnv } from '../core/fiber-env.js';
-import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
+import { interleaverOf, type FiberEnv } from '../core/fiber-env.js';
+import { running, type Fiber, type Frame, type Next, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
-import { makeSender } from '../core/sender.js';
-import type { Token } from '../core/stop/token.js';
+import { justOutcome, makeLeaf } from '../core/sender.js';
+import { unlisten, type Token } from '../core/stop/token.js';
+import { captureContext } from '../driver/context.js';
 import { afterRealTime } from '../driver/host-timer.js';
+import { skipsMicrotaskPoint } from '../driver/slice.js';
+import { deferWakes, discountEntry, flushWakes } from '../driver/trampoline.js';
 import type { Failure } from './node-streams.js';
 import type { Reader, ReaderHost } from './readers.js';
 import { DONE, LEAVE, loop, type Sink } from './sink.js';
+
+type Result = IteratorResult<unknown, unknown>;
+
+function isUndisturbed(fiber: Fiber): boolean {
+  const isOrdinary = fiber.respite === undefined && interleaverOf(fiber.env) === undefined;
+  return isOrdinary && !fiber.stop.stopRequested && skipsMicrotaskPoint(fiber);
+}
 
 /** One start of a source that answers with promises. It is also the wait for each read. */
 class Reading extends LooseWait implements ReaderHost {
@@ -18,7 +28,8 @@ class Reading extends LooseWait implements ReaderHost {
   private cancelling: Promise<unknown> | undefined = undefined;
   private endPatience: (() => void) | undefined = undefined;
   private missedFailure: Failure | undefined = undefined;
-
+  /** What the fiber is to run next, for an item that the sink has had without it. */
+  private owed: Step | undefined = undefined;
   private readonly env: FiberEnv;
   private readonly stop: Token;
 
@@ -26,6 +37,7 @@ class Reading extends LooseWait implements ReaderHost {
     fiber: Fiber,
     readonly claim: (cursor: object) => void,
     open: (host: ReaderHost) => Reader,
+    private readonly sink: Sink,
   ) {
     super();
     this.env = fiber.env;
@@ -39,8 +51,8 @@ class Reading extends LooseWait implements ReaderHost {
     this.missedFailure = { error };
   }
 
-  feed(sink: Sink): Step {
-    const round = makeSender<Reading, Sink>(Reading.enterRead, undefined, this, sink);
+  feed(): Step {
+    const round = makeLeaf<Reading>(Reading.enterRead, this);
     const items = loop(() => (this.isOpen ? round : DONE));
     const closing = finallyRun(items, (outcome) =>
       this.close(outcome.kind === 'error' ? outcome.error : this.stop.reason),
@@ -52,26 +64,69 @@ class Reading extends LooseWait implements ReaderHost {
     );
   }
 
-  private static enterRead(this: void, fiber: Fiber, { first: reading, second: sink }: Step<Reading, Sink>): void {
-    fiber.push(Reading.resumeRead, reading, sink);
+  private static enterRead(this: void, fiber: Fiber, { first: reading }: Step<Reading>): void {
+    fiber.push<Reading, unknown>(Reading.resumeRead, reading, undefined);
     reading.begin(fiber, reading.reader.next());
   }
 
-  private static resumeRead(this: void, fiber: Fiber, { first: reading, second: sink }: Frame<Reading, Sink>): Next {
-    const { channel, result } = fiber;
-    if (channel === STOPPED) return;
-    if (channel === VALUE && !(result as IteratorResult<unknown>).done)
-      return sink((result as IteratorResult<unknown>).value);
+  private static resumeRead(this: void, { channel, result }: Fiber, { first: reading }: Frame<Reading>): Next {
+    const { owed, sink, reader, cancelling } = reading;
+    reading.owed = undefined;
+    if (owed !== undefined || channel === STOPPED) return owed;
+    if (channel === VALUE && !(result as Result).done) return sink((result as Result).value);
     reading.isOpen = false;
-    if (reading.cancelling !== undefined && (channel === VALUE || reading.reader.isCancellation?.(result)))
-      return LEAVE;
+    if (cancelling !== undefined && (channel === VALUE || reader.isCancellation?.(result))) return LEAVE;
+  }
+
+  /**
+   * Waking the fiber for an item costs more than an async generator takes to make one. So it stays parked while the sink
+   * takes items at once, and nothing could need a pause, a stop or a test's choice of order. The promise's callback
+   * is in the fiber's async context already, as the code after an `await` is.
+   */
+  protected override settle(channel: Completion, result: unknown): void {
+    const { fiber } = this;
+    const isItem = channel === VALUE && (result as Result | undefined)?.done === false;
+    if (!isItem || fiber === undefined || !isUndisturbed(fiber)) return this.wake(channel, result);
+    const outer = running.fiber;
+    running.fiber = fiber;
+    unlisten(fiber);
+    discountEntry();
+    deferWakes();
+    try {
+      this.takeAndAsk(fiber, result as Result);
+    } finally {
+      running.fiber = outer;
+      flushWakes();
+    }
+  }
+
+  private takeAndAsk(fiber: Fiber, result: Result): void {
+    const { sink } = this;
+    try {
+      this.owed = sink(result.value) ?? (fiber.stop.stopRequested ? DONE : undefined);
+    } catch (error) {
+      this.owed = justOutcome(ERROR, error);
+    }
+    if (this.owed !== undefined) return this.wake(VALUE, undefined);
+    try {
+      this.watch(this.reader.next());
+    } catch (error) {
+      return this.wake(ERROR, error);
+    }
+    fiber.cancelOnStop(this);
+  }
+
+  private wake(channel: Completion, result: unknown): void {
+    // The sink may have entered a store since the fiber parked.
+    if (this.fiber !== undefined) this.fiber.context = captureContext();
+    super.settle(channel, result);
   }
 
   /** A stop has come during a read. A source that has been closed may never answer that read. */
   cancel({ context, stop }: Fiber): void {
     const cancelling = context.runInAsyncScope(this.tellSource, this, stop.reason, true);
     const runOutOfPatience = (): void => {
-      if (this.isWaiting) this.endPatience = afterRealTime(this.reader.patience, () => this.leave());
+      if (this.fiber !== undefined) this.endPatience = afterRealTime(this.reader.patience, () => this.leave());
     };
     // If the cancelling fails, `close` reports that once the read is over.
     cancelling.then(runOutOfPatience, runOutOfPatience);
@@ -108,5 +163,5 @@ class Reading extends LooseWait implements ReaderHost {
 
 /** The step that gives a reader's items to `sink`, and closes the reader however that ends. */
 export function read(fiber: Fiber, claim: ReaderHost['claim'], open: (host: ReaderHost) => Reader, sink: Sink): Step {
-  return new Reading(fiber, claim, open).feed(sink);
+  return new Reading(fiber, claim, open, sink).feed();
 }

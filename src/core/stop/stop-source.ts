@@ -9,7 +9,7 @@ import { Token } from './token.js';
 
 /** A stop that a step asks for is one more thing that the step does, and comes after the wake-ups that it has made. */
 function requestInOrder(token: Token, reason: unknown): boolean {
-  return running.fiber?.isInStep ? keepingOrder(() => token.request(reason)) : token.request(reason);
+  return running.fiber?.isParking === false ? keepingOrder(() => token.request(reason)) : token.request(reason);
 }
 
 /**

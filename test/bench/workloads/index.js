@@ -8,9 +8,11 @@ import { poolWorkloads } from './pool.js';
 import { processWorkloads } from './process.js';
 import { promiseWorkloads } from './promises.js';
 import { serviceWorkloads } from './service.js';
+import { streamWorkloads } from './streams.js';
 
 export const workloads = [
   ...pipelineWorkloads,
+  ...streamWorkloads,
   ...promiseWorkloads,
   ...concurrencyWorkloads,
   ...serviceWorkloads,

@@ -112,9 +112,11 @@ export const uses = {
   taskFn: (make) => s.taskFn(make())(),
   generate: (make) => q.generate(make()).pipe(q.toArray()),
   from: (make) => q.from(make()).pipe(q.toArray()),
+  flatMap: (make) => items(q.flatMap(make())),
   'WorkerPool.stream': (_, onWorker) => threads((pool) => pool.stream(onWorker).pipe(q.toArray())),
   explore: (make) => explore(make(), { runs: 1 }).catch((error) => Promise.reject(error.cause)),
   on: (make) => s.just().pipe(s.on(s.inlineScheduler, make())),
+  around: (make) => items(q.around(make())),
 
   'retry (delay)': (make) => failing.pipe(s.retry({ attempts: 2, delay: make(0) }), settled),
   'WaitQueue.wait (tryNow)': (make) => new s.WaitQueue().wait({ tryNow: make(true) }),

@@ -1,0 +1,32 @@
+import { parseArgs } from 'node:util';
+
+const USAGE = `Usage: node examples/import/main.js [--batch LINES] [--skip LINES] [--fail-every N] FILE OUTPUT
+
+Adds the rows of FILE, one JSON object on each line and gzipped or not, to the new file OUTPUT.
+  --batch       lines that are parsed and saved together (default: 1000)
+  --skip        goes on with an import that was broken off, after that many lines
+  --fail-every  makes every Nth write fail, to show the retries`;
+
+const NUMBERS = { batch: 1, skip: 0, 'fail-every': 1 };
+
+function readNumbers(values) {
+  const entries = Object.entries(NUMBERS).map(([name, least]) => {
+    const text = values[name];
+    if (text === undefined || (/^\d+$/.test(text) && Number(text) >= least)) return [name, text && Number(text)];
+    throw new Error(`--${name} takes a whole number of at least ${least}.`);
+  });
+  return Object.fromEntries(entries);
+}
+
+export function readArguments() {
+  try {
+    const options = Object.fromEntries(Object.keys(NUMBERS).map((name) => [name, { type: 'string' }]));
+    const { values, positionals } = parseArgs({ options, allowPositionals: true });
+    if (positionals.length !== 2) throw new Error('Give the file to import, and the output.');
+    const { batch = 1000, skip, 'fail-every': failEvery = Infinity } = readNumbers(values);
+    return { file: positionals[0], output: positionals[1], size: batch, skip, failEvery };
+  } catch (error) {
+    console.error(`${error.message}\n\n${USAGE}`);
+    process.exit(2);
+  }
+}
