@@ -21,7 +21,14 @@ function readNumbers(values) {
 export function readArguments() {
   try {
     const options = Object.fromEntries(Object.keys(NUMBERS).map((name) => [name, { type: 'string' }]));
-    const { values, positionals } = parseArgs({ options, allowPositionals: true });
+    const { values, positionals } = parseArgs({
+      options: { ...options, help: { type: 'boolean' } },
+      allowPositionals: true,
+    });
+    if (values.help) {
+      console.log(USAGE);
+      process.exit(0);
+    }
     if (positionals.length !== 2) throw new Error('Give the file to import, and the output.');
     const { batch = 1000, skip, 'fail-every': failEvery = Infinity } = readNumbers(values);
     return { file: positionals[0], output: positionals[1], size: batch, skip, failEvery };

@@ -8,7 +8,7 @@ const GZIP_MARK = Buffer.of(0x1f, 0x8b);
 /** The file to import. */
 export class Input {
   #path;
-  #size;
+  #stats;
   #isGzipped;
   #stream;
 
@@ -18,21 +18,25 @@ export class Input {
       const stats = await handle.stat();
       if (!stats.isFile()) throw new Error(`${path} is not a file.`);
       const { buffer } = await handle.read(Buffer.alloc(GZIP_MARK.length));
-      return new Input(path, stats.size, buffer.equals(GZIP_MARK));
+      return new Input(path, stats, buffer.equals(GZIP_MARK));
     } finally {
       await handle.close();
     }
   }
 
-  constructor(path, size, isGzipped) {
+  constructor(path, stats, isGzipped) {
     this.#path = path;
-    this.#size = size;
+    this.#stats = stats;
     this.#isGzipped = isGzipped;
   }
 
   /** How much of the file has been read, from 0 to 1. */
   get share() {
-    return this.#stream.bytesRead / this.#size;
+    return this.#stream.bytesRead / this.#stats.size;
+  }
+
+  isSameFileAs({ dev, ino }) {
+    return dev === this.#stats.dev && ino === this.#stats.ino;
   }
 
   /** A stream of its text. `pipeline` passes an error of the file on to that, and closes the file with it; `pipe` would not. */

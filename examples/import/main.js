@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { ensure, fromPromise, portableModule, retry, runMain, then, unstoppable, uponError, withScope } from 'senders';
 import { WorkerPool } from 'senders/pool';
-import { batch, filter, forEach, from, letEach, lines } from 'senders/sequence';
+import { around, batch, filter, forEach, from, letEach, lines } from 'senders/sequence';
 import { readArguments } from './arguments.js';
 import { Input } from './input.js';
 import { Report } from './report.js';
@@ -27,22 +27,30 @@ function importLines(input, store, pool) {
       unstoppable(),
       then(() => {
         report.advance(rows.length, lastLine, input.share);
-        if (problem !== undefined) throw new Error(`${file}, line ${lastLine + 1}: ${problem}`);
+        if (problem !== undefined)
+          throw new Error(`${file}, line ${lastLine + 1}: ${problem} Mend that line, or skip one more.`);
       }),
     );
 
+  // A fault of the file ends the lines and is thrown last, so that the batches under way are saved first.
+  let [fault, count] = [undefined, 0];
   return from(() => input.open()).pipe(
     lines(),
-    filter((_, index) => index >= skipped),
+    around(uponError((error) => (fault = error))),
+    filter(() => ++count > skipped),
     batch({ size }),
     letEach(parse, { concurrency: threads + 1 }),
     forEach(save),
+    then(() => {
+      if (fault !== undefined) throw fault;
+      if (count < skipped) throw new Error(`${file} has only ${count} lines.`);
+    }),
   );
 }
 
 const importFile = async ({ acquire, run }) => {
   const input = await Input.of(file);
-  const store = await run(acquire(() => Store.open(output, { isNew: skip === undefined, failEvery }), close));
+  const store = await run(acquire(() => Store.open(output, { isNew: skip === undefined, input, failEvery }), close));
   report.begin(skipped);
   const pool = await run(acquire(() => new WorkerPool({ threads }), close));
   await run(importLines(input, store, pool));

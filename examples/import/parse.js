@@ -7,7 +7,7 @@ function problemOf(text) {
     const row = JSON.parse(text);
     return typeof row === 'object' && row !== null && !Array.isArray(row) ? undefined : 'it is not a JSON object.';
   } catch (error) {
-    return error.message;
+    return `${error.message}.`;
   }
 }
 

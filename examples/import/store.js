@@ -1,4 +1,4 @@
-import { open } from 'node:fs/promises';
+import { open, stat } from 'node:fs/promises';
 
 /** A file that stands in for a database: it takes all of a batch or none, and may be busy. */
 export class Store {
@@ -7,11 +7,12 @@ export class Store {
   #failEvery;
   #writes = 0;
 
-  static async open(path, { isNew, failEvery }) {
-    const handle = await open(path, isNew ? 'ax' : 'a').catch((error) => {
-      throw error.code === 'EEXIST' ? new Error(`${path} exists. Name a new file, or go on with --skip.`) : error;
-    });
-    return new Store(handle, (await handle.stat()).size, failEvery);
+  static async open(path, { isNew, input, failEvery }) {
+    const stats = await stat(path).catch(() => undefined);
+    if (stats && input.isSameFileAs(stats)) throw new Error(`${path} is the file to import. Name another output.`);
+    if (stats && isNew) throw new Error(`${path} exists. Name a new file, or go on with --skip.`);
+    if (!stats && !isNew) throw new Error(`${path} does not exist, so there is no import to go on with.`);
+    return new Store(await open(path, isNew ? 'ax' : 'a'), stats?.size ?? 0, failEvery);
   }
 
   constructor(handle, size, failEvery) {

@@ -4,6 +4,7 @@
 import { findBinding } from '../core/fiber-env.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
+import { Token } from '../core/stop/token.js';
 import { perThread } from '../driver/per-thread.js';
 import { ownError } from '../util/caller-stack.js';
 import { bind } from './env.js';
@@ -11,7 +12,9 @@ import { bind } from './env.js';
 /** One run of a sequence or of a `mapConcurrent`, or one try of a `retry`. It leads to no source, and so keeps none. */
 interface Attempt {
   readonly outer: Attempt | undefined;
-  failure: { readonly cause: unknown; readonly isLeaving: boolean } | undefined;
+  readonly stopIsLeaving: boolean;
+  /** Its token while it runs, for the next may begin before a stop has ended it. Then how it failed, if it did. */
+  state: Pick<Token, 'stopRequested' | 'reason'> | { readonly error: unknown } | undefined;
 }
 
 /** The attempt in which each source was last opened. It is also the key under which work finds its own attempt. */
@@ -21,12 +24,14 @@ function attemptOf({ env }: Fiber): Attempt | undefined {
   return findBinding(env.bindings, openedIn)?.value as Attempt | undefined;
 }
 
-function endAttempt(
-  { channel, result, stop }: Fiber,
-  { first: attempt, second: leaves }: Frame<Attempt, boolean>,
-): void {
-  if (channel === ERROR) attempt.failure = { cause: result, isLeaving: false };
-  else if (channel !== VALUE) attempt.failure = { cause: stop.reason, isLeaving: leaves };
+function endAttempt({ channel, result, stop }: Fiber, { first: attempt }: Frame<Attempt>): void {
+  if (channel === VALUE) attempt.state = undefined;
+  else attempt.state = channel === ERROR ? { error: result } : { stopRequested: true, reason: stop.reason };
+}
+
+function failureOf({ state, stopIsLeaving }: Attempt, canBeReadOn: boolean): ErrorOptions | undefined {
+  if (state !== undefined && 'error' in state) return { cause: state.error };
+  return state?.stopRequested && !(stopIsLeaving && canBeReadOn) ? { cause: state.reason } : undefined;
 }
 
 /**
@@ -36,8 +41,8 @@ function endAttempt(
  * source which it closes, for any other can be read on.
  */
 export function beginAttempt(fiber: Fiber, stopIsLeaving = false): void {
-  const attempt: Attempt = { outer: attemptOf(fiber), failure: undefined };
-  fiber.push(endAttempt, attempt, stopIsLeaving);
+  const attempt: Attempt = { outer: attemptOf(fiber), stopIsLeaving, state: fiber.stop };
+  fiber.push<Attempt, unknown>(endAttempt, attempt, undefined);
   bind(fiber, openedIn, attempt);
 }
 
@@ -45,12 +50,10 @@ export function beginAttempt(fiber: Fiber, stopIsLeaving = false): void {
 export function claim(fiber: Fiber, caller: string, source: object, remedy: string): void {
   const canBeReadOn = 'next' in source && !('return' in source);
   for (let attempt = openedIn.get(source); attempt !== undefined; attempt = attempt.outer) {
-    const { failure } = attempt;
-    if (failure === undefined || (failure.isLeaving && canBeReadOn)) continue;
+    const failure = failureOf(attempt, canBeReadOn);
+    if (failure === undefined) continue;
     const fault = 'this source can be read only once, and an earlier run that read it failed or was stopped';
-    throw ownError(
-      new TypeError(`${caller}: ${fault}, so items would be missing. ${remedy}`, { cause: failure.cause }),
-    );
+    throw ownError(new TypeError(`${caller}: ${fault}, so items would be missing. ${remedy}`, failure));
   }
   const attempt = attemptOf(fiber);
   if (attempt !== undefined) openedIn.set(source, attempt);

@@ -11,7 +11,9 @@ import { adaptor, drive, type Sequence } from './sequence.js';
  * const letters: ItemSource<string> = ['a', 'b'];
  * ```
  */
-export type ItemSource<T = unknown> = Iterable<T> | AsyncIterable<T> | ReadableStream<T> | Channel<T>;
+export type ItemSource<T = unknown> =
+  // A sender is iterable only for the sake of `yield*`.
+  (Iterable<T> & { readonly '~types'?: undefined }) | AsyncIterable<T> | ReadableStream<T> | Channel<T>;
 
 /**
  * The type of the items of a sequence, an iterable, a stream or a channel.
@@ -21,11 +23,14 @@ export type ItemSource<T = unknown> = Iterable<T> | AsyncIterable<T> | ReadableS
  * const letter: ItemOf<Set<string>> = 'a';
  * ```
  */
-export type ItemOf<S> = S extends ItemSource<infer T> ? T : never;
+export type ItemOf<S> = S extends
+  Iterable<infer T> | AsyncIterable<infer T> | ReadableStream<infer T> | Channel<infer T>
+  ? T
+  : never;
 
 /**
  * Gives the items of what `callback` returns for each item, in order. That may be anything that `from` takes, or a promise
- * of it. Each is read to its end, or closed, before the next begins.
+ * of it. Each is read to its end, or closed, before the next begins. For a sender of items, put a `letEach` first.
  *
  * @example
  * ```ts

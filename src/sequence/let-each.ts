@@ -31,7 +31,7 @@ function runSideBySide(
   let latest: ManualResetEvent | undefined;
   const hasRoom = (): boolean => working < concurrency && taken < concurrency + buffer;
   const untilRoom = toStep('letEach', room.wait({ tryNow: hasRoom }));
-  const afterItem = holdBack(untilRoom);
+  const afterItem = holdBack(fiber, untilRoom);
 
   const begin: Sink = (item) => {
     if (!hasRoom()) return into(untilRoom, () => begin(item));

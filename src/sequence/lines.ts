@@ -31,9 +31,8 @@ class Cutter {
     });
   }
 
-  end(text: string): Step | undefined {
-    const line = this.head + text;
-    return line === '' ? undefined : this.give(line);
+  end(): Step | undefined {
+    return this.head === '' ? undefined : this.give(this.head);
   }
 
   private keep(text: string): Step {
@@ -80,6 +79,7 @@ export function lines(
     const decoder = new ChunkDecoder();
     const cutter = new Cutter(sink, maxLength);
     const chunks = drive(source, (chunk) => cutter.feed(decoder.read(chunk)));
-    return into(chunks, () => cutter.end(decoder.end()));
+    const rest = into(chunks, () => cutter.feed(decoder.end()));
+    return into(rest, () => cutter.end());
   });
 }

@@ -13,16 +13,17 @@ import type { Token } from '../core/stop/token.js';
 import { Waiter } from '../core/waiter.js';
 import { sliceOf } from '../driver/slice.js';
 import { LinkedList } from '../util/linked-list.js';
-import { withHiddenStops } from './demand.js';
+import { withHiddenStops, type Debtor } from './demand.js';
 import { into, LEAVE, type Sink } from './sink.js';
 
 /**
  * Stands between a consumer and producers that run user's code or run side by side. Items pass one at a time. The
  * consumer keeps its own stop token, environment and scheduler, and its failure reaches the producers only as a stop.
  */
-export class Outlet {
+export class Outlet implements Debtor {
   /** The producers' way in. */
   readonly sink: ((item: unknown) => Step) & Sink;
+  owed: Step | undefined = undefined;
   // Not a Mutex: a wait for that may give the event loop a turn, during which a stop would lose the item.
   private isBusy = false;
   private readonly waiting = new LinkedList<Waiter>();
@@ -78,13 +79,25 @@ export class Outlet {
 
   private deliver(fiber: Fiber, item: unknown): Next {
     fiber.push<Outlet, unknown>(Outlet.resumeAfterItem, this, undefined);
+    if (this.owed === undefined || this.ending !== undefined) return this.enterConsumer(fiber, item);
+    fiber.push(Outlet.resumeAfterDebt, this, item);
+    return this.owed;
+  }
+
+  private static resumeAfterDebt(this: void, fiber: Fiber, { first: outlet, second: item }: Frame<Outlet>): Next {
+    if (fiber.channel !== VALUE) return;
+    outlet.owed = undefined;
+    return outlet.enterConsumer(fiber, item);
+  }
+
+  private enterConsumer(fiber: Fiber, item: unknown): Next {
     if (honourStop(fiber)) return;
     // A shielded producer does not hear the stop.
     if (this.ending !== undefined) return LEAVE;
     fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
     fiber.push<Token, FiberEnv>(restore, fiber.stop, fiber.env);
     fiber.push<Outlet, unknown>(Outlet.resumeAfterConsumer, this, undefined);
-    const env = withHiddenStops(this.env, fiber, this.relay.to);
+    const env = withHiddenStops(this.env, this, fiber, this.relay.to);
     fiber.stop = this.relay.from;
     changeEnv(fiber, env);
     return into(makeSender(enterAt, undefined, this.place, item), this.consumer);

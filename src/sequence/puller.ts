@@ -88,12 +88,13 @@ export class Puller implements AsyncIterableIterator<unknown>, Owner {
   private start(): void {
     this.state = 'running';
     const nextCall = toStep('next', this.demand.wait({ tryNow: () => this.calls.size > 0 }));
-    const afterItem = holdBack(nextCall);
+    const fiber = rootFiber('next', this, this.stop, undefined);
+    const afterItem = holdBack(fiber, nextCall);
     const sink: Sink = (value) => {
       if (this.calls.size === 0) return into(nextCall, () => sink(value));
       this.calls.shift().resolve({ done: false, value });
       return afterItem;
     };
-    rootFiber('next', this, this.stop, undefined).start(this.run(sink));
+    fiber.start(this.run(sink));
   }
 }

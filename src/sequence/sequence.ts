@@ -109,7 +109,7 @@ export function isSequence(value: unknown): value is BuiltInSequence {
 export function toSequence(caller: string, value: unknown): BuiltInSequence {
   if (isSequence(value)) return value;
   const remedy = isSender(value)
-    ? 'A sender has one value: use the adaptors of senders, or emit its value in generate.'
+    ? 'A sender has one value: use the adaptors of senders, run it in letEach, or emit its value in generate.'
     : 'Make one with from(source).';
   throw wrongType(caller, 'a sequence', value, remedy);
 }

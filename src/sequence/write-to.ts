@@ -20,7 +20,8 @@ import { WebDestination } from './web-destination.js';
 
 type Open = (listener: DestinationListener) => Destination;
 
-function write({ env, stop }: Fiber, source: BuiltInSequence, open: Open, end: boolean): Step {
+function write(fiber: Fiber, source: BuiltInSequence, open: Open, end: boolean): Step {
+  const { env, stop } = fiber;
   const [closed, room, flushed] = [new ManualResetEvent(), new ManualResetEvent(), new ManualResetEvent()];
   const [untilClosed, untilRoom, untilFlushed] = [closed, room, flushed].map((each) => toStep('writeTo', each.wait()));
   /** How the stream closed, if it did so while this operation still waited for it. */
@@ -39,7 +40,7 @@ function write({ env, stop }: Fiber, source: BuiltInSequence, open: Open, end: b
   };
   const destination = open({ onRoom: () => room.set(), onClosed, onStrayError });
 
-  const afterItem = holdBack(untilRoom);
+  const afterItem = holdBack(fiber, untilRoom);
   const writeItem: Sink = (item) => {
     if (!room.isSet) return into(untilRoom, () => writeItem(item));
     room.reset();

@@ -9,6 +9,7 @@ import {
   justStopped,
   never,
   run,
+  StoppedError,
   withScope,
 } from 'senders';
 import { toObservable } from 'senders/rxjs';
@@ -103,6 +104,43 @@ it("a scope's stop completes its subscribers, and a closed scope fails new ones"
   expect(await values).toEqual([]);
   scope.close();
   await expect(all(toObservable(just(1), { scope }))).rejects.toBeInstanceOf(ClosedError);
+});
+
+describe('a subscription that begins in a stopped scope', () => {
+  it.each([
+    ['repeat', rx.repeat(), expect.any(StoppedError)],
+    ['repeat after retry', rx.pipe(rx.retry(10), rx.repeat()), expect.any(ClosedError)],
+    [
+      'repeat after catchError',
+      rx.pipe(
+        rx.catchError(() => rx.of(0)),
+        rx.repeat(10),
+      ),
+      Array(9).fill(0),
+    ],
+  ])('lets the scope end under %s', async (_, again, expected) => {
+    const poll = vi.fn(() => never());
+    let ending;
+    const running = observe(
+      withScope(
+        (scope) => void (ending = all(toObservable(defer(poll), { scope }).pipe(again)).catch((error) => error)),
+      ),
+    );
+    running.stop();
+    expect([await running.done, await ending]).toEqual([value(), expected]);
+    expect(poll).toHaveBeenCalledTimes(2);
+  });
+
+  it('gives a value or an error as any other does, but ends in a later turn', async () => {
+    const [scope, log] = [new CountingScope(), []];
+    const observer = { next: (x) => log.push(x), error: (error) => log.push(error), complete: () => log.push('end') };
+    scope.requestStop();
+    toObservable(just(1), { scope }).subscribe(observer);
+    toObservable(justError(boom), { scope }).subscribe(observer);
+    expect(log).toEqual([1]);
+    await settle();
+    expect(log).toEqual([1, 'end', boom]);
+  });
 });
 
 it.each([{ scope: {} }, { scheduler: 1 }, { onSuppressed: 1 }, { signal: 1 }])('refuses the options %j', (options) => {

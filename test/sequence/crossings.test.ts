@@ -1,8 +1,9 @@
 // Every kind of source into every kind of sink, with every ending at every stage. None may hang, crash, leak or lose an
 // error. A crash shows as an unhandled error of the run.
-import { take, takeUntil } from 'senders/sequence';
+import { stoppedAsError, stopWhen } from 'senders';
+import { around, take, takeUntil, toArray } from 'senders/sequence';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { error, settle, stopped, value } from '../support/observe.js';
+import { error, observe, settle, stopped, value } from '../support/observe.js';
 import { sinks, sources } from './ends.js';
 
 afterEach(() => void vi.restoreAllMocks());
@@ -11,6 +12,7 @@ class Crossing {
   readonly failure = new Error('meant');
   readonly accepted = [];
   readonly exit = new AbortController();
+  readonly deadline = new AbortController();
   readonly warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
   readonly source;
   readonly sink;
@@ -22,6 +24,7 @@ class Crossing {
   sinkFails = false;
   /** What `take` lets through. */
   wanted = Infinity;
+  guard = (sequence) => sequence;
 
   constructor(sourceKind, sinkKind) {
     this.source = sources[sourceKind]();
@@ -33,7 +36,8 @@ class Crossing {
   }
 
   async start() {
-    this.running ??= this.sink.start(this.source.sequence.pipe(takeUntil(this.exit.signal), take(this.wanted)));
+    const sequence = this.source.sequence.pipe(takeUntil(this.exit.signal), take(this.wanted));
+    this.running ??= this.sink.start(this.guard(sequence));
     await settle();
   }
 
@@ -98,6 +102,12 @@ const endings = {
   },
 };
 
+/** A second run must not pass for an empty one. */
+async function expectRefusal({ sequence }) {
+  const { error } = await observe(sequence.pipe(toArray())).done;
+  expect(error?.message).toMatch(/^from: this source can be read only once/);
+}
+
 describe.each(Object.keys(sources))('from a %s', (sourceKind) => {
   describe.each(Object.keys(sinks))('to a %s', (sinkKind) => {
     test.each(Object.keys(endings))('%s', async (endingName) => {
@@ -125,7 +135,24 @@ describe.each(Object.keys(sources))('from a %s', (sourceKind) => {
         const all = Array.from({ length: crossing.given }, (_, index) => index + 1);
         expect(crossing.accepted, stage).toEqual(failing === 'sink' && crossing.gate ? [1] : all);
         expect(sink.isReleased?.() ?? true, stage).toBe(true);
+        if (source.isOneShot && outcome.kind !== 'value') await expectRefusal(source);
       }
+    });
+
+    test('a deadline while the reader has stalled', async () => {
+      const crossing = new Crossing(sourceKind, sinkKind);
+      const { source, sink, deadline, failure } = crossing;
+      crossing.guard = around((all) => all.pipe(stopWhen(deadline.signal), stoppedAsError(failure)));
+      await stages['while the sink is busy'][1](crossing);
+      deadline.abort();
+      await vi.waitUntil(source.isReleased, { interval: 1 });
+      crossing.open();
+      const outcome = await crossing.running.done;
+      await settle();
+
+      expect([outcome, crossing.errors(outcome), crossing.accepted]).toEqual([error(failure), [failure], [1]]);
+      expect(sink.isReleased?.() ?? true).toBe(true);
+      if (source.isOneShot) await expectRefusal(source);
     });
   });
 });

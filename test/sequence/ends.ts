@@ -3,7 +3,7 @@ import { EventEmitter, on } from 'node:events';
 import { Readable, Writable } from 'node:stream';
 import { inspect } from 'node:util';
 import { defer, ReplaySubject } from 'rxjs';
-import { Channel, currentStopToken, fromPromise, letValue, run } from 'senders';
+import { Channel, currentStopToken, fromPromise, letValue } from 'senders';
 import { fromObservable, toObservable } from 'senders/rxjs';
 import { forEach, from, map, toReadableStream, writeTo } from 'senders/sequence';
 import { error, observe, stopped, value } from '../support/observe.js';
@@ -16,6 +16,7 @@ function nodeSource(options) {
     end: () => stream.push(null),
     fail: (failure) => stream.destroy(failure),
     isReleased: () => stream.closed,
+    isOneShot: true,
   };
 }
 
@@ -30,6 +31,7 @@ function webSource(choose) {
     end: () => controller.close(),
     fail: (failure) => controller.error(failure),
     isReleased: () => !stream.locked && isOver(stream),
+    isOneShot: true,
   };
 }
 
@@ -82,12 +84,11 @@ export const sources = {
   },
   channel() {
     const channel = new Channel(Infinity);
-    const give = (item) => void run(channel.send(item));
     return {
-      sequence: from(channel).pipe(map((item) => (item instanceof Error ? Promise.reject(item) : item))),
-      give,
+      sequence: from(channel),
+      give: (item) => channel.trySend(item),
       end: () => channel.close(),
-      fail: give,
+      fail: (failure) => channel.fail(failure),
       isReleased: () => channel['receivers'].size === 0,
       isLazy: true,
     };

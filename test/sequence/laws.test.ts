@@ -2,7 +2,8 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { Channel, checkpoint, createQuery, ensure, getScheduler, just, never, on, readEnv, repeat, run } from 'senders';
 import { onExit, sleep, syncWait, then, timeout, TimeoutError, whenAll, writeEnv } from 'senders';
 import { batch, concat, emit, emitAll, filter, first, forEach, from, generate, interval } from 'senders/sequence';
-import { letEach, map, merge, reduce, scan, take, takeUntil, toArray } from 'senders/sequence';
+import { around, flatMap, idleTimeout, letEach, lines, map, merge, reduce, scan, take } from 'senders/sequence';
+import { takeUntil, toArray } from 'senders/sequence';
 import { checkSender, explore, ManualScheduler } from 'senders/testing';
 import { describe, expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
@@ -32,6 +33,15 @@ const adaptors = {
   letEach: letEach((x) => just(x)),
   'concurrent letEach': letEach((x) => just(x), { concurrency: 3 }),
   emitAll: viaGenerate,
+  flatMap: flatMap((x) => [x]),
+  around: around(timeout(1e6)),
+  idleTimeout: idleTimeout(1e6),
+  lines: (source) =>
+    source.pipe(
+      map((x) => `${x}\n`),
+      lines(),
+      map(Number),
+    ),
 };
 
 describe.each(Object.entries(adaptors))('%s', (name, adaptor) => {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { just, never, onExit, sleep, then } from 'senders';
+import { just, never, onExit, run, sleep, then, timeout } from 'senders';
+import { around, flatMap, idleTimeout, lines } from 'senders/sequence';
 import { batch, concat, emit, emitAll, filter, forEach, from, generate, interval, letEach } from 'senders/sequence';
 import { first, map, merge, reduce, scan, take, takeUntil, toArray, writeTo } from 'senders/sequence';
 import { VirtualTime } from 'senders/testing';
@@ -18,6 +19,11 @@ const stages = {
   filter: (n) => [filter((x, at) => (x + at) % n), (xs) => xs.filter((x, at) => (x + at) % n)],
   asyncFilter: (n) => [filter(async (x) => x % n), (xs) => xs.filter((x) => x % n)],
   scan: (n) => [scan((total, x) => total + x, n), (xs) => xs.map((_, at) => n + sum(xs.slice(0, at + 1)))],
+  'scan from the first': () => [scan((total, x) => total + x), (xs) => xs.map((_, at) => sum(xs.slice(0, at + 1)))],
+  flatMap: (n) => [flatMap((x, at) => range((x + at) % n)), (xs) => xs.flatMap((x, at) => range((x + at) % n))],
+  asyncFlatMap: (n) => [flatMap(async (x) => from([x, n]).pipe(take(2))), (xs) => xs.flatMap((x) => [x, n])],
+  around: () => [around(timeout(1e6)), (xs) => xs],
+  idleTimeout: () => [idleTimeout(1e6), (xs) => xs],
   take: (n) => [take(n - 1), (xs) => xs.slice(0, n - 1)],
   takeUntil: () => [takeUntil(never()), (xs) => xs],
   batch: (size) => [(s) => s.pipe(batch({ size, within: 1e6 }), map(sum)), (xs) => chunks(xs, size).map(sum)],
@@ -48,6 +54,16 @@ test('any pipeline gives what the same steps give on an array, and closes its so
     expect([actual, open]).toEqual([steps.reduce((xs, [, model]) => model(xs), items), 0]);
   });
   await fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
+test('reduce starts from the first item if it has no initial value, as on an array', async () => {
+  const pair = (total, x) => [total, x];
+  for (const items of [[1], [1, 2, 3], [undefined, 2]]) {
+    expect(await run(from(items).pipe(reduce(pair)))).toEqual(items.reduce(pair));
+    expect(await run(from(items).pipe(reduce(pair, undefined)))).toEqual(items.reduce(pair, undefined));
+  }
+  expect(await run(from([]).pipe(reduce(pair, undefined)))).toBeUndefined();
+  await expect(run(from([]).pipe(reduce(pair)))).rejects.toThrow(/^reduce: .*no initial value/);
 });
 
 describe('in virtual time', () => {
@@ -109,6 +125,30 @@ test.each([
   ['interval', () => interval('1')],
   ['map', () => map((x) => x)(just(1))],
   ['reduce', () => reduce()],
+  ['flatMap', () => flatMap([])],
+  [
+    'flatMap',
+    () =>
+      new VirtualTime().run(
+        from([1]).pipe(
+          flatMap((x) => x),
+          toArray(),
+        ),
+      ),
+  ],
+  ['around', () => around(5)],
+  [
+    'around',
+    () =>
+      new VirtualTime().run(
+        from([1]).pipe(
+          around(async () => {}),
+          toArray(),
+        ),
+      ),
+  ],
+  ['idleTimeout', () => idleTimeout('1')],
+  ['lines', () => lines({ maxLength: -1 })],
   ['take', () => take(-1)],
   ['takeUntil', () => takeUntil(5)],
   ['batch', () => batch({ size: 0 })],

@@ -1,4 +1,5 @@
-import { Channel, just, portable, repeat } from 'senders';
+import { Channel, ensure, just, portable, repeat, retry, timeout, type TimeoutError } from 'senders';
+import { around, flatMap, idleTimeout, lines } from 'senders/sequence';
 import { WorkerPool, type PoolError } from 'senders/pool';
 import { batch, concat, emit, emitAll, filter, first, forEach, from, generate, letEach, map } from 'senders/sequence';
 import { merge, reduce, scan, take, takeUntil, toArray, toReadableStream, writeTo } from 'senders/sequence';
@@ -48,6 +49,32 @@ test('adaptors', () => {
   expectTypeOf(numbers.pipe(takeUntil(name))).toEqualTypeOf<Sequence<number, Missing | Denied>>();
   // @ts-expect-error A sender is no sequence.
   just(1).pipe(take(1));
+});
+
+test('adaptors for streams', () => {
+  expectTypeOf(numbers.pipe(around(timeout(1)))).toEqualTypeOf<Sequence<number, Missing | TimeoutError>>();
+  expectTypeOf(numbers.pipe(around(ensure(() => name)))).toEqualTypeOf<Sequence<number, Missing | Denied>>();
+  expectTypeOf(numbers.pipe(around(retry({ attempts: 2 })))).toEqualTypeOf<Sequence<number, Missing>>();
+  expectTypeOf(numbers.pipe(around((all) => all.pipe(repeat(2))))).toEqualTypeOf<Sequence<number, Missing>>();
+  expectTypeOf(numbers.pipe(idleTimeout(1))).toEqualTypeOf<Sequence<number, Missing | TimeoutError>>();
+  expectTypeOf(numbers.pipe(flatMap((x) => [x.toFixed()]))).toEqualTypeOf<Sequence<string, Missing>>();
+  expectTypeOf(numbers.pipe(flatMap(async () => words))).toEqualTypeOf<Sequence<string, Missing | Denied>>();
+  expectTypeOf(numbers.pipe(flatMap((x) => (x ? words : [])))).toEqualTypeOf<Sequence<string, Missing | Denied>>();
+  expectTypeOf(numbers.pipe(flatMap(() => new Channel<Date>()))).toEqualTypeOf<Sequence<Date, Missing>>();
+  expectTypeOf(numbers.pipe(flatMap(() => new ReadableStream<Date>()))).toEqualTypeOf<Sequence<Date, Missing>>();
+  expectTypeOf(words.pipe(lines())).toEqualTypeOf<Sequence<string, Denied>>();
+  expectTypeOf(from([Buffer.of()]).pipe(lines())).toEqualTypeOf<Sequence<string>>();
+  expectTypeOf(numbers.pipe(scan((most, x) => Math.max(most, x)))).toEqualTypeOf<Sequence<number, Missing>>();
+  expectTypeOf(typesOf(words.pipe(reduce((all, word) => all + word)))).toEqualTypeOf<[string, Denied]>();
+  expectTypeOf(new Channel<number>().trySend(1)).toEqualTypeOf<boolean>();
+  // @ts-expect-error Numbers are neither text nor bytes.
+  numbers.pipe(lines());
+  // @ts-expect-error A sender would not be run.
+  numbers.pipe(flatMap((x) => just([x])));
+  // @ts-expect-error A number has no items.
+  numbers.pipe(flatMap((x) => x));
+  // @ts-expect-error Without an initial value, the total is of the items' type.
+  numbers.pipe(reduce((text, x) => `${text}${x}`));
 });
 
 test('consumers', () => {

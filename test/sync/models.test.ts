@@ -1,5 +1,5 @@
 // Each primitive against a plain model of it. A "race" makes a grant and stops a waiter before anybody can go on.
-import { Channel, create, RwLock, Semaphore, then } from 'senders';
+import { Channel, ClosedError, create, RwLock, Semaphore, then } from 'senders';
 import { expect, test } from 'vitest';
 import { hasListeners, observe } from '../support/observe.js';
 import { atOnce, forAllScripts, kinds, pick, remove, withoutTimeSlices } from './support.js';
@@ -94,10 +94,11 @@ test('RwLock admits in order, and a writer only alone', () => {
 
 test('Channel delivers each sent message once and in order, and no other', () => {
   const actions = ['send', 'send', 'send', 'receive', 'receive', 'receive', 'stopSend', 'stopReceive', 'race', 'close'];
-  forAllScripts(actions, (script, capacity) => {
+  forAllScripts([...actions, 'trySend', 'fail'], (script, capacity) => {
     const channel = new Channel<number>(capacity);
     const [actors, senders, receivers, buffer] = [[], [], [], []];
     let closed = false;
+    let failure;
     const start = (sender, queue) => {
       const actor = { ...observe(sender), id: actors.length, state: 'waiting' };
       actors.push(actor);
@@ -119,6 +120,15 @@ test('Channel delivers each sent message once and in order, and no other', () =>
       } else if (action === 'close' && index < 8) {
         channel.close();
         closed = true;
+      } else if (action === 'fail' && index < 8) {
+        const error = new Error('meant');
+        channel.fail(error);
+        if (!closed) failure = error;
+        closed = true;
+      } else if (action === 'trySend') {
+        const fits = !closed && senders.length === 0 && (buffer.length < capacity || receivers.length > 0);
+        expect(channel.trySend(-index)).toBe(fits);
+        if (fits) buffer.push(-index);
       }
       if (closed) for (const sender of senders.splice(0)) sender.state = 'error';
       for (;;) {
@@ -128,7 +138,10 @@ test('Channel delivers each sent message once and in order, and no other', () =>
         } else if (senders.length > 0 && (buffer.length < capacity || receivers.length > 0)) accept();
         else break;
       }
-      if (closed) for (const receiver of receivers.splice(0)) receiver.state = 'error';
+      for (const receiver of closed ? receivers.splice(0) : []) {
+        receiver.state = 'error';
+        expect(receiver.outcomes[0]?.error).toEqual(failure ?? expect.any(ClosedError));
+      }
       expectStates(actors);
       expect(channel.size).toBe(buffer.length);
     }

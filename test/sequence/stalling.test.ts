@@ -1,0 +1,325 @@
+// What a stop does to a source whose consumer is busy, or has stopped reading.
+import { Writable } from 'node:stream';
+import { Channel, CountingScope, createQuery, defer, ensure, just, justError, letError, never, onExit } from 'senders';
+import { readEnv, retry, run, sleep, stoppedAsOptional, stopWhen, tap, timeout, TimeoutError } from 'senders';
+import { ManualResetEvent, StoppedError, unstoppable, writeEnv } from 'senders';
+import { around, batch, concat, emit, emitAll, flatMap, forEach, from, generate, idleTimeout } from 'senders/sequence';
+import { interval, letEach, map, merge, take, takeUntil, toArray, toReadableStream, writeTo } from 'senders/sequence';
+import { Limiter } from 'senders/service';
+import { VirtualTime } from 'senders/testing';
+import { describe, expect, test, vi } from 'vitest';
+import { error, observe, settle, stopped, value } from '../support/observe.js';
+import { boom, counter, failsAfter } from './support.js';
+
+const within = (adaptor) => (source) =>
+  generate(function* () {
+    yield* adaptor(emitAll(source));
+  });
+
+/** Each takes one item and stalls. `resume` reads on, and gives the error with which the reading ends. */
+const readers = {
+  'an iterator'(sequence) {
+    const iterator = sequence[Symbol.asyncIterator]();
+    const readOn = async () => {
+      while (!(await iterator.next()).done);
+    };
+    void iterator.next();
+    return { resume: () => readOn().catch((failure) => failure) };
+  },
+  'a web stream'(sequence) {
+    const stream = toReadableStream(sequence);
+    const reader = stream.getReader();
+    void reader.read();
+    return { resume: () => (reader.releaseLock(), stream.pipeTo(new WritableStream()).catch((failure) => failure)) };
+  },
+  writeTo(sequence) {
+    const held = [];
+    const write = (_, __, done) => (held.length === 0 ? held.push(done) : done());
+    const running = observe(sequence.pipe(writeTo(new Writable({ objectMode: true, highWaterMark: 1, write }))));
+    return { resume: async () => (held[0](), (await running.done).error) };
+  },
+  'forEach with a promise'(sequence) {
+    let resume;
+    const gate = new Promise((resolve) => (resume = resolve));
+    const running = observe(sequence.pipe(forEach(() => gate)));
+    return { resume: async () => (resume(), (await running.done).error) };
+  },
+  'forEach with a sender'(sequence) {
+    const gate = new ManualResetEvent();
+    const running = observe(sequence.pipe(forEach(() => gate.wait())));
+    return { resume: async () => (gate.set(), (await running.done).error) };
+  },
+};
+
+const between = {
+  nothing: (source) => source,
+  map: map((x) => x),
+  batch: batch({ size: 2 }),
+  merge: merge(from(counter())),
+  flatMap: flatMap((x) => [x, x, x]),
+  letEach: letEach((x) => just(x), { concurrency: 2 }),
+  takeUntil: takeUntil(never()),
+  idleTimeout: idleTimeout(1e6),
+  "a user's operator": (source) =>
+    generate(function* () {
+      yield* source.pipe(forEach(emit));
+    }),
+};
+
+describe.each(Object.entries({ generate: within, around }))('a stop inside %s', (_, wrap) => {
+  describe.each(Object.keys(readers))('that is read by %s', (reader) => {
+    test.each(Object.keys(between))('frees a permit with %s in between, and the reader hears later', async (name) => {
+      const [limiter, deadline] = [new Limiter({ concurrency: 1 }), new ManualResetEvent()];
+      const expiry = stopWhen(deadline.wait().pipe(tap(() => justError(boom))));
+      const guarded = from(counter()).pipe(wrap((all) => limiter.withPermit(all).pipe(expiry)));
+      const { resume } = readers[reader](guarded.pipe(between[name]));
+      await settle();
+      expect(limiter.active).toBe(1);
+      deadline.set();
+      await settle();
+      expect(limiter.active).toBe(0);
+      expect(await resume()).toBe(boom);
+    });
+  });
+
+  test('lets a scope drain', async () => {
+    const scope = new CountingScope();
+    const { resume } = readers['a web stream'](from(counter()).pipe(wrap((all) => scope.associate(all))));
+    await settle();
+    await run(scope.drain(0));
+    expect(await resume()).toBeInstanceOf(StoppedError);
+  });
+
+  test('that is recovered from loses no item, and cuts no work short', () => {
+    const [time, log] = [new VirtualTime(), []];
+    const firstPart = from(counter()).pipe(wrap((all) => all.pipe(stopWhen(sleep(15)), stoppedAsOptional())));
+    const save = forEach((x) => sleep(10).pipe(tap(() => log.push(`${time.now()}:${x}`))));
+    time.run(firstPart.pipe(concat(from(['next'])), save));
+    expect(log).toEqual(['10:0', '20:1', '30:next']);
+  });
+
+  test("is not needed for the consumer's own stop, which ends the consumer before the source cleans up", () => {
+    const log = [];
+    const source = from([1]).pipe(
+      wrap((all) =>
+        all.pipe(
+          ensure(() => log.push('source')),
+          timeout(1000),
+        ),
+      ),
+    );
+    const work = sleep(20).pipe(
+      unstoppable(),
+      tap(() => log.push('consumer')),
+    );
+    new VirtualTime().run(
+      source.pipe(
+        forEach(() => work),
+        stopWhen(sleep(5)),
+        stoppedAsOptional(),
+      ),
+    );
+    expect(log).toEqual(['consumer', 'source']);
+  });
+
+  test('comes first, if the consumer fails later', () => {
+    const suppressed = [];
+    const failingLate = forEach(() =>
+      sleep(20).pipe(
+        tap(() => justError(boom)),
+        unstoppable(),
+      ),
+    );
+    const sender = from([1]).pipe(wrap(timeout(5)), failingLate);
+    expect(() => new VirtualTime().run(sender, { onSuppressed: (all) => suppressed.push(...all) })).toThrow(
+      TimeoutError,
+    );
+    expect(suppressed).toEqual([boom]);
+  });
+});
+
+test.each(Object.keys(between))('a failed around ends a stalled writeTo, with %s in between', async (name) => {
+  const stream = new Writable({ objectMode: true, highWaterMark: 1, write() {} });
+  const deadline = new AbortController();
+  const slowToClose = from(counter()).pipe(within(ensure(settle)));
+  const running = observe(slowToClose.pipe(around(stopWhen(deadline.signal)), between[name], writeTo(stream)));
+  await settle();
+  deadline.abort();
+  expect([await running.done, stream.destroyed]).toEqual([stopped, true]);
+});
+
+test('the consumer finishes its item if a generate times out, but is stopped if an around does', () => {
+  const endOf = (wrap) => {
+    const time = new VirtualTime();
+    expect(() =>
+      time.run(
+        from([1, 2]).pipe(
+          wrap(timeout(5)),
+          forEach(() => sleep(20)),
+        ),
+      ),
+    ).toThrow(TimeoutError);
+    return time.now();
+  };
+  expect([endOf(within), endOf(around)]).toEqual([20, 5]);
+});
+
+test('a timeout on each emit limits how long a reader may stall', () => {
+  const source = generate(function* () {
+    for (const ms of [1, 5, 50, 1]) yield* emit(ms).pipe(timeout(10));
+  });
+  const seen = [];
+  const save = forEach((ms) => sleep(ms).pipe(tap(() => seen.push(ms))));
+  expect(() => new VirtualTime().run(source.pipe(save))).toThrow(TimeoutError);
+  expect(seen).toEqual([1, 5, 50]);
+});
+
+describe('takeUntil', () => {
+  const endless = (log) =>
+    generate(function* () {
+      yield* onExit(() => log.push('closed'));
+      yield* emitAll(from(counter()));
+    });
+
+  test("closes the source after the consumer's work, which may need it", () => {
+    const log = [];
+    const save = forEach(() => sleep(10).pipe(tap(() => log.push('saved'))));
+    new VirtualTime().run(endless(log).pipe(takeUntil(sleep(5)), save));
+    expect(log).toEqual(['saved', 'closed']);
+  });
+
+  test('closes it under a stalled reader, who still gets all that was taken, one for each call', async () => {
+    const [log, abort] = [[], new AbortController()];
+    const iterator = endless(log)
+      .pipe(takeUntil(abort.signal), concat(from(['a', 'b'])))
+      [Symbol.asyncIterator]();
+    await iterator.next();
+    abort.abort();
+    await settle();
+    expect(log).toEqual(['closed']);
+    const rest = [];
+    for await (const item of iterator) rest.push(item);
+    expect(rest).toEqual(['a', 'b']);
+  });
+
+  test('lets no item past the limits of writeTo and letEach', async () => {
+    const abort = new AbortController();
+    const source = from(counter()).pipe(takeUntil(abort.signal), concat(from(counter())));
+    const stream = new Writable({ objectMode: true, highWaterMark: 2, write() {} });
+    const work = vi.fn(() => never());
+    const both = [
+      observe(source.pipe(writeTo(stream))),
+      observe(source.pipe(letEach(work, { concurrency: 2 }), toArray())),
+    ];
+    abort.abort();
+    await settle();
+    expect([stream.writableLength, work.mock.calls.length]).toEqual([2, 2]);
+    both.forEach((running) => running.stop());
+    await Promise.all(both.map((running) => running.done));
+  });
+});
+
+test('a reader that leaves without reading an outcome has it reported', async () => {
+  using warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+  const iterator = from(counter())
+    .pipe(around(timeout(0)))
+    [Symbol.asyncIterator]();
+  await iterator.next();
+  await run(sleep(1));
+  expect(await iterator.return()).toMatchObject({ done: true });
+  expect(warn.mock.calls).toEqual([[expect.any(String), expect.any(TimeoutError)]]);
+});
+
+describe('around', () => {
+  test("sees the source's outcome, and the consumer's failure only as a stop", async () => {
+    const kinds = [];
+    const watched = around(ensure(({ kind }) => void kinds.push(kind)));
+    await run(from([1]).pipe(watched, toArray()));
+    await run(from([1, 2]).pipe(watched, take(1), toArray()));
+    await expect(run(failsAfter([1]).pipe(watched, toArray()))).rejects.toBe(boom);
+    await expect(
+      run(
+        from([1]).pipe(
+          watched,
+          forEach(() => justError(boom)),
+        ),
+      ),
+    ).rejects.toBe(boom);
+    expect(kinds).toEqual(['value', 'stopped', 'error', 'stopped']);
+  });
+
+  test('can retry the source, or end it quietly', async () => {
+    let tries = 0;
+    const flaky = from(() => (++tries < 3 ? failsAfter([tries]) : ['last']));
+    expect(await run(flaky.pipe(around(retry({ attempts: 3 })), toArray()))).toEqual([1, 2, 'last']);
+    expect(await run(failsAfter([1]).pipe(around(letError(() => just())), toArray()))).toEqual([1]);
+  });
+
+  test('changes the environment of the source alone', async () => {
+    const side = createQuery('side', 'consumer');
+    const note = letEach((seen) => readEnv(side).pipe(tap((here) => seen.push(here))));
+    const seen = [];
+    await run(
+      from([seen]).pipe(
+        note,
+        map(() => seen),
+        around(writeEnv(side, 'source')),
+        note,
+        toArray(),
+      ),
+    );
+    expect(seen).toEqual(['source', 'consumer']);
+  });
+
+  test('gives nothing to a consumer that has ended', async () => {
+    let kept;
+    const seen = await run(
+      from([1]).pipe(
+        around((all) => defer(() => ((kept = all), just()))),
+        toArray(),
+      ),
+    );
+    expect([await observe(kept).done, seen]).toEqual([stopped, []]);
+  });
+});
+
+describe('idleTimeout', () => {
+  const after = (delays) => from(delays).pipe(letEach((ms) => sleep(ms).pipe(tap(() => {}))));
+
+  function outcomeOf(sender) {
+    const time = new VirtualTime();
+    try {
+      return [value(time.run(sender)), time.now()];
+    } catch (failure) {
+      return [error(failure.name), time.now()];
+    }
+  }
+
+  test.each([
+    ['the first item', [11], 10],
+    ['a later one', [9, 9, 11], 28],
+  ])('fails if %s is late', (_, delays, at) => {
+    expect(outcomeOf(after(delays).pipe(idleTimeout(10), toArray()))).toEqual([error('TimeoutError'), at]);
+  });
+
+  test('fails if the end is late', () => {
+    const silent = from([1]).pipe(concat(from(new Channel())));
+    expect(outcomeOf(silent.pipe(idleTimeout(10), toArray()))).toEqual([error('TimeoutError'), 10]);
+  });
+
+  test("does not count the consumer's time", () => {
+    expect(
+      outcomeOf(
+        after([9, 9]).pipe(
+          idleTimeout(10),
+          forEach(() => sleep(100)),
+        ),
+      ),
+    ).toEqual([value(), 218]);
+  });
+
+  test('leaves a stop from outside a stop, and keeps no timer', () => {
+    const cut = interval(50).pipe(idleTimeout(100), takeUntil(sleep(120)), toArray());
+    expect(outcomeOf(cut)).toEqual([value([0, 1]), 120]);
+  });
+});
