@@ -12,7 +12,7 @@ import { justOutcome, makeLeaf } from '../core/sender.js';
 import { restartSlice, type Timed } from '../driver/slice.js';
 import { checkAction, checkCount, checkNames, checkOptions, isIterable, isSender, wrongType } from '../util/checks.js';
 import { applyCall } from './call.js';
-import { beginAttempt, claim } from './one-shot.js';
+import { beginAttempt, claim, type Claim } from './one-shot.js';
 
 type Mapper = (item: unknown, index: number) => unknown;
 
@@ -24,6 +24,8 @@ interface Plan {
 
 /** So many items may start side by side before a turn of the event loop comes between two of them. */
 const MOST_STARTED_TOGETHER = 1024;
+
+const REOPEN = 'Pass an array, or make it at each start: defer(() => mapConcurrent(...)).';
 
 const REMOTE_ITEM = /* @__PURE__ */ callbackKind('mapConcurrent', VALUE, 'call', applyCall);
 
@@ -63,6 +65,7 @@ class MapGroup extends Group implements Timed {
     private readonly plan: Plan,
     /** `undefined` once exhausted or closed, which is when the opening hold is let go. */
     private iterator: Iterator<unknown> | undefined,
+    private readonly claim: Claim | undefined,
   ) {
     super(parent);
     const isRemote = parent.place.remote !== undefined && targetOf(plan.callback) !== undefined;
@@ -124,6 +127,7 @@ class MapGroup extends Group implements Timed {
     const next = iterator.next();
     if (next.done) return;
     this.iterator = iterator;
+    if (this.claim !== undefined) this.claim.hasItems = true;
     this.active++;
     const needsHop = this.moved && !this.parent.place.coversThread && !this.parent.offScheduler;
     const step = needsHop ? makeLeaf<Step>(enterAfterHop, this.step) : this.step;
@@ -139,16 +143,10 @@ class MapGroup extends Group implements Timed {
 
 function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
   const iterator = plan.items[Symbol.iterator]();
-  if (!Array.isArray(plan.items)) {
-    beginAttempt(fiber);
-    claim(
-      fiber,
-      'mapConcurrent',
-      iterator,
-      'Pass an array, or make it at each start: defer(() => mapConcurrent(...)).',
-    );
-  }
-  new MapGroup(fiber, plan, iterator).fill(false);
+  const own = Array.isArray(plan.items)
+    ? undefined
+    : (beginAttempt(fiber), claim(fiber, 'mapConcurrent', iterator, REOPEN));
+  new MapGroup(fiber, plan, iterator, own).fill(false);
 }
 
 /**

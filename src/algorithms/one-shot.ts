@@ -12,16 +12,24 @@ import { bind } from './env.js';
 /** One run of a sequence or of a `mapConcurrent`, or one try of a `retry`. It leads to no source, and so keeps none. */
 interface Attempt {
   readonly outer: Attempt | undefined;
-  readonly stopIsLeaving: boolean;
+  /** Whether a stop that has no reason may only mean that a reader further on has had enough. */
+  readonly hasReader: boolean;
   /** Its token while it runs, for the next may begin before a stop has ended it. Then how it failed, if it did. */
   state: Pick<Token, 'stopRequested' | 'reason'> | { readonly error: unknown } | undefined;
 }
 
-/** The attempt in which each source was last opened. It is also the key under which work finds its own attempt. */
-const openedIn = /* @__PURE__ */ perThread('oneShots.1', () => new WeakMap<object, Attempt>());
+/** One opening of a source. */
+export interface Claim {
+  readonly attempt: Attempt | undefined;
+  /** Whoever reads the source sets it at the first item. */
+  hasItems: boolean;
+}
+
+/** The last claim to each source. It is also the key under which work finds its own attempt. */
+const claims = /* @__PURE__ */ perThread('oneShots.1', () => new WeakMap<object, Claim>());
 
 function attemptOf({ env }: Fiber): Attempt | undefined {
-  return findBinding(env.bindings, openedIn)?.value as Attempt | undefined;
+  return findBinding(env.bindings, claims)?.value as Attempt | undefined;
 }
 
 function endAttempt({ channel, result, stop }: Fiber, { first: attempt }: Frame<Attempt>): void {
@@ -29,32 +37,38 @@ function endAttempt({ channel, result, stop }: Fiber, { first: attempt }: Frame<
   else attempt.state = channel === ERROR ? { error: result } : { stopRequested: true, reason: stop.reason };
 }
 
-function failureOf({ state, stopIsLeaving }: Attempt, canBeReadOn: boolean): ErrorOptions | undefined {
-  if (state !== undefined && 'error' in state) return { cause: state.error };
-  return state?.stopRequested && !(stopIsLeaving && canBeReadOn) ? { cause: state.reason } : undefined;
-}
-
 /**
  * What the fiber enters next is an attempt.
  *
- * @param stopIsLeaving - For a reader that leaves by a stop, whether it has failed or has had enough. That spoils only a
- * source which it closes, for any other can be read on.
+ * @param hasReader - Set for a reader outside the library, whose only way to leave is a stop.
  */
-export function beginAttempt(fiber: Fiber, stopIsLeaving = false): void {
-  const attempt: Attempt = { outer: attemptOf(fiber), stopIsLeaving, state: fiber.stop };
+export function beginAttempt(fiber: Fiber, hasReader = false): void {
+  const outer = attemptOf(fiber);
+  const attempt: Attempt = { outer, hasReader: hasReader || outer !== undefined, state: fiber.stop };
   fiber.push<Attempt, unknown>(endAttempt, attempt, undefined);
-  bind(fiber, openedIn, attempt);
+  bind(fiber, claims, attempt);
+}
+
+/** An iterator that cannot be closed has lost nothing if no item was taken from it, or if its reader only left. */
+function failureOf({ attempt, hasItems }: Claim, canBeClosed: boolean): ErrorOptions | undefined {
+  if (!hasItems && !canBeClosed) return undefined;
+  for (; attempt !== undefined; attempt = attempt.outer) {
+    const { state, hasReader } = attempt;
+    if (state !== undefined && 'error' in state) return { cause: state.error };
+    if (state?.stopRequested && (canBeClosed || !hasReader || state.reason !== undefined))
+      return { cause: state.reason };
+  }
 }
 
 /** For an iterator or a stream that the fiber is about to read. It throws if an attempt that read from it has failed. */
-export function claim(fiber: Fiber, caller: string, source: object, remedy: string): void {
-  const canBeReadOn = 'next' in source && !('return' in source);
-  for (let attempt = openedIn.get(source); attempt !== undefined; attempt = attempt.outer) {
-    const failure = failureOf(attempt, canBeReadOn);
-    if (failure === undefined) continue;
+export function claim(fiber: Fiber, caller: string, source: object, remedy: string): Claim {
+  const last = claims.get(source);
+  const failure = last && failureOf(last, 'return' in source || !('next' in source));
+  if (failure !== undefined) {
     const fault = 'this source can be read only once, and an earlier run that read it failed or was stopped';
     throw ownError(new TypeError(`${caller}: ${fault}, so items would be missing. ${remedy}`, failure));
   }
-  const attempt = attemptOf(fiber);
-  if (attempt !== undefined) openedIn.set(source, attempt);
+  const own = { attempt: attemptOf(fiber), hasItems: false };
+  claims.set(source, own);
+  return own;
 }

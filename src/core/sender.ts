@@ -133,7 +133,7 @@ function foreignToStep(caller: string, value: unknown, expected = 'a sender'): S
     : typeof value === 'function'
       ? 'Call it if it makes a sender, or pass it to pipe if it is an adaptor. If it is async, write withScope(fn) or fromPromise(fn).'
       : Symbol.asyncIterator in Object(value)
-        ? 'End a sequence with a consumer, such as toArray().'
+        ? 'End a sequence with a consumer, such as toArray(), or wrap the adaptor in around.'
         : 'Wrap a plain value: just(value).';
   throw wrongType(caller, expected, value, remedy);
 }

@@ -4,7 +4,7 @@ import { failureOf, rootFiber, UNAWAITED } from '../algorithms/root.js';
 import { alsoHear } from '../algorithms/stop-when.js';
 import { withClock } from '../core/fiber-env.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
-import { ERROR, VALUE, type Completion } from '../core/outcome.js';
+import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { assumedPlaceOf } from '../core/place/place.js';
 import type { Scheduler, SenderLike, ValueOf } from '../core/protocol.js';
 import { makeLeaf, toStep } from '../core/sender.js';
@@ -27,8 +27,8 @@ import * as rxjs from 'rxjs';
 export interface ToObservableOptions {
   /**
    * Each subscription is spawned in it, so that its `join` waits for cleanup that outlasts an unsubscribe, and an error of
-   * that cleanup is the scope's. A subscription that begins after the scope's stop ends a turn later, and fails with
-   * `StoppedError` if its work ends stopped. If the scope is closed, it fails with `ClosedError`.
+   * that cleanup is the scope's. A subscription that begins after the scope's stop ends a turn later: with
+   * `StoppedError`, if the stop has already completed another. If the scope is closed, it fails with `ClosedError`.
    */
   readonly scope?: Scope | undefined;
   /** The scheduler that the work counts as started on, and whose clock it uses. Default: `microtaskScheduler`. */
@@ -37,32 +37,35 @@ export interface ToObservableOptions {
   readonly onSuppressed?: ((errors: unknown[]) => void) | undefined;
 }
 
-function tell(subscriber: Subscriber<unknown>, channel: Completion, result: unknown): void {
-  if (channel === ERROR) subscriber.error(result);
-  else subscriber.complete();
-}
-
-/** An error that the subscriber can no longer hear goes on to whoever owns the work. */
-function resumeEnding(fiber: Fiber, { first: subscriber }: Frame<Subscriber<unknown>>): void {
-  const { channel, result } = fiber;
-  if (channel === ERROR && subscriber.closed) return;
-  fiber.complete(VALUE, undefined);
-  tell(subscriber, channel, result);
+interface Subscription {
+  readonly subscriber: Subscriber<unknown>;
+  /** Whether it began after its scope's stop. */
+  readonly isLate: boolean;
+  /** What the subscriptions to one observable share. */
+  readonly observable: { hasEndedByStop: boolean };
 }
 
 /**
- * For a subscription that began in a stopped scope. Operators such as `repeat` and `retry` answer an ending with another
- * subscription. So a stop is an error here, which ends a `repeat`, and any ending waits a turn, in which the scope can end.
+ * An error that the subscriber can no longer hear goes on to whoever owns the work.
+ *
+ * `repeat` answers a completion with another subscription, and `retry` an error. So a late subscription ends a turn later,
+ * on an empty stack and with the scope free to end. And the scope's stop completes it, which ends a `retry`, only if that
+ * stop has not completed another before: otherwise it fails, which ends a `repeat`.
  */
-function resumeLateEnding(fiber: Fiber, { first: subscriber }: Frame<Subscriber<unknown>>): void {
-  const { channel, result, env } = fiber;
+function resumeEnding(fiber: Fiber, { first: { subscriber, isLate, observable } }: Frame<Subscription>): void {
+  const { channel, result, env, stop } = fiber;
   if (channel === ERROR && subscriber.closed) return;
-  const error = channel === VALUE ? undefined : failureOf(fiber);
+  const fails = channel === ERROR || (channel === STOPPED && isLate && observable.hasEndedByStop);
+  const error = fails ? failureOf(fiber) : undefined;
+  if (channel === STOPPED && stop.stopRequested) observable.hasEndedByStop = true;
   fiber.complete(VALUE, undefined);
-  afterTurn(() => {
+  const tell = (): void => {
     if (channel === ERROR && subscriber.closed) env.suppress([result]);
-    else tell(subscriber, channel === VALUE ? VALUE : ERROR, error);
-  });
+    else if (fails) subscriber.error(error);
+    else subscriber.complete();
+  };
+  if (isLate) afterTurn(tell);
+  else tell();
 }
 
 /**
@@ -90,6 +93,7 @@ export function toObservable<
   if (scope !== undefined && typeof scope?.spawn !== 'function') throw wrongType('toObservable', 'a scope', scope);
   if (onSuppressed !== undefined) checkListener('toObservable', onSuppressed, 'onSuppressed to be a function');
   const place = scheduler === undefined ? undefined : assumedPlaceOf('toObservable', scheduler);
+  const observable = { hasEndedByStop: false };
 
   return new Observable<T>((subscriber: Subscriber<unknown>) => {
     const unsubscribed = new Token();
@@ -100,9 +104,9 @@ export function toObservable<
       // As RxJS's own operators do, work that was given no clock keeps the time of a marble test.
       if (fiber.env.clock === undefined && isInMarbleTest())
         fiber.env = withClock(fiber.env, clockOn(rxjs.asyncScheduler));
-      fiber.push<Subscriber<unknown>, unknown>(
-        fiber.stop.stopRequested ? resumeLateEnding : resumeEnding,
-        subscriber,
+      fiber.push<Subscription, unknown>(
+        resumeEnding,
+        { subscriber, isLate: fiber.stop.stopRequested, observable },
         undefined,
       );
       alsoHear(fiber, unsubscribed);

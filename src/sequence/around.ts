@@ -41,10 +41,11 @@ export function around<S extends SenderLike<unknown, unknown>>(
   checkAction('around', wrap, "a sender's adaptor, such as timeout(1000)");
   return adaptor('around', (source, sink, fiber) => {
     const consumerStop = ownStop(fiber);
-    const outlet = new Outlet(fiber, sink, 'leavable');
+    const outlet = new Outlet(fiber, sink);
+    const outside = fiber.stop;
     const all = makeLeaf((runner) => {
       beginAttempt(runner);
-      return mapValue(drive(source, outlet.sink), () => undefined);
+      return mapValue(drive(source, outlet.sink.under(runner.stop, outside)), () => undefined);
     }, undefined);
     const wrapped = toStep('around', wrap(all), 'the adaptor to return a sender');
     return afterAny(wrapped, stopConsumerOnFailure, consumerStop);

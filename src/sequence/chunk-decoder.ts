@@ -21,6 +21,7 @@ export class ChunkDecoder {
   private isAtStart = true;
 
   read(chunk: unknown): string {
+    if (chunk === '') return '';
     const text = typeof chunk === 'string' ? this.end() + chunk : this.decode(chunk);
     if (!this.isAtStart || text === '') return text;
     this.isAtStart = false;

@@ -14,8 +14,9 @@ export interface Debtor {
   owed: Step | undefined;
 }
 
-/** The tokens under which an item was given, one for each outlet on its way that hides one from its consumer. */
+/** One for each outlet on an item's way that hides its producer's stop from its consumer. */
 interface HiddenStop {
+  /** It hears the earlier ones too. */
   readonly token: Token;
   readonly outlet: Debtor;
   readonly earlier: HiddenStop | undefined;
@@ -28,24 +29,31 @@ function hiddenStopsOf({ env }: Fiber): HiddenStop | undefined {
 }
 
 /** The consumer's `env`, for an item that `producer` gives. `heard` is a token whose stops the consumer knows of. */
-export function withHiddenStops(env: FiberEnv, outlet: Debtor, producer: Fiber, heard: Token): FiberEnv {
+export function hideStop(producer: Fiber, outlet: Debtor, env: FiberEnv, heard: Token): FiberEnv {
   const earlier = hiddenStopsOf(producer);
-  const hidden = producer.stop === heard ? earlier : { token: producer.stop, outlet, earlier };
-  return hidden === undefined ? env : withBinding(env, HIDDEN, hidden);
+  if (producer.stop === heard) return earlier === undefined ? env : withBinding(env, HIDDEN, earlier);
+  if (earlier !== undefined) alsoHear(producer, earlier.token);
+  return withBinding(env, HIDDEN, { token: producer.stop, outlet, earlier });
 }
 
-function afterDemand(fiber: Fiber, { first: untilWanted, second: stops }: Frame<Step, HiddenStop[]>): void {
+type Holding = Step<HiddenStop | undefined>;
+
+function afterDemand(
+  fiber: Fiber,
+  { first: { source, first: outside }, second: nearest }: Frame<Holding, HiddenStop>,
+): void {
   if (fiber.channel !== STOPPED || fiber.stop.stopRequested) return;
-  for (const { outlet } of stops) outlet.owed = untilWanted;
+  for (let each: HiddenStop | undefined = nearest; each && each !== outside; each = each.earlier)
+    each.outlet.owed = source;
   fiber.complete(VALUE, undefined);
 }
 
-function enterDemand(fiber: Fiber, { source, first: outside }: Step<HiddenStop | undefined>): Next {
-  const stops: HiddenStop[] = [];
-  for (let each = hiddenStopsOf(fiber); each !== undefined && each !== outside; each = each.earlier) stops.push(each);
-  if (stops.length > 0) fiber.push(afterDemand, source!, stops);
-  for (const { token } of stops) alsoHear(fiber, token);
-  return source;
+function enterDemand(fiber: Fiber, holding: Holding): Next {
+  const nearest = hiddenStopsOf(fiber);
+  if (nearest === undefined || nearest === holding.first) return holding.source;
+  fiber.push(afterDemand, holding, nearest);
+  alsoHear(fiber, nearest.token);
+  return holding.source;
 }
 
 /**

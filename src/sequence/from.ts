@@ -1,5 +1,5 @@
 import { finallyRun } from '../algorithms/ensure.js';
-import { claim } from '../algorithms/one-shot.js';
+import { claim, type Claim } from '../algorithms/one-shot.js';
 import { afterError } from '../algorithms/plumbing.js';
 import { sleep } from '../algorithms/sleep.js';
 import { allOf } from '../algorithms/when-all.js';
@@ -50,15 +50,18 @@ function sequenceOf(caller: string, source: unknown, expected: string): BuiltInS
   if (isChannel(source)) return makeSequence((sink) => receiveAll(source, sink));
   const open = readerFor(source);
   if (open !== undefined) {
-    return openedBy(source as object, (sink, fiber) =>
-      read(fiber, (cursor) => claim(fiber, caller, cursor, REOPEN), open, sink),
-    );
+    return openedBy(source as object, (sink, fiber) => {
+      let own: Claim;
+      const claimCursor = (cursor: object): void => void (own = claim(fiber, caller, cursor, REOPEN));
+      return read(fiber, claimCursor, open, (item) => ((own.hasItems = true), sink(item)));
+    });
   }
   if (isIterable(source)) {
     return openedBy(source, (sink, fiber) => {
       const iterator = source[Symbol.iterator]();
-      if (!Array.isArray(source)) claim(fiber, caller, iterator, REOPEN);
-      return iterate(iterator, sink);
+      if (Array.isArray(source)) return iterate(iterator, sink);
+      const own = claim(fiber, caller, iterator, REOPEN);
+      return iterate(iterator, (item) => ((own.hasItems = true), sink(item)));
     });
   }
   const remedy = isThenable(source) ? 'Wrap the call that makes it: from(() => promise).' : undefined;

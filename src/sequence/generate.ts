@@ -8,9 +8,10 @@ import type { Fiber, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
+import { Token } from '../core/stop/token.js';
 import { perThread } from '../driver/per-thread.js';
 import { checkFunction } from '../util/checks.js';
-import { Outlet } from './outlet.js';
+import { outletFor, type OutletSink } from './outlet.js';
 import { drive, makeLazySource, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into, type Sink } from './sink.js';
 
@@ -39,15 +40,21 @@ export type EmittedBy<E> = unknown extends E ? unknown : E extends Emitted<infer
 
 const GENERATE = /* @__PURE__ */ callbackKind('generate', VALUE, 'task', applyTask, true);
 /** The key under which `emit` finds its sink. */
-const SINK = /* @__PURE__ */ perThread('sink.1', () => ({}));
+const SINK = /* @__PURE__ */ perThread('sink.2', () => ({}));
 
-function currentSink(fiber: Fiber): Sink | undefined {
-  return findBinding(fiber.env.bindings, SINK)?.value as Sink | undefined;
+interface Emitting {
+  readonly sink: OutletSink;
+  /** The token with which the generator began. */
+  readonly stop: Token;
+}
+
+function emittingOf(fiber: Fiber): Emitting | undefined {
+  return findBinding(fiber.env.bindings, SINK)?.value as Emitting | undefined;
 }
 
 function requireSink(caller: string, fiber: Fiber): Sink {
-  const sink = currentSink(fiber);
-  if (sink !== undefined) return sink;
+  const emitting = emittingOf(fiber);
+  if (emitting !== undefined) return emitting.sink.under(fiber.stop, emitting.stop);
   throw new TypeError(`${caller}: there is no sequence to emit to. Use it inside generate(function* () { ... }).`);
 }
 
@@ -89,8 +96,8 @@ export function generate(body: () => unknown): Sequence<unknown, unknown> {
   checkFunction('generate', body, 'a generator function');
   const step = callbackStep(undefined, body, GENERATE);
   return makeLazySource((sink, fiber) => {
-    const way = sink.kind === 'leavable' ? sink : new Outlet(fiber, sink, 'leavable').sink;
-    if (currentSink(fiber) !== way) bind(fiber, SINK, way);
+    const [own, outer] = [{ sink: outletFor(fiber, sink), stop: fiber.stop }, emittingOf(fiber)];
+    if (outer?.sink !== own.sink || outer.stop !== own.stop) bind(fiber, SINK, own);
     return step;
   });
 }
@@ -107,7 +114,8 @@ function enterEmit(fiber: Fiber, { first: item }: Step): Next {
 
 /**
  * Gives one item to the consumer of the enclosing `generate`, and completes when that is ready for another. A stop from
- * within the generator, such as a `timeout`, ends the wait at once. A consumer that has taken the item keeps it.
+ * within the generator, such as a `timeout`, ends the wait at once. A consumer that has taken the item keeps it, so do
+ * not `retry` it.
  *
  * @example
  * ```ts

@@ -5,7 +5,7 @@ import { interleaverOf, type FiberEnv } from '../core/fiber-env.js';
 import { running, type Fiber, type Frame, type Next, type Step } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { justOutcome, makeLeaf } from '../core/sender.js';
-import { unlisten, type Token } from '../core/stop/token.js';
+import { neverStop, unlisten, type Token } from '../core/stop/token.js';
 import { captureContext } from '../driver/context.js';
 import { afterRealTime } from '../driver/host-timer.js';
 import { skipsMicrotaskPoint } from '../driver/slice.js';
@@ -85,8 +85,7 @@ class Reading extends LooseWait implements ReaderHost {
    */
   protected override settle(channel: Completion, result: unknown): void {
     const { fiber } = this;
-    const isItem = channel === VALUE && (result as Result | undefined)?.done === false;
-    if (!isItem || fiber === undefined || !isUndisturbed(fiber)) return this.wake(channel, result);
+    if (channel !== VALUE || fiber === undefined || !isUndisturbed(fiber)) return this.wake(channel, result);
     const outer = running.fiber;
     running.fiber = fiber;
     unlisten(fiber);
@@ -103,6 +102,7 @@ class Reading extends LooseWait implements ReaderHost {
   private takeAndAsk(fiber: Fiber, result: Result): void {
     const { sink } = this;
     try {
+      if (result.done) return this.wake(VALUE, result);
       this.owed = sink(result.value) ?? (fiber.stop.stopRequested ? DONE : undefined);
     } catch (error) {
       this.owed = justOutcome(ERROR, error);
@@ -113,6 +113,9 @@ class Reading extends LooseWait implements ReaderHost {
     } catch (error) {
       return this.wake(ERROR, error);
     }
+    if (fiber.stop === neverStop) return;
+    // A stop would go on in this context.
+    fiber.context = captureContext();
     fiber.cancelOnStop(this);
   }
 

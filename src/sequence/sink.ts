@@ -16,11 +16,8 @@ import { isCleanupFailure } from '../core/stop/shield.js';
  */
 export interface Sink<T = unknown> {
   (item: T): Step | undefined;
-  /**
-   * Set if it hands each item on through the evaluator: as a plain `relay`, or as an outlet of either kind. A nested
-   * sequence uses such a sink as it is, and adds none of its own, so that an item costs the same at any depth.
-   */
-  readonly kind?: 'relay' | 'patient' | 'leavable';
+  /** Set if it hands each item on through the evaluator. A nested sequence then adds no relay of its own. */
+  readonly isRelay?: true;
 }
 
 /** How a sink says that it wants no more. */
@@ -55,8 +52,8 @@ export function into<T>(source: Step, sink: Sink<T>): Sender<never> & Step {
 
 /** A sink that hands each item to `sink` through the evaluator, so that the stack does not grow (law 7). */
 export function viaEvaluator(sink: Sink): Sink {
-  if (sink.kind !== undefined) return sink;
-  return Object.assign((item: unknown) => into(justOutcome(VALUE, item), sink), { kind: 'relay' as const });
+  if (sink.isRelay) return sink;
+  return Object.assign((item: unknown) => into(justOutcome(VALUE, item), sink), { isRelay: true as const });
 }
 
 function enterAwait(fiber: Fiber, { first: promise }: Step<PromiseLike<unknown>>): void {

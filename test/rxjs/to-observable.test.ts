@@ -1,5 +1,6 @@
 import * as rx from 'rxjs';
 import {
+  checkpoint,
   ClosedError,
   CountingScope,
   defer,
@@ -7,6 +8,7 @@ import {
   just,
   justError,
   justStopped,
+  letValue,
   never,
   run,
   StoppedError,
@@ -129,6 +131,15 @@ describe('a subscription that begins in a stopped scope', () => {
     running.stop();
     expect([await running.done, await ending]).toEqual([value(), expected]);
     expect(poll).toHaveBeenCalledTimes(2);
+  });
+
+  it('completes under a retry that was waiting at the stop', async () => {
+    const [scope, again] = [new CountingScope(), new rx.Subject()];
+    const work = checkpoint().pipe(letValue(() => justError(boom)));
+    const values = all(toObservable(work, { scope }).pipe(rx.retry({ delay: () => again })));
+    scope.requestStop();
+    again.next(0);
+    expect(await values).toEqual([]);
   });
 
   it('gives a value or an error as any other does, but ends in a later turn', async () => {

@@ -3,7 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { currentStopToken, run, then, timeout, TimeoutError } from 'senders';
 import { forEach, from, map, take, toArray } from 'senders/sequence';
 import { expect, onTestFinished, test } from 'vitest';
-import { error, fail, observe, stopped } from '../support/observe.js';
+import { error, fail, observe, settle, stopped } from '../support/observe.js';
 import { boom, range } from './support.js';
 
 /** Far enough in for the short way to be taken, at places on every side of a reading of the clock. */
@@ -62,6 +62,36 @@ test("each callback has the work's token, and the store that the last one entere
   const running = storage.run(0, () => observe(seeing));
   expect((await running.done).value).toEqual(range(2001));
   expect([...tokens]).toEqual([running.token]);
+});
+
+test('the cleanup after a stop has the last store too', async () => {
+  const storage = new AsyncLocalStorage();
+  onTestFinished(() => storage.disable());
+  for (const place of PLACES) {
+    let [made, endRead] = [0, undefined];
+    const seen = [];
+    const next = async () =>
+      made++ === place ? new Promise((resolve) => (endRead = resolve)) : { done: false, value: made };
+    const iterator = { next, return: () => (seen.push(storage.getStore()), endRead({ done: true })) };
+    const running = observe(
+      from({ [Symbol.asyncIterator]: () => iterator }).pipe(forEach((x) => storage.enterWith(x))),
+    );
+    while (endRead === undefined) await settle();
+    running.stop();
+    expect([await running.done, seen]).toEqual([stopped, [place]]);
+  }
+});
+
+test('a result that cannot be read is an error', async () => {
+  for (const place of PLACES) {
+    let made = 0;
+    const next = async () => ({
+      get done() {
+        return made++ === place && fail(boom);
+      },
+    });
+    await expect(run(from({ [Symbol.asyncIterator]: () => ({ next }) }).pipe(toArray()))).rejects.toBe(boom);
+  }
 });
 
 test('timers reach a source that is always ready', async () => {

@@ -71,7 +71,7 @@ test('a line that never ends is refused at the default limit', () => {
 test('text and bytes may be mixed, and a buffer may be used again', () => {
   function* reusing() {
     const buffer = new Uint8Array(1);
-    for (const byte of Buffer.from('é\n€')) yield buffer.fill(byte);
+    for (const byte of Buffer.from('é\n€')) yield* [buffer.fill(byte), ''];
     yield '!';
   }
   expect(linesOf(reusing())).toEqual(['é', '€!']);

@@ -3,7 +3,19 @@ import { Readable } from 'node:stream';
 import { createInterface } from 'node:readline';
 import * as rx from 'rxjs';
 import { defer, justError, letValue, mapConcurrent, never, retry, run, timeout, TimeoutError } from 'senders';
-import { around, batch, concat, emitAll, first, flatMap, forEach, from, generate, letEach } from 'senders/sequence';
+import {
+  around,
+  batch,
+  concat,
+  emit,
+  emitAll,
+  first,
+  flatMap,
+  forEach,
+  from,
+  generate,
+  letEach,
+} from 'senders/sequence';
 import { take, toArray } from 'senders/sequence';
 import { describe, expect, test } from 'vitest';
 import { fail } from '../support/observe.js';
@@ -126,6 +138,22 @@ test('a source is refused while the run before is still being stopped', async ()
     rx.toArray(),
   );
   await expect(rx.lastValueFrom(resubscribing)).rejects.toMatchObject({ name: 'TypeError' });
+});
+
+test('an iterator that cannot be closed is not refused if nothing was lost', async () => {
+  const untouched = ROWS.values();
+  for (const sender of [from(untouched).pipe(toArray()), mapConcurrent(untouched, String)]) {
+    await expect(run(sender, { signal: AbortSignal.abort() })).rejects.toMatchObject({ name: 'AbortError' });
+  }
+  const viaOperator = generate(function* () {
+    yield* from(untouched).pipe(forEach(emit));
+  });
+  expect([await run(viaOperator.pipe(first())), await run(viaOperator.pipe(toArray()))]).toEqual([1, [2, 3, 4, 5]]);
+
+  const [inner, errors] = [ROWS.values(), [boom]];
+  const cursor = { next: async () => (errors.length > 0 ? fail(errors.pop()) : inner.next()) };
+  const all = from({ [Symbol.asyncIterator]: () => cursor }).pipe(toArray());
+  expect(await run(all.pipe(retry({ attempts: 2 })))).toEqual(ROWS);
 });
 
 test('an iterator can be read a page at a time', async () => {

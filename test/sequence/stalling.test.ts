@@ -122,6 +122,22 @@ describe.each(Object.entries({ generate: within, around }))('a stop inside %s', 
     expect(log).toEqual(['consumer', 'source']);
   });
 
+  test("is not needed for a merge's failure, after which a source stays open for the consumer's work", () => {
+    const log = [];
+    const open = from([1]).pipe(
+      within((all) =>
+        all.pipe(
+          ensure(() => log.push('closed')),
+          timeout(500),
+        ),
+      ),
+    );
+    const failing = from([2]).pipe(letEach(() => sleep(5).pipe(tap(() => justError(boom)))));
+    const save = forEach(() => sleep(20).pipe(tap(() => log.push('saved'))));
+    expect(() => new VirtualTime().run(open.pipe(merge(failing), wrap(timeout(1000)), save))).toThrow(boom);
+    expect(log).toEqual(['saved', 'closed']);
+  });
+
   test('comes first, if the consumer fails later', () => {
     const suppressed = [];
     const failingLate = forEach(() =>
