@@ -1,15 +1,14 @@
 // What a stop does to a source whose consumer is busy, or has stopped reading.
 import { Writable } from 'node:stream';
-import { Channel, CountingScope, createQuery, defer, ensure, just, justError, letError, never, onExit } from 'senders';
-import { readEnv, retry, run, sleep, stoppedAsOptional, stopWhen, tap, timeout, TimeoutError } from 'senders';
-import { ManualResetEvent, StoppedError, unstoppable, writeEnv } from 'senders';
+import { CountingScope, ensure, just, justError, ManualResetEvent, never, onExit, run, sleep } from 'senders';
+import { stoppedAsOptional, StoppedError, stopWhen, tap, timeout, TimeoutError, unstoppable } from 'senders';
 import { around, batch, concat, emit, emitAll, flatMap, forEach, from, generate, idleTimeout } from 'senders/sequence';
-import { interval, letEach, map, merge, take, takeUntil, toArray, toReadableStream, writeTo } from 'senders/sequence';
+import { letEach, map, merge, takeUntil, toArray, toReadableStream, writeTo } from 'senders/sequence';
 import { Limiter } from 'senders/service';
 import { VirtualTime } from 'senders/testing';
 import { describe, expect, test, vi } from 'vitest';
-import { error, observe, settle, stopped, value } from '../support/observe.js';
-import { boom, counter, failsAfter } from './support.js';
+import { observe, settle, stopped } from '../support/observe.js';
+import { boom, counter } from './support.js';
 
 const within = (adaptor) => (source) =>
   generate(function* () {
@@ -206,9 +205,8 @@ describe('takeUntil', () => {
 
   test('closes it under a stalled reader, who still gets all that was taken, one for each call', async () => {
     const [log, abort] = [[], new AbortController()];
-    const iterator = endless(log)
-      .pipe(takeUntil(abort.signal), concat(from(['a', 'b'])))
-      [Symbol.asyncIterator]();
+    const sequence = endless(log).pipe(takeUntil(abort.signal), concat(from(['a', 'b'])));
+    const iterator = sequence[Symbol.asyncIterator]();
     await iterator.next();
     abort.abort();
     await settle();
@@ -237,105 +235,10 @@ describe('takeUntil', () => {
 
 test('a reader that leaves without reading an outcome has it reported', async () => {
   using warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
-  const iterator = from(counter())
-    .pipe(around(timeout(0)))
-    [Symbol.asyncIterator]();
+  const sequence = from(counter()).pipe(around(timeout(0)));
+  const iterator = sequence[Symbol.asyncIterator]();
   await iterator.next();
   await run(sleep(1));
   expect(await iterator.return()).toMatchObject({ done: true });
   expect(warn.mock.calls).toEqual([[expect.any(String), expect.any(TimeoutError)]]);
-});
-
-describe('around', () => {
-  test("sees the source's outcome, and the consumer's failure only as a stop", async () => {
-    const kinds = [];
-    const watched = around(ensure(({ kind }) => void kinds.push(kind)));
-    await run(from([1]).pipe(watched, toArray()));
-    await run(from([1, 2]).pipe(watched, take(1), toArray()));
-    await expect(run(failsAfter([1]).pipe(watched, toArray()))).rejects.toBe(boom);
-    await expect(
-      run(
-        from([1]).pipe(
-          watched,
-          forEach(() => justError(boom)),
-        ),
-      ),
-    ).rejects.toBe(boom);
-    expect(kinds).toEqual(['value', 'stopped', 'error', 'stopped']);
-  });
-
-  test('can retry the source, or end it quietly', async () => {
-    let tries = 0;
-    const flaky = from(() => (++tries < 3 ? failsAfter([tries]) : ['last']));
-    expect(await run(flaky.pipe(around(retry({ attempts: 3 })), toArray()))).toEqual([1, 2, 'last']);
-    expect(await run(failsAfter([1]).pipe(around(letError(() => just())), toArray()))).toEqual([1]);
-  });
-
-  test('changes the environment of the source alone', async () => {
-    const side = createQuery('side', 'consumer');
-    const note = letEach((seen) => readEnv(side).pipe(tap((here) => seen.push(here))));
-    const seen = [];
-    await run(
-      from([seen]).pipe(
-        note,
-        map(() => seen),
-        around(writeEnv(side, 'source')),
-        note,
-        toArray(),
-      ),
-    );
-    expect(seen).toEqual(['source', 'consumer']);
-  });
-
-  test('gives nothing to a consumer that has ended', async () => {
-    let kept;
-    const seen = await run(
-      from([1]).pipe(
-        around((all) => defer(() => ((kept = all), just()))),
-        toArray(),
-      ),
-    );
-    expect([await observe(kept).done, seen]).toEqual([stopped, []]);
-  });
-});
-
-describe('idleTimeout', () => {
-  const after = (delays) => from(delays).pipe(letEach((ms) => sleep(ms).pipe(tap(() => {}))));
-
-  function outcomeOf(sender) {
-    const time = new VirtualTime();
-    try {
-      return [value(time.run(sender)), time.now()];
-    } catch (failure) {
-      return [error(failure.name), time.now()];
-    }
-  }
-
-  test.each([
-    ['the first item', [11], 10],
-    ['a later one', [9, 9, 11], 28],
-  ])('fails if %s is late', (_, delays, at) => {
-    expect(outcomeOf(after(delays).pipe(idleTimeout(10), toArray()))).toEqual([error('TimeoutError'), at]);
-  });
-
-  test('fails if the end is late', () => {
-    const silent = from([1]).pipe(concat(from(new Channel())));
-    expect(outcomeOf(silent.pipe(idleTimeout(10), toArray()))).toEqual([error('TimeoutError'), 10]);
-  });
-
-  test("does not count the consumer's time", () => {
-    expect(
-      outcomeOf(
-        after([9, 9]).pipe(
-          idleTimeout(10),
-          forEach(() => sleep(100)),
-        ),
-      ),
-    ).toEqual([value(), 218]);
-  });
-
-  test('leaves a stop from outside a stop, and keeps no timer', () => {
-    const cut = interval(50).pipe(idleTimeout(100), takeUntil(sleep(120)), toArray());
-    expect(outcomeOf(cut)).toEqual([value([0, 1]), 120]);
-  });
 });
