@@ -45,7 +45,8 @@ export function around<S extends SenderLike<unknown, unknown>>(
     const outside = fiber.stop;
     const all = makeLeaf((runner) => {
       beginAttempt(runner);
-      return mapValue(drive(source, outlet.sink.under(runner.stop, outside)), () => undefined);
+      const way = outlet.sink.under(runner.stop, outside);
+      return mapValue(way.whenCaughtUp(drive(source, way)), () => undefined);
     }, undefined);
     const wrapped = toStep('around', wrap(all), 'the adaptor to return a sender');
     return afterAny(wrapped, stopConsumerOnFailure, consumerStop);

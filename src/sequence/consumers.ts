@@ -7,7 +7,7 @@ import { checkAction, checkFunction } from '../util/checks.js';
 import { drive, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
 import { endOf } from './sink.js';
 import { take } from './take.js';
-import { totalling, type Adder } from './transform.js';
+import { startTotal, type Adder } from './transform.js';
 
 /** A consumer whose `start` is called at each start. */
 export function consumer(
@@ -68,13 +68,10 @@ export function reduce<T, A>(
 export function reduce(callback: Adder, ...initial: unknown[]): unknown {
   checkFunction('reduce', callback);
   return consumer('reduce', (source) => {
-    const latest = [...initial];
-    const adding = drive(
-      source,
-      totalling(callback, initial, (total) => void (latest[0] = total)),
-    );
-    return mapValue(adding, () => {
-      if (latest.length > 0) return latest[0];
+    const total = startTotal(callback, initial);
+    return mapValue(drive(source, total.add), () => {
+      const last = total.read();
+      if (last.length > 0) return last[0];
       throw new TypeError(
         'reduce: the sequence has no items, and there is no initial value. Pass one after the callback.',
       );

@@ -13,7 +13,7 @@ import { perThread } from '../driver/per-thread.js';
 import { checkFunction } from '../util/checks.js';
 import { outletFor, type OutletSink } from './outlet.js';
 import { drive, makeLazySource, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
-import { DONE, into, type Sink } from './sink.js';
+import { DONE, into } from './sink.js';
 
 /**
  * Stands among a sender's declared errors for the items that it emits, so that their type is inferred through every
@@ -52,7 +52,7 @@ function emittingOf(fiber: Fiber): Emitting | undefined {
   return findBinding(fiber.env.bindings, SINK)?.value as Emitting | undefined;
 }
 
-function requireSink(caller: string, fiber: Fiber): Sink {
+function requireSink(caller: string, fiber: Fiber): OutletSink {
   const emitting = emittingOf(fiber);
   if (emitting !== undefined) return emitting.sink.under(fiber.stop, emitting.stop);
   throw new TypeError(`${caller}: there is no sequence to emit to. Use it inside generate(function* () { ... }).`);
@@ -129,8 +129,9 @@ export function emit<T>(item: T): Sender<void, Emitted<T>> {
 }
 
 function enterEmitAll(fiber: Fiber, { first: sequence }: Step<BuiltInSequence>): Next {
+  const sink = requireSink('emitAll', fiber);
   beginAttempt(fiber);
-  return into(drive(sequence, requireSink('emitAll', fiber)), () => DONE);
+  return into(sink.whenCaughtUp(drive(sequence, sink)), () => DONE);
 }
 
 /**

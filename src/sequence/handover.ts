@@ -3,6 +3,8 @@ import { Fiber, type Owner, type Step, type Wait } from '../core/fiber.js';
 import { STOPPED } from '../core/outcome.js';
 import type { Token } from '../core/stop/token.js';
 import { sliceOf } from '../driver/slice.js';
+import type { Debtor } from './demand.js';
+import { DONE } from './sink.js';
 
 /**
  * A stop that the user has put around the giving of items, such as a `timeout` inside `generate`: one that reaches `token`
@@ -21,6 +23,7 @@ export class Handover implements Owner, Wait {
 
   constructor(
     private readonly producer: Fiber,
+    private readonly outlet: Debtor,
     private readonly exit: Exit,
   ) {}
 
@@ -37,7 +40,10 @@ export class Handover implements Owner, Wait {
     for (let exit: Exit | undefined = this.exit; exit !== undefined && !this.hasLeft; exit = exit.outer) {
       this.hasLeft = exit.token.stopRequested && !exit.outside.stopRequested;
     }
-    if (this.hasLeft) this.producer.resume(STOPPED, undefined);
+    if (!this.hasLeft) return;
+    // All that is owed is to let the consumer finish, unless it then has to wait for a reader.
+    this.outlet.owed ??= DONE;
+    this.producer.resume(STOPPED, undefined);
   }
 
   fiberEnded(standIn: Fiber): void {

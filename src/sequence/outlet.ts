@@ -13,14 +13,19 @@ import { Waiter } from '../core/waiter.js';
 import { LinkedList } from '../util/linked-list.js';
 import { hideStop, type Debtor } from './demand.js';
 import { Handover, type Exit } from './handover.js';
-import { into, LEAVE, type Sink } from './sink.js';
+import { DONE, into, LEAVE, type Sink } from './sink.js';
 
 /** The producers' way into an outlet. */
 export interface OutletSink extends Sink {
   (item: unknown): Step;
   /** The same way in, for producers that hear `token`, with an {@link Exit} if that differs from `outside`. */
   under(token: Token, outside: Token): OutletSink;
+  /** Runs `source`, once the consumer has caught up with any producer that has left. A stop would drop an earlier item. */
+  whenCaughtUp(source: Step): Step;
 }
+
+/** Goes through an outlet as an item does, but not to the consumer. */
+const NO_ITEM = {};
 
 interface Way {
   readonly outlet: Outlet;
@@ -65,6 +70,7 @@ export class Outlet implements Debtor {
       isRelay: true as const,
       under: (token: Token, outside: Token) =>
         token === outside ? sink : this.sinkWith({ token, outside, outer: exit }),
+      whenCaughtUp: (source: Step) => (this.owed === undefined ? source : into(sink(NO_ITEM), () => source)),
     });
     return sink;
   }
@@ -93,7 +99,7 @@ export class Outlet implements Debtor {
   private give(fiber: Fiber, item: unknown, exit: Exit | undefined): Next {
     this.isBusy = true;
     if (exit === undefined) return this.deliver(fiber, item);
-    new Handover(fiber, exit).start(makeLeaf((standIn) => this.deliver(standIn, item), undefined));
+    new Handover(fiber, this, exit).start(makeLeaf((standIn) => this.deliver(standIn, item), undefined));
   }
 
   private deliver(fiber: Fiber, item: unknown): Next {
@@ -113,6 +119,7 @@ export class Outlet implements Debtor {
     if (honourStop(fiber)) return;
     // A shielded producer does not hear the stop.
     if (this.ending !== undefined) return LEAVE;
+    if (item === NO_ITEM) return DONE;
     fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
     const env = hideStop(fiber, this, this.env, this.relay.to);
     fiber.push<Token, FiberEnv>(restore, fiber.stop, fiber.env);

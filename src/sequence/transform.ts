@@ -67,12 +67,19 @@ export function filter(predicate: (item: unknown, index: number) => unknown): un
 
 export type Adder = (total: unknown, item: unknown) => unknown;
 
-/** A sink that gives `sink` the running total. `initial` is what followed the callback among the user's arguments. */
-export function totalling(callback: Adder, initial: readonly unknown[], sink: Sink): Sink {
+/** A running total. `initial` is what followed the callback among the user's arguments, and `sink` gets each total. */
+export function startTotal(
+  callback: Adder,
+  initial: readonly unknown[],
+  sink?: Sink,
+): { add: Sink; read(): unknown[] } {
   let hasTotal = initial.length > 0;
   let [total] = initial;
-  const advance: Sink = (next) => sink((total = next));
-  return (item) => {
+  const advance: Sink = (next) => {
+    total = next;
+    return sink?.(next);
+  };
+  const add: Sink = (item) => {
     if (!hasTotal) {
       hasTotal = true;
       return advance(item);
@@ -80,6 +87,7 @@ export function totalling(callback: Adder, initial: readonly unknown[], sink: Si
     const result = callback(total, item);
     return isThenable(result) ? into(awaited(result), advance) : advance(result);
   };
+  return { add, read: () => (hasTotal ? [total] : []) };
 }
 
 /**
@@ -107,5 +115,5 @@ export function scan<T, A>(
 ): <E>(source: Sequence<T, E>) => Sequence<A, E>;
 export function scan(callback: Adder, ...initial: unknown[]): unknown {
   checkFunction('scan', callback);
-  return adaptor('scan', (source, sink) => drive(source, totalling(callback, initial, sink)));
+  return adaptor('scan', (source, sink) => drive(source, startTotal(callback, initial, sink).add));
 }

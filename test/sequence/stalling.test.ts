@@ -1,7 +1,7 @@
 // What a stop does to a source whose consumer is busy, or has stopped reading.
 import { Writable } from 'node:stream';
-import { CountingScope, ensure, just, justError, ManualResetEvent, never, onExit, run, sleep } from 'senders';
-import { stoppedAsOptional, StoppedError, stopWhen, tap, timeout, TimeoutError, unstoppable } from 'senders';
+import { Channel, CountingScope, ensure, just, justError, ManualResetEvent, never, onExit, run, sleep } from 'senders';
+import { retry, stoppedAsOptional, StoppedError, stopWhen, tap, timeout, TimeoutError, unstoppable } from 'senders';
 import { around, batch, concat, emit, emitAll, flatMap, forEach, from, generate, idleTimeout } from 'senders/sequence';
 import { letEach, map, merge, takeUntil, toArray, toReadableStream, writeTo } from 'senders/sequence';
 import { Limiter } from 'senders/service';
@@ -95,6 +95,18 @@ describe.each(Object.entries({ generate: within, around }))('a stop inside %s', 
     const save = forEach((x) => sleep(10).pipe(tap(() => log.push(`${time.now()}:${x}`))));
     time.run(firstPart.pipe(concat(from(['next'])), save));
     expect(log).toEqual(['10:0', '20:1', '30:next']);
+  });
+
+  test.each(['forEach', 'for await'])('that is retried takes no message before %s is ready for it', async (name) => {
+    const channel = new Channel(9);
+    for (const message of [1, 2, 3]) channel.trySend(message);
+    channel.close();
+    const source = from(channel).pipe(wrap((all) => all.pipe(timeout(1), retry({ attempts: Infinity }))));
+    const seen = [];
+    const save = (message) => (seen.push(message), sleep(10));
+    if (name === 'forEach') new VirtualTime().run(source.pipe(forEach(save)));
+    else for await (const message of source) await run(save(message));
+    expect(seen).toEqual([1, 2, 3]);
   });
 
   test("is not needed for the consumer's own stop, which ends the consumer before the source cleans up", () => {

@@ -38,6 +38,11 @@ export const streamWorkloads = [
         const [{ run }, { from, reduce }] = [await import('senders'), await import('senders/sequence')];
         return { run: () => run(from(count(size)).pipe(reduce((total, n) => total + n, 0))) };
       },
+      async 'senders, under a timeout'(size) {
+        const [{ run, timeout }, { from, reduce }] = [await import('senders'), await import('senders/sequence')];
+        const add = reduce((total, n) => total + n, 0);
+        return { run: () => run(from(count(size)).pipe(add, timeout(60_000))) };
+      },
       'for await': (size) => ({
         async run() {
           let total = 0;
