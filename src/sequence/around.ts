@@ -42,10 +42,9 @@ export function around<S extends SenderLike<unknown, unknown>>(
   return adaptor('around', (source, sink, fiber) => {
     const consumerStop = ownStop(fiber);
     const outlet = new Outlet(fiber, sink);
-    const outside = fiber.stop;
     const all = makeLeaf((runner) => {
       beginAttempt(runner);
-      const way = outlet.sink.under(runner.stop, outside);
+      const way = outlet.sink.under(runner.stop);
       return mapValue(way.whenCaughtUp(drive(source, way)), () => undefined);
     }, undefined);
     const wrapped = toStep('around', wrap(all), 'the adaptor to return a sender');

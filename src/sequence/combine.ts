@@ -1,6 +1,6 @@
 import { round } from '../algorithms/checkpoint.js';
 import type { Step } from '../core/fiber.js';
-import { outletFor, Producers } from './outlet.js';
+import { isOutletSink, Outlet, Producers } from './outlet.js';
 import { drive, makeSequence, toSequence, type Sequence } from './sequence.js';
 import { into, type Sink } from './sink.js';
 
@@ -44,7 +44,7 @@ export function merge<S extends Sequence<unknown, unknown>[]>(
   return (source) => {
     const all = [toSequence('merge', source), ...rest];
     return makeSequence((sink, fiber) => {
-      const way = outletFor(fiber, sink);
+      const way = isOutletSink(sink) ? sink : new Outlet(fiber, sink).sink;
       new Producers(fiber).forkAll(all.map((each) => drive(each, way)));
     }, all);
   };

@@ -8,10 +8,9 @@ import type { Fiber, Next, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import type { ErrorOf, Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
-import { Token } from '../core/stop/token.js';
 import { perThread } from '../driver/per-thread.js';
 import { checkFunction } from '../util/checks.js';
-import { outletFor, type OutletSink } from './outlet.js';
+import { isOutletSink, Outlet, type OutletSink } from './outlet.js';
 import { drive, makeLazySource, toSequence, type BuiltInSequence, type Sequence } from './sequence.js';
 import { DONE, into } from './sink.js';
 
@@ -42,19 +41,13 @@ const GENERATE = /* @__PURE__ */ callbackKind('generate', VALUE, 'task', applyTa
 /** The key under which `emit` finds its sink. */
 const SINK = /* @__PURE__ */ perThread('sink.2', () => ({}));
 
-interface Emitting {
-  readonly sink: OutletSink;
-  /** The token with which the generator began. */
-  readonly stop: Token;
-}
-
-function emittingOf(fiber: Fiber): Emitting | undefined {
-  return findBinding(fiber.env.bindings, SINK)?.value as Emitting | undefined;
+function currentSink(fiber: Fiber): OutletSink | undefined {
+  return findBinding(fiber.env.bindings, SINK)?.value as OutletSink | undefined;
 }
 
 function requireSink(caller: string, fiber: Fiber): OutletSink {
-  const emitting = emittingOf(fiber);
-  if (emitting !== undefined) return emitting.sink.under(fiber.stop, emitting.stop);
+  const sink = currentSink(fiber);
+  if (sink !== undefined) return sink.under(fiber.stop);
   throw new TypeError(`${caller}: there is no sequence to emit to. Use it inside generate(function* () { ... }).`);
 }
 
@@ -96,8 +89,10 @@ export function generate(body: () => unknown): Sequence<unknown, unknown> {
   checkFunction('generate', body, 'a generator function');
   const step = callbackStep(undefined, body, GENERATE);
   return makeLazySource((sink, fiber) => {
-    const [own, outer] = [{ sink: outletFor(fiber, sink), stop: fiber.stop }, emittingOf(fiber)];
-    if (outer?.sink !== own.sink || outer.stop !== own.stop) bind(fiber, SINK, own);
+    // Beside other producers, as under a `merge`, it needs an outlet of its own. An item would otherwise wait in their line,
+    // where a stop that the generator recovers from could drop it.
+    const way = isOutletSink(sink) && sink.token === fiber.stop ? sink : new Outlet(fiber, sink).sink;
+    if (currentSink(fiber) !== way) bind(fiber, SINK, way);
     return step;
   });
 }

@@ -18,8 +18,10 @@ import { DONE, into, LEAVE, type Sink } from './sink.js';
 /** The producers' way into an outlet. */
 export interface OutletSink extends Sink {
   (item: unknown): Step;
-  /** The same way in, for producers that hear `token`, with an {@link Exit} if that differs from `outside`. */
-  under(token: Token, outside: Token): OutletSink;
+  /** The token that the producers begin with. */
+  readonly token: Token;
+  /** The same way in, for producers that the user has put under `token`: with an {@link Exit}, if that is another. */
+  under(token: Token): OutletSink;
   /** Runs `source`, once the consumer has caught up with any producer that has left. A stop would drop an earlier item. */
   whenCaughtUp(source: Step): Step;
 }
@@ -32,9 +34,9 @@ interface Way {
   readonly exit: Exit | undefined;
 }
 
-/** An outlet in front of `sink`, unless that is one: nested sequences share it, so an item costs the same at any depth. */
-export function outletFor(fiber: Fiber, sink: Sink): OutletSink {
-  return 'under' in sink ? (sink as OutletSink) : new Outlet(fiber, sink).sink;
+/** Nested sequences share an outlet where they can, so that an item costs the same at any depth. */
+export function isOutletSink(sink: Sink): sink is OutletSink {
+  return 'under' in sink;
 }
 
 /**
@@ -42,7 +44,7 @@ export function outletFor(fiber: Fiber, sink: Sink): OutletSink {
  * consumer keeps its own stop token, environment and scheduler, and its failure reaches the producers only as a stop.
  */
 export class Outlet implements Debtor {
-  readonly sink = this.sinkWith(undefined);
+  readonly sink: OutletSink;
   owed: Step | undefined = undefined;
   // Not a Mutex: a wait for that may give the event loop a turn, during which a stop would lose the item.
   private isBusy = false;
@@ -61,6 +63,7 @@ export class Outlet implements Debtor {
     this.env = fiber.env;
     this.place = fiber.place;
     this.relay = narrowStop(fiber);
+    this.sink = this.sinkWith(undefined);
     fiber.push<Outlet, unknown>(Outlet.resumeAfterProducers, this, undefined);
   }
 
@@ -68,8 +71,9 @@ export class Outlet implements Debtor {
     const way: Way = { outlet: this, exit };
     const sink: OutletSink = Object.assign((item: unknown) => makeSender(Outlet.enter, undefined, way, item), {
       isRelay: true as const,
-      under: (token: Token, outside: Token) =>
-        token === outside ? sink : this.sinkWith({ token, outside, outer: exit }),
+      token: exit?.token ?? this.relay.to,
+      under: (token: Token) =>
+        token === sink.token ? sink : this.sinkWith({ token, outside: sink.token, outer: exit }),
       whenCaughtUp: (source: Step) => (this.owed === undefined ? source : into(sink(NO_ITEM), () => source)),
     });
     return sink;

@@ -20,12 +20,21 @@ const shapes = {
   'a merge that grows at its end': folded((all) => all.pipe(merge(from(PAGE)))),
   'a merge that grows at its start': folded((all) => from(PAGE).pipe(merge(all))),
   'concat and merge by turns': folded((all, at) => all.pipe((at % 2 ? concat : merge)(from(PAGE)))),
+  'a merge of generators': folded((all) =>
+    all.pipe(
+      merge(
+        generate(function* () {
+          yield* emitAll(from(PAGE));
+        }),
+      ),
+    ),
+  ),
   flatMap: (left) => from([PAGE, later(shapes.flatMap, left)]).pipe(flatMap((part) => part)),
-  'generate, concat and merge by turns': (left) =>
+  'generate and concat by turns': (left) =>
     generate(function* () {
       yield* emit(0);
-      const rest = later(shapes['generate, concat and merge by turns'], left);
-      yield* emitAll(from(PAGE.slice(1)).pipe((left % 2 ? concat : merge)(rest)));
+      const rest = later(shapes['generate and concat by turns'], left);
+      yield* emitAll(from(PAGE.slice(1)).pipe(concat(rest)));
     }),
 };
 

@@ -101,12 +101,13 @@ describe.each(Object.entries({ generate: within, around }))('a stop inside %s', 
     const channel = new Channel(9);
     for (const message of [1, 2, 3]) channel.trySend(message);
     channel.close();
-    const source = from(channel).pipe(wrap((all) => all.pipe(timeout(1), retry({ attempts: Infinity }))));
+    const retried = from(channel).pipe(wrap((all) => all.pipe(timeout(1), retry({ attempts: Infinity }))));
+    const source = from([0]).pipe(merge(retried));
     const seen = [];
     const save = (message) => (seen.push(message), sleep(10));
     if (name === 'forEach') new VirtualTime().run(source.pipe(forEach(save)));
     else for await (const message of source) await run(save(message));
-    expect(seen).toEqual([1, 2, 3]);
+    expect(seen).toEqual([0, 1, 2, 3]);
   });
 
   test("is not needed for the consumer's own stop, which ends the consumer before the source cleans up", () => {
