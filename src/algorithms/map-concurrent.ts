@@ -143,9 +143,11 @@ class MapGroup extends Group implements Timed {
 
 function enterMap(fiber: Fiber, { first: plan }: Step<Plan>): void {
   const iterator = plan.items[Symbol.iterator]();
-  const own = Array.isArray(plan.items)
-    ? undefined
-    : (beginAttempt(fiber), claim(fiber, 'mapConcurrent', iterator, REOPEN));
+  let own: Claim | undefined;
+  if (!Array.isArray(plan.items)) {
+    beginAttempt(fiber);
+    own = claim(fiber, 'mapConcurrent', iterator, REOPEN);
+  }
   new MapGroup(fiber, plan, iterator, own).fill(false);
 }
 

@@ -4,7 +4,7 @@
 import { findBinding } from '../core/fiber-env.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, VALUE } from '../core/outcome.js';
-import { Token } from '../core/stop/token.js';
+import type { Token } from '../core/stop/token.js';
 import { perThread } from '../driver/per-thread.js';
 import { ownError } from '../util/caller-stack.js';
 import { bind } from './env.js';

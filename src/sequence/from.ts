@@ -45,23 +45,39 @@ function openedBy(source: object, open: (sink: Sink, fiber: Fiber) => Next): Bui
 const KINDS = 'an iterable, an async iterable, a stream or a Channel';
 const REOPEN = 'Make the source anew at each start, as in from(() => open()).';
 
+/** For a source that may be good for one run only. `claim` comes first, and then the items go to `sink`. */
+function readingOnce(
+  fiber: Fiber,
+  caller: string,
+  sink: Sink,
+): { readonly claim: (cursor: object) => void; readonly sink: Sink } {
+  let own: Claim;
+  return {
+    claim: (cursor) => void (own = claim(fiber, caller, cursor, REOPEN)),
+    sink(item) {
+      own.hasItems = true;
+      return sink(item);
+    },
+  };
+}
+
 function sequenceOf(caller: string, source: unknown, expected: string): BuiltInSequence {
   if (isSequence(source) || isSender(source)) return toSequence(caller, source);
   if (isChannel(source)) return makeSequence((sink) => receiveAll(source, sink));
   const open = readerFor(source);
   if (open !== undefined) {
     return openedBy(source as object, (sink, fiber) => {
-      let own: Claim;
-      const claimCursor = (cursor: object): void => void (own = claim(fiber, caller, cursor, REOPEN));
-      return read(fiber, claimCursor, open, (item) => ((own.hasItems = true), sink(item)));
+      const once = readingOnce(fiber, caller, sink);
+      return read(fiber, once.claim, open, once.sink);
     });
   }
   if (isIterable(source)) {
     return openedBy(source, (sink, fiber) => {
       const iterator = source[Symbol.iterator]();
       if (Array.isArray(source)) return iterate(iterator, sink);
-      const own = claim(fiber, caller, iterator, REOPEN);
-      return iterate(iterator, (item) => ((own.hasItems = true), sink(item)));
+      const once = readingOnce(fiber, caller, sink);
+      once.claim(iterator);
+      return iterate(iterator, once.sink);
     });
   }
   const remedy = isThenable(source) ? 'Wrap the call that makes it: from(() => promise).' : undefined;

@@ -3,7 +3,6 @@ import { clockOf } from '../core/clock.js';
 import { TimeoutError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
 import { ERROR, STOPPED } from '../core/outcome.js';
-import { ownStop } from '../core/stop/stop-relay.js';
 import { ownError } from '../util/caller-stack.js';
 import { checkDelay } from '../util/checks.js';
 import { Outlet } from './outlet.js';
@@ -26,7 +25,7 @@ export function idleTimeout(ms: number): <T, E>(source: Sequence<T, E>) => Seque
     if (ms === Infinity) return drive(source, sink);
     const clock = clockOf(fiber);
     const outlet = new Outlet(fiber, sink);
-    const stop = ownStop(fiber);
+    const stop = outlet.sink.token;
     let error: TimeoutError | undefined;
     let clearTimer: () => void;
     const expire = (): void => {

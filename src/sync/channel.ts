@@ -36,7 +36,10 @@ export class Channel<T> {
     () => this.take(),
   );
 
-  /** @param capacity - Messages that may wait for a receiver. With 0, the default, a sender waits for one; it may be `Infinity`. */
+  /**
+   * @param capacity - Messages that may wait for a receiver. With 0, the default, a sender waits for one; it may be
+   * `Infinity`.
+   */
   constructor(private readonly capacity = 0) {
     checkCount('Channel', 'capacity', capacity, 0, Infinity);
   }
