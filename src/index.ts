@@ -9,6 +9,7 @@ export { bulk, bulkChunked } from './algorithms/bulk.js';
 export { checkpoint } from './algorithms/checkpoint.js';
 export {
   createQuery,
+  currentEnv,
   currentStopToken,
   getScheduler,
   getStopToken,
@@ -27,7 +28,7 @@ export { letError, letStopped, letValue } from './algorithms/let.js';
 export { local } from './algorithms/local.js';
 export { mapConcurrent } from './algorithms/map-concurrent.js';
 export { mapError } from './algorithms/map-error.js';
-export { named, printWaiting, traceOf } from './algorithms/named.js';
+export { listWaiting, named, printWaiting, traceOf, type WaitingWork } from './algorithms/named.js';
 export { never } from './algorithms/never.js';
 export { continuesOn, on, schedule, startsOn } from './algorithms/on.js';
 export { fromOutcome, intoOutcome, stoppedAsError, stoppedAsOptional } from './algorithms/outcome.js';
@@ -37,6 +38,7 @@ export type { RunOptions } from './algorithms/root.js';
 export { run } from './algorithms/run.js';
 export { sleep, sleepUntil } from './algorithms/sleep.js';
 export { split } from './algorithms/split.js';
+export { startShared } from './algorithms/start-shared.js';
 export { stopWhen, unstoppable } from './algorithms/stop-when.js';
 export { syncWait } from './algorithms/sync-wait.js';
 export { tap, tapError } from './algorithms/tap.js';
@@ -44,6 +46,7 @@ export { onExit, task, taskFn } from './algorithms/task.js';
 export { then, uponError, uponStopped } from './algorithms/then.js';
 export { timeout } from './algorithms/timeout.js';
 export { whenAll, whenAllSettled } from './algorithms/when-all.js';
+export { steadyNow } from './core/clock.js';
 export {
   ClosedError,
   DeadlockError,

@@ -4,7 +4,7 @@ import { continueWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Expected, Expecting, Outcome, PlainValue, Sender } from '../core/protocol.js';
 import type { SenderLike, ValueOf } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
-import { runCleanup } from '../core/stop/cleanup.js';
+import { beginCleanup, finishCleanup, runCleanup } from '../core/stop/cleanup.js';
 import { checkAction } from '../util/checks.js';
 import { afterAny } from './plumbing.js';
 
@@ -38,7 +38,8 @@ type Use = (resource: unknown) => unknown;
 type Release = (resource: unknown, outcome: Outcome<unknown>) => unknown;
 
 function resumeRelease(fiber: Fiber, { first: release, second: resource }: Frame<Release>): Next {
-  return runCleanup(fiber, (outcome) => release(resource, outcome));
+  const outcome = beginCleanup(fiber);
+  return finishCleanup(fiber, release(resource, outcome));
 }
 
 function afterAcquire(fiber: Fiber, { first: use, second: release }: Frame<Use, Release>): Next {

@@ -8,6 +8,7 @@ import { makeLeaf, makeSender, microtaskScheduler, toStep } from '../core/sender
 import { neverStop, Token } from '../core/stop/token.js';
 import { perThread } from '../driver/per-thread.js';
 import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
+import { warnOfSuppressed } from '../util/suppressed.js';
 
 /**
  * A question that an operation can ask of its environment, through `readEnv` or by calling it with a receiver's `env`.
@@ -211,4 +212,21 @@ export function writeEnv<V>(query: Query<V>, value: NoInfer<V>): <T, E>(source: 
  */
 export function currentStopToken(): StopToken {
   return running.fiber?.stop ?? running.soleTask ?? neverStop;
+}
+
+/**
+ * The environment of the callback that is running, for a plain method that should keep to its caller's clock or queries.
+ * Outside a callback, and after an `await` in one, it is `undefined`.
+ *
+ * @example
+ * ```ts
+ * const stamp = () => steadyNow(currentEnv()?.clock);
+ * await run(justFrom(stamp));
+ * ```
+ */
+export function currentEnv(): Env | undefined {
+  const { fiber } = running;
+  // It may be used after the work has ended, which is too late to learn the context of its `onSuppressed`.
+  if (fiber !== undefined && fiber.env.onSuppressed !== warnOfSuppressed) fiber.env.capture();
+  return fiber && publicEnv(fiber);
 }

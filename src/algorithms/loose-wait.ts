@@ -19,7 +19,7 @@ export abstract class LooseWait implements Wait {
     const { env } = fiber;
     this.fiber = fiber;
     if (env.undrivable) env.undrivable.promises++;
-    return fiber.park(this);
+    return fiber.park('promise', this);
   }
 
   abstract cancel(fiber: Fiber): void;

@@ -1,7 +1,8 @@
+import { ownClockOf, steadyNow } from '../core/clock.js';
 import { findBinding } from '../core/fiber-env.js';
 import type { Fiber, Frame, Next, Step } from '../core/fiber.js';
 import { ERROR } from '../core/outcome.js';
-import type { Sender } from '../core/protocol.js';
+import type { Clock, Sender } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { perThread } from '../driver/per-thread.js';
 import { checkListener, refuseUnrun, wrongType } from '../util/checks.js';
@@ -12,6 +13,8 @@ interface NamedOperation {
   readonly parent: NamedOperation | undefined;
   /** Its place in the order of starting. */
   readonly number: number;
+  /** Until it ends. A trace and the bindings of shared work may outlast it, and must not keep these. */
+  running: { readonly fiber: Fiber; readonly clock: Clock | undefined; readonly since: number } | undefined;
 }
 
 /** The trace that an error has so far, and the last operation on it. */
@@ -23,7 +26,7 @@ interface Trace {
 /** Past this depth the printed tree stops indenting, or its size would be quadratic. */
 const DEEPEST_INDENT = 40;
 
-const unfinished = /* @__PURE__ */ perThread('named.1', () => new Set<NamedOperation>());
+const unfinished = /* @__PURE__ */ perThread('named.2', () => new Set<NamedOperation>());
 const traces = /* @__PURE__ */ perThread('traces.1', () => new WeakMap<object, Trace>());
 const started = /* @__PURE__ */ perThread('namedStarts.1', () => ({ count: 0 }));
 
@@ -34,6 +37,7 @@ function canFollow(last: NamedOperation, next: NamedOperation): boolean {
 
 function resumeNamed(fiber: Fiber, { first: operation }: Frame<NamedOperation>): void {
   unfinished.delete(operation);
+  operation.running = undefined;
   const error = fiber.result;
   if (fiber.channel !== ERROR || typeof error !== 'object' || error === null) return;
   let trace = traces.get(error);
@@ -45,7 +49,9 @@ function resumeNamed(fiber: Fiber, { first: operation }: Frame<NamedOperation>):
 
 function enterNamed(fiber: Fiber, { source, first: label }: Step<string>): Next {
   const parent = findBinding(fiber.env.bindings, unfinished)?.value as NamedOperation | undefined;
-  const operation: NamedOperation = { label, parent, number: started.count++ };
+  const clock = ownClockOf(fiber);
+  const running = { fiber, clock, since: steadyNow(clock) };
+  const operation: NamedOperation = { label, parent, number: started.count++, running };
   unfinished.add(operation);
   fiber.push<NamedOperation, unknown>(resumeNamed, operation, undefined);
   bind(fiber, unfinished, operation);
@@ -53,7 +59,7 @@ function enterNamed(fiber: Fiber, { source, first: label }: Step<string>): Next 
 }
 
 /**
- * Labels the source, for `traceOf` and `printWaiting`. It changes nothing else.
+ * Labels the source, for `traceOf`, `listWaiting` and `printWaiting`. It changes nothing else.
  *
  * @example
  * ```ts
@@ -80,8 +86,57 @@ export function traceOf(error: unknown): string[] {
 }
 
 /**
- * Prints the `named` operations of this thread that have started and not ended, each indented under the one that
- * started it. `print` gets the whole text; the default is `console.error`.
+ * A `named` operation that has started and not ended.
+ *
+ * @example
+ * ```ts
+ * const isStuck = (work: WaitingWork) => work.waitsFor === 'lock' && work.ms > 10_000;
+ * ```
+ */
+export interface WaitingWork {
+  /** The label that `named` was given. */
+  readonly name: string;
+  /** Whole milliseconds since it started, on its own clock. */
+  readonly ms: number;
+  /**
+   * `'timer'`, `'promise'`, `'lock'` (also for a permit or a pooled resource), `'channel'`, `'event'`, `'callback'`,
+   * `'worker'`, `'file'`, `'program'`, `'children'`, `'shared work'`, `'consumer'`, `'scheduler'` or `'stop'`; and
+   * `'nothing'` for the work that is asking. Later releases may add words.
+   */
+  readonly waitsFor: string;
+  /** The named operations that it has started, oldest first. */
+  readonly children: WaitingWork[];
+}
+
+/**
+ * The `named` operations of this thread that have started and not ended, oldest first, each under the one that started
+ * it. The result is plain data, which later changes do not reach.
+ *
+ * @example
+ * ```ts
+ * const waiting = run(sleep(10).pipe(named('warm up')));
+ * listWaiting(); // [{ name: 'warm up', ms: 0, waitsFor: 'timer', children: [] }]
+ * await waiting;
+ * ```
+ */
+export function listWaiting(): WaitingWork[] {
+  const roots: WaitingWork[] = [];
+  const childrenOf = new Map<NamedOperation | undefined, WaitingWork[]>();
+  // A parent starts before its children, so it is met first.
+  for (const operation of unfinished) {
+    const { fiber, clock, since } = operation.running!;
+    const ms = Math.max(Math.round(steadyNow(clock) - since), 0);
+    const waitsFor = fiber.isInStep ? 'nothing' : fiber.waitsFor;
+    const children: WaitingWork[] = [];
+    childrenOf.set(operation, children);
+    (childrenOf.get(operation.parent) ?? roots).push({ name: operation.label, ms, waitsFor, children });
+  }
+  return roots;
+}
+
+/**
+ * Prints what `listWaiting` gives, with a line for each operation. `print` gets the whole text; the default is
+ * `console.error`.
  *
  * @example
  * ```ts
@@ -92,17 +147,16 @@ export function traceOf(error: unknown): string[] {
  */
 export function printWaiting(print: (text: string) => void = console.error): void {
   checkListener('printWaiting', print);
-  const children = new Map<NamedOperation | undefined, NamedOperation[]>();
-  for (const operation of unfinished) {
-    const parent = operation.parent && unfinished.has(operation.parent) ? operation.parent : undefined;
-    if (!children.get(parent)?.push(operation)) children.set(parent, [operation]);
-  }
   const lines: string[] = [];
-  const agenda: [NamedOperation | undefined, number][] = [[undefined, -1]];
+  const agenda = listWaiting()
+    .reverse()
+    .map((work) => ({ work, depth: 0 }));
   for (let next; (next = agenda.pop());) {
-    const [operation, depth] = next;
-    if (operation) lines.push('  '.repeat(Math.min(depth, DEEPEST_INDENT)) + operation.label);
-    for (const child of children.get(operation)?.reverse() ?? []) agenda.push([child, depth + 1]);
+    const { work, depth } = next;
+    lines.push(
+      `${'  '.repeat(Math.min(depth, DEEPEST_INDENT))}${work.name} (${work.ms} ms, waits for ${work.waitsFor})`,
+    );
+    for (const child of work.children.reverse()) agenda.push({ work: child, depth: depth + 1 });
   }
   refuseUnrun('printWaiting', print(lines.length > 0 ? lines.join('\n') : 'No named operation is waiting.'));
 }

@@ -7,7 +7,7 @@ import { makeLeaf } from '../core/sender.js';
 const UNTIL_STOPPED: Wait = { cancel: (fiber) => fiber.resume(STOPPED, undefined) };
 
 function enterNever(fiber: Fiber): void {
-  if (!honourStop(fiber)) fiber.park(UNTIL_STOPPED);
+  if (!honourStop(fiber)) fiber.park('stop', UNTIL_STOPPED);
 }
 
 /**

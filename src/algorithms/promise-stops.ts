@@ -62,7 +62,7 @@ export class Cancelling implements Wait, Owner {
     const { child } = cancelling;
     if (child === undefined) return;
     fiber.push(afterCancel, child, fiber.channel === VALUE ? { value: fiber.result } : undefined);
-    if (!child.hasEnded) (cancelling.waiter = fiber).park();
+    if (!child.hasEnded) (cancelling.waiter = fiber).park('children');
   }
 }
 

@@ -8,6 +8,7 @@ import { defaultPlace } from '../core/sender.js';
 import { originOf, type SignalOrigin } from '../core/stop/signal-origin.js';
 import { isSignal } from '../core/stop/stop-source.js';
 import type { Token } from '../core/stop/token.js';
+import { anyContext } from '../driver/context.js';
 import { ownError } from '../util/caller-stack.js';
 import { checkFlag, checkListener, checkNames, wrongType } from '../util/checks.js';
 import { warnOfSuppressed } from '../util/suppressed.js';
@@ -51,6 +52,12 @@ export function originIn(options: RunOptions | undefined): SignalOrigin | undefi
   return signal ? (originOf(signal) ?? ambientOriginOf(signal)) : undefined;
 }
 
+/** All runs without options share it. A warning is printed in any context, so it never keeps one of theirs. */
+const DEFAULT_ENV = /* @__PURE__ */ Object.assign(
+  /* @__PURE__ */ new FiberEnv(warnOfSuppressed, undefined, undefined, undefined),
+  { captured: anyContext },
+);
+
 /** The fiber at the top of a consumer's work, not yet started. */
 export function rootFiber(
   caller: string,
@@ -63,7 +70,10 @@ export function rootFiber(
   const onSuppressed = options?.onSuppressed ?? origin?.onSuppressed ?? warnOfSuppressed;
   if (onSuppressed !== warnOfSuppressed) checkListener(caller, onSuppressed, 'onSuppressed to be a function');
   const place = options?.scheduler === undefined ? defaultPlace : assumedPlaceOf(caller, options.scheduler);
-  const env = new FiberEnv(onSuppressed, place.scheduler.clock ?? origin?.clock, origin?.bindings, origin?.undrivable);
+  const env =
+    options === undefined && origin === undefined
+      ? DEFAULT_ENV
+      : new FiberEnv(onSuppressed, place.scheduler.clock ?? origin?.clock, origin?.bindings, origin?.undrivable);
   const ambient = options?.ambient;
   return new Fiber(owner, 0, stop, place, ambient === undefined ? env : withAmbient(caller, env, Boolean(ambient)));
 }

@@ -7,7 +7,7 @@ import { makeLeaf } from '../core/sender.js';
 import { checkDelay, wrongType } from '../util/checks.js';
 
 function parkOnTimer(fiber: Fiber, clearTimer: () => void): void {
-  fiber.park({
+  fiber.park('timer', {
     cancel() {
       clearTimer();
       fiber.resume(STOPPED, undefined);

@@ -36,7 +36,7 @@ class Shared implements Owner {
       return fiber.complete(...this.outcome);
     }
     if (honourStop(fiber)) return;
-    new Consumer(this.consumers, fiber, this).enlist();
+    new Consumer(this.consumers, fiber, this).enlist('shared work');
     if (this.stop !== undefined) return;
     this.startedOn = fiber.place;
     new Fiber(this, 0, (this.stop = new Token()), fiber.place, fiber.env).startAsChild(this.source!);

@@ -5,7 +5,7 @@ import { isAt } from '../core/place/hop.js';
 import type { ErrorOf, Sender, SenderLike } from '../core/protocol.js';
 import { makeSender, toStep } from '../core/sender.js';
 import { shield } from '../core/stop/shield.js';
-import { ownStop, StopRelay } from '../core/stop/stop-relay.js';
+import { narrowStop, StopRelay, widenStop } from '../core/stop/stop-relay.js';
 import { isSignal, SignalLink } from '../core/stop/stop-source.js';
 import type { Token } from '../core/stop/token.js';
 import { sideBySide } from './children.js';
@@ -42,14 +42,15 @@ class TriggerGroup extends Group {
 
 const makeGroup = (parent: Fiber): Group => new TriggerGroup(parent);
 
-function cutRelay(_: Fiber, { first: relay }: Frame<StopRelay>): void {
-  relay.cut();
+function cutRelays(fiber: Fiber, { first: own, second: other }: Frame<StopRelay, StopRelay>): void {
+  other.cut();
+  widenStop(fiber, own);
 }
 
 /** What the fiber enters next hears `token` as well as its own. */
 export function alsoHear(fiber: Fiber, token: Token): void {
-  const relay = new StopRelay(token, ownStop(fiber));
-  fiber.push<StopRelay, unknown>(cutRelay, relay, undefined);
+  const own = narrowStop(fiber);
+  fiber.push(cutRelays, own, new StopRelay(token, own.to));
 }
 
 function releaseLink(_: Fiber, { first: link }: Frame<SignalLink>): void {

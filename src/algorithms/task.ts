@@ -1,7 +1,7 @@
 // A task is one frame that holds a generator and its home scheduler. Each `yield*` enters a sender above that frame, on
 // the same fiber, so calling one task from another costs no stack and no scheduling.
 import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
-import type { Fiber, Frame, Next, Place, Step } from '../core/fiber.js';
+import { Frame, type Fiber, type Next, type Place, type Step } from '../core/fiber.js';
 import { isLocal } from '../core/marks.js';
 import { ERROR, STOPPED, VALUE } from '../core/outcome.js';
 import { carryTo, isAt } from '../core/place/hop.js';
@@ -71,7 +71,7 @@ function begin(fiber: Fiber, body: unknown): Next {
   if (!isBody(body)) {
     throw wrongType('task', 'a generator', body, 'Write task(function* () { ... }), with yield* in place of await.');
   }
-  const frame: TaskFrame = { resume: resumeTask, first: body, second: fiber.place, below: fiber.top };
+  const frame: TaskFrame = new Frame(resumeTask, body, fiber.place, fiber.top);
   const { done, value } = body.next();
   return done ? completeWith(fiber, value) : enterYielded(fiber, frame, value);
 }
@@ -176,7 +176,7 @@ function enterOnExit(fiber: Fiber, { first: cleanup }: Step<Cleanup>): void {
     );
   }
   // Straight under the task's frame, so that the newest runs first.
-  owner.below = { resume: resumeCleanup, first: cleanup, second: undefined, below: owner.below };
+  owner.below = new Frame<Cleanup>(resumeCleanup, cleanup, undefined, owner.below);
   fiber.complete(VALUE, undefined);
 }
 

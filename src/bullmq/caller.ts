@@ -81,7 +81,7 @@ export class Caller implements Remote, JobListener {
     const link = this.keeper.connect();
     this.jobs.set(job.id, job);
     job.added = this.add(job, data, link);
-    fiber.park({ cancel: () => (job.channel === VALUE ? this.stop(job) : this.stopHandler(job, link)) });
+    fiber.park('worker', { cancel: () => (job.channel === VALUE ? this.stop(job) : this.stopHandler(job, link)) });
   }
 
   completed(id: string, text: string): Promise<void> | void {

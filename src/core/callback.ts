@@ -1,7 +1,7 @@
 // Every step that calls a user's function with one channel's result is a callback step. They share one frame, so that
 // a remote scheduler can recognise a run of them and take it over in one round trip.
 import { checkFunction, isThenable } from '../util/checks.js';
-import type { Fiber, Frame, Next, Step } from './fiber.js';
+import { Frame, type Fiber, type Next, type Step } from './fiber.js';
 import { VALUE, type Completion } from './outcome.js';
 import { awaitPromise, completeWith, continueWith } from './promise.js';
 import type { Sender } from './protocol.js';
@@ -66,10 +66,10 @@ function enterCallback(fiber: Fiber, step: Step<Callback, CallbackKind>): Next {
   let { source } = step;
   let below = fiber.top;
   for (; source?.enter === enterCallback; source = step.source) {
-    below = { resume: resumeCallback, first: step.first, second: step.second, below };
+    below = new Frame(resumeCallback, step.first, step.second, below);
     step = source as Step<Callback, CallbackKind>;
   }
-  const frame = { resume: resumeCallback, first: step.first, second: step.second, below };
+  const frame = new Frame(resumeCallback, step.first, step.second, below);
   if (source !== undefined && source.enter !== enterImmediate) {
     fiber.top = frame;
     return source;

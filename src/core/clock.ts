@@ -1,5 +1,6 @@
 import { captureContext } from '../driver/context.js';
 import { setLoneTimer, timers } from '../driver/host-timer.js';
+import { hasFakeClock, now } from '../driver/host.js';
 import { setTimer, setTimerAt } from '../driver/timers.js';
 import { checkListener, wrongType } from '../util/checks.js';
 import type { InterleavingClock } from './fiber-env.js';
@@ -29,6 +30,24 @@ export const publicClock: Clock = {
     return (timers.setTimer ?? setLoneTimer)(Math.max(delay, 0), () => context.runInAsyncScope(callback));
   },
 };
+
+/** It keeps steady readings close to the calendar's, for a test that installs its clock or takes it away. */
+const ORIGIN = /* @__PURE__ */ (() => Date.now() - now())();
+
+/**
+ * Milliseconds for measuring how long something takes. It is `clock.now()`, except on the system's clock, which is the
+ * default: there it has a fraction, and setting the date does not move it. Fake timers do.
+ *
+ * @example
+ * ```ts
+ * const stamp = readEnv(({ clock }) => steadyNow(clock));
+ * ```
+ */
+export function steadyNow(clock: Clock = publicClock): number {
+  if (clock === publicClock && !hasFakeClock()) return ORIGIN + now();
+  if (typeof clock?.now !== 'function') throw wrongType('steadyNow', 'a clock, such as env.clock', clock);
+  return clock.now();
+}
 
 /** The clock of the fiber's scheduler, or else of its environment. `undefined` stands for the system clock. */
 export function ownClockOf(fiber: Pick<Fiber, 'place' | 'env'>): InterleavingClock | undefined {

@@ -9,7 +9,7 @@ import type { Env, Operation, Receiver, Scheduler } from './protocol.js';
 import { neverStop, Token } from './stop/token.js';
 
 /** A user's handler may be a method. One of ours that comes back is not bound again, or each adaptor would add a frame. */
-function suppressorOf(env: Partial<Env> | undefined, inner: FiberEnv | undefined): Env['onSuppressed'] {
+export function suppressorOf(env: Partial<Env> | undefined, inner: FiberEnv | undefined): Env['onSuppressed'] {
   const handler = env?.onSuppressed;
   if (handler == null) return warnOfSuppressed;
   return handler === inner?.onSuppressed ? handler : handler.bind(env);

@@ -155,7 +155,7 @@ export function giveTurn(fiber: Fiber, next?: Step, queue = runInNextTurn): unde
   };
   // An interleaver goes on where the work was.
   const needsHop = inNextTurn(fiber, end, queue) && !place.coversThread && !fiber.offScheduler;
-  return fiber.park(fiber.stop.stopRequested ? undefined : { cancel: end });
+  return fiber.park('scheduler', fiber.stop.stopRequested ? undefined : { cancel: end });
 }
 
 /** The fiber may hold a permit, so it goes on even if its scheduler will no longer have it. */

@@ -24,12 +24,17 @@ export interface Step<A = unknown, B = unknown> {
   readonly second: B;
 }
 
-/** What is left to do when the step above it has an outcome. It has been popped by the time it resumes. */
-export interface Frame<A = unknown, B = unknown> {
-  resume(fiber: Fiber, frame: Frame<A, B>): Next;
-  first: A;
-  second: B;
-  below: Frame | undefined;
+/**
+ * What is left to do when the step above it has an outcome. It has been popped by the time it resumes. It is no object
+ * literal, for once V8 has seen the frames of a long line survive, it would make all of a literal's in the old generation.
+ */
+export class Frame<A = unknown, B = unknown> {
+  constructor(
+    public resume: { method(fiber: Fiber, frame: Frame<A, B>): Next }['method'],
+    public first: A,
+    public second: B,
+    public below: Frame | undefined,
+  ) {}
 }
 
 /** A scheduler, with what the evaluator has to know of it. */
@@ -97,6 +102,8 @@ export class Fiber implements Job, StopListener {
   offScheduler = false;
   /** The async context in which it last began to wait, and in which it goes on (law 10). */
   context = undefined as unknown as AsyncContext;
+  /** What it last began to wait for, in the words of `listWaiting`. */
+  waitsFor = 'scheduler';
   /** Whether it runs below a race, which a pause could decide. */
   isRacing = false;
   // These three are for fairness.ts, which explains them.
@@ -177,7 +184,7 @@ export class Fiber implements Job, StopListener {
   }
 
   push<A, B>(resume: (fiber: Fiber, frame: Frame<A, B>) => Next, first: A, second: B): void {
-    this.top = { resume, first, second, below: this.top };
+    this.top = new Frame(resume, first, second, this.top);
   }
 
   /** Puts a frame that is resuming back on the stack, for another round. */
@@ -191,8 +198,8 @@ export class Fiber implements Job, StopListener {
   }
 
   /** Waits for {@link resume}, which may come before the step returns. After this the step must not throw. */
-  park(wait?: Wait): undefined {
-    this.keepContext();
+  park(waitsFor: string, wait?: Wait): undefined {
+    this.beginWait(waitsFor);
     this.state = PARKING;
     this.result = undefined;
     if (wait !== undefined) this.cancelOnStop(wait);
@@ -222,7 +229,7 @@ export class Fiber implements Job, StopListener {
 
   /** Leaves the stack for one of the driver's queues, then goes on with `next`, or with the outcome it holds. */
   enqueue(queue: (job: Job) => void, next?: Step): undefined {
-    this.keepContext();
+    this.beginWait('scheduler');
     this.suspend();
     this.pending = next;
     const interleave = interleaverOf(this.env);
@@ -284,8 +291,9 @@ export class Fiber implements Job, StopListener {
     running.suspensions++;
   }
 
-  /** As an `await` does, so that what a callback has entered lasts for the rest of this fiber, and of no other. */
-  private keepContext(): void {
+  /** It keeps its context as an `await` does, so that what a callback has entered lasts for the rest of this fiber, and of no other. */
+  private beginWait(waitsFor: string): void {
+    this.waitsFor = waitsFor;
     if (this.env.onSuppressed !== warnOfSuppressed) this.env.capture();
     if (!this.isInContext || !contextsKeepStores) this.context = captureContext();
   }

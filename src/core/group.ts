@@ -30,7 +30,7 @@ export abstract class Group implements Owner, Wait {
   /** Parks the parent, and holds the group open until {@link release}. */
   constructor(protected readonly parent: Fiber) {
     this.stop = new Token(parent.stop.poll);
-    parent.park(this);
+    parent.park('children', this);
   }
 
   cancel(): void {

@@ -69,7 +69,7 @@ export class OutsideCall {
     const fiber = this.fiber!;
     const { env } = fiber;
     const { suspensions, outsideCall } = running;
-    fiber.park();
+    fiber.park('callback');
     running.outsideCall = this;
     try {
       begin();

@@ -38,7 +38,7 @@ export function awaitPromise(fiber: Fiber, promise: PromiseLike<unknown>, wait?:
   Promise.resolve(promise).then(onFulfilled.bind(fiber), onRejected.bind(fiber));
   const { undrivable } = fiber.env;
   if (undrivable) undrivable.promises++;
-  fiber.park(wait);
+  fiber.park('promise', wait);
 }
 
 // A callback's result is read by one of two contracts (law 18). A transform's promise is awaited, and that is all. Work

@@ -19,9 +19,9 @@ export class Waiter<D = undefined> implements Wait, Linked<Waiter<D>> {
   ) {}
 
   /** Joins the end of the list and parks the fiber. Whoever takes the waiter off the list resumes it. */
-  enlist(): void {
+  enlist(waitsFor: string): void {
     this.list.append(this);
-    this.fiber.park(this);
+    this.fiber.park(waitsFor, this);
   }
 
   cancel(): void {
@@ -49,7 +49,10 @@ export function goOnInLine<D>(fiber: Fiber, line: Line<D>, next?: Step): Next {
   woken.line = line;
   woken.entries = countEntries();
   const isOwed = owesTurn(fiber, woken);
-  if (!isOwed && line.paused === 0) return next;
+  return !isOwed && line.paused === 0 ? next : pauseInLine(fiber, line, isOwed, next);
+}
+
+function pauseInLine<D>(fiber: Fiber, line: Line<D>, isOwed: boolean, next: Step | undefined): undefined {
   return giveTurn(fiber, next, (job) => {
     line.paused++;
     const runJob = (): void => (line.paused--, job.runJob());

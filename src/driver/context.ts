@@ -14,7 +14,8 @@ interface Zone {
 const host = globalThis as { Zone?: { readonly current?: Zone; readonly root?: Zone } };
 const asyncHooks = /* @__PURE__ */ (() => globalThis.process?.getBuiltinModule?.('node:async_hooks'))();
 
-const noStores: AsyncContext = { runInAsyncScope: (callback, self, ...args) => callback.apply(self!, args) };
+/** It leaves in place whichever context is current. */
+export const anyContext: AsyncContext = { runInAsyncScope: (callback, self, ...args) => callback.apply(self!, args) };
 
 const Stores = /* @__PURE__ */ (() =>
   asyncHooks &&
@@ -27,7 +28,7 @@ const Stores = /* @__PURE__ */ (() =>
 
 function captureStores(): AsyncContext {
   // Node takes twice as long if it has to work out the trigger itself.
-  return Stores ? new Stores('senders', asyncHooks.executionAsyncId()) : noStores;
+  return Stores ? new Stores('senders', asyncHooks.executionAsyncId()) : anyContext;
 }
 
 function withZone(stores: AsyncContext, zone: Zone | undefined): AsyncContext {

@@ -36,7 +36,7 @@ export class RequestTracker implements Books {
     if (!isCleanup && honourStop(fiber)) return;
     if (!isCleanup && this.shutdown.state !== 'open') throw this.refusal();
     // Parked first, because a request can end at once.
-    fiber.park(isCleanup ? undefined : request);
+    fiber.park('file', isCleanup ? undefined : request);
     this.begin(request);
   }
 

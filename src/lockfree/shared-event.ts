@@ -36,7 +36,7 @@ class Watch implements Source {
   constructor(private readonly word: Int32Array) {}
 
   add(fiber: Fiber, seen: number): void {
-    new EventWaiter(this.waiters, fiber, [this, seen]).enlist();
+    new EventWaiter(this.waiters, fiber, [this, seen]).enlist('event');
     this.poll();
   }
 

@@ -93,7 +93,7 @@ function enterTraced(fiber: Fiber, { source, first: name, second: options }: Ste
     fiber.offScheduler = child.offScheduler;
     fiber.rejoin(child.channel, child.result, undefined, child.offScheduler);
   };
-  fiber.park();
+  fiber.park('children');
   otel.context.with(inner, () => {
     const child = new Fiber({ fiberEnded }, 0, fiber.stop, fiber.place, inCurrentContext(env));
     child.offScheduler = fiber.offScheduler;

@@ -56,7 +56,7 @@ export class Engine implements Remote {
     const { fiber } = task;
     const isHandler = task.channel !== VALUE;
     const isStopped = fiber.stop.stopRequested;
-    fiber.park();
+    fiber.park('worker');
     if (this.shutdown.state === 'overdue' || (isStopped && !isHandler)) {
       task.onLoss({ why: 'withdrawn', step: 0, end: undefined });
     } else {

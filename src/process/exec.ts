@@ -96,7 +96,7 @@ function enterStart(fiber: Fiber, { first: { plan, folder } }: Step<Start>): voi
   const mayHaveMoved = folder !== undefined && (isThreadBlocked() || currentFolder() !== folder);
   const pinned = mayHaveMoved ? { ...plan, cwd: resolve(folder, plan.cwd ?? '.') } : plan;
   try {
-    fiber.park(new Execution(fiber, pinned));
+    fiber.park('program', new Execution(fiber, pinned));
   } catch (error) {
     throw explainFailure(pinned, error);
   }

@@ -57,7 +57,7 @@ function answer(waiter: Fiber, outcome: JobOutcome): void {
 function enterRequest(fiber: Fiber, { first: handler, second: request }: Step<Handler>): void {
   if (honourStop(fiber)) return;
   const { env } = fiber;
-  fiber.park();
+  fiber.park('children');
   try {
     const job = readJob(SIDES, parseText('remoteHandler: the request', request, LONGEST_JOB, REMEDY));
     runJob(SIDES, job, {

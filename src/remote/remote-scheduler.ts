@@ -42,7 +42,7 @@ class Exchange extends SentJob implements Owner {
     const isStopped = this.channel !== VALUE && fiber.stop.stopRequested;
     const request = JSON.stringify({ ...this.describe(modules), ...(isStopped && { isStopped }) });
     const transport = new Fiber(this, 0, isStopped ? neverStop : fiber.stop, defaultPlace, fiber.env);
-    fiber.park();
+    fiber.park('worker');
     transport.start(continuationOf("remoteScheduler's send", () => send(request)));
   }
 

@@ -19,7 +19,7 @@ export class HeldHops {
     this.hop = makeLeaf((fiber: Fiber) => {
       if (honourStop(fiber)) return;
       admit?.();
-      new Waiter(this.waiters, fiber, undefined).enlist();
+      new Waiter(this.waiters, fiber, undefined).enlist('scheduler');
     }, undefined);
     const place: Place = definePlace({ scheduler, hop: this.hop, coversThread: false, remote: undefined });
   }

@@ -44,7 +44,7 @@ export class Future implements Owner {
 
   consume(fiber: Fiber): Next {
     if (this.outcome !== undefined || fiber.stop.stopRequested) passPointAfterChildren(fiber);
-    if (this.outcome === undefined) return new Consumer(this.consumers, fiber, this).enlist();
+    if (this.outcome === undefined) return new Consumer(this.consumers, fiber, this).enlist('shared work');
     this.markHeard?.();
     this.markHeard = undefined;
     if (this.takenFrom !== undefined) noteTaken(fiber, this.takenFrom);

@@ -120,7 +120,7 @@ export class Runs implements SignalOrigin, Timed {
   windDown(fiber: Fiber): boolean {
     this.stop.request(reasonForEnd());
     if (this.going > 0) {
-      (this.waiter = fiber).park();
+      (this.waiter = fiber).park('children');
       return true;
     }
     // No async function can go on while the thread is blocked.

@@ -117,7 +117,7 @@ export class Tally implements FutureHost, Timed {
     }
     fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
     tally.joiners.push(fiber);
-    fiber.park();
+    fiber.park('children');
   }
 }
 

@@ -32,7 +32,7 @@ export class Handover implements Owner, Wait {
     const standIn = new Fiber(this, 0, producer.stop, producer.place, producer.env);
     standIn.offScheduler = producer.offScheduler;
     standIn.slice = sliceOf(producer);
-    producer.park(this);
+    producer.park('consumer', this);
     standIn.startAsChild(delivery);
   }
 

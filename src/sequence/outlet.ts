@@ -83,7 +83,7 @@ export class Outlet implements Debtor {
     if (honourStop(fiber)) return;
     if (!way.outlet.isBusy) return way.outlet.give(fiber, item, way.exit);
     fiber.push(Outlet.resumeAfterWait, way, item);
-    new Waiter(way.outlet.waiting, fiber, undefined).enlist();
+    new Waiter(way.outlet.waiting, fiber, undefined).enlist('consumer');
   }
 
   private static resumeAfterWait(
@@ -156,7 +156,7 @@ export class Outlet implements Debtor {
     shield(fiber);
     fiber.push<Place, unknown>(resumeAtHome, fiber.place, undefined);
     fiber.push<Outlet, unknown>(Outlet.resumeAfterItem, outlet, undefined);
-    new Waiter(outlet.waiting, fiber, undefined).enlist();
+    new Waiter(outlet.waiting, fiber, undefined).enlist('consumer');
   }
 
   private static conclude(this: void, fiber: Fiber, { first: { ending } }: Frame<Outlet>): void {

@@ -4,7 +4,7 @@ import { ERROR, VALUE } from '../core/outcome.js';
 import { toStep } from '../core/sender.js';
 import { countCleanupFailures } from '../core/stop/shield.js';
 import { Token } from '../core/stop/token.js';
-import { WaitQueue } from '../sync/wait-queue.js';
+import { LabelledQueue } from '../sync/wait-queue.js';
 import { rejectToCaller } from '../util/caller-stack.js';
 import { Fifo } from '../util/fifo.js';
 import { warnOfSuppressed } from '../util/suppressed.js';
@@ -23,7 +23,7 @@ export class Puller implements AsyncIterableIterator<unknown>, Owner {
   private readonly stop = new Token();
   private readonly calls = new Fifo<Call>();
   private readonly returns: Call[] = [];
-  private readonly demand = new WaitQueue();
+  private readonly demand = new LabelledQueue('consumer');
   private state: 'new' | 'running' | 'ended' = 'new';
   /** Kept until a call hears of it, for work that runs beside the sink can fail between two calls. */
   private failed: Fiber | undefined;

@@ -24,8 +24,8 @@ type Closing = true | { readonly error: unknown };
  */
 export class Channel<T> {
   private readonly buffer = new Fifo<T>();
-  private readonly senders = new SenderQueue<T>();
-  private readonly receivers = new ReceiverQueue();
+  private readonly senders = new SenderQueue<T>('channel');
+  private readonly receivers = new ReceiverQueue('channel');
   private reserved = 0;
   private closed: Closing | false = false;
   private readonly receiving: Sender<T> = mapValue(

@@ -1,6 +1,6 @@
 import type { Sender } from '../core/protocol.js';
 import { checkCount } from '../util/checks.js';
-import { WaitQueue } from './wait-queue.js';
+import { LabelledQueue, WaitQueue } from './wait-queue.js';
 
 /**
  * A gate: once set, it lets every waiter through until it is reset.
@@ -53,7 +53,7 @@ export class ManualResetEvent {
  * ```
  */
 export class AutoResetEvent {
-  private readonly queue = new WaitQueue();
+  private readonly queue = new LabelledQueue('event');
   private readonly waiting = this.queue.wait({ tryNow: () => this.tryReset(), giveBack: () => this.set() });
 
   constructor(private state = false) {}

@@ -6,9 +6,11 @@ import { ERROR, VALUE } from '../core/outcome.js';
 import type { Sender } from '../core/protocol.js';
 import { makeLeaf } from '../core/sender.js';
 import type { Supply } from '../core/stop/respite.js';
-import { goOnInLine, keepInLine, Line, Waiter } from '../core/waiter.js';
+import { goOnInLine, keepInLine, Waiter } from '../core/waiter.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
-import { checkListener, checkNames, checkOptions, isThenable, refuseUnrun, wrongType } from '../util/checks.js';
+import { checkListener, checkNames, checkOptions, checkPriority, isThenable, refuseUnrun } from '../util/checks.js';
+import { wrongType } from '../util/checks.js';
+import { PriorityLine } from './priority-line.js';
 
 /**
  * How one kind of wait on a {@link WaitQueue} behaves. The functions run on the waiter's thread, even on a pool.
@@ -31,19 +33,30 @@ export interface WaitOptions<D = undefined> {
   readonly onLeave?: (() => unknown) | undefined;
   /** What `peek` shows of this waiter. */
   readonly data?: D;
+  /** A waiter goes ahead of all that have a lower one. Default: 0. */
+  readonly priority?: number | undefined;
 }
 
-/** One kind of wait, and the steps that follow it. */
+/** One kind of wait, and the steps that follow it. Many are used only once, so those are made when they are needed. */
 class Plan<D> {
-  readonly granted: Step = makeLeaf<Plan<D>>(enterGranted, this);
-  readonly woken: Step = makeLeaf<Plan<D>>(enterWoken, this);
+  private knownGranted: Step | undefined = undefined;
+  private knownWoken: Step | undefined = undefined;
 
   /** @param supply - Only a wait that can give something back is one that takes something. */
   constructor(
-    readonly waiters: Line<Plan<D>>,
+    readonly waiters: PriorityLine<Plan<D>>,
     readonly options: WaitOptions<D>,
     readonly supply: Supply | undefined,
+    readonly waitsFor: string,
   ) {}
+
+  get granted(): Step {
+    return (this.knownGranted ??= makeLeaf<Plan<D>>(enterGranted, this));
+  }
+
+  get woken(): Step {
+    return (this.knownWoken ??= makeLeaf<Plan<D>>(enterWoken, this));
+  }
 }
 
 class QueuedWaiter<D> extends Waiter<Plan<D>> {
@@ -76,9 +89,11 @@ function mayInterleave({ env }: Fiber): boolean {
 
 function enterWait<D>(fiber: Fiber, { first: plan }: Step<Plan<D>>): Next {
   if (honourStop(fiber)) return;
-  // What can be taken at once keeps during a pause. Before any other wait, a pause could miss the very wake-up.
+  // What can be taken at once keeps during a pause. Before any other wait, a pause could miss the very wake-up, and
+  // behind other waiters it would only lose a place.
   const { supply } = plan;
-  if (supply === undefined || plan.options.tryNow === undefined) return tryWait(fiber, plan, true);
+  const mayTakeAtOnce = supply !== undefined && plan.options.tryNow !== undefined && plan.waiters.waiting === 0;
+  if (!mayTakeAtOnce) return tryWait(fiber, plan, true);
   if (!owesTurnInUse(fiber, supply)) return tryWait(fiber, plan, false);
   if (isNext(fiber, supply)) letGo(fiber);
   return pause(
@@ -103,7 +118,7 @@ function tryWait<D>(fiber: Fiber, plan: Plan<D>, isPoint: boolean): Next {
     // A refusal is a wait that has ended at once, too.
     if (isPoint && !mustWait) passPoint(fiber);
   }
-  if (mustWait) return new QueuedWaiter(plan.waiters, fiber, plan).enlist();
+  if (mustWait) return new QueuedWaiter(plan.waiters.listFor(plan.options.priority), fiber, plan).enlist(plan.waitsFor);
   return mayInterleave(fiber) ? giveTurn(fiber, plan.granted) : plan.granted;
 }
 
@@ -126,8 +141,8 @@ function enterGranted<D>(fiber: Fiber, { first: { options, supply } }: Step<Plan
 }
 
 /**
- * A first-come, first-served list of waiting operations: what the library's locks, events and channels are built on. A
- * stopped waiter leaves in constant time. A woken one may run before `wakeOne` returns, so update your state first.
+ * A line of waiting operations, by priority and then first come, first served: what the library's locks, events and
+ * channels are built on. A stopped waiter leaves without a search. A woken one may run before `wakeOne` returns, so update your state first.
  *
  * @example
  * ```ts
@@ -141,37 +156,42 @@ function enterGranted<D>(fiber: Fiber, { first: { options, supply } }: Step<Plan
  */
 export class WaitQueue<D = undefined> {
   /** @internal */
-  protected readonly waiters = new Line<Plan<D>>();
+  protected readonly waiters = new PriorityLine<Plan<D>>();
   /**
    * Its name is one that a user's subclass will not have.
    *
    * @internal
    */
   protected readonly '~supply': Supply = { hasMessages: false };
+  /** @internal */
+  protected '~waitsFor': string | undefined = undefined;
 
   /** How many are waiting. */
   get size(): number {
-    return this.waiters.size;
+    return this.waiters.waiting;
   }
 
-  /** A sender that joins the end of the queue and completes when it is woken. A stop takes it out. */
+  /** A sender that joins the queue and completes when it is woken. A stop takes it out. */
   wait(options: WaitOptions<D> = {}): Sender<void> {
     checkOptions('WaitQueue.wait', options, '{ tryNow }');
-    checkNames('WaitQueue.wait', options, 'tryNow, giveBack, onLeave, data');
+    checkNames('WaitQueue.wait', options, 'tryNow, giveBack, onLeave, data, priority');
+    if (options.priority !== undefined) checkPriority('WaitQueue.wait', options.priority);
     checkHook(options.tryNow, 'tryNow to be a function');
     checkHook(options.giveBack, 'giveBack to be a function');
     checkHook(options.onLeave, 'onLeave to be a function');
-    return makeLeaf<Plan<D>>(enterWait, new Plan(this.waiters, options, options.giveBack && this['~supply']));
+    const supply = options.giveBack && this['~supply'];
+    const waitsFor = this['~waitsFor'] ?? (supply ? 'lock' : 'event');
+    return makeLeaf<Plan<D>>(enterWait, new Plan(this.waiters, options, supply, waitsFor));
   }
 
-  /** The `data` of the oldest waiter. */
+  /** The `data` of the first waiter. */
   peek(): D | undefined {
-    return this.waiters.first?.data.options.data;
+    return this.waiters.front.first?.data.options.data;
   }
 
-  /** Wakes the oldest waiter. Returns `false` if there is none. */
+  /** Wakes the first waiter. Returns `false` if there is none. */
   wakeOne(): boolean {
-    const waiter = this.waiters.shift();
+    const waiter = this.waiters.front.shift();
     waiter?.fiber.resume(VALUE, undefined, waiter.data.woken);
     return waiter !== undefined;
   }
@@ -186,20 +206,29 @@ export class WaitQueue<D = undefined> {
   /** Fails all who are waiting now with `error`. */
   failAll(error: unknown): void {
     deferWakes();
-    for (let waiter; (waiter = this.waiters.shift());) keepInLine(waiter.fiber, this.waiters).resume(ERROR, error);
+    for (let waiter; (waiter = this.waiters.front.shift());)
+      keepInLine(waiter.fiber, this.waiters).resume(ERROR, error);
     flushWakes();
   }
 }
 
+/** A queue that says what its waiters wait for. */
+export class LabelledQueue<D = undefined> extends WaitQueue<D> {
+  constructor(waitsFor: string) {
+    super();
+    this['~waitsFor'] = waitsFor;
+  }
+}
+
 /** A channel's receivers, who take messages. */
-export class ReceiverQueue extends WaitQueue {
+export class ReceiverQueue extends LabelledQueue {
   protected override readonly '~supply': Supply = { hasMessages: true, isChannel: true };
 }
 
 /** A channel's senders. One that is woken has sent, so its race has to be settled before a rival can send too. */
-export class SenderQueue<T> extends WaitQueue<T> {
+export class SenderQueue<T> extends LabelledQueue<T> {
   override wakeOne(): boolean {
-    const waiter = this.waiters.shift();
+    const waiter = this.waiters.front.shift();
     waiter?.fiber.rejoin(VALUE, undefined, waiter.data.woken);
     return waiter !== undefined;
   }

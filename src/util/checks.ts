@@ -134,6 +134,10 @@ export function checkDelay(caller: string, name: string, value: number): void {
   refuseNumber(caller, `${name} to be a number of milliseconds, or Infinity`, value);
 }
 
+export function checkPriority(caller: string, value: number): void {
+  if (typeof value !== 'number' || Number.isNaN(value)) refuseNumber(caller, 'priority to be a number', value);
+}
+
 export function checkRange(caller: string, name: string, value: number, least: number, most: number): void {
   if (typeof value === 'number' && value >= least && value <= most) return;
   refuseNumber(caller, `${name} to be a number from ${least} to ${most}`, value);

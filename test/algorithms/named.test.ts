@@ -6,7 +6,7 @@ import { error, manualSender, observe, relay } from '../support/observe.js';
 function waiting() {
   let text;
   printWaiting((printed) => (text = printed));
-  return text;
+  return text.replace(/ \(\d+ ms, waits for \w+\)/g, '');
 }
 
 test('an error is traced through tasks and groups, and is not touched', () => {

@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 const NOT_ALGORITHMS = [
   ...['run', 'runMain', 'syncWait'],
   ...['createQuery', 'currentSignal', 'currentStopToken', 'getScheduler', 'getStopToken', 'printWaiting', 'traceOf'],
+  ...['currentEnv', 'listWaiting', 'startShared', 'steadyNow'],
   ...['portable', 'portableError', 'portableModule'],
 ];
 const METHODS = ['associate', 'spawnFuture', 'withLock', 'withPermit', 'withRead', 'withWrite'];

@@ -52,7 +52,7 @@ function event(source, waiters, setters) {
         if (action === 'stop') parked?.cancel();
         if (action !== 'wait') continue;
         thread.announce({ began: true });
-        mine.wait()({ park: (wait) => (parked = wait), complete: end, resume: end });
+        mine.wait()({ park: (_, wait) => (parked = wait), complete: end, resume: end });
       }
       driver.eventLoop(() => parked === undefined);
     };

@@ -85,7 +85,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   submit(fiber: Fiber, program: Program, frames?: Frame, worker?: WorkerHandle, onItem?: PoolTask['onItem']): PoolTask {
     const task = new PoolTask(fiber, program, frames, this, worker, onItem);
     if (this.workers.handles.size < this.settings.threads) this.workers.growTo(this.workersFor(this.tasks.size + 1));
-    fiber.park();
+    fiber.park('worker');
     if (worker === undefined) this.tasks.add(task);
     else this.tasks.addAhead(task);
     // It has failed already, for example because its input cannot be cloned.

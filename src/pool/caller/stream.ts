@@ -10,7 +10,7 @@ import { requireTarget } from '../../portable/portable.js';
 import { programOf } from '../../program/program.js';
 import { makeLazySource, type Sequence } from '../../sequence/sequence.js';
 import { DONE, into, loop, type Sink } from '../../sequence/sink.js';
-import { WaitQueue } from '../../sync/wait-queue.js';
+import { LabelledQueue } from '../../sync/wait-queue.js';
 import { Fifo } from '../../util/fifo.js';
 import { openBody } from '../shared/body.js';
 import { STREAM_CREDIT } from '../shared/messages.js';
@@ -24,7 +24,7 @@ function open(engine: Engine, callback: unknown, value: unknown, sink: Sink): Ne
   if (refusal !== undefined) throw refusal;
 
   const bodies = new Fifo<unknown>();
-  const news = new WaitQueue();
+  const news = new LabelledQueue('worker');
   let ending: { channel: Completion; result: unknown } | undefined;
   let giveCredit: (() => void) | undefined;
   let task: PoolTask | undefined;
