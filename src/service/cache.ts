@@ -1,48 +1,13 @@
-import { fromOutcome, just, justStopped, letStopped, letValue, local, ManualResetEvent, StopSource } from '../index.js';
-import { unstoppable } from '../index.js';
-import type { Env, Outcome, Sender } from '../index.js';
+import { currentEnv, just, justStopped, type Env, type Sender } from '../index.js';
 import { checkRange } from '../util/checks.js';
 import { LinkedList, type Linked } from '../util/linked-list.js';
 import { expectCallback, expectCount, expectOptions } from './arguments.js';
-import { startShared, withEnv, type Work } from './steps.js';
+import { SharedLoad } from './shared-load.js';
+import { withEnv, type Work } from './steps.js';
 import { Stopwatch } from './stopwatch.js';
 
-/** One run of a cache's `load`, for all who ask while it lasts. */
-class SharedLoad<V> {
-  private readonly stop = new StopSource();
-  private readonly ended = new ManualResetEvent();
-  private outcome: Outcome<V> | undefined = undefined;
-  /** Those who have joined and have not been stopped. */
-  private callers = 0;
-
-  /** True once its last caller has been stopped. Nobody may join then, for it will probably end stopped too. */
-  get isAbandoned(): boolean {
-    return this.stop.token.stopRequested;
-  }
-
-  /** `onEnd` comes before any caller goes on. */
-  start(load: () => Work<V>, env: Env, onEnd: (outcome: Outcome<V>) => void): void {
-    startShared(load, env, this.stop.token, (outcome) => {
-      onEnd((this.outcome = outcome));
-      this.ended.set();
-    });
-  }
-
-  /** Counts a caller in at once, so the sender that it returns has to be run. */
-  join({ stopToken }: Env): Sender<V, unknown> {
-    this.callers++;
-    const leave = (): Sender<void> => {
-      if (--this.callers > 0) return justStopped();
-      // The last caller stops the load and waits for it, so that its cleanup is over and its error is not lost.
-      this.stop.requestStop(stopToken.reason);
-      return this.ended.wait().pipe(unstoppable());
-    };
-    return this.ended.wait().pipe(letStopped(local(leave)), letValue(local(() => just(this.outcome!))), fromOutcome());
-  }
-}
-
 /**
- * Options of a `Cache`. Without either, every value stays until it is deleted.
+ * Options of a `Cache`. Without any, every value stays until it is deleted.
  *
  * @example
  * ```ts
@@ -54,6 +19,8 @@ export interface CacheOptions {
   readonly ttl?: number | undefined;
   /** The most values to keep. The least recently used leaves first. */
   readonly capacity?: number | undefined;
+  /** For this many milliseconds after `ttl`, the old value is still given, while one load renews it. Default: 0. */
+  readonly staleFor?: number | undefined;
 }
 
 /** A key's place in one of the cache's two orders. */
@@ -69,6 +36,7 @@ function addKey<K>(list: LinkedList<Link<K>>, key: K): Link<K> {
 interface Entry<K, V> {
   /** It is cleared when the entry leaves, since a user may still hold its getter. */
   value: Sender<V> | undefined;
+  /** When its `ttl` ends. */
   readonly expiry: number;
   readonly byAge: Link<K>;
   readonly byUse: Link<K>;
@@ -89,6 +57,8 @@ interface Entry<K, V> {
 export class Cache<K, V, E = never> {
   private readonly ttl: number;
   private readonly capacity: number;
+  private readonly staleFor: number;
+  private readonly tally = { hits: 0, misses: 0 };
   private readonly entries = new Map<K, Entry<K, V>>();
   private readonly loads = new Map<K, SharedLoad<V>>();
   /** All values live equally long, so this is also the order in which they expire. */
@@ -106,13 +76,14 @@ export class Cache<K, V, E = never> {
     options: CacheOptions = {},
   ) {
     expectCallback('Cache', 'load', load);
-    expectOptions('Cache', options, 'ttl, capacity');
-    ({ ttl: this.ttl = Infinity, capacity: this.capacity = Infinity } = options);
+    expectOptions('Cache', options, 'ttl, capacity, staleFor');
+    ({ ttl: this.ttl = Infinity, capacity: this.capacity = Infinity, staleFor: this.staleFor = 0 } = options);
     checkRange('Cache', 'ttl', this.ttl, 0, Infinity);
     expectCount('Cache', 'capacity', this.capacity, 1);
+    checkRange('Cache', 'staleFor', this.staleFor, 0, Infinity);
   }
 
-  /** How many values it holds. Loads in progress do not count. */
+  /** How many values it holds, stale ones included. Loads in progress do not count. */
   get size(): number {
     this.dropExpired(this.now());
     return this.entries.size;
@@ -120,7 +91,8 @@ export class Cache<K, V, E = never> {
 
   /**
    * Gives the value that is kept, or else waits for its load. A stopped caller leaves at once, and the load goes on for
-   * the others. The last to leave stops the load and waits for it.
+   * the others. The last to leave stops the load and waits for it. A newcomer then waits too, and takes its value if it
+   * gives one, or else starts another.
    */
   get(key: K): Sender<V, E> {
     const entry = this.entries.get(key);
@@ -128,19 +100,35 @@ export class Cache<K, V, E = never> {
     return (entry.getter ??= this.makeGetter(key, entry)) as Sender<V, E>;
   }
 
+  /** Keeps `value` as though it had just been loaded. A load in progress is stopped, and its callers get `value` at once. */
+  set(key: K, value: V): void {
+    this.keep(key, value, this.now(currentEnv()));
+    this.loads.get(key)?.overrule(value);
+  }
+
   /**
    * Forgets the key, and says whether there was a value or a load. Those who are waiting for that load still get its
-   * value, but it is not kept, and the next caller starts another.
+   * value, but it is not kept, and the next caller starts another. A renewal that nobody waits for is stopped.
    */
   delete(key: K): boolean {
     this.dropExpired(this.now());
-    return this.drop(key) || this.loads.delete(key);
+    const [hadValue, load] = [this.drop(key), this.loads.get(key)];
+    this.loads.delete(key);
+    load?.stopIfUnwanted();
+    return hadValue || load !== undefined;
   }
 
   /** Does that for every key. */
   clear(): void {
+    const loads = [...this.loads.values()];
     this.loads.clear();
     for (const key of this.entries.keys()) this.drop(key);
+    for (const load of loads) load.stopIfUnwanted();
+  }
+
+  /** How many runs of `get` have found a value that was kept, fresh or stale, and how many have not. */
+  stats(): { readonly hits: number; readonly misses: number } {
+    return { ...this.tally };
   }
 
   private now(env?: Env): number {
@@ -148,47 +136,59 @@ export class Cache<K, V, E = never> {
   }
 
   private makeGetter(key: K, entry: Entry<K, V>): Sender<V, unknown> {
-    return withEnv((env) => this.hit(entry, this.now(env)) ?? this.lookUp(key));
+    return withEnv((env) => {
+      if (entry.value === undefined || entry.expiry <= this.now(env)) return this.lookUp(key);
+      this.tally.hits++;
+      return this.touch(entry);
+    });
   }
 
   private lookUp(key: K): Sender<never> {
     return withEnv((env) => {
-      const time = this.now(env);
-      this.dropExpired(time);
-      const entry = this.entries.get(key);
-      return (entry && this.hit(entry, time)) ?? this.wait(key, env);
+      const kept = this.findKept(key, env);
+      this.tally[kept ? 'hits' : 'misses']++;
+      return kept ?? this.wait(key, env);
     });
   }
 
-  private hit(entry: Entry<K, V>, time: number): Sender<V> | undefined {
-    if (entry.value === undefined || entry.expiry <= time) return undefined;
+  private touch(entry: Entry<K, V>): Sender<V> {
     this.byUse.remove(entry.byUse);
     this.byUse.append(entry.byUse);
-    return entry.value;
+    return entry.value!;
+  }
+
+  private findKept(key: K, env: Env): Sender<V> | undefined {
+    const time = this.now(env);
+    this.dropExpired(time);
+    const entry = this.entries.get(key);
+    if (entry === undefined) return undefined;
+    const kept = this.touch(entry);
+    if (entry.expiry <= time && !this.loads.has(key)) this.startLoad(key, new SharedLoad(), env);
+    return kept;
   }
 
   private wait(key: K, env: Env): Sender<V, unknown> {
     if (env.stopToken.stopRequested) return justStopped();
     const current = this.loads.get(key);
-    if (current !== undefined && !current.isAbandoned) return current.join(env);
-    const { load } = this;
-    const fresh = new SharedLoad<V>();
-    const joined = fresh.join(env);
-    this.loads.set(key, fresh);
-    fresh.start(
-      () => load(key),
-      env,
-      (outcome) => {
-        // It may have been deleted or replaced meanwhile, and then its value is out of date.
-        if (this.loads.get(key) !== fresh) return;
-        this.loads.delete(key);
-        if (outcome.kind === 'value') this.keep(key, outcome.value, this.now(env));
-      },
-    );
+    if (current?.isStopping) return current.outwait(() => this.findKept(key, env) ?? this.wait(key, env));
+    const load = current ?? new SharedLoad<V>();
+    const joined = load.join(env);
+    if (load !== current) this.startLoad(key, load, env);
     return joined;
   }
 
+  private startLoad(key: K, shared: SharedLoad<V>, env: Env): void {
+    this.loads.set(key, shared);
+    shared.start(this.load.bind(undefined, key), env, (outcome) => {
+      // The key may have been deleted meanwhile, and then the value is out of date.
+      if (this.loads.get(key) !== shared) return;
+      this.loads.delete(key);
+      if (outcome.kind === 'value') this.keep(key, outcome.value, this.now(env));
+    });
+  }
+
   private keep(key: K, value: V, time: number): void {
+    this.drop(key);
     const [byAge, byUse] = [addKey(this.byAge, key), addKey(this.byUse, key)];
     this.entries.set(key, { value: just(value), expiry: time + this.ttl, byAge, byUse, getter: undefined });
     this.dropExpired(time);
@@ -197,7 +197,7 @@ export class Cache<K, V, E = never> {
 
   /** Misses, stores, `delete` and `size` call this, so that no timer is needed. */
   private dropExpired(time: number): void {
-    for (let oldest; (oldest = this.byAge.first) && this.entries.get(oldest.key)!.expiry <= time;) {
+    for (let oldest; (oldest = this.byAge.first) && this.entries.get(oldest.key)!.expiry + this.staleFor <= time;) {
       this.drop(oldest.key);
     }
   }

@@ -1,10 +1,11 @@
-import { bracket, create, QueueFullError, stopWhen } from '../index.js';
-import type { AsyncScope, ErrorOf, Receiver, ResultOf, Sender, SenderLike, ValueOf } from '../index.js';
+import { bracket, CountingScope, ensure, justFrom, local } from '../index.js';
+import type { AsyncScope, Clock, ErrorOf, Outcome, QueueFullError, ResultOf, Sender, SenderLike } from '../index.js';
+import type { ValueOf } from '../index.js';
 import { ownError } from '../util/caller-stack.js';
-import { refuseNumber } from '../util/checks.js';
+import { checkCount, checkPriority } from '../util/checks.js';
+import { Heap, type Ranked } from '../util/heap.js';
 import { expectCount, expectOptions, expectWork } from './arguments.js';
-import { Lanes, type Claim, type Lane } from './lanes.js';
-import { RateWindow } from './rate-window.js';
+import { Lane, Permits } from './permits.js';
 import { withEnv } from './steps.js';
 
 /**
@@ -22,6 +23,8 @@ export interface LimiterOptions {
   readonly rate?: { readonly limit: number; readonly interval: number } | undefined;
   /** The most callers that may wait. One more fails with `QueueFullError`. With 0, nobody waits. */
   readonly maxQueue?: number | undefined;
+  /** The most permits in use for one `key`. A caller whose key is at this limit holds up no other key. */
+  readonly perKey?: number | undefined;
 }
 
 /**
@@ -35,9 +38,28 @@ export interface LimiterOptions {
 export interface PermitOptions {
   /** Higher goes first. Default: 0. */
   readonly priority?: number | undefined;
-  /** How many permits the work takes, at most the limiter's `concurrency`. Default: 1. */
+  /** How many permits the work takes, at most the limiter's `concurrency`, and with a key its `perKey`. Default: 1. */
   readonly weight?: number | undefined;
+  /** Whose work it is, for the limiter's `perKey`. Keys are compared as in a `Map`. Without one, that limit does not apply. */
+  readonly key?: unknown;
 }
+
+type AnySender = SenderLike<unknown, unknown>;
+
+/** The steps of callers with one lane, priority and weight. */
+interface Route {
+  readonly weight: number;
+  run(sender: AnySender): Sender<unknown, unknown>;
+}
+
+/** Its weight stands for its priority. */
+interface HeavyWaiter extends Ranked {
+  readonly scope: CountingScope;
+  error?: RangeError;
+}
+
+/** Most programs use the same few priorities again and again. */
+const MOST_ROUTES = 32;
 
 /**
  * Limits how much work runs at once, and how often work starts. A waiter with a higher priority goes first, and
@@ -50,39 +72,33 @@ export interface PermitOptions {
  * ```
  */
 export class Limiter {
-  private permits: number;
-  private inUse = 0;
-  private readonly maxQueue: number;
-  private readonly lanes = new Lanes();
-  private readonly window: RateWindow | undefined;
+  private readonly permits: Permits;
+  private readonly perKey: number;
+  private readonly unkeyed = new Lane(Infinity);
+  private readonly lanes = new Map<unknown, Lane>();
+  private readonly routes = new Map<number, Route>();
   /** The waiters that a lower `concurrency` may leave without room. */
-  private readonly heavy = new Set<{ readonly weight: number; readonly receiver: Receiver<never> }>();
-  private readonly releaseOne = (): void => this.release(1);
+  private readonly heavy = new Heap<HeavyWaiter>();
 
   constructor(options: LimiterOptions = {}) {
-    expectOptions('Limiter', options, 'concurrency, rate, maxQueue');
-    const { concurrency = Infinity, rate, maxQueue = Infinity } = options;
+    expectOptions('Limiter', options, 'concurrency, rate, maxQueue, perKey');
+    const { concurrency = Infinity, rate, maxQueue = Infinity, perKey = Infinity } = options;
     expectCount('Limiter', 'concurrency', concurrency, 1);
     expectCount('Limiter', 'maxQueue', maxQueue, 0);
-    this.permits = concurrency;
-    this.maxQueue = maxQueue;
-    if (rate === undefined) return;
-    expectOptions('Limiter', rate, 'limit, interval', 'rate');
-    const { limit, interval } = rate;
-    expectCount('Limiter', 'rate.limit', limit, 1);
-    if (!Number.isFinite(interval) || interval <= 0)
-      refuseNumber('Limiter', 'rate.interval to be a finite number of milliseconds above 0', interval);
-    if (limit < Infinity) this.window = new RateWindow(limit, interval, () => this.admit());
+    expectCount('Limiter', 'perKey', perKey, 1);
+    this.perKey = perKey;
+    this.permits = new Permits(concurrency, maxQueue);
+    this.permits.window.change(rate);
   }
 
   /** The permits in use, which is the sum of the weights of the work that is running. */
   get active(): number {
-    return this.inUse;
+    return this.permits.inUse;
   }
 
   /** How many callers are waiting. */
   get waiting(): number {
-    return this.lanes.waiting;
+    return this.permits.waiting;
   }
 
   /**
@@ -90,15 +106,39 @@ export class Limiter {
    * weight no longer fits fails with a `RangeError`, since it would hold up all the others for ever.
    */
   get concurrency(): number {
-    return this.permits;
+    return this.permits.total;
   }
 
   set concurrency(permits: number) {
     expectCount('Limiter', 'concurrency', permits, 1);
-    const isLower = permits < this.permits;
-    this.permits = permits;
-    if (isLower) this.failMisfits();
-    this.admit();
+    this.permits.total = permits;
+    for (let waiter; (waiter = this.heavy.first) && waiter.priority > this.permits.total;) {
+      this.heavy.remove(waiter);
+      waiter.scope.requestStop((waiter.error = misfit(waiter.priority, 'concurrency', this.permits.total)));
+    }
+    this.permits.admit();
+  }
+
+  /** It can be set, or lifted with `undefined`. The starts that are in the old window count in the new one. */
+  get rate(): LimiterOptions['rate'] {
+    return this.permits.window.rate;
+  }
+
+  set rate(rate: LimiterOptions['rate']) {
+    this.permits.window.change(rate);
+    this.permits.admit();
+  }
+
+  /** Grants no more permits until `resume`. Work that has one goes on, and callers wait, up to `maxQueue`. */
+  pause(): void {
+    this.permits.isPaused = true;
+    this.permits.admit();
+  }
+
+  /** Ends a pause, however often `pause` was called, and lets waiters in at once. */
+  resume(): void {
+    this.permits.isPaused = false;
+    this.permits.admit();
   }
 
   /** Runs `withScope(body)`, and holds the permit until that scope has ended. */
@@ -108,7 +148,7 @@ export class Limiter {
   ): Sender<ResultOf<R>, ErrorOf<R> | QueueFullError>;
   /**
    * Runs `sender` once the limits allow it, and gives back its permits however it ends. A caller that is stopped while it
-   * waits leaves at once, and has used up neither a permit nor a start. Throws if `weight` exceeds `concurrency`.
+   * waits leaves at once, and has used up neither a permit nor a start. Throws if `weight` can never fit.
    */
   withPermit<S extends SenderLike<unknown, unknown>>(
     sender: S,
@@ -117,117 +157,66 @@ export class Limiter {
   withPermit(work: unknown, options?: PermitOptions): Sender<unknown, unknown> {
     const caller = 'Limiter.withPermit';
     const sender = expectWork(caller, work);
-    if (options !== undefined) expectOptions(caller, options, 'priority, weight');
-    const { priority = 0, weight = 1 } = options ?? {};
-    if (typeof priority !== 'number' || Number.isNaN(priority))
-      refuseNumber(caller, 'priority to be a number', priority);
-    if (!Number.isSafeInteger(weight) || weight < 1)
-      refuseNumber(caller, 'weight to be a whole number of at least 1', weight);
-    if (weight > this.permits) throw this.misfitError(weight);
-    const lane = this.lanes.find(priority);
-    const start = (): SenderLike<unknown, unknown> => (this.recordStart(), sender);
-    if (weight === 1) return bracket((lane.acquireOne ??= this.acquire(lane, 1)), start, this.releaseOne);
-    return bracket(this.acquire(lane, weight).pipe(stopWhen(this.watchFit(weight))), start, () => this.release(weight));
+    if (options !== undefined) expectOptions(caller, options, 'priority, weight, key');
+    const { priority = 0, weight = 1, key } = options ?? {};
+    checkPriority(caller, priority);
+    checkCount(caller, 'weight', weight, 1);
+    if (weight > this.permits.total) throw misfit(weight, 'concurrency', this.permits.total);
+    if (key === undefined || this.perKey === Infinity) return this.sharedRoute(priority, weight).run(sender);
+    if (weight > this.perKey) throw misfit(weight, 'perKey', this.perKey);
+    return this.withLane(key, sender, priority, weight);
   }
 
-  private misfitError(weight: number): RangeError {
-    return ownError(
-      new RangeError(
-        `Limiter: a weight of ${weight} can never be granted, for concurrency is ${this.permits}. Lower the weight, or raise that.`,
-      ),
+  private withLane(key: unknown, sender: AnySender, priority: number, weight: number): Sender<unknown, unknown> {
+    return bracket(
+      justFrom(local(() => this.enterLane(key))),
+      (lane) => this.makeRoute(lane, priority, weight).run(sender),
+      (lane) => --lane.callers === 0 && this.lanes.delete(key),
     );
   }
 
-  /** Fails once `weight` no longer fits. It is not a loop, for a loop may give a turn and so be late. */
-  private watchFit(weight: number): Sender<never, RangeError> {
-    return create((receiver) => {
-      const waiter = { weight, receiver };
-      this.heavy.add(waiter);
-      return () => void this.heavy.delete(waiter);
-    });
+  private enterLane(key: unknown): Lane {
+    const lane = this.lanes.get(key) ?? new Lane(this.perKey);
+    if (lane.callers++ === 0) this.lanes.set(key, lane);
+    return lane;
   }
 
-  private failMisfits(): void {
-    for (const waiter of this.heavy) {
-      if (waiter.weight <= this.permits) continue;
-      this.heavy.delete(waiter);
-      waiter.receiver.setError(ownError(this.misfitError(waiter.weight)));
-    }
+  /** The commonest callers share their steps, so that each costs little more than it does on a semaphore. */
+  private sharedRoute(priority: number, weight: number): Route {
+    let route = this.routes.get(priority);
+    if (route?.weight === weight) return route;
+    if (this.routes.size === MOST_ROUTES) this.routes.clear();
+    this.routes.set(priority, (route = this.makeRoute(this.unkeyed, priority, weight)));
+    return route;
   }
 
-  /** Waiters that are alike share one sender, so that each costs little more than it does on a semaphore. */
-  private acquire(known: Lane, weight: number): Sender<void> {
-    if (known.isKept && this.window === undefined) return this.waitIn(known, { weight });
-    return withEnv(({ clock }) => {
-      const lane = this.lanes.renew(known);
-      if (lane.lastWait?.weight !== weight || lane.lastWait.clock !== clock) {
-        lane.lastWait = { weight, clock, sender: this.waitIn(lane, { weight, clock }) };
+  private makeRoute(lane: Lane, priority: number, weight: number): Route {
+    const { permits } = this;
+    let last: { readonly clock: Clock; readonly wait: Sender<void> } | undefined;
+    const acquire = withEnv(({ clock }) => {
+      // Where lanes compete, each waiter needs a claim of its own.
+      if (last?.clock !== clock || this.perKey < Infinity) {
+        last = { clock, wait: permits.acquire(lane, { priority, weight, clock, arrival: 0 }) };
       }
-      return lane.lastWait.sender;
+      return weight === 1 ? last.wait : this.whileFitting(weight, last.wait);
     });
+    const release = (): void => permits.release(lane, weight);
+    return { weight, run: (sender) => bracket(acquire, () => (permits.start(lane), sender), release) };
   }
 
-  private waitIn(lane: Lane, claim: Claim): Sender<void> {
-    return lane.queue.wait({
-      data: claim,
-      tryNow: () => this.takeOrJoin(lane, claim),
-      onLeave: () => {
-        this.lanes.countOut(lane, lane.queue.size === 0);
-        this.admit();
-      },
-      giveBack: () => {
-        if (this.window) this.window.promised--;
-        this.release(claim.weight);
-      },
-    });
+  private whileFitting(weight: number, wait: Sender<void>): Sender<void, unknown> {
+    if (weight > this.permits.total) throw misfit(weight, 'concurrency', this.permits.total);
+    const waiter: HeavyWaiter = { priority: weight, arrival: 0, index: -1, scope: new CountingScope() };
+    this.heavy.append(waiter);
+    const leave = ({ kind }: Outcome<void>): void => {
+      this.heavy.remove(waiter);
+      if (kind === 'stopped' && waiter.error) throw waiter.error;
+    };
+    return waiter.scope.associate(wait).pipe(ensure(leave));
   }
+}
 
-  private takeOrJoin(lane: Lane, claim: Claim): boolean {
-    if (claim.weight > this.permits) throw ownError(this.misfitError(claim.weight));
-    // A timer may be due that has not fired yet. Those whom it would let in are no longer in this caller's way.
-    if (this.window) this.admit();
-    const { first } = this.lanes;
-    const isFirst = first === undefined || lane.priority > first.priority;
-    if (isFirst && this.tryTake(claim)) return true;
-    if (this.waiting >= this.maxQueue) {
-      throw ownError(
-        new QueueFullError(`Limiter: there is no room, and maxQueue is ${this.maxQueue}. Try again later.`),
-      );
-    }
-    this.lanes.countIn(lane);
-    if (isFirst) this.watchRate(claim);
-    return false;
-  }
-
-  private tryTake({ weight, clock }: Claim): boolean {
-    if (this.inUse + weight > this.permits || this.window?.tryPromise(clock!) === false) return false;
-    this.inUse += weight;
-    return true;
-  }
-
-  /** Lets in all who can go now. */
-  private admit(): void {
-    for (let lane; (lane = this.lanes.first) && this.tryTake(lane.queue.peek()!);) {
-      this.lanes.countOut(lane, lane.queue.size === 1);
-      lane.queue.wakeOne();
-    }
-    if (this.window) this.watchRate(this.lanes.first?.queue.peek());
-  }
-
-  /** If only the rate holds up the next waiter, a timer has to let it in. */
-  private watchRate(next: Claim | undefined): void {
-    if (next !== undefined && this.inUse + next.weight <= this.permits) this.window?.watch(next.clock!);
-    else this.window?.unwatch();
-  }
-
-  private recordStart(): void {
-    if (this.window === undefined) return;
-    this.window.recordStart();
-    this.admit();
-  }
-
-  private release(weight: number): void {
-    this.inUse -= weight;
-    this.admit();
-  }
+function misfit(weight: number, limit: string, value: number): RangeError {
+  const fault = `a weight of ${weight} can never be granted, for ${limit} is ${value}`;
+  return ownError(new RangeError(`Limiter: ${fault}. Lower the weight, or raise that.`));
 }

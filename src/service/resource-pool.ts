@@ -1,14 +1,16 @@
-import { bracket, ClosedError, CountingScope, ensure, justError, justStopped, letStopped, letValue } from '../index.js';
-import { local, QueueFullError, WaitQueue } from '../index.js';
-import type { Env, ErrorOf, Sender, ValueOf } from '../index.js';
+import { bracket, ClosedError, continuesOn, currentEnv, ensure, eventLoopScheduler, letValue } from '../index.js';
+import { local, QueueFullError, sleep, StopSource, then, WaitQueue } from '../index.js';
+import type { Env, ErrorOf, Outcome, Sender, ValueOf } from '../index.js';
 import { ownError } from '../util/caller-stack.js';
 import { checkDelay, checkRange } from '../util/checks.js';
 import { expectCallback, expectCount, expectOptions } from './arguments.js';
-import { toContinuation, withEnv, type Work } from './steps.js';
+import { lendTo, type Item } from './pool-parts.js';
+import { refusingUnrun, startUntil, type Work } from './steps.js';
 import { Stock } from './stock.js';
 
 /**
- * Options of a `ResourcePool`. Each callback returns a sender, a promise or a value.
+ * Options of a `ResourcePool`. Each callback returns a sender, a promise or a value, and runs with no caller's
+ * `AsyncLocalStorage` store.
  *
  * @example
  * ```ts
@@ -20,32 +22,42 @@ export interface ResourcePoolOptions<R, E = never> {
   readonly size: number;
   /**
    * Makes a resource when a caller needs one. Its error goes to that caller, or if that has left, to `onSuppressed`.
-   * No caller's stop reaches it, so give it a `timeout` of its own if it may hang.
+   * No caller's stop reaches it, and one that hangs keeps its place in `size`.
    */
   readonly create: () => Work<R, E>;
-  /** Called once for each resource, and never while it is in use. Its error goes to `onSuppressed`. */
+  /**
+   * Called once for each resource, and not while it is in use, except at the timeout of `close`. Its error goes to the
+   * `onSuppressed` of the caller or closer that caused it, or else is printed as a warning.
+   */
   readonly destroy: (resource: NoInfer<R>) => unknown;
   /**
    * Asked before a resource that has been used or idle is lent. If it gives `false` or fails, the resource is destroyed
    * and the caller gets another. Its error goes to `onSuppressed`.
    */
   readonly validate?: ((resource: NoInfer<R>) => Work<boolean>) | undefined;
+  /**
+   * Whether a resource may be lent again, given how its work ended. If it fails, the answer is no. By default work that
+   * was interrupted loses its resource, since a reply may still be on its way: work that ended stopped, that failed after
+   * a stop, or whose error or its cause is a `TimeoutError` or an `AbortError`.
+   */
+  readonly reuse?: ((outcome: Outcome<unknown>) => Work<boolean>) | undefined;
   /** Milliseconds after which an unused resource is destroyed. Until then it keeps the process alive. Default: never. */
   readonly idleTimeout?: number | undefined;
   /** The most callers that may wait for a resource to come back. One more fails with `QueueFullError`. Default: no limit. */
   readonly maxQueue?: number | undefined;
 }
 
-interface Closing {
-  readonly done: Promise<void>;
-  readonly finish: () => void;
-  readonly timers: (() => void)[];
-}
+class Closing {
+  /** It clears the deadlines, and resolves each call of `close`. */
+  readonly over = new StopSource();
 
-function beginClosing(): Closing {
-  let finish!: () => void;
-  const done = new Promise<void>((resolve) => (finish = resolve));
-  return { done, finish, timers: [] };
+  constructor(public env: Partial<Env>) {}
+
+  readonly finish = (): void => {
+    // A resource may still come late, and is then destroyed on this clock.
+    this.env = { clock: this.env.clock };
+    this.over.requestStop();
+  };
 }
 
 /**
@@ -72,77 +84,88 @@ export class ResourcePool<R, E = never> {
   private freeTurns: number;
   /** Callers who have been given a turn, and have no resource yet. */
   private onTheirWay = 0;
-  /** The work that is using resources, so that the deadline of a close can stop it. */
-  private readonly uses = new CountingScope();
+  private cutOff: ClosedError | undefined = undefined;
   private closing: Closing | undefined = undefined;
 
-  // Reading the environment only keeps the stock's surroundings fresh, which can be left to the last caller in the line.
-  private readonly acquire: Sender<R> = this.line
-    .wait({
-      tryNow: () => this.takeTurn(),
-      onLeave: () => this.finishIfDue(),
-      giveBack: () => this.arrive(false),
-    })
-    .pipe(letValue(local(() => (this.line.size > 0 && this.takeReady()) || this.fromStock)));
-  private readonly fromStock: Sender<R> = withEnv((env) => this.reachStock(env));
-  private readonly release = (resource: R): void => {
-    this.stock.takeBack(resource);
+  private readonly acquire: Sender<Item<R>, unknown> = this.line
+    .wait({ tryNow: () => this.takeTurn(), onLeave: () => this.finishIfDue(), giveBack: () => this.arrive(false) })
+    .pipe(letValue(local(() => this.reachStock())));
+  private readonly onArrival = ensure(({ kind }: Outcome<Item<R>>) => this.arrive(kind === 'value'));
+  private readonly release = (item: Item<R>, outcome: Outcome<unknown>): void => {
+    const { reason } = item.stopToken!;
+    this.stock.takeBack(item, outcome);
     this.endTurn();
+    // A stop that came from the deadline of a close, and not from the caller, becomes an error.
+    if (outcome.kind === 'stopped' && this.cutOff && reason === this.cutOff) throw this.cutOff;
   };
-  /** A stop that came from the deadline of a close, and not from the caller, becomes an error. */
-  private readonly explainStop = letStopped(
-    local(() => {
-      const { stopRequested, reason } = this.stock.cutOff.token;
-      return withEnv(({ stopToken }) =>
-        stopRequested && !stopToken.stopRequested ? justError(reason) : justStopped(),
-      );
-    }),
-  );
 
   constructor(options: ResourcePoolOptions<R, E>) {
     const caller = 'ResourcePool';
-    expectOptions(caller, options, 'size, create, destroy, validate, idleTimeout, maxQueue');
-    const { size, create, destroy, validate, idleTimeout = Infinity, maxQueue = Infinity } = options;
+    expectOptions(caller, options, 'size, create, destroy, validate, idleTimeout, maxQueue, reuse');
+    const { size, create, destroy, validate, reuse, idleTimeout = Infinity, maxQueue = Infinity } = options;
     expectCount(caller, 'size', size, 1);
     expectCallback(caller, 'create', create);
     expectCallback(caller, 'destroy', destroy);
     if (validate !== undefined) expectCallback(caller, 'validate', validate);
+    if (reuse !== undefined) expectCallback(caller, 'reuse', reuse);
     checkRange(caller, 'idleTimeout', idleTimeout, 0, Infinity);
     expectCount(caller, 'maxQueue', maxQueue, 0);
     this.maxQueue = maxQueue;
     this.freeTurns = size;
-    this.stock = new Stock({ size, create, destroy, validate, idleTimeout });
+    this.stock = new Stock({
+      size,
+      idleTimeout,
+      create,
+      destroy: refusingUnrun("ResourcePool's destroy", destroy),
+      validate: validate && refusingUnrun("ResourcePool's validate", validate),
+      reuse: reuse && refusingUnrun("ResourcePool's reuse", reuse),
+    });
   }
 
   /**
    * Waits for a resource, calls `callback` with it on this thread, and takes it back however that work ends. A caller that
-   * is stopped while it waits leaves at once, and what was being made for it joins the pool.
+   * is stopped while it waits leaves at once, and what was being made for it joins the pool. If a stop or a timeout
+   * interrupts the work, its resource is destroyed, unless `reuse` says otherwise.
    */
   use<T, F = never>(callback: (resource: R) => Work<T, F>): Sender<T, F | E | ClosedError | QueueFullError>;
   /** The callback may return senders, promises and values of different types. */
   use<U>(callback: (resource: R) => U): Sender<Given<U>, Failed<U> | E | ClosedError | QueueFullError>;
   use(callback: (resource: R) => unknown): Sender<unknown, unknown> {
     expectCallback('ResourcePool.use', 'the callback', callback);
-    const use = (resource: R): Sender<never> =>
-      this.explainStop(this.uses.associate(withEnv(() => toContinuation(callback(resource)))));
-    return bracket(this.acquire, use, this.release);
+    return bracket(this.acquire, (lendTo<R>).bind(callback), this.release);
+  }
+
+  /** How many resources are idle and in use, and how many callers have none yet. Those being made count as neither. */
+  stats(): { readonly idle: number; readonly busy: number; readonly waiting: number } {
+    return { idle: this.stock.idle.size, busy: this.stock.lent.size, waiting: this.line.size + this.onTheirWay };
   }
 
   /**
    * Refuses new callers with `ClosedError`, serves those who are waiting, and resolves once every resource has been
-   * destroyed. After `timeout` ms the waiters fail with `ClosedError`, and so does work that is using a resource, once it
-   * has obeyed a stop. It may be called again, and the earliest deadline counts.
+   * destroyed. It may be called again, and the earliest deadline counts.
+   *
+   * After `timeout` ms, on the clock of the callback that calls this or else in real time, the waiters fail with
+   * `ClosedError`, and so does work that obeys a stop. A turn later the resources that are still in use are destroyed too,
+   * and it resolves without waiting for any callback.
    */
   close(options: { readonly timeout?: number | undefined } = {}): Promise<void> {
     expectOptions('ResourcePool.close', options, 'timeout');
     const { timeout = Infinity } = options;
     checkDelay('ResourcePool.close', 'timeout', timeout);
-    const { done, timers } = (this.closing ??= beginClosing());
-    // A pool that has never been used has no clock, and nothing to wait for.
-    const { clock } = this.stock.surroundings;
-    if (clock && timeout < Infinity) timers.push(clock.setTimer(Math.max(timeout, 0), () => this.giveUp(timeout)));
+    const env = currentEnv() ?? {};
+    const { over, finish } = (this.closing ??= new Closing(env));
+    if (timeout < Infinity) {
+      const deadline = sleep(timeout).pipe(
+        then(() => this.giveUp(timeout)),
+        continuesOn(eventLoopScheduler),
+        then(() => this.stock.destroyAll(env)),
+        continuesOn(eventLoopScheduler),
+        then(finish),
+      );
+      startUntil(over, deadline, { env });
+    }
     this.finishIfDue();
-    return done;
+    return new Promise((resolve) => void over.token.onStop(resolve));
   }
 
   /** Closes the pool at the end of an `await using` block. */
@@ -164,19 +187,10 @@ export class ResourcePool<R, E = never> {
     return true;
   }
 
-  private reachStock(env: Env): Sender<R, unknown> {
-    const { stock } = this;
-    stock.surroundings = { clock: env.clock, onSuppressed: env.onSuppressed };
-    const { stopRequested, reason } = stock.cutOff.token;
-    const ready = stopRequested ? undefined : this.takeReady();
-    if (ready !== undefined) return ready;
-    const borrowing = stopRequested ? justError(reason) : stock.borrow(env);
-    return borrowing.pipe(ensure(({ kind }) => this.arrive(kind === 'value')));
-  }
-
-  private takeReady(): Sender<R> | undefined {
+  private reachStock(): Sender<Item<R>, unknown> {
     const ready = this.stock.tryLend();
-    if (ready !== undefined) this.arrive(true);
+    if (ready === undefined) return this.stock.borrow().pipe(this.onArrival);
+    this.arrive(true);
     return ready;
   }
 
@@ -197,18 +211,14 @@ export class ResourcePool<R, E = never> {
   private finishIfDue(): void {
     const { closing, stock } = this;
     if (closing === undefined || this.line.size + this.onTheirWay > 0) return;
-    stock.onEmpty ??= () => {
-      for (const clear of closing.timers.splice(0)) clear();
-      closing.finish();
-    };
+    stock.closer = closing;
     stock.supply();
   }
 
   private giveUp(timeout: number): void {
-    const reason = ownError(new ClosedError(`ResourcePool: not done ${timeout} ms after close.`));
+    const reason = (this.cutOff ??= ownError(new ClosedError(`ResourcePool: not done ${timeout} ms after close.`)));
     this.line.failAll(reason);
     this.stock.giveUp(reason);
-    this.uses.requestStop(reason);
     this.finishIfDue();
   }
 }

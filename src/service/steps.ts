@@ -1,6 +1,7 @@
 // The few ways in which the classes of this folder start work.
-import { defer, just, letValue, local, microtaskScheduler, readEnv, whenAll } from '../index.js';
-import type { Continuation, Env, Outcome, Sender, SenderLike, StopToken } from '../index.js';
+import { defer, getStopToken, intoOutcome, just, letValue, local, readEnv, startShared, then } from '../index.js';
+import { writeEnv } from '../index.js';
+import type { Continuation, Env, Outcome, Sender, SenderLike, StopSource } from '../index.js';
 import { isSender, isThenable, refuseUnrun } from '../util/checks.js';
 
 /**
@@ -24,31 +25,32 @@ export function toContinuation<T>(work: Work<T>): Sender<T, unknown> | PromiseLi
   return isSender(work) || isThenable(work) ? (work as Sender<T>) : just(work as T);
 }
 
-/** For work whose value is only tested or dropped, so that a sequence or a generator in its place would be lost. */
-export function withoutUnrun<T>(caller: string, work: Work<T>): Work<T> {
-  if (isThenable(work)) return Promise.resolve(work).then((late) => withoutUnrun(caller, late as Work<T>)) as Work<T>;
-  if (!isSender(work)) refuseUnrun(caller, work);
-  return work;
+/** For a callback whose value is only tested or dropped, so that a sequence or a generator in its place would be lost. */
+export function refusingUnrun<A, T>(caller: string, callback: (argument: A) => Work<T>): (argument: A) => Work<T> {
+  const check = (work: unknown): unknown => {
+    if (isThenable(work)) return Promise.resolve(work).then(check);
+    if (!isSender(work)) refuseUnrun(caller, work);
+    return work;
+  };
+  return (argument) => check(callback(argument)) as Work<T>;
+}
+
+/** Starts shared work that `stop` can end. */
+export function startUntil(
+  stop: StopSource,
+  work: Sender<unknown, unknown>,
+  options: Parameters<typeof startShared>[1],
+): void {
+  startShared(work.pipe(writeEnv(getStopToken, stop.token)), options);
 }
 
 /**
- * Starts work that belongs to no caller. It has the clock, the queries and the async context of the one who caused it,
- * but neither that caller's stop nor its scheduler. `onEnd` may be called before this returns, and what it throws is
- * suppressed.
+ * Calls a user's callback, and then `onEnd`. That says whether it has given the outcome to somebody, for otherwise an error
+ * is passed on.
  */
-export function startShared<T>(
-  call: () => Work<T>,
-  env: Partial<Env>,
-  stopToken: StopToken | undefined,
-  onEnd: (outcome: Outcome<T>) => void,
-): void {
-  // `whenAll` comes back from wherever the work has moved, so an adaptor around the caller does not follow it there.
-  whenAll(defer(() => toContinuation(call())))
-    .connect({
-      setValue: ([value]) => onEnd({ kind: 'value', value: value as T }),
-      setError: (error) => onEnd({ kind: 'error', error }),
-      setStopped: () => onEnd({ kind: 'stopped' }),
-      env: { ...env, stopToken, scheduler: microtaskScheduler },
-    })
-    .start();
+export function calling<T>(call: () => Work<T>, onEnd: (outcome: Outcome<T>) => boolean | void): Sender<void> {
+  const end = (outcome: Outcome<T>): void => {
+    if (!onEnd(outcome) && outcome.kind === 'error') throw outcome.error;
+  };
+  return (defer(() => toContinuation(call())) as Sender<T>).pipe(intoOutcome(), then(local(end)));
 }

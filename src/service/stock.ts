@@ -1,206 +1,211 @@
 // The life of a pool's resources: made, checked, lent, idle, destroyed. Each is in exactly one of those stages.
-import { just, letValue, local, StopSource, WaitQueue } from '../index.js';
+import { CountingScope, currentEnv, letValue, local, sleep, startShared, StopSource, then } from '../index.js';
 import type { Env, Outcome, Sender, StopToken } from '../index.js';
-import { ownError } from '../util/caller-stack.js';
-import { captureContext } from '../util/host.js';
-import { LinkedList, type Linked } from '../util/linked-list.js';
-import { startShared, withoutUnrun, type Work } from './steps.js';
+import { ownError, withCauses } from '../util/caller-stack.js';
+import { LinkedList } from '../util/linked-list.js';
+import { Borrower, Item } from './pool-parts.js';
+import { calling, startUntil, type Work } from './steps.js';
+
+const INTERRUPTIONS = ['TimeoutError', 'AbortError'];
 
 interface Lifecycle<R> {
   readonly size: number;
   readonly create: () => Work<R>;
   readonly destroy: (resource: R) => unknown;
   readonly validate: ((resource: R) => Work<boolean>) | undefined;
+  readonly reuse: ((outcome: Outcome<unknown>) => Work<boolean>) | undefined;
   readonly idleTimeout: number;
 }
 
-/** A caller for whom no resource is ready. It has a queue to itself, for the one that is being made may come at any time. */
-class Borrower<R> implements Linked<Borrower<R>> {
-  previous: Borrower<R> | undefined = undefined;
-  next: Borrower<R> | undefined = undefined;
-  readonly queue = new WaitQueue();
-  /** It may come before the caller has begun to wait. */
-  answer: { readonly resource: R } | { readonly error: unknown } | undefined = undefined;
-  /** Where it waits, if it does. */
-  line: LinkedList<Borrower<R>> | undefined = undefined;
-  /** Work for it may be started by whichever caller makes room. */
-  private readonly context = captureContext();
-
-  constructor(private readonly env: Env) {}
-
-  /** Starts shared work as though this caller had. */
-  cause<T>(call: () => Work<T>, stopToken: StopToken, onEnd: (outcome: Outcome<T>) => void): void {
-    this.context.runInAsyncScope(() => startShared(call, this.env, stopToken, onEnd));
-  }
-
-  refuse(error: unknown): void {
-    this.answer = { error };
-    this.queue.failAll(error);
-  }
-}
-
-interface Idle<R> extends Linked<Idle<R>> {
-  readonly resource: R;
-  readonly clearTimer: (() => void) | undefined;
-}
-
+/** Work is started with the environment of the caller who causes it, and the stock itself keeps none but the closer's. */
 export class Stock<R> {
-  /** What work takes from the latest caller when no caller has caused it. */
-  surroundings: Partial<Pick<Env, 'clock' | 'onSuppressed'>> = {};
-  /** Requested when the time for closing has run out. */
-  readonly cutOff = new StopSource();
-  /** Set once the pool is closed and no more borrowers will come. It is called once nothing is left. */
-  onEmpty: (() => void) | undefined = undefined;
+  readonly idle = new LinkedList<Item<R>>();
+  readonly lent = new LinkedList<Item<R>>();
+  /** Set once the pool is closed and no more borrowers will come. It is told when nothing is left. */
+  closer: { readonly env: Partial<Env>; readonly finish: () => void } | undefined = undefined;
+  private readonly checked = new LinkedList<Item<R>>();
   /** Every resource from the start of its `create` to the end of its `destroy`, so that `size` is never exceeded. */
   private total = 0;
-  private making = 0;
-  /** The runs of `validate` on which waiters are counting, oldest first. */
-  private readonly checks = new Set<unknown>();
-  private readonly idle = new LinkedList<Idle<R>>();
-  /** Waiters for whom a resource is being made. They all came before the `others`. */
-  private readonly makingFor = new LinkedList<Borrower<R>>();
-  private readonly others = new LinkedList<Borrower<R>>();
+  /** Borrowers who have orders. Nobody counts on another's, for that may hang. */
+  private readonly served = new LinkedList<Borrower<R>>();
+  private readonly unserved = new LinkedList<Borrower<R>>();
+  /** For the deadline of a close: these reach what is being made or checked, and the work that uses resources. */
+  private readonly stop = new StopSource();
+  private readonly uses = new CountingScope();
 
   constructor(private readonly lifecycle: Lifecycle<R>) {}
 
-  private get waiting(): number {
-    return this.makingFor.size + this.others.size;
-  }
-
   private get oldest(): Borrower<R> | undefined {
-    return this.makingFor.first ?? this.others.first;
+    return this.served.first ?? this.unserved.first;
   }
 
-  /** An idle resource that needs no check, unless someone else is waiting for one. The caller has to run the sender. */
-  tryLend(): Sender<R> | undefined {
+  /** An idle resource that needs no check. The caller has to run the sender. */
+  tryLend(): Sender<Item<R>> | undefined {
     const { last } = this.idle;
-    return last && this.waiting === 0 && !this.lifecycle.validate ? just(this.wake(last)) : undefined;
+    if (last === undefined || this.lifecycle.validate) return undefined;
+    this.take(last, this.lent);
+    return last.given;
   }
 
-  borrow(env: Env): Sender<R> {
-    const borrower = new Borrower<R>(env);
-    const lent = (): R => (borrower.answer as { resource: R }).resource;
+  /** For the work that is running, which has to run the sender. */
+  borrow(): Sender<Item<R>, unknown> {
+    const borrower = new Borrower<R>(currentEnv()!);
+    const lent = (): Item<R> => borrower.answer as Item<R>;
     const tryNow = (): boolean => {
-      this.join(borrower, this.others);
+      if (this.stop.token.stopRequested) throw this.stop.token.reason;
+      borrower.moveTo(this.unserved);
       this.supply();
       if (borrower.answer && 'error' in borrower.answer) throw borrower.answer.error;
       return borrower.answer !== undefined;
     };
-    const onLeave = (): unknown => this.leave(borrower) && this.supply();
-    const granted = borrower.queue.wait({ tryNow, onLeave, giveBack: () => this.takeBack(lent()) });
-    return granted.pipe(letValue(local(() => just(lent()))));
+    const onLeave = (): void => borrower.moveTo(undefined);
+    const granted = borrower.queue.wait({ tryNow, onLeave, giveBack: () => this.putBack(lent()) });
+    return granted.pipe(letValue(local(() => lent().given)));
   }
 
-  takeBack(resource: R): void {
-    this.offer(resource, this.lifecycle.validate ? undefined : this.oldest);
+  /** For a resource whose work has ended. */
+  takeBack(item: Item<R>, outcome: Outcome<unknown>): void {
+    const { stopToken } = item;
+    item.stopToken = undefined;
+    if (item.list === undefined) return;
+    const { reuse } = this.lifecycle;
+    if (reuse === undefined && !wasInterrupted(outcome, stopToken!)) return this.putBack(item);
+    this.reconsider(item, reuse ? reuse.bind(undefined, outcome) : () => false);
   }
 
+  /** Fails the borrowers, and stops all work but `destroy`. */
   giveUp(reason: Error): void {
-    const waiters: Borrower<R>[] = [];
-    for (let next; (next = this.oldest) && this.leave(next);) waiters.push(next);
-    this.cutOff.requestStop(reason);
-    for (const waiter of waiters) waiter.refuse(reason);
-    this.supply();
+    for (let borrower; (borrower = this.oldest);) borrower.settle({ error: reason });
+    this.stop.requestStop(reason);
+    this.uses.requestStop(reason);
   }
 
-  /** Starts whatever the waiters, or a close, still need. Any call in it may come back here before it returns. */
+  /** Destroys even those that are in use. */
+  destroyAll(env: Partial<Env>): void {
+    for (let item; (item = this.lent.first ?? this.checked.first ?? this.idle.first);) this.destroy(item, env);
+  }
+
+  /** Starts whatever the borrowers, or a close, still need. Any call in it may come back here before it returns. */
   supply(): void {
-    const { idle, checks, lifecycle } = this;
-    // A check of a dead connection may hang. Once it has outlasted its waiter, no newcomer is left to wait for it.
-    while (checks.size > this.waiting) checks.delete(checks.values().next().value);
+    const { idle, unserved, lifecycle } = this;
     // The newest is used first, so that those which a light load does not need grow old enough to go.
-    while (idle.last !== undefined && checks.size < this.waiting) this.check(this.wake(idle.last), this.oldest!);
-    while (this.making + checks.size < this.waiting && this.total < lifecycle.size) this.make(this.others.first!);
-    if (this.onEmpty === undefined) return;
-    while (idle.first !== undefined) this.destroy(this.wake(idle.first));
-    if (this.total === 0) this.onEmpty();
-  }
-
-  private join(borrower: Borrower<R>, line: LinkedList<Borrower<R>>): void {
-    (borrower.line = line).append(borrower);
-  }
-
-  /** Says whether it was still waiting. */
-  private leave(borrower: Borrower<R>): boolean {
-    const { line } = borrower;
-    borrower.line = undefined;
-    line?.remove(borrower);
-    return line !== undefined;
+    while (unserved.first && idle.last) this.check(idle.last, unserved.first);
+    while (unserved.first && this.total < lifecycle.size) this.make(unserved.first);
+    if (this.closer === undefined) return;
+    while (idle.first) this.destroy(idle.first, this.closer.env);
+    if (this.total === 0) this.closer.finish();
   }
 
   private make(borrower: Borrower<R>): void {
     this.total++;
-    this.making++;
-    this.leave(borrower);
-    this.join(borrower, this.makingFor);
-    borrower.cause(this.lifecycle.create, this.cutOff.token, (outcome) => {
-      this.making--;
-      if (outcome.kind === 'value') return this.offer(outcome.value, borrower.line ? borrower : this.oldest);
+    this.order(borrower);
+    const making = calling(this.lifecycle.create, (outcome) => {
+      if (outcome.kind === 'value') return this.deliver(new Item(outcome.value, this.uses), borrower);
       this.total--;
       // Each failure ends the wait of the one for whom it was made, so a `create` that always fails is not tried for ever.
-      const isAwaited = this.leave(borrower);
-      if (isAwaited) borrower.refuse(outcome.kind === 'error' ? outcome.error : createStopped());
+      const isAwaited = borrower.list !== undefined;
+      if (isAwaited) borrower.settle({ error: outcome.kind === 'error' ? outcome.error : createStopped() });
       this.supply();
-      if (!isAwaited) suppress(outcome);
+      return isAwaited;
+    });
+    startUntil(this.stop, making, { env: borrower.env, awaited: true });
+  }
+
+  private check(item: Item<R>, borrower: Borrower<R>): void {
+    const { validate } = this.lifecycle;
+    if (validate === undefined) return this.deliver(item, borrower);
+    this.order(borrower);
+    this.test(item, validate.bind(undefined, item.resource), { env: borrower.env, awaited: true }, () => {
+      if (item.list !== undefined) return this.deliver(item, borrower);
+      if (--borrower.orders === 0 && borrower.list) borrower.moveTo(this.unserved, 'prepend');
+      this.supply();
     });
   }
 
-  private check(resource: R, borrower: Borrower<R>): void {
-    const { validate } = this.lifecycle;
-    if (validate === undefined) return this.lend(resource, borrower);
-    const onEnd = (outcome: Outcome<boolean>): void => {
-      this.checks.delete(onEnd);
-      if (outcome.kind === 'value' && outcome.value) return this.offer(resource, this.oldest);
-      this.destroy(resource);
-      this.supply();
-      suppress(outcome);
-    };
-    this.checks.add(onEnd);
-    borrower.cause(() => withoutUnrun("ResourcePool's validate", validate(resource)), this.cutOff.token, onEnd);
+  private reconsider(item: Item<R>, ask: () => Work<boolean>): void {
+    this.test(item, ask, { env: currentEnv()! }, () => {
+      if (item.list !== undefined) return this.putBack(item);
+      // The oldest borrower would have had this one, and its own order may hang.
+      if (this.served.first && this.total < this.lifecycle.size) this.make(this.served.first);
+    });
   }
 
-  private offer(resource: R, borrower: Borrower<R> | undefined): void {
-    if (borrower === undefined) this.rest(resource);
-    else this.lend(resource, borrower);
-    this.supply();
+  /** Destroys the resource unless the user's callback says that it is good, and then calls `onEnd`. */
+  private test(
+    item: Item<R>,
+    ask: () => Work<boolean>,
+    options: { env: Env; awaited?: true },
+    onEnd: () => void,
+  ): void {
+    this.take(item, this.checked);
+    const asking = calling(ask, (outcome) => {
+      if (item.list !== undefined && (outcome.kind !== 'value' || !outcome.value)) this.destroy(item, options.env);
+      onEnd();
+    });
+    startUntil(this.stop, asking, options);
   }
 
-  private lend(resource: R, borrower: Borrower<R>): void {
-    this.leave(borrower);
-    borrower.answer = { resource };
-    borrower.queue.wakeOne();
+  private order(borrower: Borrower<R>): void {
+    if (borrower.orders++ === 0) borrower.moveTo(this.served);
   }
 
-  private rest(resource: R): void {
-    const { idleTimeout } = this.lifecycle;
-    const expire = (): void => this.destroy(this.wake(idle));
-    const clearTimer = idleTimeout < Infinity ? this.surroundings.clock!.setTimer(idleTimeout, expire) : undefined;
-    const idle: Idle<R> = { resource, clearTimer, previous: undefined, next: undefined };
-    this.idle.append(idle);
+  /** Lends a resource that needs no check, to the one who ordered it if that still waits. */
+  private deliver(item: Item<R>, orderer: Borrower<R>): void {
+    const borrower = orderer.list ? orderer : this.oldest;
+    if (borrower === undefined) return this.rest(item);
+    this.take(item, this.lent);
+    borrower.settle(item);
   }
 
-  private wake(idle: Idle<R>): R {
-    this.idle.remove(idle);
-    idle.clearTimer?.();
-    return idle.resource;
+  private putBack(item: Item<R>): void {
+    if (item.list === undefined) return;
+    const borrower = this.oldest;
+    if (borrower === undefined) this.rest(item);
+    else this.check(item, borrower);
   }
 
-  private destroy(resource: R): void {
-    const { destroy } = this.lifecycle;
-    const onEnd = (outcome: Outcome<unknown>): void => {
+  private rest(item: Item<R>): void {
+    this.take(item, this.idle);
+    if (this.closer !== undefined) this.supply();
+    else if (this.lifecycle.idleTimeout < Infinity) this.startIdleTimer(item, { clock: currentEnv()!.clock });
+  }
+
+  private startIdleTimer(item: Item<R>, env: Partial<Env>): void {
+    const expire = (): unknown => item.list === this.idle && this.destroy(item, env);
+    startUntil((item.idleTimer = new StopSource()), sleep(this.lifecycle.idleTimeout).pipe(then(expire)), { env });
+  }
+
+  private take(item: Item<R>, list: LinkedList<Item<R>> | undefined): void {
+    const { idleTimer } = item;
+    item.idleTimer = undefined;
+    item.moveTo(list);
+    idleTimer?.requestStop();
+  }
+
+  private destroy(item: Item<R>, env: Partial<Env>): void {
+    this.take(item, undefined);
+    const destroying = calling(this.lifecycle.destroy.bind(undefined, item.resource), () => {
       this.total--;
       this.supply();
-      suppress(outcome);
-    };
-    startShared(() => withoutUnrun("ResourcePool's destroy", destroy(resource)), this.surroundings, undefined, onEnd);
+    });
+    startShared(destroying, { env });
+  }
+}
+
+/** Whether work was cut short, so that a reply may still be on its way. Its error may be an API's own word for that. */
+function wasInterrupted(outcome: Outcome<unknown>, { stopRequested }: StopToken): boolean {
+  if (outcome.kind !== 'error') return outcome.kind === 'stopped';
+  try {
+    const errors = withCauses(outcome.error).flatMap((error) =>
+      error instanceof AggregateError ? [error, ...error.errors] : [error],
+    );
+    return stopRequested || errors.some((error) => INTERRUPTIONS.includes(error?.name));
+  } catch {
+    // A getter threw. In doubt, the resource goes.
+    return true;
   }
 }
 
 function createStopped(): Error {
   return ownError(new Error('ResourcePool: create ended stopped, with no resource. Have it give one, or fail.'));
-}
-
-/** What a receiver throws goes to its `onSuppressed`, in the right async context, and is printed if that throws too. */
-function suppress(outcome: Outcome<unknown>): void {
-  if (outcome.kind === 'error') throw outcome.error;
 }

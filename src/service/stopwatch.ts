@@ -1,29 +1,4 @@
-import { readEnv, type Clock } from '../index.js';
-import { hasFakeClock, now } from '../util/host.js';
-
-/** It keeps steady readings close to the calendar's, for a test that installs its clock or takes it away. */
-const ORIGIN = /* @__PURE__ */ (() => Date.now() - now())();
-
-let systemClock: Clock | undefined;
-
-function isSystemClock(clock: Clock): boolean {
-  if (systemClock === undefined) {
-    // It is the one that an operation gets when its receiver names none.
-    const receiver = { setValue: (found: Clock) => (systemClock = found), setError() {}, setStopped() {} };
-    readEnv((env) => env.clock)
-      .connect(receiver)
-      .start();
-  }
-  return clock === systemClock;
-}
-
-/**
- * The system clock tells the calendar's time, which can be set, and drops the fraction. So the host's steady time stands
- * in for it, unless a test's clock is in charge.
- */
-function readSteadily(clock: Clock): number {
-  return isSystemClock(clock) && !hasFakeClock() ? ORIGIN + now() : clock.now();
-}
+import { steadyNow, type Clock } from '../index.js';
 
 /**
  * Milliseconds on the clock of the latest caller. They never go back. If the next caller brings another clock, they go on
@@ -35,13 +10,9 @@ export class Stopwatch {
   private offset = 0;
 
   read(clock = this.clock): number {
-    if (clock === undefined) return this.latest;
-    if (clock !== this.clock && this.clock !== undefined) {
-      const time = this.read();
-      this.offset = time - readSteadily(clock);
-    }
+    if (clock !== this.clock && this.latest > -Infinity) this.offset = this.read() - steadyNow(clock);
     this.clock = clock;
-    const time = readSteadily(clock) + this.offset;
+    const time = steadyNow(clock) + this.offset;
     if (time < this.latest) this.offset += this.latest - time;
     else this.latest = time;
     return this.latest;

@@ -118,9 +118,18 @@ const uses = {
   'WaitQueue.wait': (make) => onPool(new s.WaitQueue().wait({ tryNow: make('true') })),
   Cache: (make) => onPool(new Cache(make()).get('key')),
   CircuitBreaker: (make) =>
-    after(new CircuitBreaker({ failures: 1, resetAfter: 0, when: make() }).guard(failing), s.intoOutcome()),
+    after(
+      new CircuitBreaker({ failures: 1, resetAfter: 0, when: make(), onChange: make() }).guard(failing),
+      s.intoOutcome(),
+    ),
   async ResourcePool(make) {
-    await using resources = new ResourcePool({ size: 1, create: make(), validate: make(), destroy: make() });
+    await using resources = new ResourcePool({
+      size: 1,
+      create: make(),
+      validate: make(),
+      reuse: make(),
+      destroy: make(),
+    });
     await after(
       resources.use(() => {}),
       s.repeat(2),

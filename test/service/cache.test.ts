@@ -22,18 +22,37 @@ describe('a shared load', () => {
     expect(log).toEqual(['a: TimeoutError at 3', 'a: a1 at 10', 'a: a1 at 20']);
   });
 
-  test('stops with its last caller, who waits for its cleanup, while a newcomer starts another', () => {
+  test('stops with its last caller, who waits for its cleanup, and only then does a newcomer start another', () => {
     const { play, get } = slowCache(
       {},
       ensure(() => sleep(5)),
     );
     const log = play(get(0, 'a', 2), get(0, 'a', 3), get(4, 'a'));
-    expect(log).toEqual(['a: TimeoutError at 2', 'a: TimeoutError at 8', 'a: a2 at 19']);
+    expect(log).toEqual(['a: TimeoutError at 2', 'a: TimeoutError at 8', 'a: a2 at 23']);
   });
 
   test('that ignores the stop gives its value to the last caller, and that is kept', () => {
     const { play, get } = slowCache({}, unstoppable());
     expect(play(get(0, 'a', 2), get(11, 'a'))).toEqual(['a: a1 at 10', 'a: a1 at 11']);
+  });
+
+  test.each([0, 100])('that ignores the stop gives its value to newcomers too, with a ttl of %d', (ttl) => {
+    const { play, get } = slowCache({ ttl }, unstoppable());
+    const log = play(get(0, 'a', 2), get(3, 'a', 2), get(6, 'a'));
+    expect(log.sort()).toEqual(['a: TimeoutError at 5', 'a: a1 at 10', 'a: a1 at 10']);
+  });
+
+  test('that fails as it stops fails only its last caller, and the newcomers share the next', () => {
+    let loads = 0;
+    const { play, get } = slowCache(
+      {},
+      ensure(() => ++loads === 1 && after(5, justError(new RangeError('meant')))),
+    );
+    expect(play(get(0, 'a', 2), get(3, 'a'), get(4, 'a'))).toEqual([
+      'a: RangeError at 7',
+      'a: a2 at 17',
+      'a: a2 at 17',
+    ]);
   });
 
   test("hears the last caller's reason, and gives it the error of its cleanup", () => {
@@ -163,5 +182,94 @@ describe('what is kept', () => {
     expect(load).toHaveBeenCalledTimes(1);
     clocks[1].run(after(100, cache.get(1)));
     expect(load).toHaveBeenCalledTimes(2);
+  });
+});
+
+describe('staleFor', () => {
+  test('gives the old value at once while one load renews it, and only for so long', () => {
+    const { play, get, cache } = slowCache({ ttl: 100, staleFor: 50 });
+    const log = play(get(0, 'a'), get(110, 'a', 0), get(115, 'a'), get(121, 'a'), get(270, 'a'));
+    expect(log).toEqual(['a: a1 at 10', 'a: a1 at 110', 'a: a1 at 115', 'a: a2 at 121', 'a: a3 at 280']);
+    expect(cache.stats()).toEqual({ hits: 3, misses: 2 });
+  });
+
+  test("a renewal's promise does not keep syncWait from giving the old value", () => {
+    const cache = new Cache(async () => 'new', { ttl: 0, staleFor: Infinity });
+    cache.set('a', 'old');
+    expect(syncWait(cache.get('a'))).toBe('old');
+  });
+
+  test('one who comes too late for the old value waits for the renewal', () => {
+    const { play, get } = slowCache({ ttl: 100, staleFor: 5 });
+    expect(play(get(0, 'a'), get(112, 'a'), get(116, 'a')).at(-1)).toBe('a: a2 at 122');
+  });
+
+  test('a renewal that fails is suppressed, and the old value stays until the next has succeeded', () => {
+    let loads = 0;
+    const { play, get, suppressed } = slowCache(
+      { ttl: 0, staleFor: 100 },
+      ensure(() => ++loads === 2 && fail('down')),
+    );
+    const log = play(get(0, 'a'), get(20, 'a'), get(40, 'a'), get(60, 'a'));
+    expect([log.slice(2), suppressed]).toEqual([['a: a1 at 40', 'a: a3 at 60'], ['down']]);
+  });
+
+  test.each(['delete', 'clear'])('%s forgets both the value and the renewal, and stops that', (method) => {
+    const endings = [];
+    const { play, get, cache } = slowCache(
+      { ttl: 0, staleFor: 100 },
+      ensure(({ kind }) => endings.push(kind)),
+    );
+    play(
+      get(0, 'a'),
+      get(20, 'a'),
+      at(21, () => cache[method]('a')),
+      sleep(50),
+    );
+    expect([endings, cache.size]).toEqual([['value', 'stopped'], 0]);
+  });
+});
+
+describe('set', () => {
+  test('keeps any value as it is, for a whole ttl on the clock of the work that calls it', () => {
+    const { play, get, cache } = slowCache({ ttl: 100 });
+    const log = play(
+      at(5, () => cache.set('a', 'set')),
+      get(104, 'a'),
+      get(105, 'a'),
+    );
+    expect(log).toEqual(['a: set at 104', 'a: a1 at 115']);
+    const sender = just('not run');
+    cache.set('b', sender);
+    expect(syncWait(cache.get('b'))).toBe(sender);
+  });
+
+  test('answers the callers of a load at once, whose own value is not kept, and which no other load overlaps', () => {
+    const { play, get, cache } = slowCache({ ttl: 3 }, unstoppable());
+    const log = play(
+      get(0, 'a'),
+      at(2, () => cache.set('a', 'set')),
+      get(4, 'a'),
+      get(6, 'a'),
+    );
+    expect(log).toEqual(['a: set at 2', 'a: set at 4', 'a: a2 at 20']);
+  });
+
+  test('answers those too who wait for a load that an earlier one has overruled', () => {
+    const { play, get, cache } = slowCache({ ttl: 0 }, unstoppable());
+    const set = (ms, value) => at(ms, () => cache.set('a', value));
+    expect(play(get(0, 'a'), set(1, 'first'), get(2, 'a'), set(3, 'second'))).toEqual([
+      'a: first at 1',
+      'a: second at 3',
+    ]);
+  });
+
+  test('may be called by a load, for its own key and for others', () => {
+    const cache = new Cache(() => ['a', 'b'].forEach((key) => cache.set(key, key.toUpperCase())));
+    expect([syncWait(cache.get('a')), syncWait(cache.get('b')), cache.stats()]).toEqual([
+      'A',
+      'B',
+      { hits: 1, misses: 1 },
+    ]);
   });
 });

@@ -1,36 +1,45 @@
 import fc from 'fast-check';
-import { ClosedError, currentStopToken, ensure, QueueFullError, then, unstoppable } from 'senders';
-import { ManualResetEvent, timeout } from 'senders';
+import { ClosedError, currentStopToken, ensure, ManualResetEvent, never, QueueFullError, sleep } from 'senders';
+import { then, TimeoutError, unstoppable } from 'senders';
 import { ResourcePool } from 'senders/service';
-import { test } from 'vitest';
+import { onTestFinished, test, vi } from 'vitest';
 import { fail } from '../support/observe.js';
 import { withoutTimeSlices } from '../sync/support.js';
-import { at, between, caller, checkModel, maybe, some, taking, visit } from './model.js';
+import { at, between, caller, checkModel, maybe, seldom, some, taking, visit } from './model.js';
 
 withoutTimeSlices();
 
-const seldom = fc.nat(3).map((n) => n === 0);
-const plan = { ms: fc.nat(4), fails: seldom, form: fc.constantFrom('value', 'promise', 'sender', 'unstoppable') };
+const form = fc.constantFrom('value', 'promise', 'sender', 'sender', 'unstoppable', 'hangs', 'stuck');
+const plan = { ms: fc.nat(4), fails: seldom, form };
 const scripts = fc.record({
   size: between(1, 3),
   idleTimeout: maybe(fc.nat(3)),
   maxQueue: maybe(fc.nat(4)),
-  calls: some({ ...visit, ...plan }, 1, 10),
+  calls: some({ ...visit, ...plan, timesOut: fc.boolean() }, 1, 10),
   creates: some(plan, 1, 3),
   destroys: some(plan, 1, 3),
   validates: maybe(some({ ...plan, rejects: seldom }, 1, 3)),
+  reuses: fc.option(some({ ...plan, rejects: seldom }, 1, 3), { nil: undefined, freq: 2 }),
   closes: some({ at: fc.nat(12), timeout: maybe(fc.nat(4)) }, 0, 2),
 });
 const cases = ['reused', 'invalid', 'idle', 'stopped in line', 'queue full', 'closed', 'cut off', 'create failed'];
+const mishaps = ['interrupted', 'destroyed in use', 'made beside a hung create', 'closed beside a hung callback'];
+/** It ends whatever hangs. */
+const LAST_CLOSE = { at: 25, timeout: 1 };
 
-test('a pool lends each resource to one at a time, destroys it once, and loses neither it nor an error', () =>
-  checkModel(scripts, cases, ({ calls, creates, destroys, validates, closes, ...options }, world) => {
+test('a pool lends each sound resource to one at a time, destroys it once, closes in time and loses no error', () => {
+  // The error of a destroy that no caller has caused is printed.
+  const warn = vi.spyOn(console, 'warn');
+  onTestFinished(() => warn.mockRestore());
+  return checkModel(scripts, [...cases, ...mishaps], (script, world) => {
+    const { calls, creates, destroys, validates, reuses, closes, ...options } = script;
+    warn.mockImplementation((_, ...errors) => world.suppressed.push(...errors));
     const { check, now, reach, suppressed } = world;
     const { size, idleTimeout = Infinity, maxQueue = Infinity } = options;
     const resources = [];
     const waiters = new Set<(typeof calls)[number]>();
     const [thrown, heard] = [[], []];
-    let [closedAt, deadline, turn] = [Infinity, Infinity, 0];
+    let [closedAt, deadline, turn, made, arrivals] = [Infinity, Infinity, 0, 0, 0];
     const next = (plans) => plans[turn++ % plans.length];
     const count = (...stages) => resources.filter(({ stage }) => stages.includes(stage)).length;
     const existing = () => resources.length - count('gone');
@@ -40,45 +49,67 @@ test('a pool lends each resource to one at a time, destroys it once, and loses n
       Object.assign(resource, { stage: to, since: now() });
     }
 
-    /** Does what the plan says, in the form that it says. `onEnd` hears whether that gave the result. */
-    function perform({ ms, fails, form }, result, onEnd) {
-      const finish = () => (fails ? fail(thrown[thrown.push(new Error('meant')) - 1]) : result);
-      if (form === 'value') return (onEnd(!fails), finish());
-      const work = taking(ms).pipe(
+    /** Does what the plan says, in the form that it says. Work that is stuck ends only once `freed` is set. */
+    function perform({ ms, fails, form, timesOut }, result, onEnd, freed = never()) {
+      const failure = timesOut ? new TimeoutError('meant') : new Error('meant');
+      const finish = () => (fails ? fail(thrown[thrown.push(failure) - 1]) : result);
+      if (form === 'value') return (onEnd(fails ? 'error' : 'value'), finish());
+      const wait = form === 'hangs' ? never() : form === 'stuck' ? freed : taking(ms);
+      const work = wait.pipe(
         then(finish),
-        ensure(({ kind }) => onEnd(kind === 'value')),
+        ensure(({ kind }) => onEnd(kind)),
       );
-      return form === 'promise' ? Promise.resolve(work) : form === 'sender' ? work : work.pipe(unstoppable());
+      return form === 'promise'
+        ? Promise.resolve(work)
+        : ['stuck', 'unstoppable'].includes(form)
+          ? work.pipe(unstoppable())
+          : work;
     }
 
     function create() {
-      const resource = resources[resources.push({ stage: 'making' }) - 1];
+      if (count('making') >= waiters.size) reach('made beside a hung create');
+      const resource = resources[resources.push({ stage: 'making', freed: new ManualResetEvent() }) - 1];
       check(existing() <= size, 'too many resources');
-      check(count('making') <= waiters.size, 'one is made that nobody needs');
+      check(waiters.size > 0 && ++made <= 2 * arrivals, 'one is made that nobody needs');
       const token = currentStopToken();
-      return perform(next(creates), resource, (isMade) => {
+      return perform(next(creates), resource, (kind) => {
         check(!token.stopRequested || now() >= deadline, "a caller's stop reached create");
-        move(resource, ['making'], isMade ? 'free' : 'gone');
+        move(resource, ['making'], kind === 'value' ? 'free' : 'gone');
       });
     }
 
-    function validate(resource) {
-      const { rejects, ...plan } = next(validates);
-      move(resource, ['free'], 'checking');
-      return perform(plan, !rejects, (hasAnswered) => {
-        resource.needsCheck = false;
-        move(resource, ['checking'], hasAnswered && !rejects ? 'free' : 'invalid');
-      });
+    function ask(resource, from, { rejects, ...plan }) {
+      move(resource, [from], 'checking');
+      const onEnd = (kind) => {
+        if (from === 'free') resource.needsCheck = false;
+        if (!resource.freed.isSet) move(resource, ['checking'], kind === 'value' && !rejects ? 'free' : 'invalid');
+      };
+      return perform(plan, !rejects, onEnd, resource.freed.wait());
     }
+
+    const validate = (resource) => ask(resource, 'free', next(validates));
+    const reuse = (outcome) => {
+      const resource = resources.find(({ stage }) => stage === 'used');
+      check(outcome.kind === resource.ending, 'reuse heard of another ending');
+      return ask(resource, 'used', next(reuses));
+    };
 
     function destroy(resource) {
-      if (resource.stage === 'invalid') reach('invalid');
+      if (['invalid', 'interrupted'].includes(resource.stage)) reach(resource.stage);
+      else if (resource.stage !== 'free') check(now() === deadline, 'destroyed in use', reach('destroyed in use'));
       else if (now() < closedAt) check(now() === resource.since + idleTimeout, 'destroyed too soon', reach('idle'));
-      move(resource, ['free', 'invalid'], 'destroying');
+      move(resource, ['free', 'invalid', 'interrupted', 'lent', 'checking'], 'destroying');
+      resource.freed.set();
       return perform(next(destroys), undefined, () => move(resource, ['destroying'], 'gone'));
     }
 
-    const pool = new ResourcePool({ ...options, create, destroy, validate: validates && validate });
+    const pool = new ResourcePool({
+      ...options,
+      create,
+      destroy,
+      validate: validates && validate,
+      reuse: reuses && reuse,
+    });
 
     function actor(script) {
       const call = { ...script };
@@ -87,9 +118,16 @@ test('a pool lends each resource to one at a time, destroys it once, and loses n
         if (resource.wasUsed) reach('reused');
         resource.needsCheck = resource.wasUsed = call.hasStarted = true;
         move(resource, ['free'], 'lent');
-        return perform(call, call, () => move(resource, ['lent'], 'free'));
+        const token = currentStopToken();
+        const onEnd = (kind) => {
+          const isSound = kind === 'value' || (kind === 'error' && !call.timesOut && !token.stopRequested);
+          resource.ending = kind;
+          if (!resource.freed.isSet) move(resource, ['lent'], reuses ? 'used' : isSound ? 'free' : 'interrupted');
+        };
+        return perform(call, call, onEnd, resource.freed.wait());
       };
       const arrive = (token) => {
+        arrivals++;
         waiters.add(Object.assign(call, { token, isLate: closedAt <= now() }));
         return pool.use(use);
       };
@@ -112,19 +150,25 @@ test('a pool lends each resource to one at a time, destroys it once, and loses n
     function close(timeout?) {
       closedAt = Math.min(closedAt, now());
       deadline = Math.min(deadline, now() + (timeout ?? Infinity));
-      void pool.close({ timeout }).then(() => (check(existing() === 0, 'closed too soon'), closed.set()));
+      void pool
+        .close({ timeout })
+        .then(() => (check(existing() === 0 || now() >= deadline, 'closed too soon'), closed.set()));
     }
 
     function atRest() {
       const coming = count('making', 'checking');
-      check(count('invalid') === 0, 'an invalid resource is kept');
+      const stats = { idle: count('free'), busy: count('lent'), waiting: waiters.size };
+      check(JSON.stringify(pool.stats()) === JSON.stringify(stats), `the stats are ${JSON.stringify(pool.stats())}`);
+      check(count('invalid', 'interrupted', 'used') === 0, 'an unsound resource is kept');
+      check(now() < deadline || count('lent', 'checking', 'free') === 0, 'a resource outlasts the deadline');
+      if (closed.isSet && existing() > 0) reach('closed beside a hung callback');
       check(waiters.size <= count('checking') || count('free') === 0, 'one waits beside a free resource');
       check(waiters.size <= coming || existing() === size, 'one waits although there is room');
       check(waiters.size <= maxQueue + size, 'too many wait');
       check(![...waiters].some(({ token }) => token.stopRequested || now() > deadline), 'one should have left');
       const isOverdue = ({ since }) => (now() > closedAt && waiters.size === 0) || now() > since + idleTimeout;
       check(!resources.some((each) => each.stage === 'free' && isOverdue(each)), 'an idle resource is kept');
-      check(closed.isSet === (now() > closedAt && existing() === 0), 'close has not ended');
+      check(closed.isSet === (now() > deadline || (now() > closedAt && existing() === 0)), 'close has not ended');
     }
 
     function account() {
@@ -134,8 +178,12 @@ test('a pool lends each resource to one at a time, destroys it once, and loses n
     }
 
     return {
-      actors: [...calls.map(actor), ...closes.map(({ at: time, timeout }) => at(time, () => close(timeout)))],
+      actors: [
+        ...calls.map(actor),
+        ...[...closes, LAST_CLOSE].map(({ at: time, timeout }) => at(time, () => close(timeout)).pipe(unstoppable())),
+      ],
       atRest,
-      atEnd: () => (close(), closed.wait().pipe(timeout(1000), then(account))),
+      atEnd: () => sleep(20.5).pipe(then(atRest), then(account)),
     };
-  }));
+  });
+});

@@ -2,7 +2,7 @@
 // those instants nothing is in flight, so the model and the real thing have to agree exactly.
 import fc from 'fast-check';
 import { defer, ensure, intoOutcome, just, letValue, readEnv, repeatUntil, sleep, stopWhen } from 'senders';
-import { then, whenAll } from 'senders';
+import { never, then, unstoppable, whenAll } from 'senders';
 import { explore } from 'senders/testing';
 import { expect } from 'vitest';
 
@@ -17,6 +17,15 @@ export const some = (fields, minLength, maxLength) =>
 
 /** When a caller comes, and after how long it is stopped. */
 export const visit = { at: fc.nat(8), patience: fc.option(fc.nat(5), { nil: undefined, freq: 2 }) };
+
+export const seldom = fc.nat(3).map((n) => n === 0);
+
+/** How a callback's work behaves. One that hangs ends only by a stop. */
+export const manner = fc.constantFrom('obeys', 'obeys', 'ignores stops', 'hangs');
+export const behaving = ({ ms, manner }) =>
+  manner === 'hangs' ? never() : manner === 'obeys' ? taking(ms) : taking(ms).pipe(unstoppable());
+/** For scripts in which work may hang, so that everybody gives up in the end. */
+export const mortal = (call) => ({ ...call, patience: call.patience ?? 30 });
 
 export const at = (ms, action) => sleep(ms).pipe(then(action));
 export const taking = (ms) => (ms === 0 ? just() : sleep(ms - 1));

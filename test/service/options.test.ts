@@ -24,14 +24,15 @@ const anyNumber = numeric([-1, 0.5, Infinity], []);
 const callback = { right: [nothing, async () => {}], outOfRange: [], wrongType: [null, 1, just(), function* () {}] };
 
 const settings = {
-  Limiter: { concurrency: count, maxQueue: countFromZero },
+  Limiter: { concurrency: count, maxQueue: countFromZero, perKey: count },
   'Limiter.withPermit': { priority: anyNumber, weight: numeric([1, 1e6], [0, -1, 0.5, Infinity]) },
-  Cache: { ttl: time, capacity: count },
+  Cache: { ttl: time, capacity: count, staleFor: time },
   ResourcePool: {
     size: count,
     create: callback,
     destroy: callback,
     validate: callback,
+    reuse: callback,
     idleTimeout: time,
     maxQueue: countFromZero,
   },
@@ -86,6 +87,9 @@ test('a wrong concurrency is refused when it is set, and changes nothing', () =>
 });
 
 test('a callback has to be a function that runs', () => {
+  for (const onChange of callback.wrongType) {
+    expect(() => new CircuitBreaker({ failures: 1, resetAfter: 1, onChange })).toThrow(TypeError);
+  }
   expectChecked((load) => new Cache(load), 'Cache', 'load', callback);
   expectChecked((use) => new ResourcePool(poolOptions).use(use), 'ResourcePool.use', 'the callback', callback);
 });

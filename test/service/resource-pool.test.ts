@@ -1,31 +1,10 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
-import { ClosedError, createQuery, ensure, fromPromise, just, justError, justStopped, letValue, never } from 'senders';
-import { QueueFullError, readEnv, run, sleep, StopSource, syncWait, then, timeout, writeEnv } from 'senders';
-import { ResourcePool } from 'senders/service';
+import { fromPromise, just, justError, justStopped, letValue, never, QueueFullError, sleep, StopSource } from 'senders';
+import { syncWait } from 'senders';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { error, fail, manualClock, manualSender, observe, settle, stopped, value } from '../support/observe.js';
-import { after, at, numbers, timeline } from './support.js';
+import { error, fail, manualSender, observe, stopped, value } from '../support/observe.js';
+import { after, at, numbers, slowPool } from './support.js';
 
 const failure = new Error('meant');
-
-/** Making a resource takes 10 ms, and destroying it 5. */
-function slowPool(options = {}) {
-  const line = timeline();
-  let made = 0;
-  const create = () =>
-    line.job(`create ${++made}`, 10).pipe(
-      letValue(
-        (
-          (n) => () =>
-            just(n)
-        )(made),
-      ),
-    );
-  const pool = new ResourcePool({ size: 1, create, destroy: (n) => line.job(`destroy ${n}`, 5), ...options });
-  const use = (start, name, ms = 0, patience = Infinity) =>
-    after(start, line.noted(name, pool.use((n) => after(ms, just(n))).pipe(timeout(patience))));
-  return { ...line, pool, use, close: (ms, options?) => at(ms, () => pool.close(options)) };
-}
 
 describe('lending', () => {
   test('it makes no more than are needed or allowed, and serves in order', () => {
@@ -35,21 +14,50 @@ describe('lending', () => {
   });
 
   test('a stopped caller leaves at once, and what was being made for it goes to the next', () => {
-    const { play, use } = slowPool({ size: 2 });
+    const { play, use } = slowPool();
     expect(play(use(0, 'a', 0, 3), use(4, 'b'))).toEqual(['create 1 at 0', 'a: TimeoutError at 3', 'b: 1 at 10']);
+  });
+
+  test('where there is room, nobody counts on what is being made for one that has left', () => {
+    const create = vi.fn(() => after(10, just('second'))).mockImplementationOnce(never);
+    const { play, use } = slowPool({ size: 2, create });
+    expect(play(use(0, 'a', 0, 3), use(4, 'b'))).toEqual(['a: TimeoutError at 3', 'b: second at 14']);
+  });
+
+  test.each([undefined, () => true])(
+    'one whose create hangs takes a resource that comes back (validate: %o)',
+    (validate) => {
+      const create = vi.fn(() => 'second').mockImplementationOnce(never);
+      const { play, use } = slowPool({ size: 2, create, validate });
+      expect(play(use(0, 'a'), use(1, 'b', 5)).sort()).toEqual(['a: second at 6', 'b: second at 6']);
+    },
+  );
+
+  test('one whose create hangs gets another in place of a resource that was interrupted', () => {
+    let made = 0;
+    const { play, use } = slowPool({ size: 3, create: () => (++made === 1 ? never() : made) });
+    expect(play(use(0, 'a'), use(1, 'b', 50, 5)).sort()).toEqual([
+      'a: 3 at 6',
+      'b: TimeoutError at 6',
+      'destroy 2 at 6',
+    ]);
+  });
+
+  test('stats counts as waiting all who have no resource, and as busy only what is lent', () => {
+    const { play, use, pool, note } = slowPool({ size: 2 });
+    const look = (ms) => at(ms, () => note(Object.entries(pool.stats()).join(' ')));
+    const log = play(use(0, 'a', 5), use(0, 'b', 9), use(0, 'c', 1), look(1), look(11), look(17));
+    expect(log.filter((line) => line.startsWith('idle'))).toEqual([
+      'idle,0 busy,0 waiting,3 at 1',
+      'idle,0 busy,2 waiting,1 at 11',
+      'idle,1 busy,1 waiting,0 at 17',
+    ]);
   });
 
   test('a resource that comes back is lent without waiting for the one being made', () => {
     const { play, use } = slowPool({ size: 2 });
     const log = play(use(0, 'a', 5), use(12, 'b'));
     expect(log).toEqual(['create 1 at 0', 'create 2 at 12', 'a: 1 at 15', 'b: 1 at 15']);
-  });
-
-  test('a resource comes back after a throw, a rejection, a failure and a stop', async () => {
-    const { pool } = numbers();
-    const callbacks = [() => fail(failure), async () => fail(failure), () => justError(failure), justStopped, (n) => n];
-    const outcomes = await Promise.all(callbacks.map((callback) => observe(pool.use(callback)).done));
-    expect(outcomes).toEqual([error(failure), error(failure), error(failure), stopped, value(1)]);
   });
 
   test('maxQueue leaves out those for whom a resource is being made', () => {
@@ -64,19 +72,6 @@ describe('lending', () => {
     const { pool } = numbers({ size: 2, create: () => (source.requestStop(), ++made) });
     expect(observe(pool.use(fail), {}, source).outcomes).toEqual([stopped]);
     expect(syncWait(pool.use((outer) => pool.use((inner) => [outer, inner])))).toEqual([1, 2]);
-  });
-
-  test('create and validate have the queries and the async context of the caller who needs them', async () => {
-    const storage = new AsyncLocalStorage();
-    onTestFinished(() => storage.disable());
-    const user = createQuery('user', 'nobody');
-    const seen = [];
-    const look = (step, result) => () =>
-      readEnv(user).pipe(then((name) => (seen.push([step, name, storage.getStore()].join()), result)));
-    const { pool } = numbers({ create: look('create', 1), validate: look('validate', false) });
-    const as = (name) => storage.run(name, () => run(pool.use(() => sleep(0)).pipe(writeEnv(user, name))));
-    await Promise.all([as('a'), as('b')]);
-    expect(seen).toEqual(['create,a,a', 'validate,b,b', 'create,b,b']);
   });
 });
 
@@ -135,9 +130,10 @@ describe('failures', () => {
   test('a destroy that fails frees its place, and its error is suppressed', async () => {
     const { pool } = numbers({ validate: () => false, destroy: () => fail(failure) });
     const calls = [1, 2].map(() => observe(pool.use(just)));
-    await pool.close();
+    const closer = observe(fromPromise(() => pool.close()));
+    await closer.done;
     expect(calls.flatMap(({ outcomes }) => outcomes)).toEqual([value(1), value(2)]);
-    expect(calls.flatMap(({ suppressed }) => suppressed)).toEqual([[failure], [failure]]);
+    expect([...calls, closer].map(({ suppressed }) => suppressed)).toEqual([[], [[failure]], [[failure]]]);
   });
 });
 
@@ -152,84 +148,5 @@ describe('idleTimeout', () => {
     const { play, use } = slowPool({ size: 2, idleTimeout: 20 });
     const log = play(use(0, 'a', 1), use(0, 'b', 2), ...[20, 30, 40].map((ms) => use(ms, 'c')));
     expect(log.slice(4)).toEqual(['c: 2 at 20', 'c: 2 at 30', 'destroy 1 at 31', 'c: 2 at 40']);
-  });
-});
-
-describe('close', () => {
-  test('it refuses newcomers, serves waiters, and then destroys', () => {
-    const { play, use, close } = slowPool();
-    const log = play(use(0, 'a', 5), use(0, 'b', 5), close(1), use(2, 'late'));
-    expect(log).toEqual(['create 1 at 0', 'late: ClosedError at 2', 'a: 1 at 15', 'destroy 1 at 20', 'b: 1 at 20']);
-  });
-
-  test('it waits for a create that nobody needs any more, and for its destroy', async () => {
-    const { play, use, pool, time, note, log } = slowPool();
-    play(use(0, 'a', 0, 3));
-    void pool.close().then(() => note('closed'));
-    await time.advanceAsync(100);
-    expect(log.slice(2)).toEqual(['destroy 1 at 10', 'closed at 15']);
-  });
-
-  test('at the earliest deadline waiters fail, and a resource is destroyed only once its user has obeyed', () => {
-    const { play, use, close, pool, noted } = slowPool();
-    const user = noted(
-      'a',
-      pool.use(() => never().pipe(ensure(() => sleep(7)))),
-    );
-    const log = play(user, use(1, 'b'), close(11, { timeout: 50 }), close(12, { timeout: 8 }), close(13));
-    expect(log.slice(1)).toEqual(['b: ClosedError at 20', 'destroy 1 at 27', 'a: ClosedError at 27']);
-  });
-
-  test('the deadline aborts the signals of create and of the work', async () => {
-    const hang = () =>
-      fromPromise((signal) => new Promise((_, reject) => (signal.onabort = () => reject(signal.reason))));
-    const { pool, destroyed } = numbers({ size: 2, create: vi.fn(hang).mockReturnValueOnce(1) });
-    const calls = [observe(pool.use(hang)), observe(pool.use(hang))];
-    await pool.close({ timeout: 0 });
-    await settle();
-    expect(calls.flatMap(({ outcomes }) => outcomes)).toEqual(Array(2).fill(error(expect.any(ClosedError))));
-    expect([destroyed, calls.flatMap(({ suppressed }) => suppressed)]).toEqual([[1], []]);
-  });
-
-  test('it leaves no timer, however often it is called', async () => {
-    const clock = manualClock();
-    const { pool, destroyed } = numbers({ idleTimeout: 1000 });
-    observe(pool.use(just), { clock });
-    for (const timeout of [1000, 2000]) await pool.close({ timeout });
-    expect([clock.timers.size, destroyed]).toEqual([0, [1]]);
-  });
-
-  test.each(['create', 'validate', 'destroy', 'use'])('%s may call it', async (step) => {
-    const destroyed = [];
-    let [made, closed] = [0, undefined];
-    const hook = (name, result) => (n?) => ((closed ??= name === step ? pool.close() : undefined), result(n));
-    const pool = new ResourcePool({
-      size: 1,
-      create: hook('create', () => ++made),
-      validate: hook('validate', () => false),
-      destroy: hook('destroy', (n) => destroyed.push(n)),
-    });
-    const kinds = [1, 2].map(() => observe(pool.use(hook('use', just))).outcomes[0].kind);
-    await closed;
-    const isEarly = step === 'create' || step === 'use';
-    expect([kinds, destroyed]).toEqual(
-      isEarly
-        ? [['value', 'error'], [1]]
-        : [
-            ['value', 'value'],
-            [1, 2],
-          ],
-    );
-  });
-
-  test('await using closes a pool, used or not', async () => {
-    const [used, unused] = [numbers(), numbers()];
-    {
-      await using pool = used.pool;
-      await using other = unused.pool;
-      await run(pool.use(() => other));
-    }
-    expect([used.destroyed, unused.destroyed]).toEqual([[1], []]);
-    await expect(run(unused.pool.use(just))).rejects.toThrow(ClosedError);
   });
 });

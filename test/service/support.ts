@@ -1,4 +1,4 @@
-import { ensure, intoOutcome, just, justFrom, letValue, sleep, then, whenAll } from 'senders';
+import { ensure, intoOutcome, just, justFrom, letValue, sleep, then, timeout, whenAll } from 'senders';
 import { Cache, CircuitBreaker, Limiter, ResourcePool } from 'senders/service';
 import { VirtualTime } from 'senders/testing';
 
@@ -38,6 +38,17 @@ export function numbers(options = {}) {
   return { pool, destroyed };
 }
 
+/** Making a resource takes 10 ms, and destroying it 5. */
+export function slowPool(options = {}) {
+  const line = timeline();
+  let made = 0;
+  const create = (n = ++made) => line.job(`create ${n}`, 10).pipe(then(() => n));
+  const pool = new ResourcePool({ size: 1, create, destroy: (n) => line.job(`destroy ${n}`, 5), ...options });
+  const use = (start, name, ms = 0, patience = Infinity) =>
+    after(start, line.noted(name, pool.use((n) => after(ms, just(n))).pipe(timeout(patience))));
+  return { ...line, pool, use, close: (ms, options?) => at(ms, () => pool.close(options)) };
+}
+
 /** Each makes an object, and gives a function that sends work through it. */
 export const services = {
   Limiter() {
@@ -47,6 +58,10 @@ export const services = {
   'Limiter with a rate'() {
     const limiter = new Limiter({ concurrency: 1, rate: { limit: 1e9, interval: 1 } });
     return (work) => limiter.withPermit(work);
+  },
+  'Limiter with keys'() {
+    const limiter = new Limiter({ perKey: 1 });
+    return (work) => limiter.withPermit(work, { key: 'tenant' });
   },
   ResourcePool() {
     const { pool } = numbers();

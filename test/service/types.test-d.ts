@@ -1,6 +1,7 @@
 import { Socket } from 'node:net';
 import { defer, just, justError, letError, retry, run, sleep, task, taskFn, then } from 'senders';
-import type { ClosedError, QueueFullError, RetryOptions, Sender } from 'senders';
+import { currentEnv, listWaiting, startShared, steadyNow } from 'senders';
+import type { ClosedError, QueueFullError, RetryOptions, Sender, WaitingWork } from 'senders';
 import { Cache, CircuitBreaker, CircuitOpenError, Limiter, ResourcePool } from 'senders/service';
 import type { CacheOptions, ResourcePoolOptions } from 'senders/service';
 import { expectTypeOf, test } from 'vitest';
@@ -143,4 +144,35 @@ test('retry takes a function for its delay, and RetryOptions still has a number'
   expectTypeOf(retry).toBeCallableWith({ attempts: 2 } as RetryOptions);
   // @ts-expect-error The delay is needed at once.
   retry({ attempts: 2, delay: async () => 1 });
+});
+
+test('the options for operators and tenants need no cast', () => {
+  const tenants = new Limiter({ perKey: 2 });
+  expectTypeOf(typesOf(tenants.withPermit(count, { key: { id: 1 } }))).toEqualTypeOf<
+    [number, Missing | QueueFullError]
+  >();
+  expectTypeOf(tenants.rate?.limit).toEqualTypeOf<number | undefined>();
+  tenants.rate = undefined;
+  const cache = new Cache((key: string) => key.length, { ttl: 1, staleFor: 1 });
+  // @ts-expect-error The value has to be one that the load could give.
+  cache.set('key', 'three');
+  expectTypeOf(cache.stats()).toEqualTypeOf<{ readonly hits: number; readonly misses: number }>();
+  const sockets = new ResourcePool({
+    size: 1,
+    create: () => new Socket(),
+    destroy,
+    reuse: ({ kind }) => kind === 'value',
+  });
+  expectTypeOf(sockets).toEqualTypeOf(pool);
+  expectTypeOf(sockets.stats().busy).toBeNumber();
+  const states: CircuitBreaker['state'][] = [];
+  new CircuitBreaker({ failures: 1, resetAfter: 1, onChange: (state) => states.push(state) });
+});
+
+test('what a service is built of', () => {
+  expectTypeOf(listWaiting()[0].children).toEqualTypeOf<WaitingWork[]>();
+  expectTypeOf(steadyNow(currentEnv()?.clock)).toBeNumber();
+  expectTypeOf(startShared(handWritten, { env: currentEnv(), inContext: true, awaited: true })).toBeVoid();
+  // @ts-expect-error A promise has already started, in its caller's context.
+  startShared(Promise.resolve());
 });

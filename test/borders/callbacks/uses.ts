@@ -14,7 +14,7 @@ const settled = s.intoOutcome();
 const suppressing = s.whenAll(failing, s.justError(new Error('meant too'))).pipe(settled);
 const stoppedSoon = (sender) => s.whenAny(sender, s.just());
 const items = (adaptor) => q.from([1]).pipe(adaptor, q.toArray());
-const breaker = (when?) => new CircuitBreaker({ failures: 1, resetAfter: 0, when });
+const breaker = (when?, onChange?) => new CircuitBreaker({ failures: 1, resetAfter: 0, when, onChange });
 const REPLY = '{"senders":1,"kind":"value","output":"json:7"}';
 
 const inScope = (use) => s.withScope((scope) => use(scope));
@@ -94,6 +94,7 @@ export const uses = {
   'AsyncScope.acquire (release)': (make) => inScope((scope) => scope.acquire(s.just(), make())),
   'fromPromise (cancel)': (make) => stoppedSoon(s.fromPromise(async () => {}, { cancel: make() })),
   'ResourcePool (validate)': (make) => resources({ validate: make() }),
+  'ResourcePool (reuse)': (make) => resources({ reuse: make() }),
   'ResourcePool (destroy)': (make) => resources({ destroy: make() }),
   'WorkerPool (setup)': (_, setup) => threads(idle, { setup }),
   'WorkerPool.call': (_, onWorker) => threads((pool) => pool.call(onWorker)),
@@ -129,6 +130,7 @@ export const uses = {
   'VirtualTime.runAsync': (make) => new VirtualTime().runAsync(suppressing, { onSuppressed: make() }),
   toObservable: (make) => toObservable(suppressing, { onSuppressed: make() }).forEach(() => {}),
   CountingScope: (make) => counting((scope) => scope.spawn(failing), { onError: make() }),
+  'CircuitBreaker (onChange)': (make) => breaker(undefined, make()).guard(failing).pipe(settled),
   printWaiting: (make) => s.printWaiting(make()),
   create: (make) => s.create(wrapStart(make())),
   checkSender: (make) => checkSender(s.schedule(s.eventLoopScheduler), { drive: make() }),
