@@ -1,5 +1,5 @@
 // The work of one request. It has no code for disconnects, deadlines or shutdown: each is a stop from outside.
-import { portableModule, task, withScope } from 'senders';
+import { named, portableModule, withScope } from 'senders';
 import { readServedFile } from './files.js';
 import { HttpError, requestId } from './http.js';
 
@@ -23,17 +23,15 @@ function parse({ method, url }) {
   }
 }
 
-/** Sends a file's size and digest, and what the upstream knows of it. */
+/** Gives a file's size and digest, and what the upstream knows of it. */
 export const describeFile = (request, { directory, io, pool, cache }) =>
-  withScope((scope) =>
-    task(function* () {
-      const { name, rounds, delay, failures } = parse(request);
-      // This runs beside the steps below. If a step fails, the scope stops it and waits.
-      const facts = scope.spawnFuture(cache.get(String(new URLSearchParams({ name, delay, failures }))));
+  withScope(async ({ run, spawnFuture }) => {
+    const { name, rounds, delay, failures } = parse(request);
+    // This runs beside the steps below. If a step fails, the scope stops it and waits.
+    const facts = spawnFuture(cache.get(String(new URLSearchParams({ name, delay, failures }))).pipe(named('look up')));
 
-      const bytes = yield* readServedFile(io, directory, name);
-      const size = bytes.length;
-      const sha256 = yield* pool.call(compute.digest, bytes, rounds);
-      return { ...(yield* facts), name, size, sha256, id: requestId.getStore() };
-    }),
-  );
+    const bytes = await run(readServedFile(io, directory, name).pipe(named('read')));
+    const size = bytes.length;
+    const sha256 = await run(pool.call(compute.digest, bytes, rounds).pipe(named('hash')));
+    return { ...(await run(facts)), name, size, sha256, id: requestId.getStore() };
+  });

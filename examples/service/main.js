@@ -4,10 +4,12 @@ import { parseArgs } from 'node:util';
 import { runMain, uponStopped } from 'senders';
 import { serve } from './service.js';
 
-const USAGE = 'Usage: node examples/service/main.js [--port N] [--limit N] [--deadline MS] [--drain MS] DIR';
+const USAGE =
+  'Usage: node examples/service/main.js [--port N] [--limit N] [--tenant N] [--deadline MS] [--drain MS] DIR';
 const NUMBERS = {
   port: { fallback: 8080, least: 0, most: 65_535 },
   limit: { fallback: 128, least: 1, most: 100_000 },
+  tenant: { fallback: 32, least: 1, most: 100_000 },
   deadline: { fallback: 2000, least: 1, most: 3_600_000 },
   drain: { fallback: 5000, least: 0, most: 3_600_000 },
 };

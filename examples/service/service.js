@@ -1,7 +1,7 @@
 // The life of the service: what it owns, which requests it admits, and how it drains.
 import { createServer } from 'node:http';
-import { CountingScope, fromEvent, onExit, QueueFullError, run, taskFn, then, timeout } from 'senders';
-import { TimeoutError, uponError, uponStopped } from 'senders';
+import { CountingScope, fromEvent, listWaiting, named, onExit, QueueFullError, run, taskFn, then } from 'senders';
+import { timeout, TimeoutError, uponError, uponStopped } from 'senders';
 import { IoQueue } from 'senders/io';
 import { WorkerPool } from 'senders/pool';
 import { CircuitOpenError, Limiter } from 'senders/service';
@@ -10,23 +10,23 @@ import { disconnection, HttpError, listen, requestId, sendJson } from './http.js
 import { standIn, standInState, upstreamClient } from './upstream.js';
 
 /** Serves until it is stopped. Cleanups run newest first, so requests end before anything that they use is closed. */
-export const serve = taskFn(function* ({ directory, port, limit, deadline, drain }, onListening) {
+export const serve = taskFn(function* ({ directory, port, limit, tenant, deadline, drain }, onListening) {
   const io = new IoQueue();
   yield* onExit(() => io.close());
   const pool = new WorkerPool();
   yield* onExit(() => pool.close());
-  const { cache, breaker, limiter } = upstreamClient(yield* listen(standIn, 0), deadline / 2);
+  const upstream = upstreamClient(yield* listen(standIn, 0), deadline / 2);
   yield* onExit(() => standIn.close().closeAllConnections());
 
-  const admission = new Limiter({ concurrency: limit, maxQueue: 0 });
+  const admission = new Limiter({ concurrency: limit, perKey: tenant, maxQueue: 0 });
   // Not `withScope`: a stop must not reach the requests until the drain is over, nor one's failure the others.
   const requests = new CountingScope();
   const counts = { answered: 0, stopped: 0, refused: 0 };
 
   function stats() {
     const { running, queued } = pool.stats();
-    const upstream = { ...standInState, upstreamWaiting: limiter.waiting, circuit: breaker.state, cached: cache.size };
-    return { ...counts, ...upstream, active: admission.active, poolTasks: running + queued };
+    const load = { active: admission.active, poolTasks: running + queued };
+    return { ...counts, ...load, ...standInState, ...upstream.stats(), waiting: listWaiting() };
   }
 
   function admit(request, response) {
@@ -37,7 +37,11 @@ export const serve = taskFn(function* ({ directory, port, limit, deadline, drain
       sendJson(response, status, body);
     };
     const turnAway = () => reply('stopped', 503, { error: 'Shutting down. Try again later.' });
-    const work = admission.withPermit(describeFile(request, { directory, io, pool, cache })).pipe(
+    // A real service would take the tenant from credentials that it has checked.
+    const key = request.headers['x-tenant'] ?? 'anonymous';
+    const handling = describeFile(request, { directory, io, pool, cache: upstream.cache });
+    const work = admission.withPermit(handling, { key }).pipe(
+      named(`${key}: ${request.url}`),
       timeout(deadline),
       then((body) => reply('answered', 200, body)),
       uponError((error) => reply(error instanceof QueueFullError ? 'refused' : 'answered', ...explain(error))),
@@ -52,6 +56,7 @@ export const serve = taskFn(function* ({ directory, port, limit, deadline, drain
     requestId.run(request.headers['x-request-id'] ?? crypto.randomUUID(), admit, request, response);
   });
   const origin = yield* listen(server, port);
+  // `close` ends the connections that are idle. Nothing waits for it, for any other may stay open as long as its client likes.
   yield* onExit(() => server.closeAllConnections());
   yield* onExit(() => requests.drain(drain));
   yield* onExit(() => void server.close());

@@ -1,7 +1,7 @@
 // A stand-in for another team's service, and the client that calls it.
 import { createServer, get } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { create, defer, retry, timeout, whenAll } from 'senders';
+import { create, defer, named, retry, timeout, whenAll } from 'senders';
 import { Cache, CircuitBreaker, CircuitOpenError, Limiter } from 'senders/service';
 import { HttpError, requestId, sendJson } from './http.js';
 
@@ -35,9 +35,11 @@ const getJson = (url) =>
 /** From the outside in: a cache by query string, retries, a breaker, a limit on calls, and a timeout for each. */
 export function upstreamClient(origin, callTimeout) {
   const limiter = new Limiter({ concurrency: 16 });
-  const breaker = new CircuitBreaker({ failures: 5, resetAfter: 1000 });
-  const call = (query) => limiter.withPermit(getJson(`${origin}/?${query}`).pipe(timeout(callTimeout)));
-  // One guard for both. With one each, the refusal of the second would stop the probe, and the circuit never close.
+  let openings = 0;
+  const onChange = (state) => state === 'open' && openings++;
+  const breaker = new CircuitBreaker({ failures: 5, resetAfter: 1000, onChange });
+  const call = (query) =>
+    limiter.withPermit(getJson(`${origin}/?${query}`).pipe(timeout(callTimeout))).pipe(named('upstream call'));
   const tryBoth = (query) =>
     breaker.guard(whenAll({ owner: call(`${query}&topic=owner`), licence: call(`${query}&topic=licence`) }));
   const retries = retry({ attempts: 3, delay: 5, jitter: true, when: (error) => !(error instanceof CircuitOpenError) });
@@ -45,5 +47,13 @@ export function upstreamClient(origin, callTimeout) {
     let attempt = 0;
     return defer(() => tryBoth(`${query}&attempt=${++attempt}`)).pipe(retries);
   };
-  return { cache: new Cache(load, { ttl: 60_000, capacity: 1000 }), breaker, limiter };
+  const cache = new Cache(load, { ttl: 60_000, capacity: 1000 });
+  const stats = () => ({
+    upstreamWaiting: limiter.waiting,
+    circuit: breaker.state,
+    openings,
+    cached: cache.size,
+    ...cache.stats(),
+  });
+  return { cache, stats };
 }

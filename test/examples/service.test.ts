@@ -107,6 +107,30 @@ describe('examples/service', () => {
     expect(await service.ask('/files/a.txt')).toMatchObject({ status: 200 });
   });
 
+  it('limits each tenant, and serves the others meanwhile', async () => {
+    const { ask, hold, reaches } = await startAnother('--tenant', '1', '--deadline', '60000');
+    const from = (tenant) => ({ headers: { 'x-tenant': tenant } });
+    const leave = hold('/files/a.txt?delay=999999999', from('busy'));
+    await reaches({ active: 1 });
+    expect(await ask('/files/a.txt', from('busy'))).toMatchObject({ status: 503 });
+    expect(await ask('/files/a.txt', from('quiet'))).toMatchObject({ status: 200 });
+    leave();
+    await reaches(IDLE);
+    expect(await ask('/files/a.txt', from('busy'))).toMatchObject({ status: 200 });
+    await reaches({ hits: 1, misses: 2, refused: 1 });
+  });
+
+  it('shows what each request waits for', async () => {
+    const leave = service.hold(ENDLESS);
+    const { waiting } = await service.reaches({ upstreamCalls: 2, poolTasks: 1 });
+    const work = (name, waitsFor, children = []) => ({ name, waitsFor, children, ms: expect.any(Number) });
+    const calls = Array(2).fill(work('upstream call', 'callback'));
+    const parts = [work('look up', 'event', calls), work('hash', 'worker')];
+    expect(waiting).toEqual([work(`anonymous: ${ENDLESS}`, 'promise', parts)]);
+    leave();
+    expect((await service.reaches(IDLE)).waiting).toEqual([]);
+  });
+
   it('answers from the cache what it has asked the upstream before, and keeps no error', async () => {
     const { ask, reaches } = await startAnother();
     await ask('/files/a.txt', withId('first'));
@@ -159,7 +183,7 @@ describe('examples/service', () => {
     await toggleUpstream();
     await reaches({ circuit: 'half-open' });
     expect(await ask(uncached)).toMatchObject({ status: 200, body: { owner: { attempt: 1 } } });
-    await reaches({ ...IDLE, circuit: 'closed' });
+    await reaches({ ...IDLE, circuit: 'closed', openings: 1 });
     child.kill('SIGTERM');
     expect(await exited).toMatchObject(CLEAN);
   });
@@ -187,6 +211,17 @@ describe('examples/service', () => {
     child.kill('SIGTERM');
     expect(await answer).toMatchObject({ status: 200, headers: { connection: 'close' } });
     expect(await exited).toMatchObject(CLEAN);
+  });
+
+  it('does not wait for connections that are idle, or that have never asked anything', async () => {
+    const { ask, child, exited, port } = await startAnother('--drain', '60000');
+    const silent = connect(port, '127.0.0.1').resume();
+    const hungUp = once(silent, 'close');
+    const answer = await ask('/files/a.txt', { agent: new Agent({ keepAlive: true }) });
+    expect(answer.headers.connection).toBe('keep-alive');
+    child.kill('SIGTERM');
+    expect(await exited).toMatchObject(CLEAN);
+    await hungUp;
   });
 
   it('turns away a request that arrives during the drain', async () => {

@@ -38,7 +38,8 @@ const files = Array.from({ length: 17 }, (_, index) => {
 });
 
 // Neither the deadline nor the upstream's delay ever passes, so only a disconnect can end a dropped request.
-const service = await startService(['--deadline', String(LIFETIME), '--limit', '10000', directory], {
+const limits = ['--deadline', String(LIFETIME), '--limit', '10000', '--tenant', '10000'];
+const service = await startService([...limits, directory], {
   nodeArgs: ['--expose-gc', '--import', new URL('./heap-probe.js', import.meta.url).href],
   lifetime: LIFETIME,
 });
@@ -101,7 +102,7 @@ async function complete(id, key) {
   const entry = register(key, id);
   for (; ; await pause(50)) {
     const since = period;
-    const options = { agent, headers: { 'x-request-id': id } };
+    const options = { agent, headers: { 'x-request-id': id, 'x-tenant': key } };
     const answer = await service.ask(`/files/${entry.file.name}?failures=${entry.failures}`, options);
     entry.metOutage ||= metOutage(since);
     if (countError(answer.status, since)) continue;
@@ -118,7 +119,7 @@ async function drop(id, key, index) {
   // Node sends "100 Continue" as it hands the request to the service, so the work has begun by the time of the drop.
   const request = service.send(`/files/${file.name}?failures=${failures}&${endless}`, {
     agent,
-    headers: { 'x-request-id': id, expect: '100-continue' },
+    headers: { 'x-request-id': id, 'x-tenant': key, expect: '100-continue' },
   });
   request.on('response', ({ statusCode }) => countError(statusCode, since) || countWrong(id, statusCode));
   await once(request, 'continue');
@@ -179,7 +180,7 @@ const ms = Math.round(loaded - began);
 const figures = { ...report, errors, droppedInOutages, keys: keys.size };
 console.log(JSON.stringify({ ...figures, ms, growth, openFiles, stats, code, exitMs, heap, rss }));
 assert.deepEqual([report.wrong, report.foreignIds, openFiles], [0, 0, 0]);
-assert.deepEqual(stats, { ...stats, ...IDLE, refused: 0, circuit: 'closed' });
+assert.deepEqual(stats, { ...stats, ...IDLE, refused: 0, circuit: 'closed', waiting: [] });
 assert(report.outages === 3 && errors[503] > 0, 'The circuit refused nothing');
 // Every drop ends as a stop, unless an outage has failed it first.
 const failedDrops = report.dropped - stats.stopped;

@@ -32,8 +32,8 @@ export async function startService(args, { nodeArgs = [], lifetime = 25_000 } = 
   }
 
   /** Sends a request that is not to be answered, and gives a function that disconnects it. */
-  function hold(path) {
-    const request = send(path).on('error', () => {}); // the hang-up
+  function hold(path, options) {
+    const request = send(path, options).on('error', () => {}); // the hang-up
     return () => void request.destroy();
   }
 
