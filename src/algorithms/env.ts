@@ -8,7 +8,6 @@ import { makeLeaf, makeSender, microtaskScheduler, toStep } from '../core/sender
 import { neverStop, Token } from '../core/stop/token.js';
 import { perThread } from '../driver/per-thread.js';
 import { checkFunction, checkNames, checkOptions, wrongType } from '../util/checks.js';
-import { warnOfSuppressed } from '../util/suppressed.js';
 
 /**
  * A question that an operation can ask of its environment, through `readEnv` or by calling it with a receiver's `env`.
@@ -227,6 +226,6 @@ export function currentStopToken(): StopToken {
 export function currentEnv(): Env | undefined {
   const { fiber } = running;
   // It may be used after the work has ended, which is too late to learn the context of its `onSuppressed`.
-  if (fiber !== undefined && fiber.env.onSuppressed !== warnOfSuppressed) fiber.env.capture();
+  fiber?.env.captureForHandler();
   return fiber && publicEnv(fiber);
 }

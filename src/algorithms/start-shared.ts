@@ -85,7 +85,7 @@ export function startShared(
   const inner = innerOf(env)?.env;
   const handler = suppressorOf(env, inner);
   const lender = handler === inner?.onSuppressed ? inner : new FiberEnv(handler, undefined, undefined, undefined);
-  if (handler !== warnOfSuppressed) lender.capture();
+  lender.captureForHandler();
   const loan = new Loan(inner?.bindings, handler === warnOfSuppressed ? undefined : lender);
   const own = new FiberEnv(loan.onSuppressed, env?.clock, loan, awaited ? inner?.undrivable : undefined);
   const fiber = new Fiber(loan, 0, neverStop, defaultPlace, own);

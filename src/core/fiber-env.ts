@@ -1,6 +1,6 @@
 import { captureContext, type AsyncContext } from '../driver/context.js';
 import { perThread } from '../driver/per-thread.js';
-import { reportSuppressed } from '../util/suppressed.js';
+import { reportSuppressed, warnOfSuppressed } from '../util/suppressed.js';
 import type { Clock } from './protocol.js';
 
 /** One answer written by `writeEnv`, in front of those further out. */
@@ -36,6 +36,11 @@ export class FiberEnv {
    */
   capture(): AsyncContext {
     return (this.captured ??= captureContext());
+  }
+
+  /** The default handler only prints a warning, which needs no context. */
+  captureForHandler(): void {
+    if (this.onSuppressed !== warnOfSuppressed) this.capture();
   }
 
   suppress(errors: unknown[]): void {

@@ -6,7 +6,6 @@ import { perThread } from '../driver/per-thread.js';
 import type { OwnSlice } from '../driver/slice.js';
 import { countUrgent, deferWakes, flushWakes, makeUrgent, runUrgent, wake } from '../driver/trampoline.js';
 import { wakeUrgently } from '../driver/trampoline.js';
-import { warnOfSuppressed } from '../util/suppressed.js';
 import { interleaverOf, type FiberEnv } from './fiber-env.js';
 import { ERROR, VALUE, type Completion } from './outcome.js';
 import type { Scheduler } from './protocol.js';
@@ -291,10 +290,10 @@ export class Fiber implements Job, StopListener {
     running.suspensions++;
   }
 
-  /** It keeps its context as an `await` does, so that what a callback has entered lasts for the rest of this fiber, and of no other. */
+  /** The context is kept as `await` keeps it: what a callback has entered lasts for this fiber, and for no other. */
   private beginWait(waitsFor: string): void {
     this.waitsFor = waitsFor;
-    if (this.env.onSuppressed !== warnOfSuppressed) this.env.capture();
+    this.env.captureForHandler();
     if (!this.isInContext || !contextsKeepStores) this.context = captureContext();
   }
 }

@@ -84,7 +84,6 @@ export class ResourcePool<R, E = never> {
   private freeTurns: number;
   /** Callers who have been given a turn, and have no resource yet. */
   private onTheirWay = 0;
-  private cutOff: ClosedError | undefined = undefined;
   private closing: Closing | undefined = undefined;
 
   private readonly acquire: Sender<Item<R>, unknown> = this.line
@@ -96,7 +95,7 @@ export class ResourcePool<R, E = never> {
     this.stock.takeBack(item, outcome);
     this.endTurn();
     // A stop that came from the deadline of a close, and not from the caller, becomes an error.
-    if (outcome.kind === 'stopped' && this.cutOff && reason === this.cutOff) throw this.cutOff;
+    if (outcome.kind === 'stopped' && reason !== undefined && reason === this.stock.cutOff) throw reason;
   };
 
   constructor(options: ResourcePoolOptions<R, E>) {
@@ -216,7 +215,7 @@ export class ResourcePool<R, E = never> {
   }
 
   private giveUp(timeout: number): void {
-    const reason = (this.cutOff ??= ownError(new ClosedError(`ResourcePool: not done ${timeout} ms after close.`)));
+    const reason = ownError(new ClosedError(`ResourcePool: not done ${timeout} ms after close.`));
     this.line.failAll(reason);
     this.stock.giveUp(reason);
     this.finishIfDue();

@@ -35,6 +35,11 @@ export class Stock<R> {
 
   constructor(private readonly lifecycle: Lifecycle<R>) {}
 
+  /** The reason for which the pool has given up, once it has. */
+  get cutOff(): unknown {
+    return this.stop.token.reason;
+  }
+
   private get oldest(): Borrower<R> | undefined {
     return this.served.first ?? this.unserved.first;
   }
@@ -52,7 +57,7 @@ export class Stock<R> {
     const borrower = new Borrower<R>(currentEnv()!);
     const lent = (): Item<R> => borrower.answer as Item<R>;
     const tryNow = (): boolean => {
-      if (this.stop.token.stopRequested) throw this.stop.token.reason;
+      if (this.cutOff) throw this.cutOff;
       borrower.moveTo(this.unserved);
       this.supply();
       if (borrower.answer && 'error' in borrower.answer) throw borrower.answer.error;

@@ -37,10 +37,10 @@ export interface WaitOptions<D = undefined> {
   readonly priority?: number | undefined;
 }
 
-/** One kind of wait, and the steps that follow it. Many are used only once, so those are made when they are needed. */
+/** One kind of wait, and the steps that follow it. */
 class Plan<D> {
-  private knownGranted: Step | undefined = undefined;
-  private knownWoken: Step | undefined = undefined;
+  readonly granted: Step = makeLeaf<Plan<D>>(enterGranted, this);
+  readonly woken: Step = makeLeaf<Plan<D>>(enterWoken, this);
 
   /** @param supply - Only a wait that can give something back is one that takes something. */
   constructor(
@@ -49,14 +49,6 @@ class Plan<D> {
     readonly supply: Supply | undefined,
     readonly waitsFor: string,
   ) {}
-
-  get granted(): Step {
-    return (this.knownGranted ??= makeLeaf<Plan<D>>(enterGranted, this));
-  }
-
-  get woken(): Step {
-    return (this.knownWoken ??= makeLeaf<Plan<D>>(enterWoken, this));
-  }
 }
 
 class QueuedWaiter<D> extends Waiter<Plan<D>> {
@@ -142,7 +134,8 @@ function enterGranted<D>(fiber: Fiber, { first: { options, supply } }: Step<Plan
 
 /**
  * A line of waiting operations, by priority and then first come, first served: what the library's locks, events and
- * channels are built on. A stopped waiter leaves without a search. A woken one may run before `wakeOne` returns, so update your state first.
+ * channels are built on. A stopped waiter leaves without a search. A woken one may run before `wakeOne` returns, so
+ * update your state first.
  *
  * @example
  * ```ts
