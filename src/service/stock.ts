@@ -74,8 +74,9 @@ export class Stock<R> {
     item.stopToken = undefined;
     if (item.list === undefined) return;
     const { reuse } = this.lifecycle;
-    if (reuse === undefined && !wasInterrupted(outcome, stopToken!)) return this.putBack(item);
-    this.reconsider(item, reuse ? reuse.bind(undefined, outcome) : () => false);
+    if (reuse !== undefined) this.askReuse(item, reuse.bind(undefined, outcome), currentEnv()!);
+    else if (wasInterrupted(outcome, stopToken!)) this.replace(item, currentEnv()!);
+    else this.putBack(item);
   }
 
   /** Fails the borrowers, and stops all work but `destroy`. */
@@ -120,32 +121,37 @@ export class Stock<R> {
     const { validate } = this.lifecycle;
     if (validate === undefined) return this.deliver(item, borrower);
     this.order(borrower);
-    this.test(item, validate.bind(undefined, item.resource), { env: borrower.env, awaited: true }, () => {
-      if (item.list !== undefined) return this.deliver(item, borrower);
+    this.test(item, validate.bind(undefined, item.resource), { env: borrower.env, awaited: true }, (isGood) => {
+      if (isGood) return this.deliver(item, borrower);
+      this.destroy(item, borrower.env);
       if (--borrower.orders === 0 && borrower.list) borrower.moveTo(this.unserved, 'prepend');
       this.supply();
     });
   }
 
-  private reconsider(item: Item<R>, ask: () => Work<boolean>): void {
-    this.test(item, ask, { env: currentEnv()! }, () => {
-      if (item.list !== undefined) return this.putBack(item);
-      // The oldest borrower would have had this one, and its own order may hang.
-      if (this.served.first && this.total < this.lifecycle.size) this.make(this.served.first);
-    });
+  private askReuse(item: Item<R>, ask: () => Work<boolean>, env: Env): void {
+    this.test(item, ask, { env }, (isGood) => (isGood ? this.putBack(item) : this.replace(item, env)));
   }
 
-  /** Destroys the resource unless the user's callback says that it is good, and then calls `onEnd`. */
+  /** The oldest borrower would have had this resource, and its own order may hang. So it gets another once there is room. */
+  private replace(item: Item<R>, env: Env): void {
+    const hasRoom = (): boolean => this.total < this.lifecycle.size;
+    const reorder = (): void => void (this.served.first && hasRoom() && this.make(this.served.first));
+    if (!hasRoom()) return this.destroy(item, env, reorder);
+    reorder();
+    this.destroy(item, env);
+  }
+
+  /** Asks a user's callback whether the resource is good. Nobody hears the answer if it has been destroyed meanwhile. */
   private test(
     item: Item<R>,
     ask: () => Work<boolean>,
     options: { env: Env; awaited?: true },
-    onEnd: () => void,
+    onAnswer: (isGood: boolean) => void,
   ): void {
     this.take(item, this.checked);
     const asking = calling(ask, (outcome) => {
-      if (item.list !== undefined && (outcome.kind !== 'value' || !outcome.value)) this.destroy(item, options.env);
-      onEnd();
+      if (item.list !== undefined) onAnswer(outcome.kind === 'value' && Boolean(outcome.value));
     });
     startUntil(this.stop, asking, options);
   }
@@ -187,11 +193,12 @@ export class Stock<R> {
     idleTimer?.requestStop();
   }
 
-  private destroy(item: Item<R>, env: Partial<Env>): void {
+  private destroy(item: Item<R>, env: Partial<Env>, onGone?: () => void): void {
     this.take(item, undefined);
     const destroying = calling(this.lifecycle.destroy.bind(undefined, item.resource), () => {
       this.total--;
       this.supply();
+      onGone?.();
     });
     startShared(destroying, { env });
   }

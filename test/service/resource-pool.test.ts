@@ -43,6 +43,12 @@ describe('lending', () => {
     ]);
   });
 
+  test('in a full pool it gets that as soon as the interrupted one is gone', () => {
+    let made = 0;
+    const { play, use } = slowPool({ size: 2, create: () => (++made === 1 ? never() : made) });
+    expect(play(use(0, 'a', 0, 100), use(1, 'b', 50, 5)).at(-1)).toBe('a: 3 at 11');
+  });
+
   test('stats counts as waiting all who have no resource, and as busy only what is lent', () => {
     const { play, use, pool, note } = slowPool({ size: 2 });
     const look = (ms) => at(ms, () => note(Object.entries(pool.stats()).join(' ')));
