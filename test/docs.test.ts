@@ -8,6 +8,7 @@
 // - `// warns: TEXT` is something that standard error must contain. Without one, standard error must be empty.
 // - A block whose first line is only a file name, such as `// math.js`, is not run but saved under that name for
 //   the other blocks of its page, which also run in that folder. `// math.ts` is imported as './math.js'.
+// - A block that gives `exec` a program's name, or calls `process.kill`, is not run on Windows.
 // - A mistake shown on purpose takes `// @ts-expect-error`, so the compiler confirms it.
 //
 // An `@example` is a `ts` block that may use, with no import, the exports of `senders` and of its own entry point. All
@@ -22,6 +23,7 @@ import { asJavaScript, makeProject, typeCheck } from './docs/project.js';
 import { readTsdoc } from './docs/tsdoc.js';
 import { runScript } from './support/child.js';
 import { root } from './support/entry-points.js';
+import { isPosix } from './support/system.js';
 
 const FENCED = /^(?<indent> *)(?<fence>`{3,})(?<tag>\w*).*\n(?<body>[^]*?)^ *\k<fence> *$/gm;
 const EXTENSIONS = { js: 'js', javascript: 'js', ts: 'ts', typescript: 'ts' };
@@ -53,6 +55,8 @@ const pages = ['README.md', ...pagesIn('docs')];
 const textOf = (page: string) => readFileSync(join(root, page), 'utf8').replaceAll('\r', '');
 const blocks = pages.flatMap((page) => blocksOf(page, textOf(page)));
 const { exported, examples } = readTsdoc();
+
+const runsHere = ({ code }) => isPosix || !/\bexec\('|\bprocess\.kill\(/.test(code);
 
 const proseOf = (page: string) => textOf(page).replace(FENCED, '');
 
@@ -91,23 +95,26 @@ describe.concurrent('the documentation', () => {
   });
 
   it('runs the examples of the exports', async () => {
+    const files = examples.filter(runsHere).map(({ file }) => asJavaScript(file));
     // Each is announced first, so that the output of one that hangs or crashes ends with its name.
     const main = `
-      for (const file of ${JSON.stringify(examples.map(({ file }) => asJavaScript(file)))}) {
+      for (const file of ${JSON.stringify(files)}) {
         console.log('example', file);
         await import('./' + file).catch((error) => console.error(file, error));
       }`;
     writeFileSync(join(folder, 'examples.js'), main);
     const { stdout, stderr, code } = await runScript(join(folder, 'examples.js'), { cwd: folder, timeout: 100_000 });
     expect({ stderr, code }, stdout.slice(-200)).toEqual({ stderr: '', code: 0 });
-    expect(stdout.match(/^example /gm)).toHaveLength(examples.length);
+    expect(stdout.match(/^example /gm)).toHaveLength(files.length);
   }, 120_000);
 
   it.each([...pages, ...pagesIn('docs/reference')])('%s links to files and headings that exist', (page) => {
     expect(brokenLinksOf(page)).toEqual([]);
   });
 
-  it.each(blocks.filter(({ runs }) => runs))('runs $where', async ({ file, prints, warns }) => {
+  it.for(blocks.filter(({ runs }) => runs))('runs $where', async (block, { skip }) => {
+    skip(!runsHere(block), 'needs POSIX');
+    const { file, prints, warns } = block;
     const path = join(folder, asJavaScript(file));
     const options = { cwd: dirname(path), nodeArgs: ['--enable-source-maps'] };
     const { stdout, stderr, code } = await runScript(path, options);

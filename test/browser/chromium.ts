@@ -8,6 +8,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { json, text } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
+import { mustHavePrograms } from '../support/system.js';
 
 const MISSING = 'Chromium is not on PATH. Install it, or set CHROMIUM to its path.';
 const FLAGS = [
@@ -35,7 +36,7 @@ const chromium =
 /** Opens a page that imports `bundle`, and gives what its export, or else the global, `result` resolves with. Skips a test that has no browser. */
 export async function runInChromium(bundle: string, skip: (note: string) => never): Promise<unknown> {
   if (!chromium) {
-    if (process.env.CI) throw new Error(MISSING);
+    if (mustHavePrograms) throw new Error(MISSING);
     process.stderr.write(`Skipped the browser test: ${MISSING}\n`);
     skip(MISSING);
   }

@@ -6,6 +6,7 @@ import { dirname, join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { runCommand, runScript } from '../support/child.js';
 import { root } from '../support/entry-points.js';
+import { isLinux, isPosix } from '../support/system.js';
 
 const main = join(root, 'examples', 'checksum', 'main.js');
 
@@ -34,7 +35,7 @@ async function expectAgreement(cwd: string, directory: string, lines: number) {
   return stderr;
 }
 
-describe('npm start', () => {
+describe.runIf(isLinux)('npm start', () => {
   it('checksums the installed TypeScript package by default', async () => {
     const result = await runCommand('npm', ['start', '--silent']);
     expect(result).toMatchObject({ stdout: sha256sum(root, 'node_modules/typescript'), stderr: '', code: 0 });
@@ -47,7 +48,7 @@ describe('npm start', () => {
   });
 });
 
-describe('checksum agrees with sha256sum', () => {
+describe.runIf(isLinux)('checksum agrees with sha256sum', () => {
   it('on odd names, in byte order', async () => {
     const names = ['a/b', 'a.b', 'a0', 'B', '.hidden', '-', ' two  spaces ', 'new\nline', 'back\\slash/x', 'cr\r'];
     names.push('tab\t', '$(echo)*', 'caf\u00e9', 'cafe\u0301', '\uff5e', '\u{1f600}', '\ufeffmark');
@@ -98,7 +99,7 @@ describe('checksum', () => {
     expect(await checksum(makeTree({}), 'absent')).toMatchObject({ stdout: '', stderr, code: 1 });
   });
 
-  it('names what it may not read, hashes the rest and fails', async () => {
+  it.runIf(isLinux)('names what it may not read, hashes the rest and fails', async () => {
     const tree = makeTree({ 'open/a': 'a', secret: 'b' });
     chmodSync(join(tree, 'secret'), 0);
     mkdirSync(join(tree, 'closed'), { mode: 0 });
@@ -121,7 +122,7 @@ describe('checksum', () => {
       return runCommand('bash', ['-c', script, 'bash', process.execPath, main, ...args], { cwd });
     };
 
-    it.each([
+    it.runIf(isLinux).each([
       ['fits only in part', 'ulimit -f 4; "$@" >sums', 'tree', 'EFBIG'],
       ['fits only in part after what is there', 'ulimit -f 1; printf %1000s >sums; "$@" >>sums', '--help', 'EFBIG'],
       ['does not fit at all', '"$@" >/dev/full', 'tree', 'ENOSPC'],
@@ -130,12 +131,12 @@ describe('checksum', () => {
       expect(await inShell(script, argument)).toMatchObject({ stderr, code: 1 });
     });
 
-    it('writes more than a pipe holds', async () => {
+    it.runIf(isLinux)('writes more than a pipe holds', async () => {
       const result = await inShell('set -o pipefail; "$@" | wc -l', 'tree');
       expect(result).toMatchObject({ stdout: '400\n', stderr: '', code: 0 });
     });
 
-    it('fails without a message if the reader leaves', async () => {
+    it.runIf(isPosix)('fails without a message if the reader leaves', async () => {
       expect(await inShell('set -o pipefail; "$@" | true', 'tree')).toMatchObject({ stderr: '', code: 1 });
     });
   });
@@ -144,7 +145,7 @@ describe('checksum', () => {
     expect(await checksum(root, ...args)).toMatchObject({ stderr: expect.stringContaining('Usage:'), code: 2 });
   });
 
-  it('shows progress when stderr is a terminal, and keeps it out of stdout', async () => {
+  it.runIf(isLinux)('shows progress when stderr is a terminal, and keeps it out of stdout', async () => {
     const tree = makeTree({ 'inner/a': 'a', 'inner/b': 'b' });
     const env = { NODE: process.execPath, MAIN: main, SHELL: '/bin/sh' };
     const terminal = await runCommand('script', ['-qec', '"$NODE" "$MAIN" inner >sums', '/dev/null'], {

@@ -8,6 +8,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { runCommand, runScript } from '../support/child.js';
 import { root } from '../support/entry-points.js';
+import { isLinux, isPosix } from '../support/system.js';
 import { until } from '../support/until.js';
 
 const main = join(root, 'examples', 'import', 'main.js');
@@ -68,7 +69,7 @@ describe.concurrent('examples/import', () => {
     expect([code, output(), stderr]).toEqual([1, '', expect.stringMatching(/^The store is busy.\nImported 0 rows/)]);
   });
 
-  it('finishes the batch in hand on Ctrl-C, and goes on from where it says', async (context) => {
+  it.runIf(isPosix)('finishes the batch in hand on Ctrl-C, and goes on from where it says', async (context) => {
     const { cwd, script, output } = setUp(context, gzipSync(rows(50_000)));
     const child = spawn(process.execPath, [main, '--batch', '10', '--fail-every', '2', 'in', 'out'], { cwd });
     await until(() => existsSync(join(cwd, 'out')) && statSync(join(cwd, 'out')).size > 0);
@@ -80,7 +81,7 @@ describe.concurrent('examples/import', () => {
     expect(output()).toBe(rows(50_000));
   });
 
-  it('shows its progress on a terminal', async (context) => {
+  it.runIf(isLinux)('shows its progress on a terminal', async (context) => {
     const { cwd } = setUp(context, gzipSync(rows(10)));
     const args = ['--quiet', '--return', '--command', '"$NODE" "$MAIN" in out', '/dev/null'];
     const { stdout } = await runCommand('script', args, { cwd, env: { NODE: process.execPath, MAIN: main } });

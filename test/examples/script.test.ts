@@ -1,7 +1,7 @@
 // Checked with the real git, and an HTTP server on the loopback interface that stands for a bad remote.
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -9,17 +9,18 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { runCommand, runScript } from '../support/child.js';
 import { root } from '../support/entry-points.js';
+import { isLinux } from '../support/system.js';
 import { until } from '../support/until.js';
 
 const main = join(root, 'examples', 'script', 'main.js');
 const git = (...args: string[]) => execFileSync('git', args, { encoding: 'utf8' });
 
 function setUp() {
-  const cwd = mkdtempSync(join(tmpdir(), 'senders-script-'));
+  const cwd = realpathSync(mkdtempSync(join(tmpdir(), 'senders-script-')));
   onTestFinished(() => rmSync(cwd, { recursive: true, force: true }));
   const scratch = join(cwd, 'scratch');
   mkdirSync(scratch);
-  const options = { cwd, env: { TMPDIR: scratch, no_proxy: '*' } };
+  const options = { cwd, env: { TMPDIR: scratch, TEMP: scratch, no_proxy: '*' } };
   return {
     cwd,
     options,
@@ -94,7 +95,7 @@ describe('examples/script', () => {
     await until(() => counts.open === 0);
   });
 
-  it('shows its progress on a terminal', async () => {
+  it.runIf(isLinux)('shows its progress on a terminal', async () => {
     const { options, repository } = setUp();
     ['a', 'b'].forEach(repository);
     const env = { ...options.env, NODE: process.execPath, MAIN: main };

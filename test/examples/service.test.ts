@@ -10,16 +10,15 @@ import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { makeScratchFolder, runScript } from '../support/child.js';
 import { IDLE, serviceMain, startService } from '../support/service.js';
+import { isPosix } from '../support/system.js';
 
-const folder = makeScratchFolder('service');
-const served = join(folder, 'served');
-const secret = join(folder, 'secret.txt');
 const sha256 = (data: string | Buffer) => createHash('sha256').update(data).digest();
 /** Busy on the pool and waiting for the upstream, for longer than any test. */
 const ENDLESS = '/files/a.txt?rounds=999999999&delay=999999999';
 const CLEAN = { code: 0, signal: null, stderr: '', stdout: expect.stringMatching(/\nStopped\n$/) };
 const withId = (id: string) => ({ headers: { 'x-request-id': id } });
 
+let folder: string, served: string, secret: string;
 let service: Awaited<ReturnType<typeof startService>>;
 
 async function startAnother(...args: string[]) {
@@ -29,6 +28,8 @@ async function startAnother(...args: string[]) {
 }
 
 beforeAll(async () => {
+  folder = makeScratchFolder('service');
+  [served, secret] = [join(folder, 'served'), join(folder, 'secret.txt')];
   mkdirSync(join(served, 'inner'), { recursive: true });
   writeFileSync(secret, 'secret');
   for (const name of ['a.txt', 'é &.txt', '.hidden']) writeFileSync(join(served, name), 'hello');
@@ -46,7 +47,7 @@ afterAll(async () => {
   expect(result).toMatchObject(CLEAN);
 });
 
-describe('examples/service', () => {
+describe.runIf(isPosix)('examples/service', () => {
   it('answers from the file, the pool and the upstream, under the id of the request', async () => {
     const name = 'é &.txt';
     const headers = { 'x-request-id': 'mine' };

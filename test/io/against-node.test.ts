@@ -6,6 +6,7 @@ import { pathToFileURL } from 'node:url';
 import fc from 'fast-check';
 import { run, then } from 'senders';
 import { expect, test } from 'vitest';
+import { isPosix } from '../support/system.js';
 import { bytesOf, KiB, MiB, queue, scratch } from './support.js';
 
 const { constantFrom: oneOf } = fc;
@@ -143,7 +144,7 @@ class Side {
   }
 }
 
-test('results, errors and final bytes agree with fs.promises', async () => {
+test.runIf(isPosix)('results, errors and final bytes agree with fs.promises', async () => {
   const at = scratch();
   const io = queue();
   const allocated = io.allocate(3 * MiB);

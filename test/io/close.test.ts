@@ -3,12 +3,13 @@ import { ClosedError, run } from 'senders';
 import { IoQueue } from 'senders/io';
 import { describe, expect, test } from 'vitest';
 import { error, observe, stoppedSource, value } from '../support/observe.js';
+import { isPosix } from '../support/system.js';
 import { until } from '../support/until.js';
 import { blockedRead, descriptorsOn, queue, scratch } from './support.js';
 
 const closed = error(expect.any(ClosedError));
 
-describe('of a file', () => {
+describe.runIf(isPosix)('of a file', () => {
   test('waits for its pending operations, ignores a stop, and refuses later ones', async () => {
     const io = queue();
     const { file, path, read, release } = await blockedRead(io);
@@ -41,7 +42,7 @@ describe('of a file', () => {
 });
 
 describe('of the queue', () => {
-  test('lets pending work finish, refuses new work, and closes what is open', async () => {
+  test.runIf(isPosix)('lets pending work finish, refuses new work, and closes what is open', async () => {
     const [io, path] = [queue({ entries: 2 }), scratch()('file')];
     const file = await run(io.open(path, 'a'));
     const pending = [...Array.from({ length: 10 }, () => observe(file.write('x'))), observe(io.open(path))];
@@ -55,18 +56,21 @@ describe('of the queue', () => {
     expect(await run(file.close())).toBeUndefined();
   });
 
-  test('at its timeout fails what is unfinished, and then leaves its buffer and the rest of its link alone', async () => {
-    const [io, at] = [queue({ threads: 1 }), scratch()];
-    const { read, buffer, path, release } = await blockedRead(io, Buffer.alloc(1), io.mkdir(at('linked')));
-    const queued = observe(io.mkdir(at('never')));
-    await io.close({ timeout: 1 });
-    expect([read.outcomes, queued.outcomes]).toEqual([[closed], [closed]]);
-    release();
-    await until(() => descriptorsOn(path).length === 1);
-    expect([buffer[0], read.outcomes.length, fs.readdirSync(at())]).toEqual([0, 1, []]);
-  });
+  test.runIf(isPosix)(
+    'at its timeout fails what is unfinished, and then leaves its buffer and the rest of its link alone',
+    async () => {
+      const [io, at] = [queue({ threads: 1 }), scratch()];
+      const { read, buffer, path, release } = await blockedRead(io, Buffer.alloc(1), io.mkdir(at('linked')));
+      const queued = observe(io.mkdir(at('never')));
+      await io.close({ timeout: 1 });
+      expect([read.outcomes, queued.outcomes]).toEqual([[closed], [closed]]);
+      release();
+      await until(() => descriptorsOn(path).length === 1);
+      expect([buffer[0], read.outcomes.length, fs.readdirSync(at())]).toEqual([0, 1, []]);
+    },
+  );
 
-  test('at its timeout leaves a read into allocated memory to end by itself', async () => {
+  test.runIf(isPosix)('at its timeout leaves a read into allocated memory to end by itself', async () => {
     const io = queue();
     const { read, buffer, release } = await blockedRead(io, io.allocate(1));
     await io.close({ timeout: 0 });

@@ -3,13 +3,13 @@ import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
+import { isPosix } from '../support/system.js';
 import { makeFifo, scratch } from './support.js';
 
 async function reportLikeDeno(body: string) {
   const at = scratch();
   fs.writeFileSync(at('three'), 'abc');
   fs.writeFileSync(at('five'), 'abcde');
-  makeFifo(at('fifo'));
   const source = `
     import { run, whenAllSettled } from 'senders';
     import { IoQueue } from 'senders/io';
@@ -26,14 +26,18 @@ async function reportLikeDeno(body: string) {
   return JSON.parse(stdout);
 }
 
-test('a file is served by its opener while a call on a path is blocked, and the counts cover both', async () => {
-  const report = await reportLikeDeno(`
-    const blocked = run(io.readFile('fifo', 'utf8'));
+test.runIf(isPosix)(
+  'a file is served by its opener while a call on a path is blocked, and the counts cover both',
+  async () => {
+    const fifo = JSON.stringify(makeFifo(scratch()('fifo')));
+    const report = await reportLikeDeno(`
+    const blocked = run(io.readFile(${fifo}, 'utf8'));
     const sizes = await outcomes(file.stat(), file.stat());
-    await run(io.writeFile('fifo', 'through'));
+    await run(io.writeFile(${fifo}, 'through'));
     return [sizes, await blocked, io.stats().operations];`);
-  expect(report).toEqual([[3, 3], 'through', 5]);
-});
+    expect(report).toEqual([[3, 3], 'through', 5]);
+  },
+);
 
 test("the end of the opener closes its files, so that no call reaches its successor's", async () => {
   const report = await reportLikeDeno(`

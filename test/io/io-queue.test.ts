@@ -5,7 +5,8 @@ import { IoQueue } from 'senders/io';
 import { checkScheduler, checkSender } from 'senders/testing';
 import { describe, expect, test } from 'vitest';
 import { observe, stopped, stoppedSource, value } from '../support/observe.js';
-import { blockedRead, bytesOf, isLinux, KiB, makeFifo, MiB, queue, scratch } from './support.js';
+import { isLinux, isPosix } from '../support/system.js';
+import { blockedRead, bytesOf, KiB, makeFifo, MiB, queue, scratch } from './support.js';
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
@@ -22,7 +23,7 @@ describe('results', () => {
     }
   });
 
-  test("directory entries equal Node's, also more than fit in a slot", async () => {
+  test.runIf(isPosix)("directory entries equal Node's, also more than fit in a slot", async () => {
     const [io, at] = [queue(), scratch()];
     fs.mkdirSync(at('dir/deep'), { recursive: true });
     fs.symlinkSync('dir', at('link'));
@@ -57,7 +58,7 @@ describe('results', () => {
     expect([fs.readFileSync(path).equals(data), syncWait(io.readFile(path)).equals(data)]).toEqual([true, true]);
   });
 
-  test('positions past 4 GiB, as numbers and bigints', async () => {
+  test.runIf(isPosix)('positions past 4 GiB, as numbers and bigints', async () => {
     const [io, path] = [queue(), scratch()('sparse')];
     const file = await run(io.open(path, 'w+'));
     const fd = fs.openSync(path, 'r');
@@ -139,7 +140,7 @@ describe('the rings', () => {
   });
 });
 
-describe('a slow call', () => {
+describe.runIf(isPosix)('a slow call', () => {
   test.each([run, syncWait])('does not hold up the one that ends it: %o', async (consume) => {
     const [io, path, data] = [queue(), makeFifo(scratch()('fifo')), bytesOf(MiB + 200 * KiB)];
     const [read] = await consume(whenAll(io.readFile(path), ...times(20, () => io.nop()), io.writeFile(path, data)));
@@ -163,7 +164,7 @@ describe('a slow call', () => {
 });
 
 describe('a stop', () => {
-  test('withdraws what has not begun, on the ring or waiting for it, and awaits what has', async () => {
+  test.runIf(isPosix)('withdraws what has not begun, on the ring or waiting for it, and awaits what has', async () => {
     const [io, at] = [queue({ entries: 2, threads: 1 }), scratch()];
     const { read, release, buffer } = await blockedRead(io);
     const waiting = times(3, (index) => observe(io.writeFile(at(`${index}`), '')));

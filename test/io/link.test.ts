@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { just, run, syncWait, then } from 'senders';
 import { expect, test } from 'vitest';
 import { observe, stopped } from '../support/observe.js';
+import { isPosix } from '../support/system.js';
 import { until } from '../support/until.js';
 import { blockedRead, bytesOf, descriptorsOn, KiB, MiB, queue, scratch } from './support.js';
 
@@ -30,7 +31,7 @@ test('a failure cancels the rest', async () => {
   expect(fs.readdirSync(at())).toEqual(['before']);
 });
 
-test('a file opened in it is sent, or closed if it fails', async () => {
+test.runIf(isPosix)('a file opened in it is sent, or closed if it fails', async () => {
   const [io, at] = [queue(), scratch()];
   const open = io.open(at('file'), 'w');
   const [file] = await run(io.link(open, io.nop()));
@@ -42,7 +43,7 @@ test('a file opened in it is sent, or closed if it fails', async () => {
   await until(() => descriptorsOn(at('file')).length === 0);
 });
 
-test('a close in it ends the file there, unless a failure comes first', async () => {
+test.runIf(isPosix)('a close in it ends the file there, unless a failure comes first', async () => {
   const [io, at] = [queue(), scratch()];
   const file = await run(io.open(at('file'), 'w'));
   await expect(run(io.link(io.stat(at('missing')), file.close()))).rejects.toMatchObject({ code: 'ENOENT' });
@@ -51,7 +52,7 @@ test('a close in it ends the file there, unless a failure comes first', async ()
   expect([fs.readFileSync(at('file'), 'utf8'), descriptorsOn(at('file'))]).toEqual(['kept', []]);
 });
 
-test('a close that waits behind a stopped link still closes', async () => {
+test.runIf(isPosix)('a close that waits behind a stopped link still closes', async () => {
   const io = queue();
   const { file, path, release } = await blockedRead(io);
   const link = observe(io.link(io.nop(), file.close()));
@@ -64,7 +65,7 @@ test('a close that waits behind a stopped link still closes', async () => {
   expect(descriptorsOn(path)).toHaveLength(1);
 });
 
-test('two links that close the same files in opposite orders both end', async () => {
+test.runIf(isPosix)('two links that close the same files in opposite orders both end', async () => {
   const [io, path] = [queue(), scratch()('file')];
   const [a, b] = await run(io.link(io.open(path, 'w'), io.open(path, 'w')));
   await Promise.all([a.sync(), io.link(a.close(), b.close()), io.link(b.close(), a.close())].map((each) => run(each)));

@@ -7,7 +7,8 @@ import { run, syncWait, then } from 'senders';
 import { describe, expect, test } from 'vitest';
 import { observe, stopped } from '../support/observe.js';
 import { runCommand, runSource } from '../support/child.js';
-import { blockedRead, isLinux, queue, scratch } from './support.js';
+import { isLinux, isPosix } from '../support/system.js';
+import { blockedRead, queue, scratch } from './support.js';
 
 const { COPYFILE_EXCL, R_OK, W_OK, X_OK } = fs.constants;
 const [recursive, force] = [true, true];
@@ -88,15 +89,18 @@ describe.each([
   ['Buffer', (path) => Buffer.from(path)],
   ['URL', (path) => pathToFileURL(path)],
 ])('given a %s', (_, form) => {
-  test.each(Object.entries(CALLS))('%s has the results, errors and effects of fs.promises', async (name, calls) => {
-    const [io, root] = [queue(), scratch()('root')];
-    for (const [index, call] of calls.entries()) {
-      const args = call.map((arg) => (typeof arg === 'string' && arg[0] === '/' ? form(root + arg) : arg));
-      const linked = () => io.link(io.nop(), io[name](...args)).pipe(then(([, value]) => value));
-      const ours = await effectOf(root, () => (index % 2 ? run(io[name](...args)) : syncWait(linked())));
-      expect(ours, inspect(call)).toEqual(await effectOf(root, () => fs.promises[name](...args)));
-    }
-  });
+  test.runIf(isPosix).each(Object.entries(CALLS))(
+    '%s has the results, errors and effects of fs.promises',
+    async (name, calls) => {
+      const [io, root] = [queue(), scratch()('root')];
+      for (const [index, call] of calls.entries()) {
+        const args = call.map((arg) => (typeof arg === 'string' && arg[0] === '/' ? form(root + arg) : arg));
+        const linked = () => io.link(io.nop(), io[name](...args)).pipe(then(([, value]) => value));
+        const ours = await effectOf(root, () => (index % 2 ? run(io[name](...args)) : syncWait(linked())));
+        expect(ours, inspect(call)).toEqual(await effectOf(root, () => fs.promises[name](...args)));
+      }
+    },
+  );
 
   test('mkdtemp makes a new folder at each start, as fs.promises does', async () => {
     const [io, at] = [queue(), scratch()];
@@ -138,7 +142,7 @@ test('dates and options count as they were when the sender was made', () => {
   expect(fs.statSync(at()).mtimeMs).toBe(5000);
 });
 
-test('paths that overflow a slot arrive whole, as Buffers too', () => {
+test.runIf(isPosix)('paths that overflow a slot arrive whole, as Buffers too', () => {
   const [io, at, target] = [queue(), scratch(), 'x'.repeat(1000)];
   fs.symlinkSync(target, at('link'));
   const pair = [io.readlink(at('link'), 'buffer'), io.realpath(at(), 'buffer')];
@@ -146,7 +150,7 @@ test('paths that overflow a slot arrive whole, as Buffers too', () => {
   expect(syncWait(io.link(...Array(9).fill(pair).flat()))).toEqual(Array(9).fill(expected).flat());
 });
 
-test('a stop withdraws an rm that has not begun', async () => {
+test.runIf(isPosix)('a stop withdraws an rm that has not begun', async () => {
   const [io, at] = [queue({ threads: 1 }), scratch()];
   const { release } = await blockedRead(io);
   const removal = observe(io.rm(at(), { recursive }));

@@ -1,18 +1,22 @@
 // What shows only in a process of its own: limits, memory and the exit.
 import { expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
-import { isLinux, reportOf, scratch } from './support.js';
+import { isLinux } from '../support/system.js';
+import { reportOf, scratch } from './support.js';
 
-test('20,000 readFiles at once need few descriptors and leak none, also when stopped midway', async () => {
-  expect(await reportOf('many-files', [scratch()()], 'ulimit -n 256')).toEqual({
-    whole: { kinds: ['value'], leaked: 0 },
-    stopped: { kinds: ['stopped', 'value'], leaked: 0 },
-    brackets: { kinds: ['stopped', 'value'], leaked: 0 },
-    leakedAfterClose: 0,
-  });
-});
+test.runIf(isLinux)(
+  '20,000 readFiles at once need few descriptors and leak none, also when stopped midway',
+  async () => {
+    expect(await reportOf('many-files', [scratch()()], 'ulimit -n 256')).toEqual({
+      whole: { kinds: ['value'], leaked: 0 },
+      stopped: { kinds: ['stopped', 'value'], leaked: 0 },
+      brackets: { kinds: ['stopped', 'value'], leaked: 0 },
+      leakedAfterClose: 0,
+    });
+  },
+);
 
-test('a short write is reported if alone, and fails a whole-file write or a link', async () => {
+test.runIf(isLinux)('a short write is reported if alone, and fails a whole-file write or a link', async () => {
   const expected = { lone: 'short', writeFile: 'EFBIG', appendFile: 'EFBIG', link: 'EFBIG', renamed: false };
   expect(await reportOf('short-writes', [scratch()()], 'ulimit -f 8')).toEqual([expected, expected, expected]);
 });

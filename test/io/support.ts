@@ -12,7 +12,6 @@ import { until } from '../support/until.js';
 
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
-export const isLinux = process.platform === 'linux';
 
 /** Makes a folder for one test, and returns a function that gives paths in it. */
 export function scratch() {

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { run, syncWait, whenAll } from 'senders';
 import { expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
+import { isPosix } from '../support/system.js';
 import { bytesOf, makeFifo, MiB, queue, scratch } from './support.js';
 
 const SIZE = 2 * MiB + 5;
@@ -58,7 +59,7 @@ test('each read, write and append is one call, and a plain writeFile goes in chu
   expect(stdout.trim().split('\n').map(Number), stderr).toEqual([...Array(10).fill(SIZE), MiB, MiB]);
 });
 
-test('a large write to a FIFO arrives whole', () => {
+test.runIf(isPosix)('a large write to a FIFO arrives whole', () => {
   const [io, path, data] = [queue(), makeFifo(scratch()('fifo')), bytesOf(SIZE)];
   const [read] = syncWait(whenAll(io.readFile(path), io.appendFile(path, data)));
   expect(read.equals(data)).toBe(true);

@@ -7,6 +7,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { makeFifo, scratch } from '../io/support.js';
 import { observe, stopped } from '../support/observe.js';
 import { control, entered, makePool, newWords, open } from '../support/pools.js';
+import { isPosix } from '../support/system.js';
 import { until } from '../support/until.js';
 
 const countsOf = (items) => [...new Set(items)].map((item) => items.filter((other) => other === item).length);
@@ -69,7 +70,7 @@ describe('maxTasks', () => {
   });
 });
 
-describe('a task inside a native call', () => {
+describe.runIf(isPosix)('a task inside a native call', () => {
   /** A FIFO with too little room for `size` bytes. Its first byte proves that the writer is inside the system call. */
   function narrowFifo() {
     const [descriptor, size] = [fs.openSync(makeFifo(scratch()('fifo')), 'r+'), 2 << 20];

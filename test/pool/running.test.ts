@@ -2,7 +2,6 @@ import { createHook } from 'node:async_hooks';
 import { portable, repeatUntil, run, whenAll, whenAllSettled } from 'senders';
 import { describe, expect, test } from 'vitest';
 import { runSource } from '../support/child.js';
-import { root } from '../support/entry-points.js';
 import { control, makePool } from '../support/pools.js';
 import { until } from '../support/until.js';
 
@@ -93,9 +92,10 @@ describe('an idle pool', () => {
   });
 
   test('has no timer on the caller once its spare workers have left', async () => {
+    const dist = new URL('../../dist', import.meta.url).href;
     const timers = new Set<number>();
     const hook = createHook({
-      init: (id, type) => void (type === 'Timeout' && new Error().stack!.includes(`${root}dist`) && timers.add(id)),
+      init: (id, type) => void (type === 'Timeout' && new Error().stack!.includes(dist) && timers.add(id)),
       destroy: (id) => void timers.delete(id),
     }).enable();
     try {

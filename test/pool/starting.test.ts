@@ -7,13 +7,14 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { runCommand } from '../support/child.js';
 import { root } from '../support/entry-points.js';
 import { nodeOfVersion } from '../support/node-version.js';
+import { isPosix } from '../support/system.js';
 
 const home = mkdtempSync(join(tmpdir(), 'senders-starting-'));
 let strippingNode;
 
 function link(folder, name) {
   mkdirSync(join(folder, 'node_modules'), { recursive: true });
-  symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name));
+  symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name), 'junction');
 }
 
 beforeAll(() => {
@@ -136,7 +137,8 @@ describe.concurrent('the pool starts', () => {
     'in a path with spaces, punctuation and accents, given %s',
     async (module) => {
       const files = { 'main.js': `${program(module)} console.log(result);`, 'math.js': plain };
-      await expectAnswer(project(files, [], "my app #1 100% é? 'x'-"), ['main.js']);
+      // Windows allows no question mark in a name.
+      await expectAnswer(project(files, [], `my app #1 100% é${isPosix ? '?' : ''} 'x'-`), ['main.js']);
     },
   );
 });

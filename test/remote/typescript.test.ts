@@ -17,7 +17,7 @@ test.concurrent.for([
   mkdirSync(modules);
   for (const name of ['dist', 'package.json'])
     cpSync(join(root, name), join(modules, 'senders', name), { recursive: true });
-  for (const name of ['tslib', tool]) symlinkSync(join(root, 'node_modules', name), join(modules, name));
+  for (const name of ['tslib', tool]) symlinkSync(join(root, 'node_modules', name), join(modules, name), 'junction');
   const expected = writeModules(folder, type);
   const { stdout, stderr } = await runScript(join(folder, 'main.mjs'), { args: [way], env: { NODE_PATH: undefined } });
   expect(stdout, stderr).not.toBe('');

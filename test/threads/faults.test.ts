@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { makeScratchFolder, runCommand, runSource } from '../support/child.js';
 import { root } from '../support/entry-points.js';
+import { isPosix } from '../support/system.js';
 
 const fixture = (name) => fileURLToPath(new URL(`./fixtures/${name}`, import.meta.url));
 const lost = (pattern) => expect.stringMatching(new RegExp(`^WorkerLostError: .*${pattern}`));
@@ -38,22 +39,29 @@ const FAULTS = {
 };
 
 describe.each(['pool', 'io'])('%s', (kind) => {
-  test.each(['run', 'syncWait'])('meets a fault at each stage, under %s', { timeout: 90_000 }, async (consumer) => {
-    const folder = makeScratchFolder('faults');
-    onTestFinished(() => rmSync(folder, { recursive: true }));
-    const node = [process.execPath, '-r', fixture('fault-preload.cjs'), fixture('fault-table.js')];
-    const { stdout, stderr, code } = await runCommand(
-      'sh',
-      ['-c', 'ulimit -n 256 && exec "$@"', 'sh', ...node, kind, consumer, folder],
-      { env: { FAULTS: JSON.stringify(Object.keys(FAULTS[kind])) }, timeout: 80_000 },
-    );
-    expect({ code, stderr }).toEqual({ code: 0, stderr: kind === 'io' ? '' : expect.stringContaining('bad teardown') });
-    const expected = Object.entries(FAULTS[kind]).map(([fault, outcome]) => [
-      fault,
-      { withFault: [outcome, outcome], afterwards: 'value' },
-    ]);
-    expect(JSON.parse(stdout)).toEqual(Object.fromEntries(expected));
-  });
+  test.runIf(isPosix).each(['run', 'syncWait'])(
+    'meets a fault at each stage, under %s',
+    { timeout: 90_000 },
+    async (consumer) => {
+      const folder = makeScratchFolder('faults');
+      onTestFinished(() => rmSync(folder, { recursive: true }));
+      const node = [process.execPath, '-r', fixture('fault-preload.cjs'), fixture('fault-table.js')];
+      const { stdout, stderr, code } = await runCommand(
+        'sh',
+        ['-c', 'ulimit -n 256 && exec "$@"', 'sh', ...node, kind, consumer, folder],
+        { env: { FAULTS: JSON.stringify(Object.keys(FAULTS[kind])) }, timeout: 80_000 },
+      );
+      expect({ code, stderr }).toEqual({
+        code: 0,
+        stderr: kind === 'io' ? '' : expect.stringContaining('bad teardown'),
+      });
+      const expected = Object.entries(FAULTS[kind]).map(([fault, outcome]) => [
+        fault,
+        { withFault: [outcome, outcome], afterwards: 'value' },
+      ]);
+      expect(JSON.parse(stdout)).toEqual(Object.fromEntries(expected));
+    },
+  );
 });
 
 const PERMISSION = process.allowedNodeEnvironmentFlags.has('--permission')
@@ -81,7 +89,7 @@ test('with no permission for threads, all work fails with that cause, and both c
 test('the permission model holds in workers and I/O threads, though the supervisor has no flags', async () => {
   const source = `${prelude}
     const write = portable((path) => process.getBuiltinModule('node:fs').writeFileSync(path, ''));
-    const path = new URL('./written', import.meta.url).pathname;
+    const path = import.meta.filename + '.written';
     console.log(syncWait(whenAllSettled(pool.call(write, path), io.writeFile(path, ''))).map(({ error }) => error?.code).join());`;
   expect(await runSource(source, { nodeArgs: [...readOnly, '--allow-worker'] })).toMatchObject({
     stdout: 'ERR_ACCESS_DENIED,ERR_ACCESS_DENIED\n',

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { joinNodeOptions, splitNodeOptions, valuesOf, withoutFlagsIn } from '../../src/threads/node-flags.js';
 import { runSource } from '../support/child.js';
+import { isLinux } from '../support/system.js';
 
 const prelude = `
   import fs from 'node:fs';
@@ -18,10 +19,8 @@ async function reportOf(body, options) {
   return JSON.parse(stdout);
 }
 
-test.runIf(process.platform === 'linux')(
-  'one thread watches all the others, and only while there are any',
-  async () => {
-    const body = `
+test.runIf(isLinux)('one thread watches all the others, and only while there are any', async () => {
+  const body = `
     await fs.promises.stat('.');
     const before = fs.readdirSync('/proc/self/task').length;
     const reaches = (count) => sleep(2).pipe(repeatUntil(() => fs.readdirSync('/proc/self/task').length === before + count));
@@ -38,9 +37,8 @@ test.runIf(process.platform === 'linux')(
       await wait(reaches(0));
     }
     print({ counted, results });`;
-    expect(await reportOf(body, {})).toEqual({ counted: 4, results: [1, 1] });
-  },
-);
+  expect(await reportOf(body, {})).toEqual({ counted: 4, results: [1, 1] });
+});
 
 test.each([
   ['-r', { nodeArgs: ['-r', './a preload.cjs'] }],
