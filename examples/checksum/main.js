@@ -10,10 +10,10 @@ import { WorkerPool } from 'senders/pool';
 import { explain, formatLine, print, Progress, warn } from './output.js';
 import { walk } from './walk.js';
 
-const USAGE = `Usage: npm start -- [DIR]
+const USAGE = `Usage: npm start -- docs
 
-Prints the SHA-256 of every regular file under DIR in sha256sum's format, sorted by path.
-DIR is the installed TypeScript package by default. Symbolic links under it are not followed.
+Prints the SHA-256 of every regular file under the given directory in sha256sum's format, sorted by path.
+That is the installed TypeScript package by default. Symbolic links under it are not followed.
 Exits with 1 if a path could not be read or the output could not be written, and with 2 on wrong arguments.`;
 
 /** @type {typeof import('./files.js')} */
@@ -73,7 +73,7 @@ if (values.help) {
 }
 if (positionals.length > 1) exitWithUsage(`expected one directory, got ${positionals.length}`);
 
-// npm runs scripts from the top of the package, but a relative DIR starts where the user is.
+// npm runs scripts from the top of the package, but a relative directory starts where the user is.
 if (process.env.npm_lifecycle_event === 'start' && process.env.INIT_CWD) process.chdir(process.env.INIT_CWD);
 
 const { results, skipped } = await run(checksumTree(positionals[0] ?? installedTypeScript()));

@@ -16,7 +16,7 @@ const PARTS = 40;
 const limit = Number(process.argv[2] ?? 5_000_000);
 
 if (!Number.isSafeInteger(limit) || limit < 0) {
-  console.error('LIMIT is a whole number.\nUsage: npm run example:distributed -- [LIMIT]');
+  console.error('The limit, if given, is a whole number.\nUsage: npm run example:distributed -- 1000000');
   process.exit(2);
 }
 if (!hasRedis()) {

@@ -1,11 +1,11 @@
 import { parseArgs } from 'node:util';
 
-const USAGE = `Usage: node examples/import/main.js [--batch LINES] [--skip LINES] [--fail-every N] FILE OUTPUT
+const USAGE = `Usage: node examples/import/main.js --batch 500 rows.jsonl imported.jsonl
 
-Adds the rows of FILE, one JSON object on each line and gzipped or not, to the new file OUTPUT.
-  --batch       lines that are parsed and saved together (default: 1000)
-  --skip        goes on with an import that was broken off, after that many lines
-  --fail-every  makes every Nth write fail, to show the retries`;
+Adds the rows of the first file, one JSON object on each line and gzipped or not, to the second, which is new.
+  --batch LINES   lines that are parsed and saved together (default: 1000)
+  --skip LINES    goes on with an import that was broken off, after that many lines
+  --fail-every N  makes every Nth write fail, to show the retries`;
 
 const NUMBERS = { batch: 1, skip: 0, 'fail-every': 1 };
 

@@ -6,6 +6,9 @@ import { bulk, inlineScheduler, just, on, portableModule, syncWait } from 'sende
 import { WorkerPool } from 'senders/pool';
 import { encodePng } from './png.js';
 
+const USAGE = `Usage: node examples/mandelbrot/main.js --width 800 --threads 2 set.png
+By default the picture is 1500 pixels wide, and there is a thread for each core.`;
+
 function wholeNumber(name, text, most) {
   const number = Number(text);
   if (Number.isInteger(number) && number >= 1 && number <= most) return number;
@@ -23,7 +26,7 @@ function readArguments() {
     const width = wholeNumber('width', values.width, 16_384);
     return { file: positionals[0], width, threads: wholeNumber('threads', values.threads, 1024) };
   } catch (error) {
-    console.error(`${error.message}\nUsage: node examples/mandelbrot/main.js [--width PIXELS] [--threads N] FILE.png`);
+    console.error(`${error.message}\n${USAGE}`);
     process.exit(2);
   }
 }

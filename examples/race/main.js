@@ -1,4 +1,4 @@
-// Finds a lost update with `explore`: node examples/race/main.js [SEED]
+// Finds a lost update with `explore`. An argument is the seed of an order to replay.
 import assert from 'node:assert/strict';
 import { fromPromise, letValue, repeat, then, whenAll } from 'senders';
 import { explore } from 'senders/testing';

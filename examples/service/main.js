@@ -4,8 +4,8 @@ import { parseArgs } from 'node:util';
 import { runMain, uponStopped } from 'senders';
 import { serve } from './service.js';
 
-const USAGE =
-  'Usage: node examples/service/main.js [--port N] [--limit N] [--tenant N] [--deadline MS] [--drain MS] DIR';
+const USAGE = `Usage: node examples/service/main.js --port 8080 --limit 128 --tenant 32 --deadline 2000 --drain 5000 docs
+The options are shown at their defaults, with times in milliseconds. The last argument is the directory to serve.`;
 const NUMBERS = {
   port: { fallback: 8080, least: 0, most: 65_535 },
   limit: { fallback: 128, least: 1, most: 100_000 },
