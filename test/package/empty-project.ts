@@ -1,10 +1,9 @@
 // What a new user does: installs the package into an empty project, far from this checkout, and runs a pipeline.
-import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished } from 'vitest';
+import { expect } from 'vitest';
 import { runCommand } from '../support/child.js';
 import { entryPoints, root } from '../support/entry-points.js';
-import { makeDistantFolder, npmInstall } from './checkout.js';
 
 const MATH = `
 import { threadId } from 'node:worker_threads';
@@ -29,22 +28,14 @@ const awaited = await run(work.pipe(timeout(15_000)), { signal: new AbortControl
 console.log(JSON.stringify({ mainThreadId: threadId, results: [...blocking, awaited] }));
 `;
 
-/** An empty folder that goes when the test has ended. */
-export function makeTemporaryFolder() {
-  const folder = makeDistantFolder();
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
-
-/** Installs `spec` into an empty project and checks that a pipeline's step runs on a worker there. */
-export async function expectWorkingInstall(spec: string) {
-  const project = join(makeTemporaryFolder(), 'project');
-  mkdirSync(project);
+export function writeProject(project: string) {
   writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }');
   writeFileSync(join(project, 'math.js'), MATH);
   writeFileSync(join(project, 'main.js'), MAIN);
-  await npmInstall(project, spec);
+}
 
+/** Checks that the whole package is installed, and that a pipeline's step runs on a worker there. */
+export async function expectWorkingProject(project: string) {
   const shipped = entryPoints
     .flatMap(({ built, commonJs, types }) => [built, commonJs, types])
     .map((path) => path.slice(root.length));

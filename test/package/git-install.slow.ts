@@ -1,15 +1,12 @@
 // Run by `npm run test:git-install`.
-import { pathToFileURL } from 'node:url';
 import { it } from 'vitest';
-import { copyCheckout, succeed } from './checkout.js';
-import { expectWorkingInstall, makeTemporaryFolder } from './empty-project.js';
+import { expectWorkingProject } from './empty-project.js';
+import { blockWith, newUser, NPM_VERSIONS } from './readme.js';
 
-it('runs a step on a worker in an empty project, installed from a git URL', async () => {
-  const copy = makeTemporaryFolder();
-  await copyCheckout(copy);
-  const settings = ['user.name=test', 'user.email=test@example.invalid', 'commit.gpgSign=false'];
-  await succeed(copy, 'git', 'init');
-  await succeed(copy, 'git', 'add', '.');
-  await succeed(copy, 'git', ...settings.flatMap((setting) => ['-c', setting]), 'commit', '-m', 'Snapshot');
-  await expectWorkingInstall(`git+${pathToFileURL(copy)}`);
+it.concurrent.for(NPM_VERSIONS)("the README's lines install it from a git URL, on npm %i", async (major, context) => {
+  const { project, shell } = await newUser(major, context);
+  await shell(project, blockWith('git+'));
+  await expectWorkingProject(project);
+  // A flag on the first install would leave npm 12 refusing every later one.
+  await shell(project, 'npm install');
 });

@@ -5,7 +5,21 @@ import { rolldown } from 'rolldown';
 import { beforeAll, describe, expect, it, afterAll } from 'vitest';
 import { entryPoints, manifest, root } from '../support/entry-points.js';
 import { makeDistantFolder, packCheckout, succeed } from './checkout.js';
-import { expectWorkingInstall } from './empty-project.js';
+import { expectWorkingProject } from './empty-project.js';
+import { blockWith, newUser, NPM_VERSIONS } from './readme.js';
+
+it.concurrent.for(NPM_VERSIONS)("the README's lines run the demo and install it, on npm %i", async (major, context) => {
+  const { clone, project, shell } = await newUser(major, context);
+  // The next line is `npm test`.
+  const [demo] = blockWith('npm start').split('\n');
+  expect(await shell(clone, demo)).toMatch(/^[\da-f]{64} {2}node_modules\/typescript\/package\.json$/m);
+  await shell(project, blockWith('npm pack'));
+  await expectWorkingProject(project);
+});
+
+it('has a lockfile that names no registry', () => {
+  expect(readFileSync(join(root, 'package-lock.json'), 'utf8')).not.toContain('"resolved"');
+});
 
 describe('the tarball of npm pack', () => {
   const copy = makeDistantFolder();
@@ -32,8 +46,6 @@ describe('the tarball of npm pack', () => {
   });
 
   afterAll(() => rmSync(copy, { recursive: true, force: true }));
-
-  it('runs a step on a worker in an empty project', () => expectWorkingInstall(tarball));
 
   it('passes publint', async () => {
     expect(await tool('publint', 'run', tarball, '--strict')).toContain('All good!');
