@@ -84,7 +84,7 @@ export { eventLoopScheduler, inlineScheduler } from './schedulers/built-in.js';
 export { RunLoop } from './schedulers/run-loop.js';
 export { CountingScope } from './scope/counting-scope.js';
 export type { AsyncScope, SenderOrBody } from './scope/async-scope.js';
-export { runMain } from './scope/run-main.js';
+export { runMain, type MainScope, type RunMainOptions } from './scope/run-main.js';
 export type { Scope } from './scope/scope.js';
 export { withScope } from './scope/with-scope.js';
 export { AutoResetEvent, Barrier, Latch, ManualResetEvent } from './sync/events.js';

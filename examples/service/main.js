@@ -1,4 +1,4 @@
-// An HTTP service on loopback. SIGTERM or SIGINT drains it.
+// An HTTP service on loopback. SIGTERM, SIGINT or SIGHUP drains it.
 import { constants, statSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { runMain, uponStopped } from 'senders';

@@ -18,7 +18,7 @@ type Body = (scope: AsyncScope) => unknown;
 type Release = (resource: unknown, outcome: Outcome<unknown>) => unknown;
 
 /** Whether `work` is a function in place of a sender. It throws if that is a generator function. */
-function isCallback(caller: string, work: unknown): work is () => unknown {
+export function isCallback(caller: string, work: unknown): work is () => unknown {
   if (typeof work !== 'function' || isConnectable(work)) return false;
   checkAction(caller, work);
   return true;

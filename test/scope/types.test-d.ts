@@ -58,6 +58,11 @@ test('a function in place of a sender has the types of its scope', () => {
   const breaker = new CircuitBreaker({ failures: 1, resetAfter: 1 });
   expectTypeOf(breaker.guard(body)).toEqualTypeOf<Sender<number, CircuitOpenError>>();
   expectTypeOf(runMain(async ({ run }) => run(work))).toEqualTypeOf<Promise<void>>();
+  void runMain(({ draining }) => void expectTypeOf(draining).toEqualTypeOf<AbortSignal>(), { grace: 1, ambient: true });
+  void runMain(work, { onSuppressed: (errors) => expectTypeOf(errors).toEqualTypeOf<unknown[]>() });
+  [work].forEach(runMain);
+  // @ts-expect-error It makes its own signal.
+  void runMain(work, { signal: AbortSignal.abort() });
   const generic = <T>(load: () => Promise<T>): Promise<T> => run(new Mutex().withLock(load));
   expectTypeOf(generic(async () => 1)).toEqualTypeOf<Promise<number>>();
 });
