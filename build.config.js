@@ -117,6 +117,8 @@ const MAIN_FILES = [
   'process/host/main',
   'process/worker/main',
 ];
+// The host thread's code holds this one's.
+await generateThread('process/table/reader-main');
 await Promise.all(MAIN_FILES.map(generateThread));
 
 if (!process.argv.includes('--generate')) {

@@ -8,10 +8,10 @@ import { makeLeaf, makeSender, toStep } from '../core/sender.js';
 import { checkCount, checkDelay, checkFunction, checkNames, checkOptions, checkRange } from '../util/checks.js';
 import { onVerdict } from '../util/checks.js';
 import { round } from './checkpoint.js';
+import { explainTimeout } from './expiry.js';
 import { beginAttempt } from './one-shot.js';
 import { failWithFirst } from './plumbing.js';
 import { sleepFor } from './sleep.js';
-import { explainTimeout } from './timeout.js';
 
 /**
  * Options of `retry`. With a function for `delay`, the type is `RetryOptions<(error: unknown, attempt: number) => number>`.

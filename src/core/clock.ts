@@ -54,6 +54,19 @@ export function ownClockOf(fiber: Pick<Fiber, 'place' | 'env'>): InterleavingClo
   return fiber.place.scheduler.clock ?? fiber.env.clock;
 }
 
+export const HOLD: unique symbol = /* @__PURE__ */ Symbol.for('senders.hold') as never;
+
+/** A test's clock, which stands still while its work waits for a child process. */
+export interface HoldableClock extends Clock {
+  /** Returns what lets it go on. */
+  [HOLD]?(): () => void;
+}
+
+/** The fiber waits for something that takes real time and no virtual time, until the returned function is called. */
+export function holdClock(fiber: Fiber): (() => void) | undefined {
+  return (ownClockOf(fiber) as HoldableClock | undefined)?.[HOLD]?.();
+}
+
 /** For callbacks that only resume a fiber, which restores its own context. */
 export function clockOf(fiber: Fiber): Clock {
   const clock = ownClockOf(fiber);

@@ -1,4 +1,4 @@
-import { ClosedError } from '../core/errors.js';
+import { ClosedError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame, Step } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
@@ -11,7 +11,11 @@ import { Shutdown } from '../util/shutdown.js';
 import { WorkerProcesses, type PoolPlan, type Workers } from './children/worker-processes.js';
 import { markStopped } from './frames.js';
 import { HostedWorkers } from './hosted-workers.js';
+import { isSingleExecutable } from './pool-options.js';
 import { ProcessTask } from './process-task.js';
+
+const NO_RUNTIME =
+  'ProcessPool: a single executable application cannot start workers, for each would run the application again. Use a WorkerPool, or run it with node.';
 
 function enterSubmit(_: Fiber, { first: submit }: Step<() => void>): void {
   submit();
@@ -26,6 +30,7 @@ export class Engine implements Remote {
     () => this.endIfSubmitted(),
     () => this.abort(),
   );
+  private readonly canStartWorkers = !isSingleExecutable();
   private readonly direct: Workers;
   private hosted: Workers | undefined;
   private directEnd: Promise<void> | undefined;
@@ -37,8 +42,9 @@ export class Engine implements Remote {
   }
 
   refusal(): Error | undefined {
-    if (this.shutdown.state === 'open') return undefined;
-    return ownError(new ClosedError('ProcessPool: the pool is closed. Start this work before close().'));
+    if (this.shutdown.state !== 'open')
+      return ownError(new ClosedError('ProcessPool: the pool is closed. Start this work before close().'));
+    return this.canStartWorkers ? undefined : ownError(new WorkerLostError(NO_RUNTIME));
   }
 
   /** As with `exec`, whether the thread is blocked is asked a microtask later. */
@@ -56,7 +62,7 @@ export class Engine implements Remote {
     const { fiber } = task;
     const isHandler = task.channel !== VALUE;
     const isStopped = fiber.stop.stopRequested;
-    fiber.park('worker');
+    task.park();
     if (this.shutdown.state === 'overdue' || (isStopped && !isHandler)) {
       task.onLoss({ why: 'withdrawn', step: 0, end: undefined });
     } else {

@@ -25,6 +25,8 @@ export const SUPPRESSED = 5;
 export const RESULT = 6;
 /** The value is the error that is about to end the worker. */
 export const FAILING = 7;
+/** To the worker, before any task, if it is to send one back before it begins each. */
+export const RECEIPT = 8;
 
 /** `program` is JSON, by which the worker also knows a program that it has loaded before. */
 export type TaskHeader = readonly [program: string, channel: Completion, count: number, isAccompanied: boolean];

@@ -1,16 +1,18 @@
 // The caller's side of a host thread. See host/main.ts.
 import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../driver/sources.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
-import { planLaunch } from '../threads/launch.js';
 import { SharedTaskQueue, STATE_BYTES } from '../threads/shared-task-queue.js';
 import { ThreadSet, type Ending, type ThreadHandle, type ThreadListener } from '../threads/thread-set.js';
+import { planHelperThread } from './helper-thread.js';
 import { source } from './host/main.generated.js';
 import type { FromHost, ToHost } from './host/messages.js';
 
 type Handle = ThreadHandle<ToHost, FromHost>;
 
-/** Something that the host is doing for the caller. Neither method throws. */
+/** Something that the host is doing for the caller. No method throws. */
 export interface Hosted {
+  /** False while its reader is doing something else, and may be holding it back. */
+  isAwaited(): boolean;
   /** Returns true if that was the last message about it. */
   hear(message: FromHost, body: unknown): boolean;
   hostLost(ending: Ending): void;
@@ -20,12 +22,12 @@ class OneThread extends ThreadSet<Handle, ToHost, FromHost> {
   readonly thread: Handle;
 
   constructor(listener: ThreadListener<Handle, FromHost>) {
-    // It runs no user's code, so it needs none of their preloads. But it must not slip out of the permission model.
-    const launch = planLaunch(
-      Reflect.has(process, 'permission') ? {} : { execArgv: [], env: { PATH: process.env.PATH } },
-    );
     // Only the queue's doorbells are used.
-    super(SharedTaskQueue.create(1, STATE_BYTES, 1, threadDoorbell()), { source, launch }, listener);
+    super(
+      SharedTaskQueue.create(1, STATE_BYTES, 1, threadDoorbell()),
+      { source, launch: planHelperThread() },
+      listener,
+    );
     this.thread = this.start((handle, brief) => [handle, brief]);
   }
 }
@@ -73,6 +75,12 @@ export class HostThread implements Source, ThreadListener<Handle, FromHost> {
 
   isReady(): boolean {
     return this.threads.mail.isUp;
+  }
+
+  /** A test's clock has to move on for a reader that sleeps between two lines. */
+  get bringsOnlyNewWork(): boolean {
+    for (const hosted of this.work.values()) if (hosted.isAwaited()) return false;
+    return this.state === 'serving';
   }
 
   /** The host thread and a child both need a core more than this thread does. */

@@ -7,6 +7,7 @@ import { HostThread, type Hosted } from './host-thread.js';
 
 function relayTo(listener: TaskListener): Hosted {
   return {
+    isAwaited: () => true,
     hear({ type }, body) {
       if (type === 'taskLost') listener.onLoss(body as Loss);
       else listener.onFrame(body as Uint8Array);

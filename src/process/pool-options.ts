@@ -2,7 +2,8 @@ import { availableParallelism } from 'node:os';
 import { planLaunch } from '../threads/launch.js';
 import { withoutFlags } from '../threads/node-flags.js';
 import { checkCount, checkNames, checkOptions, checkRange, readEnvironment, readExecArgv } from '../util/checks.js';
-import { withPinnedImports, withPinnedPreloads } from '../worker/preloads.js';
+import { ENV_FILE_FLAGS, firstFolder, withPinnedEnvFiles, withPinnedImports } from '../worker/preloads.js';
+import { withPinnedPreloads } from '../worker/preloads.js';
 import type { PoolPlan } from './children/worker-processes.js';
 import { currentFolder } from './current-folder.js';
 import { source } from './worker/main.generated.js';
@@ -39,10 +40,25 @@ export function readPoolPlan(options: ProcessPoolOptions): PoolPlan {
   checkRange(CALLER, 'killAfter', killAfter, 0, Infinity);
   const given = { env: readEnvironment(CALLER, options.env), execArgv: readExecArgv(CALLER, execArgv) };
   const launch = withPinnedPreloads(planLaunch(given));
+  // What such a file set is in the caller's environment already, and the file may have gone.
+  const isLoaded = (name: string): boolean => options.env === undefined && ENV_FILE_FLAGS.includes(name);
   const flags = launch.inherits.execArgv
-    ? withPinnedImports(withoutFlags(launch.execArgv, (name) => CALLERS_OWN.test(name)))
+    ? withPinnedImports(withoutFlags(launch.execArgv, (name) => CALLERS_OWN.test(name) || isLoaded(name)))
     : launch.execArgv;
   const { NODE_OPTIONS, ...others } = launch.env as NodeJS.ProcessEnv;
-  const env = NODE_OPTIONS ? { ...others, NODE_OPTIONS } : others;
-  return { processes, killAfter, cwd: currentFolder(), env, execArgv: flags, source };
+  // Without its variable, Electron would start the application again.
+  const env = {
+    ...others,
+    ...(NODE_OPTIONS && { NODE_OPTIONS }),
+    ...(process.versions.electron && { ELECTRON_RUN_AS_NODE: '1' }),
+  };
+  const flagsFolder = launch.inherits.execArgv ? firstFolder() : undefined;
+  return { processes, killAfter, cwd: currentFolder(), flagsFolder, env, execArgv: withPinnedEnvFiles(flags), source };
+}
+
+/** Whether `process.execPath` holds the program itself, and would run that in place of a worker's script. */
+export function isSingleExecutable(): boolean {
+  const { Bun, Deno } = globalThis as { Bun?: { main: string }; Deno?: { build: { standalone?: boolean } } };
+  if (Bun !== undefined) return /^\/\$bunfs\/|^B:.~BUN/.test(Bun.main);
+  return Deno === undefined ? process.getBuiltinModule('node:sea').isSea() : Deno.build.standalone === true;
 }

@@ -1,3 +1,4 @@
+import { holdClock } from '../core/clock.js';
 import { ClosedError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { ERROR, VALUE, type Completion } from '../core/outcome.js';
@@ -33,6 +34,7 @@ function lostError(loss: Loss): WorkerLostError {
 /** One round trip to a worker process, as the caller sees it. */
 export class ProcessTask extends RoundTrip implements TaskListener {
   private readonly bulk: CopiedBulk | undefined;
+  private releaseClock: (() => void) | undefined;
 
   constructor(
     fiber: Fiber,
@@ -54,6 +56,16 @@ export class ProcessTask extends RoundTrip implements TaskListener {
     } catch (cause) {
       throw cannotCross(`ProcessPool: ${describeInput(carried)}`, cause);
     }
+  }
+
+  park(): void {
+    this.releaseClock = holdClock(this.fiber);
+    this.fiber.park('worker');
+  }
+
+  override complete(channel: Completion, result: unknown): void {
+    this.releaseClock?.();
+    super.complete(channel, result);
   }
 
   onFrame(frame: Uint8Array): void {

@@ -1,9 +1,8 @@
+import { Expiry } from '../algorithms/expiry.js';
 import { afterAny } from '../algorithms/plumbing.js';
 import { clockOf } from '../core/clock.js';
-import { TimeoutError } from '../core/errors.js';
+import type { TimeoutError } from '../core/errors.js';
 import type { Fiber } from '../core/fiber.js';
-import { ERROR, STOPPED } from '../core/outcome.js';
-import { ownError } from '../util/caller-stack.js';
 import { checkDelay } from '../util/checks.js';
 import { Outlet } from './outlet.js';
 import { adaptor, drive, type Sequence } from './sequence.js';
@@ -26,15 +25,15 @@ export function idleTimeout(ms: number): <T, E>(source: Sequence<T, E>) => Seque
     const clock = clockOf(fiber);
     const outlet = new Outlet(fiber, sink);
     const stop = outlet.sink.token;
-    let error: TimeoutError | undefined;
+    let expiry: Expiry | undefined;
     let clearTimer: () => void;
     const expire = (): void => {
-      if (!stop.stopRequested) stop.request((error = ownError(new TimeoutError(`No item came for ${ms} ms.`))));
+      if (!stop.stopRequested) stop.request((expiry = new Expiry(`No item came for ${ms} ms.`)).error);
     };
     const startTimer = (): undefined => void (clearTimer = clock.setTimer(Math.max(ms, 0), expire));
     const conclude = (ended: Fiber): void => {
       clearTimer();
-      if (error !== undefined && ended.channel === STOPPED) ended.complete(ERROR, error);
+      expiry?.conclude(ended);
     };
     startTimer();
     const items = drive(source, (item) => {

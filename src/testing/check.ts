@@ -2,9 +2,10 @@ import { placeOf } from '../core/place/place.js';
 import type { Scheduler, SenderLike } from '../core/protocol.js';
 import { toStep } from '../core/sender.js';
 import { now } from '../driver/host.js';
+import { hasReadyJobs } from '../driver/ready-queue.js';
 import { checkListener, checkNames, checkOptions, checkRange, refuseUnrun } from '../util/checks.js';
 import { Probe } from './probe.js';
-import { isBusy, nextTurn, pause } from './real-time.js';
+import { nextTurn, pause } from './real-time.js';
 
 /**
  * Options of `checkSender` and `checkScheduler`.
@@ -71,7 +72,7 @@ class Examination {
       }
       refuseUnrun('drive', this.options.drive?.());
       await nextTurn();
-      if (!probe.ended && (isBusy() || !probe.clock.fireNext())) await pause();
+      if (!probe.ended && (hasReadyJobs() || probe.clock.isHeld || !probe.clock.fireNext())) await pause();
     }
   }
 

@@ -1,7 +1,5 @@
 // Waits that a test's fake timers cannot freeze.
 import { afterTurn, hostFunction } from '../driver/host.js';
-import { hasReadyJobs } from '../driver/ready-queue.js';
-import { isAwaitingThreads } from '../driver/sources.js';
 
 /** Resolves once every promise that waits only for other promises has settled. */
 export function nextTurn(): Promise<void> {
@@ -10,9 +8,4 @@ export function nextTurn(): Promise<void> {
 
 export function pause(): Promise<void> {
   return new Promise((resolve) => (hostFunction('setTimeout') ?? afterTurn)(resolve, 1));
-}
-
-/** Whether the library has work in hand that takes no virtual time. */
-export function isBusy(): boolean {
-  return hasReadyJobs() || isAwaitingThreads();
 }

@@ -1,4 +1,5 @@
 import { rootFiber } from '../algorithms/root.js';
+import { HOLD, type HoldableClock } from '../core/clock.js';
 import { DeadlockError } from '../core/errors.js';
 import type { Interleaver, InterleavingClock } from '../core/fiber-env.js';
 import type { Fiber, Owner, Step } from '../core/fiber.js';
@@ -10,7 +11,6 @@ import { Token } from '../core/stop/token.js';
 import { captureContext } from '../driver/context.js';
 import { now } from '../driver/host.js';
 import { runInMicrotask } from '../driver/ready-queue.js';
-import { isAwaitingThreads } from '../driver/sources.js';
 import { nextTurn, pause } from './real-time.js';
 import { VirtualClock } from './virtual-clock.js';
 
@@ -30,7 +30,7 @@ export function seededChoice(seed: number): (bound: number) => number {
 }
 
 /** One run of a test, in which a seed chooses what goes on next. */
-export class Trial implements InterleavingClock, Scheduler<never>, Owner {
+export class Trial implements InterleavingClock, HoldableClock, Scheduler<never>, Owner {
   readonly clock = this;
   readonly explores = true;
   readonly errors: unknown[] = [];
@@ -51,6 +51,10 @@ export class Trial implements InterleavingClock, Scheduler<never>, Owner {
 
   now(): number {
     return this.time.now();
+  }
+
+  [HOLD](): () => void {
+    return this.time[HOLD]();
   }
 
   /** A timer that is due competes with all else that is ready, and can be cleared until it wins. */
@@ -91,7 +95,7 @@ export class Trial implements InterleavingClock, Scheduler<never>, Owner {
       await nextTurn();
       if (this.ready.length > 0) return true;
       if (this.ended) return false;
-      if (isAwaitingThreads()) {
+      if (this.time.isHeld) {
         deadline = now() + PATIENCE_MS;
       } else if (this.time.fireNext()) {
         while (this.time.fireNext(this.time.elapsed));

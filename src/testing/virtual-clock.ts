@@ -1,5 +1,6 @@
-import { ALARM, type AlarmClock } from '../core/clock.js';
+import { ALARM, HOLD, type AlarmClock, type HoldableClock } from '../core/clock.js';
 import { captureContext } from '../driver/context.js';
+import { isAwaitingThreads } from '../driver/sources.js';
 import { TimerHeap } from '../driver/timer-heap.js';
 
 const NANOSECONDS_PER_MS = 1e6;
@@ -35,11 +36,12 @@ export class Instant {
 const START = /* @__PURE__ */ new Instant(0, 0);
 
 /** A clock that moves only when it is told to. */
-export class VirtualClock implements AlarmClock {
+export class VirtualClock implements AlarmClock, HoldableClock {
   /** Timers that have neither fired nor been cleared. */
   pending = 0;
   elapsed = START;
   private readonly timers = new TimerHeap();
+  private holds = 0;
 
   constructor(private readonly start = 0) {}
 
@@ -53,6 +55,19 @@ export class VirtualClock implements AlarmClock {
 
   [ALARM](time: number, callback: () => void): () => void {
     return this.add(time > this.now() ? START.plus(time - this.start) : this.elapsed, callback);
+  }
+
+  [HOLD](): () => void {
+    this.holds++;
+    return () => void this.holds--;
+  }
+
+  /**
+   * Whether work is under way that ends by itself while the event loop turns. Only this clock's own child processes count,
+   * for another may be a server that runs as long as the tests do.
+   */
+  get isHeld(): boolean {
+    return this.holds > 0 || isAwaitingThreads();
   }
 
   /** Whether a timer is due by `limit`. An endless timer never is. */

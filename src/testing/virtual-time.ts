@@ -6,11 +6,11 @@ import type { Clock, Scheduler, Sender, SenderLike, ValueOf } from '../core/prot
 import { makeLeaf, toStep } from '../core/sender.js';
 import { outsideStopDelivery } from '../core/stop/token.js';
 import { block } from '../driver/block.js';
-import { runInMicrotask } from '../driver/ready-queue.js';
+import { hasReadyJobs, runInMicrotask } from '../driver/ready-queue.js';
 import { isAwaitingThreads } from '../driver/sources.js';
 import { throwToCaller } from '../util/caller-stack.js';
 import { checkNames, checkOptions, checkRange } from '../util/checks.js';
-import { isBusy, nextTurn, pause } from './real-time.js';
+import { nextTurn, pause } from './real-time.js';
 import { TimerBudget } from './timer-budget.js';
 import { VirtualClock, type Instant } from './virtual-clock.js';
 
@@ -37,7 +37,7 @@ class JumpingRun extends BlockingRun {
 
 /**
  * A scheduler with a clock of its own, so that a test of hours of sleeps, timeouts and retries takes no time. Time
- * passes only while all work waits: computing, on this thread or on a pool, takes none.
+ * passes only while all work waits: computing, on this thread, on a pool or in a child process, takes none.
  *
  * @example
  * ```ts
@@ -104,7 +104,7 @@ export class VirtualTime implements Scheduler<never> {
     result.then(end, end);
     for (await nextTurn(); !ended; await nextTurn()) {
       if (budget.isOverdrawn) throw budget.error!;
-      if (isAwaitingThreads() || (!isBusy() && !budget.fireNext())) await pause();
+      if (this.virtual.isHeld || (!hasReadyJobs() && !budget.fireNext())) await pause();
     }
     return await result.catch(throwToCaller);
   }
@@ -139,8 +139,8 @@ export class VirtualTime implements Scheduler<never> {
     checkRange('VirtualTime.advanceAsync', 'ms', ms, 0, LATEST_DATE);
     const { virtual } = this;
     const target = (this.horizon = virtual.latestOf(this.horizon).plus(ms));
-    for (await nextTurn(); isBusy() || virtual.fireNext(target); await nextTurn()) {
-      if (isAwaitingThreads()) await pause();
+    for (await nextTurn(); hasReadyJobs() || virtual.isHeld || virtual.fireNext(target); await nextTurn()) {
+      if (virtual.isHeld) await pause();
     }
     virtual.moveTo(target);
   }

@@ -10,6 +10,8 @@ export interface LaunchOptions {
   readonly execArgv?: readonly string[] | undefined;
   readonly resourceLimits?: ResourceLimits | undefined;
   readonly trackUnmanagedFds?: boolean;
+  /** Set if it prints nothing. Passing its output on would open ours, and so make a shared pipe non-blocking for everyone. */
+  readonly isSilent?: boolean;
 }
 
 export interface Launch extends LaunchOptions {
@@ -60,12 +62,14 @@ function findRefusal(launch: Launch): string | undefined {
  * once they are spelled out. They are in force anyway, so those that it names in its refusal are left out.
  */
 export function launchThread(source: string, launch: Launch, workerData: unknown): Worker {
-  const { env, execArgv, resourceLimits, trackUnmanagedFds } = launch;
+  const { env, execArgv, resourceLimits, trackUnmanagedFds, isSilent = false } = launch;
   if (launch.refusal !== undefined) throw new Error(launch.refusal);
   try {
     return new Worker(source, {
       resourceLimits,
       trackUnmanagedFds,
+      stdout: isSilent,
+      stderr: isSilent,
       env: env === true ? SHARE_ENV : env,
       execArgv: [...execArgv],
       workerData,

@@ -2,7 +2,7 @@
 import { isInstance } from '../core/errors.js';
 
 /**
- * A program that `exec` ran exited with a code other than 0, was ended by a signal, or wrote more than `maxBuffer`. Its
+ * A program that `exec`, `execLines` or `execPipe` ran exited with a code other than 0, was ended by a signal, or wrote more than `maxBuffer`. Its
  * output is text, or bytes if `exec` was asked for those.
  *
  * @example

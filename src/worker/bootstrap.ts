@@ -1,5 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { writeSync } from 'node:fs';
+import { system } from '../util/system.js';
 
 const pause = new Int32Array(new SharedArrayBuffer(4));
 
@@ -15,15 +16,25 @@ function writeFully(descriptor: number, bytes: Uint8Array): void {
   }
 }
 
+/** Node's stream for a terminal turns bytes into the text that a console needs, and writes that at once. */
+function writerFor(descriptor: number): (bytes: Uint8Array) => void {
+  const tty = system().terminalTakesBytes ? undefined : process.getBuiltinModule('node:tty');
+  if (!tty?.isatty(descriptor)) return (bytes) => writeFully(descriptor, bytes);
+  const terminal = new tty.WriteStream(descriptor).on('error', () => {});
+  return (bytes) => void terminal.write(bytes);
+}
+
 /**
  * Node passes a worker's output to the main thread's event loop, so it is late under syncWait and lost if the process
  * exits first. A worker process queues what a full pipe does not take, and loses that when it exits. This writes it
  * straight to the descriptor.
  */
 export function writeDirectly(stream: NodeJS.WriteStream, descriptor: number): void {
+  let write: ((bytes: Uint8Array) => void) | undefined;
   stream._writev = (chunks, done) => {
+    write ??= writerFor(descriptor);
     for (const { chunk, encoding } of chunks) {
-      writeFully(descriptor, typeof chunk === 'string' ? Buffer.from(chunk, encoding) : (chunk as Uint8Array));
+      write(typeof chunk === 'string' ? Buffer.from(chunk, encoding) : (chunk as Uint8Array));
     }
     done();
   };

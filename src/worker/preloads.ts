@@ -1,7 +1,9 @@
 // What a worker has to catch up on, so that its flags mean what they would to a thread that Node had started from a
 // file.
-import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { existsSync } from 'node:fs';
+import { devNull } from 'node:os';
+import { dirname, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { requireFrom } from '../portable/project-files.js';
 import { flagsOf, type Launch } from '../threads/launch.js';
 import { joinNodeOptions, mapValues, splitNodeOptions, valuesOf } from '../threads/node-flags.js';
@@ -47,9 +49,25 @@ function pinLoader(specifier: string): string {
   return /^\.\.?\//.test(specifier) && firstDirectory ? new URL(specifier, firstDirectory).href : specifier;
 }
 
+export function firstFolder(): string | undefined {
+  return firstDirectory && dirname(fileURLToPath(firstDirectory));
+}
+
 /** For a child process, which unlike a thread runs `--import` itself. */
 export function withPinnedImports(flags: readonly string[]): string[] {
   return mapValues(['--import'], flags, pinLoader);
+}
+
+export const ENV_FILE_FLAGS = ['--env-file', '--env-file-if-exists'];
+
+/** Likewise, for the files of variables that the process's own flags name, however they came into `flags`. */
+export function withPinnedEnvFiles(flags: readonly string[]): string[] {
+  const own = ENV_FILE_FLAGS.flatMap((flag) => valuesOf(flag, process.execArgv));
+  const guesses = (path: string): string[] =>
+    [firstFolder(), process.env.PWD].flatMap((folder) => (folder ? resolve(folder, path) : []));
+  return mapValues(ENV_FILE_FLAGS, flags, (path) =>
+    own.includes(path) ? (guesses(path).find(existsSync) ?? devNull) : path,
+  );
 }
 
 /** Node looks for the preloads of each new thread from the working directory, which may have changed by then. */

@@ -9,12 +9,11 @@ import { exec, ExecError } from 'senders/process';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { hasListeners, manualClock, observe, stopped, stoppedSource } from '../support/observe.js';
 import { makePool } from '../support/pools.js';
+import { isLinux } from '../support/system.js';
 import { until } from '../support/until.js';
-import { consumers, errorOf, FAMILY, makeRegister, once } from './support.js';
+import { consumers, errorOf, FAMILY, makeRegister, once, sh } from './support.js';
 
-const sh = (script: string, args: string[] = [], options?) => exec('sh', ['-c', script, '-', ...args], options);
-
-describe.each(consumers)('exec under %s', (_, consume) => {
+describe.runIf(isLinux).each(consumers)('exec under %s', (_, consume) => {
   it('sends both outputs untrimmed, and the exit code', async () => {
     expect(await consume(sh('echo " out "; echo err >&2'))).toEqual({
       stdout: ' out \n',
@@ -175,7 +174,7 @@ describe.each(consumers)('exec under %s', (_, consume) => {
   });
 });
 
-describe('exec', () => {
+describe.runIf(isLinux)('exec', () => {
   it('starts nothing before its start, or after a stop', async () => {
     const register = makeRegister();
     const sender = exec('touch', ['made'], { cwd: register.folder });
@@ -247,6 +246,8 @@ describe('exec', () => {
     [['ls', [], { encoding: 'klingon' }], /not an encoding/],
     [['ls', [], { maxBuffer: -1 }], /maxBuffer/],
     [['ls', [], { killAfter: NaN }], /killAfter/],
+    [['ls', [], { stdio: ['inherit'] }], /stdio to be 'pipe' or 'inherit'/],
+    [['ls', [], { preferLocal: './bin' }], /preferLocal to be true or false/],
   ])('refuses %j', (args, message) => {
     expect(() => exec(...(args as [string]))).toThrow(message);
   });

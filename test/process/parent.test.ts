@@ -1,27 +1,13 @@
 // What becomes of children when the program that started them ends.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { makeScratchFolder, runCommand, runSource } from '../support/child.js';
+import { runCommand, runSource } from '../support/child.js';
+import { isLinux } from '../support/system.js';
 import { until } from '../support/until.js';
-import { FAMILY, makeRegister } from './support.js';
+import { childrenOf, makeRegister, PRELUDE, threadsOf, writeProgram } from './support.js';
 
-const PRELUDE = `
-  import { portable, portableModule, retry, run, runMain, syncWait } from 'senders';
-  import { exec, ProcessPool } from 'senders/process';
-  const steps = portableModule(${JSON.stringify(new URL('./fixtures/steps.js', import.meta.url))});
-  const family = exec('sh', ['-c', ${JSON.stringify(FAMILY)}, '-', process.env.PIDS ?? ''], { killAfter: 100 });`;
-
-function writeProgram(source: string) {
-  const folder = makeScratchFolder('parent');
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  writeFileSync(join(folder, 'main.js'), `${PRELUDE}\n${source}`);
-  return join(folder, 'main.js');
-}
-
-describe('Ctrl-C at a terminal leaves no descendant', () => {
+describe.runIf(isLinux)('Ctrl-C at a terminal leaves no descendant', () => {
   it.each([
     ['under run', 'await run(family);', 130],
     ['under runMain', 'await runMain(family);', 130],
@@ -46,7 +32,19 @@ describe('Ctrl-C at a terminal leaves no descendant', () => {
   });
 });
 
-describe.each(['await run', 'syncWait'])('with %s', (consume) => {
+it.runIf(isLinux)('a hang-up ends the programs of a syncWait inside runMain', async () => {
+  const register = makeRegister();
+  const env = { ...process.env, PIDS: register.path };
+  const parent = spawn(process.execPath, [writeProgram('await runMain(() => syncWait(family));')], {
+    env,
+    detached: true,
+  });
+  await until(() => register.pids().length === 5);
+  process.kill(-parent.pid!, 'SIGHUP');
+  expect([await once(parent, 'exit'), register.running()]).toEqual([[1, null], []]);
+});
+
+describe.runIf(isLinux).each(['await run', 'syncWait'])('with %s', (consume) => {
   it.each([
     ['a program', 'family', 5],
     ['a worker in a native call', 'new ProcessPool().call(steps.stick, process.env.PIDS)', 2],
@@ -56,6 +54,27 @@ describe.each(['await run', 'syncWait'])('with %s', (consume) => {
     const parent = spawn(process.execPath, [writeProgram(`${consume}(${sender});`)], { env, detached: true });
     await until(() => register.pids().length === count);
     process.kill(-parent.pid!, 'SIGKILL');
+    await until(() => register.running().length === 0);
+  });
+
+  it('a watchdog that is killed is replaced, again and again', async () => {
+    const register = makeRegister();
+    const env = { ...process.env, PIDS: register.path };
+    const parent = spawn(process.execPath, [writeProgram(`${consume}(family);`)], { env });
+    const killed = [];
+    const isNewWatchdog = ({ pid, command }) => command.includes('senders-watchdog') && !killed.includes(pid);
+    const watchdog = () => childrenOf(parent.pid).find(isNewWatchdog);
+    await until(() => register.pids().length === 5);
+    for (const signal of ['SIGKILL', 'SIGTERM']) {
+      await until(watchdog);
+      const { pid } = watchdog();
+      killed.push(pid);
+      process.kill(pid, signal);
+    }
+    await until(watchdog);
+    // It is told of the family in the same turn as it is started, so the parent has done that once it is asleep again.
+    await until(() => threadsOf(parent.pid).every((stat) => stat.includes(') S ')));
+    parent.kill('SIGKILL');
     await until(() => register.running().length === 0);
   });
 

@@ -8,6 +8,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { FrameReader, makeFrame, valueOf } from '../../src/process/frames.js';
 import { richError, richValue } from '../bullmq/fixtures/format-1.js';
 import { observe } from '../support/observe.js';
+import { isLinux } from '../support/system.js';
 import { until } from '../support/until.js';
 import { consumers, errorOf, isRunning, makeRegister } from './support.js';
 
@@ -28,7 +29,7 @@ const exists = (pid: number) => {
   }
 };
 
-describe.each(consumers)('a ProcessPool under %s', (_, consume) => {
+describe.runIf(isLinux).each(consumers)('a ProcessPool under %s', (_, consume) => {
   it('runs tasks in at most `processes` other processes, in order', async () => {
     const pool = makePool({ processes: 2 });
     const pids = new Set(await consume(whenAll(Array.from({ length: 40 }, () => pool.call(steps.pid)))));
@@ -163,7 +164,7 @@ describe.each(consumers)('a ProcessPool under %s', (_, consume) => {
   });
 });
 
-describe('a ProcessPool', () => {
+describe.runIf(isLinux)('a ProcessPool', () => {
   it('serves syncWait after run, and run again, and closes the workers of both', async () => {
     const [pool, register] = [makePool(), makeRegister()];
     const waiting = observe(pool.call(steps.wait, register.path));

@@ -2,11 +2,15 @@ import { just, letError, on, portable, syncWait, type ErrorOf, type Sender } fro
 import {
   exec,
   ExecError,
+  execLines,
+  execPipe,
+  type ExecLine,
   ProcessPool,
   type ExecOptions,
   type ExecResult,
   type ProcessPoolError,
 } from 'senders/process';
+import type { Sequence } from 'senders/sequence';
 import { expectTypeOf, test } from 'vitest';
 
 test('exec gives text unless it is asked for bytes', () => {
@@ -19,6 +23,19 @@ test('exec gives text unless it is asked for bytes', () => {
   expectTypeOf(syncWait(exec('ls', [], { env: process.env })).exitCode).toEqualTypeOf<number>();
   // @ts-expect-error There is no shell.
   exec('ls', [], { shell: true });
+});
+
+test('execLines gives lines, and execPipe what exec does', () => {
+  type Failure = ExecError | NodeJS.ErrnoException;
+  expectTypeOf(execLines('tsc', ['-w'], { preferLocal: true })).toEqualTypeOf<Sequence<ExecLine, Failure>>();
+  expectTypeOf<ExecLine['from']>().toEqualTypeOf<'stdout' | 'stderr'>();
+  const [list, fixed] = [['ls', '-l'], ['wc'] as const];
+  expectTypeOf(execPipe([list, fixed], { stdio: 'inherit' })).toEqualTypeOf<Sender<ExecResult, Failure>>();
+  expectTypeOf(syncWait(execPipe([list], { encoding: 'buffer' })).stdout).toEqualTypeOf<Buffer>();
+  // @ts-expect-error Each program is a list.
+  execPipe(['ls', 'wc']);
+  // @ts-expect-error Lines are text.
+  execLines('ls', [], { encoding: 'buffer' });
 });
 
 test('an ExecError is handled by its class', () => {

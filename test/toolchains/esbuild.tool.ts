@@ -1,5 +1,8 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { useProject } from './project.js';
+import { nodeOfVersion } from '../support/node-version.js';
+import { FROM_SINGLE_EXECUTABLE, useProject } from './project.js';
 
 const project = useProject('esbuild');
 const bundle = async (...args: string[]) =>
@@ -14,6 +17,13 @@ it.each([[], ['--keep-names'], ['--splitting']])('runs a bundle for Node, with %
 it('runs a CommonJS bundle of a CommonJS program', async () => {
   await bundle('required.cjs', '--platform=node', '--outfile=out/required.cjs');
   expect((await project.run('node', ['out/required.cjs'])).stdout).toBe('49 true\n');
+});
+
+it('does not start a single executable application again', async () => {
+  await bundle('single.js', '--platform=node', '--outfile=single.cjs');
+  writeFileSync(join(project.folder, 'sea.json'), JSON.stringify({ main: 'single.cjs', output: 'single' }));
+  await project.run('node', ['--build-sea', 'sea.json'], { node: nodeOfVersion(26) });
+  expect((await project.run('./single', [])).stdout).toMatch(FROM_SINGLE_EXECUTABLE);
 });
 
 it('runs a bundle in the browser', async ({ skip }) => {

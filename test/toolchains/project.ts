@@ -15,9 +15,12 @@ export const FEATURES = {
   richValue: true,
   workerError: ['RangeError', 'too large'],
   io: ['some text', 'some text', 'ENOENT'],
-  processes: ['hello', 'hello', 'TimeoutError', 1, 2],
+  processes: [['hello', 'hello'], ['y\n', 'y\n'], ['y', 'y'], 'TimeoutError', [1, 1]],
   remote: [343, 'on a worker'],
 };
+
+/** What common/single.js prints. */
+export const FROM_SINGLE_EXECUTABLE = /^began\nProcessPool: a single executable application .*WorkerPool.*\nran\n$/;
 
 /**
  * Installs the named project before the tests of the calling file or block, with the files of common/, the browser

@@ -1,132 +1,154 @@
-// One run of a program, on a thread whose event loop turns.
+// One run of a program, or of several that are joined by pipes, on a thread whose event loop turns.
 import { Buffer } from 'node:buffer';
-import { spawn, type ChildProcess } from 'node:child_process';
-import { afterRealTime, LONGEST_HOST_DELAY } from '../../driver/host-timer.js';
+import type { ChildProcess, StdioOptions } from 'node:child_process';
 import { afterTurn } from '../../driver/host.js';
-import { Family, HAS_SESSIONS } from './family.js';
-import { Watchdog } from './watchdog.js';
+import type { CommandControl, CommandEnd, CommandListener, CommandPlan, Exit, StartFailure } from './command-plan.js';
+import type { StreamName } from './command-plan.js';
+import { Pipes } from './pipes.js';
+import { RunningProgram, type ProgramListener } from './running-program.js';
 
-/** How long output may stay open after the child has exited. Only a descendant can be holding it by then. */
-const LAST_OUTPUT_MS = 100;
+/** A program is held back while this many chunks of its live output, of up to 64 KiB each, wait for their reader. */
+const MOST_CHUNKS_AHEAD = 8;
+/** More than a pipe holds. Only a descendant can write more after the exit, and nothing holds that back. */
+const MOST_BYTES_AFTER_EXIT = 16 * 1024 * 1024;
 
-export interface CommandPlan {
-  readonly file: string;
-  readonly args: readonly string[];
-  readonly cwd: string | undefined;
-  readonly env: NodeJS.ProcessEnv | undefined;
-  readonly input: string | Uint8Array | undefined;
-  readonly maxBuffer: number;
-  readonly killAfter: number;
+/** Why a command is being ended. The first reason stands. */
+type Reason =
+  Pick<Exit, 'type' | 'index' | 'overflow'> | StartFailure | { readonly type: 'stopped'; readonly running: number[] };
+
+/** A shell script passes on the SIGPIPE of its own child as exit code 141. */
+function isBrokenPipe({ signalCode, exitCode }: ChildProcess): boolean {
+  return signalCode === 'SIGPIPE' || exitCode === 141;
 }
 
-export interface Exit {
-  readonly type: 'exited';
-  readonly stdout: Uint8Array;
-  readonly stderr: Uint8Array;
-  readonly exitCode: number | null;
-  readonly signal: NodeJS.Signals | null;
-  /** Set if the child was ended for writing too much to this stream. */
-  readonly overflow: StreamName | undefined;
-}
-
-export type CommandEnd = Exit | { readonly type: 'stopped' } | { readonly type: 'failed'; readonly error: unknown };
-
-/** What a stop needs of a command, on whichever thread that runs. */
-export interface Stoppable {
-  /** SIGKILL follows after `killAfter` of real time, unless `kill` comes sooner. */
-  terminate(): void;
-  kill(): void;
-}
-
-type StreamName = 'stdout' | 'stderr';
-
-/** Throws if the program cannot be started, unless Node reports that later. */
-export class Command implements Stoppable {
-  /** It is `ending` once we have signalled the family, and ends then only when all of that has gone. */
-  private state: 'running' | 'ending' | 'ended' = 'running';
-  private readonly child: ChildProcess;
-  private readonly family: Family | undefined;
-  private readonly output: Record<StreamName, Buffer[]> = { stdout: [], stderr: [] };
-  private readonly cleanUps: (() => void)[] = [];
-  private overflow: StreamName | undefined;
-  private wasStopped = false;
+export class Command implements CommandControl, ProgramListener {
+  private state: 'starting' | 'started' | 'ended' = 'starting';
+  private reason: Reason | undefined;
+  private readonly programs: RunningProgram[] = [];
+  private readonly pipes = new Pipes();
+  private chunksAhead = 0;
+  private bytesAfterExit = 0;
 
   constructor(
     private readonly plan: CommandPlan,
-    private readonly onEnd: (end: CommandEnd) => void,
+    private readonly listener: CommandListener,
   ) {
-    const { file, args, cwd, env, input } = plan;
-    const watchdog = Watchdog.for(plan.killAfter);
-    const stdin = input === undefined ? 'ignore' : 'pipe';
-    const child = spawn(file, args, { cwd, env, stdio: [stdin, 'pipe', 'pipe'], detached: HAS_SESSIONS });
-    this.child = child.on('error', (error) => this.end({ type: 'failed', error }));
-    if (child.pid === undefined) return;
-    this.cleanUps.push(watchdog.watch(child.pid));
-    this.family = new Family(child.pid, () => afterTurn(() => this.conclude()));
-    this.collect('stdout');
-    this.collect('stderr');
-    // A child need not read its input.
-    child.stdin?.on('error', () => {}).end(input!);
-    child.on('exit', () => this.onExit());
-    child.on('close', () => this.state === 'running' && this.conclude());
+    const joints = plan.programs.length - 1;
+    if (joints === 0) this.start();
+    else void this.pipes.open(joints).then(() => this.start());
+  }
+
+  acknowledge(): void {
+    if (this.chunksAhead-- === MOST_CHUNKS_AHEAD) this.programs[0].holdBack(false);
   }
 
   terminate(): void {
-    if (this.state === 'ended' || this.family === undefined) return;
-    this.wasStopped = this.overflow === undefined;
-    this.endFamily();
+    const running = this.programs.filter(({ state }) => state !== 'finished').map(({ index }) => index);
+    this.endAll({ type: 'stopped', running: running.reverse() });
   }
 
   kill(): void {
-    if (this.state === 'ending') this.family!.kill();
+    for (const program of this.programs) program.kill();
   }
 
-  private endFamily(): void {
-    if (this.state !== 'running') return;
-    this.state = 'ending';
-    this.family!.terminate();
-    const { killAfter } = this.plan;
-    if (killAfter <= LONGEST_HOST_DELAY) this.cleanUps.push(afterRealTime(killAfter, () => this.kill()));
+  /** Output that is not wanted is still read, so that a child which is cleaning up does not block on a full pipe. */
+  onData(program: RunningProgram, from: StreamName, chunk: Buffer, fits: boolean): void {
+    if (!fits) this.endAll({ type: 'exited', index: program.index, overflow: from });
+    if (this.plan.output !== 'live' || this.reason !== undefined) return;
+    if (program.state !== 'running' && (this.bytesAfterExit += chunk.length) > MOST_BYTES_AFTER_EXIT) return;
+    if (++this.chunksAhead >= MOST_CHUNKS_AHEAD) program.holdBack(true);
+    this.listener.onOutput(from, chunk);
   }
 
-  /** Past the limit it reads on and drops, so that a child which is cleaning up does not block on a full pipe. */
-  private collect(name: StreamName): void {
-    let room = this.plan.maxBuffer;
-    const onData = (chunk: Buffer): void => {
-      if (room > 0) this.output[name].push(chunk.length > room ? chunk.subarray(0, room) : chunk);
-      room -= chunk.length;
-      if (room >= 0 || this.wasStopped) return;
-      this.overflow ??= name;
-      this.endFamily();
-    };
-    this.child[name]!.on('data', onData).on('error', () => {});
+  onFinished(program: RunningProgram): void {
+    if (this.reason !== undefined) return;
+    const { index, process: child } = program;
+    const isUnwanted = isBrokenPipe(child) && this.programs[index + 1]?.state === 'finished';
+    if (child.exitCode !== 0 && !isUnwanted) return this.endAll({ type: 'exited', index });
+    this.pipes.release(index);
+    if (isUnwanted) program.terminate();
+    else if (this.programs.length > 1) program.forgetIfAlone();
+    this.onProgress();
   }
 
-  private onExit(): void {
-    this.family!.leaderExited();
-    if (this.state !== 'running' || (this.child.stdout!.destroyed && this.child.stderr!.destroyed)) return;
-    // A timer may fire before the event loop has read what the pipes hold already, so one more turn follows it.
-    const giveUp = (): void => afterTurn(() => this.state === 'running' && this.conclude());
-    this.cleanUps.push(afterRealTime(LAST_OUTPUT_MS, giveUp));
+  onProgress(): void {
+    if (this.state !== 'started') return;
+    const { programs, reason } = this;
+    if (programs.some(({ family }) => family === 'ending')) return;
+    // Until they have been signalled, none may take the end of its input for the end of good data.
+    if (reason !== undefined) this.pipes.releaseAll();
+    if (programs.some(({ family }) => family === 'signalled')) return;
+    if (reason !== undefined || programs.every(({ state }) => state === 'finished')) this.end();
   }
 
-  private conclude(): void {
-    if (this.wasStopped) return this.end({ type: 'stopped' });
-    const { exitCode, signalCode: signal } = this.child;
-    try {
-      const [stdout, stderr] = [Buffer.concat(this.output.stdout), Buffer.concat(this.output.stderr)];
-      this.end({ type: 'exited', stdout, stderr, exitCode, signal, overflow: this.overflow });
-    } catch (error) {
-      this.end({ type: 'failed', error });
+  private start(): void {
+    const { programs, plan } = this;
+    for (let index = 0; index < plan.programs.length && this.reason === undefined; index++) {
+      try {
+        const program = new RunningProgram(plan, index, this.stdioOf(index), this);
+        programs.push(program);
+        if (program.process.pid === undefined)
+          return void program.process.once('error', (error) => this.failToStart(index, error));
+        // A child need not read its input.
+        if (index === 0) program.process.stdin?.on('error', () => {}).end(plan.input!);
+      } catch (error) {
+        return afterTurn(() => this.failToStart(index, error));
+      }
     }
+    this.state = 'started';
+    this.onProgress();
   }
 
-  private end(end: CommandEnd): void {
-    if (this.state === 'ended') return;
+  private stdioOf(index: number): StdioOptions {
+    const { programs, input, output } = this.plan;
+    const isInherited = output === 'inherited';
+    const outlet = isInherited ? 'inherit' : 'pipe';
+    const inlet = input !== undefined ? 'pipe' : isInherited ? 'inherit' : 'ignore';
+    return [
+      index === 0 ? inlet : this.pipes.inputOf(index, this.programs[index - 1].process),
+      index === programs.length - 1 ? outlet : this.pipes.outputOf(index),
+      outlet,
+    ];
+  }
+
+  /** This came before whatever has happened while Node was getting round to saying so. */
+  private failToStart(index: number, error: unknown): void {
+    this.reason = undefined;
+    this.state = 'started';
+    this.endAll({ type: 'failed', index, error });
+  }
+
+  private endAll(reason: Reason): void {
+    if (this.reason !== undefined || this.state === 'ended') return;
+    this.reason = reason;
+    for (const program of this.programs) {
+      program.holdBack(false);
+      program.terminate();
+    }
+    this.onProgress();
+  }
+
+  private end(): void {
     this.state = 'ended';
-    for (const cleanUp of this.cleanUps) cleanUp();
-    for (const stream of this.child.stdio ?? []) stream?.destroy();
-    this.child.unref();
-    this.onEnd(end);
+    this.pipes.releaseAll();
+    for (const program of this.programs) program.letGo();
+    this.listener.onEnd(this.describeEnd());
+  }
+
+  private describeEnd(): CommandEnd {
+    const { programs, reason = { type: 'exited', index: this.programs.length - 1 } } = this;
+    if (reason.type === 'failed') return reason;
+    const exitOf = (index: number, rank = 0): Exit => {
+      const { output, process: child } = programs[index];
+      const stdout = rank === 0 ? programs.at(-1)!.output.stdout.bytes() : Buffer.alloc(0);
+      const { exitCode, signalCode: signal } = child;
+      return { type: 'exited', index, stdout, stderr: output.stderr.bytes(), exitCode, signal };
+    };
+    try {
+      if (reason.type === 'stopped') return { type: 'stopped', exits: reason.running.map(exitOf) };
+      return { ...exitOf(reason.index), overflow: reason.overflow };
+    } catch (error) {
+      return { type: 'failed', index: 0, error };
+    }
   }
 }

@@ -1,15 +1,15 @@
 // Ends the children of a program that has died without stopping them: by Ctrl-C, which does not reach their sessions,
 // by `process.exit`, or by SIGKILL, which no code inside the program can answer.
 //
-// The watchdog is a shell, which starts in a millisecond. It reads "+ PID" and "- PID" from a pipe whose other end only
-// this thread holds. When that closes, it does for the children still listed what `Family` does.
-import { spawn, type ChildProcess } from 'node:child_process';
+// The watchdog is a shell. It reads "+ PID" and "- PID" from a pipe whose other end only
+// this thread holds. When that closes, it does for the children still listed what `SessionFamily` does.
+import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { isMainThread } from 'node:worker_threads';
 import { outsideContext } from '../../driver/context.js';
 import { afterRealTime } from '../../driver/host-timer.js';
-import { HAS_SESSIONS } from './family.js';
-import { reserveDescriptor } from './process-table.js';
+import { reserveDescriptor } from '../table/find-relatives.js';
+import { startShell } from './helper-shell.js';
 
 /**
  * Only the thread that started a child can collect it, so one that outlives a worker thread stays a zombie. This calls
@@ -32,23 +32,36 @@ while read -r sign pid; do
 done
 [ "$sessions" = ' ' ] && exit
 
+# Prints PID:PARENT:GROUP:SESSION for each living process. Another namespace's /proc would name the wrong ones.
+list_processes() {
+  if [ "$lister" = $$ ]; then
+    for file in /proc/[0-9]*/stat; do
+      read -r line <"$file" || continue
+      set -- \${line##*) }
+      case $1 in Z | X) ;; *) echo "\${line%% *}:$2:$3:$4" ;; esac
+    done
+  elif [ "$lister" = ps ]; then
+    ps -A -o pid= -o ppid= -o pgid= -o stat= | while read -r pid parent group state; do
+      case $state in Z*) ;; *) echo "$pid:$parent:$group:$group" ;; esac
+    done
+  fi
+}
+lister=ps
+[ -r /proc/self/stat ] && read -r lister rest </proc/self/stat
+
 find_groups() {
-  groups=' ' members=' ' more=1
-  if [ ! -r /proc/self/stat ]; then
+  groups=' ' members=' ' live=' ' more=1 table=$(list_processes)
+  if [ -z "$table" ]; then
     for group in $sessions; do kill -s 0 -- "-$group" && groups="$groups$group "; done
     return
   fi
-  live=' '
   while [ -n "$more" ]; do
     more=
-    for file in /proc/[0-9]*/stat; do
-      read -r line <"$file" || continue
-      pid=\${line%% *}
-      set -- \${line##*) }
-      case $1 in Z | X) continue ;; esac
-      case $members in *" $pid "*) continue ;; esac
+    for entry in $table; do
+      IFS=:; set -- $entry; unset IFS
+      case $members in *" $1 "*) continue ;; esac
       case $sessions in *" $4 "*) ;; *) case $members in *" $2 "*) sessions="$sessions$4 " ;; *) continue ;; esac ;; esac
-      members="$members$pid " live="$live$4 " more=1
+      members="$members$1 " live="$live$4 " more=1
       case $groups in *" $3 "*) ;; *) groups="$groups$3 " ;; esac
     done
   done
@@ -73,28 +86,26 @@ const watchdogs = new Map<number, Watchdog>();
 const dismissWatchdogs = (): void => void Watchdog.dismissAll();
 
 export class Watchdog {
-  private readonly shell: ChildProcess | undefined;
-  private watched = 0;
-  private cancelIdle: (() => void) | undefined;
+  private shell: ChildProcess | undefined;
+  private readonly watched = new Set<{ readonly pid: number }>();
+  private cancelTimer: (() => void) | undefined;
 
-  private constructor(private readonly ticks: number) {
-    this.shell = HAS_SESSIONS ? this.startShell() : undefined;
-  }
+  private constructor(private readonly ticks: number) {}
 
-  /** Get it before starting the child, so that the child is unwatched only for an instant. */
   static for(killAfter: number): Watchdog {
     const ticks = Math.min(Math.ceil(killAfter / TICK_MS), MOST_TICKS);
-    const watchdog = watchdogs.get(ticks) ?? outsideContext(() => new Watchdog(ticks));
+    const watchdog = watchdogs.get(ticks) ?? new Watchdog(ticks);
     watchdogs.set(ticks, watchdog);
     beforeThreadEnds(dismissWatchdogs);
-    if (watchdog.watched === 0) watchdog.leaveWhenIdle();
+    watchdog.ensureShell();
+    if (watchdog.watched.size === 0) watchdog.reviewAfter(IDLE_MS);
     return watchdog;
   }
 
   /** For a thread that is about to end, and after that could not collect them. Those with children to watch stay. */
   static async dismissAll(): Promise<void> {
-    const idle = [...watchdogs.values()].filter(({ watched }) => watched === 0);
-    const shells = idle.flatMap(({ shell }) => (shell?.pid === undefined ? [] : shell));
+    const idle = [...watchdogs.values()].filter(({ watched }) => watched.size === 0);
+    const shells = idle.flatMap(({ shell }) => shell ?? []);
     for (const watchdog of idle) watchdog.leave();
     for (const shell of shells) shell.ref();
     await Promise.all(shells.map((shell) => new Promise((resolve) => shell.on('exit', resolve))));
@@ -103,42 +114,43 @@ export class Watchdog {
   /** Returns what to call once the child needs no more watching. */
   watch(pid: number): () => void {
     const releaseDescriptor = reserveDescriptor();
-    this.watched++;
-    this.shell?.stdin?.write(`+ ${pid}\n`);
+    const entry = { pid };
+    this.watched.add(entry);
+    this.shell?.stdin!.write(`+ ${pid}\n`);
     return () => {
+      if (!this.watched.delete(entry)) return;
       releaseDescriptor();
-      this.shell?.stdin?.write(`- ${pid}\n`);
-      if (--this.watched === 0) this.leaveWhenIdle();
+      this.shell?.stdin!.write(`- ${pid}\n`);
+      if (this.watched.size === 0) this.reviewAfter(IDLE_MS);
     };
   }
 
-  /** Where there is no shell, children run all the same. */
-  private startShell(): ChildProcess | undefined {
-    let shell: ChildProcess;
-    try {
-      shell = spawn('/bin/sh', ['-c', SCRIPT, 'senders-watchdog', String(this.ticks)], {
-        cwd: '/',
-        env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? '/sbin'}` },
-        stdio: ['pipe', 'ignore', 'ignore'],
-        detached: true,
-      });
-    } catch {
-      return undefined;
-    }
-    shell.on('error', () => this.leave()).on('exit', () => this.leave());
+  private ensureShell(): void {
+    if (this.shell !== undefined) return;
+    const args = ['senders-watchdog', String(this.ticks)];
+    const shell = (this.shell = outsideContext(() => startShell(SCRIPT, { args, detached: true })));
+    if (shell === undefined) return;
     shell.unref();
-    (shell.stdin as Socket | undefined)?.on('error', () => {}).unref?.();
-    return shell;
+    (shell.stdin as Socket).unref?.();
+    for (const { pid } of this.watched) shell.stdin!.write(`+ ${pid}\n`);
+    shell.on('exit', () => {
+      if (this.shell !== shell) return;
+      this.shell = undefined;
+      // With no pause, a shell that always dies would keep this thread busy.
+      this.reviewAfter(TICK_MS);
+    });
   }
 
-  private leaveWhenIdle(): void {
-    this.cancelIdle?.();
-    this.cancelIdle = afterRealTime(IDLE_MS, () => this.watched === 0 && this.leave(), false);
+  /** By then it leaves if it has nothing to watch, and otherwise replaces a shell that has died. */
+  private reviewAfter(ms: number): void {
+    this.cancelTimer?.();
+    this.cancelTimer = afterRealTime(ms, () => (this.watched.size === 0 ? this.leave() : this.ensureShell()), false);
   }
 
   private leave(): void {
-    this.cancelIdle?.();
-    if (watchdogs.get(this.ticks) === this) watchdogs.delete(this.ticks);
-    this.shell?.stdin?.end();
+    this.cancelTimer?.();
+    watchdogs.delete(this.ticks);
+    this.shell?.stdin!.end();
+    this.shell = undefined;
   }
 }

@@ -1,51 +1,58 @@
 // The main file of a host thread. Node hears from a child process only through the event loop of the thread that
 // started it, so this thread starts children for a caller whose own may be blocked.
-import { spawn, type ChildProcess } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { parentPort } from 'node:worker_threads';
 import { bellAt, Mailbox, MailFlag } from '../../threads/mailbox.js';
 import type { Brief, ThreadStart } from '../../threads/orders.js';
 import type { Retire } from '../../threads/thread-set.js';
+import { system } from '../../util/system.js';
 import { pack } from '../../wire/packed-value.js';
-import { Command, type CommandEnd, type CommandPlan } from '../children/command.js';
-import { HAS_SESSIONS } from '../children/family.js';
+import type { CommandPlan } from '../children/command-plan.js';
+import { Command } from '../children/command.js';
+import { startShell } from '../children/helper-shell.js';
 import { Watchdog } from '../children/watchdog.js';
 import { WorkerProcesses, type PoolPlan } from '../children/worker-processes.js';
 import { RESULT, typeOf } from '../frames.js';
 import type { FromHost, Tell, ToHost } from './messages.js';
 
+/** A part of a buffer would take all of that along. */
+function alone(bytes: Uint8Array): Uint8Array {
+  return bytes.length < bytes.buffer.byteLength ? new Uint8Array(bytes) : bytes;
+}
+
 /** The programs that a host thread runs for a blocked caller. */
 export class Commands {
   readonly running = new Map<number, Command>();
   private sentinel: ChildProcess | undefined;
+  private unheard: readonly string[] = [];
 
   constructor(private readonly tell: Tell) {}
 
-  start(id: number, plan: CommandPlan, isDeaf: boolean): void {
-    const onEnd = (end: CommandEnd): void => {
-      this.running.delete(id);
-      if (this.running.size === 0) this.dismissSentinel();
-      this.tell({ type: 'commandEnded', id }, pack(end));
-    };
-    try {
-      if (isDeaf && HAS_SESSIONS) this.sentinel ??= this.startSentinel();
-      this.running.set(id, new Command(plan, onEnd));
-    } catch (error) {
-      onEnd({ type: 'failed', error });
-    }
+  start(id: number, plan: CommandPlan, unheard: readonly string[]): void {
+    this.unheard = unheard;
+    if (unheard.length > 0 && system().hasSessions) this.sentinel ??= this.startSentinel();
+    const command = new Command(plan, {
+      onOutput: (from, bytes) => this.tell({ type: 'output', id, from }, alone(bytes)),
+      onEnd: (end) => {
+        this.running.delete(id);
+        if (this.running.size === 0) this.dismissSentinel();
+        this.tell({ type: 'commandEnded', id }, pack(end));
+      },
+    });
+    this.running.set(id, command);
   }
 
   /**
-   * A thread gets no signals. This child stays in the caller's process group, so its death tells of a Ctrl-C that the
-   * caller has survived and cannot act on.
+   * A thread gets no signals. This child stays in the caller's process group, so its death tells of a Ctrl-C or a
+   * hang-up that the caller has survived and cannot act on.
    */
-  private startSentinel(): ChildProcess {
-    const sentinel = spawn('/bin/sh', ['-c', 'read -r nothing'], { cwd: '/', stdio: ['pipe', 'ignore', 'ignore'] });
-    sentinel.stdin?.on('error', () => {});
-    sentinel.on('error', () => {});
-    return sentinel.on('exit', (_, signal) => {
+  private startSentinel(): ChildProcess | undefined {
+    const sentinel = startShell('read -r nothing', { detached: false });
+    return sentinel?.on('exit', (_, signal) => {
       if (this.sentinel !== sentinel) return;
-      this.sentinel = undefined;
-      if (signal === 'SIGINT') for (const command of this.running.values()) command.terminate();
+      // One that somebody has killed is replaced. One that has failed by itself would do so again.
+      this.sentinel = /^SIG(HUP|INT|TERM|KILL)$/.test(signal!) ? this.startSentinel() : undefined;
+      if (this.unheard.includes(signal!)) for (const command of this.running.values()) command.terminate();
     });
   }
 
@@ -71,8 +78,7 @@ export class Tasks {
     const stop = this.workers.add(frame, isHandler, {
       onFrame: (reply) => {
         if (typeOf(reply) === RESULT) this.stops.delete(id);
-        // A part of a buffer would take all of that along.
-        this.tell({ type: 'frame', id }, reply.length < reply.buffer.byteLength ? new Uint8Array(reply) : reply);
+        this.tell({ type: 'frame', id }, alone(reply));
       },
       onLoss: (loss) => {
         this.stops.delete(id);
@@ -100,7 +106,7 @@ async function serve(brief: Brief): Promise<void> {
     else if (message.type === 'stopTasks') tasks!.stop(message.ids);
     else if (message.type === 'openPool') tasks = new Tasks(message.plan, tell);
     else if (message.type === 'killWorkers') tasks!.workers.killAll();
-    else if (message.type === 'exec') commands.start(message.id, message.plan, message.isDeaf);
+    else if (message.type === 'exec') commands.start(message.id, message.plan, message.unheard);
     else if (message.type === 'retire') isRetiring = true;
     else commands.running.get(message.id)?.[message.type]();
   };

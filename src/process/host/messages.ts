@@ -1,11 +1,11 @@
 // What a caller and its host thread say to each other.
-import type { CommandPlan } from '../children/command.js';
+import type { CommandControl, CommandPlan, StreamName } from '../children/command-plan.js';
 import type { PoolPlan } from '../children/worker-processes.js';
 
 export type ToHost =
-  /** `isDeaf` says that Ctrl-C will not end the caller, which has a listener for it that cannot run. */
-  | { readonly type: 'exec'; readonly id: number; readonly plan: CommandPlan; readonly isDeaf: boolean }
-  | { readonly type: 'terminate' | 'kill'; readonly id: number }
+  /** `unheard` are the signals that will not end the caller, which has listeners for them that cannot run. */
+  | { readonly type: 'exec'; readonly id: number; readonly plan: CommandPlan; readonly unheard: readonly string[] }
+  | { readonly type: keyof CommandControl; readonly id: number }
   | { readonly type: 'openPool'; readonly plan: PoolPlan }
   /** The body is its frame. */
   | { readonly type: 'task'; readonly id: number; readonly isHandler: boolean }
@@ -13,6 +13,8 @@ export type ToHost =
   | { readonly type: 'killWorkers' };
 
 export type FromHost =
+  /** The body is a chunk of a command's live output. */
+  | { readonly type: 'output'; readonly id: number; readonly from: StreamName }
   /** The body is a packed `CommandEnd`. */
   | { readonly type: 'commandEnded'; readonly id: number }
   /** The body is a frame from the task's worker. */

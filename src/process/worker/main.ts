@@ -5,9 +5,10 @@ import { Socket } from 'node:net';
 import { whileBlocked } from '../../driver/chores.js';
 import { now } from '../../driver/host.js';
 import { ownThisThread } from '../../portable/load-module.js';
+import { system } from '../../util/system.js';
 import { deleteScriptGlobals, writeDirectly } from '../../worker/bootstrap.js';
 import { isHandled } from '../../worker/stray-errors.js';
-import { FAILING, FrameReader, makeFrame, READY, SOCKET } from '../frames.js';
+import { FAILING, FrameReader, makeFrame, READY, RECEIPT, SOCKET, STOP, typeOf } from '../frames.js';
 import { TaskRunner } from './task-runner.js';
 
 /** A look at the socket costs a system call and an exception, so a loop that polls its token looks only this often. */
@@ -18,12 +19,18 @@ const POLL_BYTES = 64;
 const socket = new Socket({ fd: SOCKET, readable: true, writable: true });
 const send = (frame: Uint8Array): void => void socket.write(frame);
 const runner = new TaskRunner(send, readNow);
-const reader = new FrameReader((frame) => runner.hear(frame));
+const reader = new FrameReader(hear);
+let receipt: Uint8Array | undefined;
 let lastPoll = 0;
 
+function hear(frame: Uint8Array): void {
+  if (typeOf(frame) === RECEIPT) return void (receipt = frame);
+  if (receipt !== undefined && typeOf(frame) !== STOP) send(receipt);
+  runner.hear(frame);
+}
+
 function readNow(): void {
-  // On Windows the read would block.
-  if (now() - lastPoll < POLL_MS || process.platform === 'win32') return;
+  if (now() - lastPoll < POLL_MS || system().workerChannel !== 'pipe') return;
   lastPoll = now();
   const bytes = Buffer.allocUnsafe(POLL_BYTES);
   let length: number;
@@ -61,6 +68,10 @@ function writeDirectlyOnUse(name: 'stdout' | 'stderr', descriptor: number): void
 
 writeDirectlyOnUse('stdout', 1);
 writeDirectlyOnUse('stderr', 2);
+// The parent decides what Ctrl-C means for its workers.
+for (const signal of system().consoleSignals) process.on(signal, () => {});
+// It is given a folder to work in if it had to start in another.
+for (const folder of process.argv.splice(2)) process.chdir(folder);
 
 setImmediate(() => {
   deleteScriptGlobals();

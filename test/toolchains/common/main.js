@@ -6,8 +6,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { just, never, on, portable, portableModule, run, sleep, syncWait, tap, then, timeout, whenAll } from 'senders';
 import { IoQueue } from 'senders/io';
 import { WorkerPool } from 'senders/pool';
-import { exec, ProcessPool } from 'senders/process';
+import { exec, execLines, execPipe, ProcessPool } from 'senders/process';
 import { remoteHandler, remoteScheduler } from 'senders/remote';
+import { first } from 'senders/sequence';
 
 const steps = portableModule(new URL('./steps.js', import.meta.url));
 const echo = portable((value) => value);
@@ -40,7 +41,13 @@ async function useProcesses() {
   const greet = exec('cat', [], { input: 'hello' }).pipe(then(({ stdout }) => stdout));
   const stopped = await run(exec('sleep', ['100']).pipe(timeout(20))).catch((error) => error.name);
   const pool = new ProcessPool({ processes: 1 });
-  return [await run(greet), syncWait(greet), stopped, await run(pool.call(echo, 1)), syncWait(pool.call(echo, 2))];
+  const piped = execPipe([['yes'], ['head', '-n', '1']]).pipe(then(({ stdout }) => stdout));
+  const line = execLines('yes').pipe(
+    first(),
+    then(({ text }) => text),
+  );
+  const both = async (sender) => [await run(sender), syncWait(sender)];
+  return [await both(greet), await both(piped), await both(line), stopped, await both(pool.call(echo, 1))];
 }
 
 function useRemote(pool) {
