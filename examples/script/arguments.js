@@ -1,6 +1,10 @@
 import { parseArgs } from 'node:util';
 
-const USAGE = 'Usage: node examples/script/main.js [--jobs N] [--timeout MS] FOLDER REPOSITORY...';
+const USAGE = `Usage: node examples/script/main.js --jobs 2 backups ../project https://example.com/other.git
+
+Backs up each repository, a path or a URL, into the folder that is named first.
+  --jobs N      repositories at a time (default: 4)
+  --timeout MS  the time for each try (default: 600000)`;
 
 function positive(option, text) {
   if (/^[1-9]\d*$/.test(text)) return Number(text);

@@ -3,7 +3,8 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { bracket, ensure, mapConcurrent, retry, syncWait, task, taskFn, timeout } from 'senders';
 import { IoQueue } from 'senders/io';
-import { exec } from 'senders/process';
+import { execLines } from 'senders/process';
+import { forEach } from 'senders/sequence';
 import { readArguments } from './arguments.js';
 import { Progress } from './progress.js';
 
@@ -12,15 +13,20 @@ const io = new IoQueue();
 const progress = new Progress(repositories.length);
 
 const remove = (path) => io.rm(path, { recursive: true, force: true });
-const git = (...args) => exec('git', args, { env: { ...process.env, GIT_TERMINAL_PROMPT: '0' } });
+
+/** Runs git for one bundle, and shows each line of its output as that comes. */
+const git = (name, ...args) =>
+  execLines('git', args, { env: { ...process.env, GIT_TERMINAL_PROMPT: '0' } }).pipe(
+    forEach(({ text }) => progress.above(() => console.error(`git (${name}): ${text}`))),
+  );
 
 /** Runs `use` with a new folder, which is removed however that ends. */
 const inTemporaryFolder = (use) => bracket(io.mkdtemp(join(tmpdir(), 'backup-')), use, remove);
 
 const backUp = taskFn(function* ({ address, name }, folder) {
   const [clone, bundle, target] = [join(folder, 'clone'), join(folder, name), resolve(destination, name)];
-  yield* git('clone', '--quiet', '--mirror', '--', address, clone);
-  yield* git('-C', clone, 'bundle', 'create', '--quiet', bundle, '--all');
+  yield* git(name, 'clone', '--mirror', '--', address, clone);
+  yield* git(name, '-C', clone, 'bundle', 'create', bundle, '--all');
   // The last backup is replaced only by a whole one.
   const part = `${target}.part`;
   yield* io.link(io.copyFile(bundle, part), io.rename(part, target)).pipe(ensure(() => remove(part)));

@@ -15,10 +15,14 @@ export class Progress {
     this.#draw();
   }
 
-  /** `print` gets the line to itself. */
   end(name, print) {
     this.#running.delete(name);
     this.#done++;
+    this.above(print);
+  }
+
+  /** `print` gets the line to itself. */
+  above(print) {
     this.#show('');
     print();
     if (this.#done < this.#total) this.#draw();

@@ -1,5 +1,5 @@
 // Checked with the real git, and an HTTP server on the loopback interface that stands for a bad remote.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -14,6 +14,7 @@ import { until } from '../support/until.js';
 
 const main = join(root, 'examples', 'script', 'main.js');
 const git = (...args: string[]) => execFileSync('git', args, { encoding: 'utf8' });
+const withoutGit = (stderr: string) => stderr.replace(/^git \(.*\.bundle\): .*\n/gm, '');
 
 function setUp() {
   const cwd = realpathSync(mkdtempSync(join(tmpdir(), 'senders-script-')));
@@ -61,7 +62,7 @@ describe('examples/script', () => {
     const commits = names.map(repository);
     const { stdout, stderr, code } = await script('--', 'out', ...names);
     const bundles = names.map((name) => join(cwd, 'out', `${name}.bundle`));
-    expect([stdout.trim().split('\n').sort(), stderr, code]).toEqual([bundles.toSorted(), '', 0]);
+    expect([stdout.trim().split('\n').sort(), withoutGit(stderr), code]).toEqual([bundles.toSorted(), '', 0]);
     expect(bundles.map((bundle) => git('bundle', 'list-heads', bundle).slice(0, 40))).toEqual(commits);
     expect([readdirSync(join(cwd, 'out')).length, leftovers()]).toEqual([3, []]);
   });
@@ -73,10 +74,21 @@ describe('examples/script', () => {
     mkdirSync(join(cwd, 'out'));
     writeFileSync(join(cwd, 'out', 'down.bundle'), 'the last');
     const { stderr, code } = await script('out', `${base}/down.git`, 'good');
-    expect(stderr).toMatch(/^http:.*down\.git: exec: git exited with code 128: .*503/);
+    expect(withoutGit(stderr)).toMatch(/^http:.*down\.git: execLines: git exited with code 128: [^]*503/);
     expect([code, counts.requests, leftovers()]).toEqual([1, 3, []]);
     expect(readdirSync(join(cwd, 'out'))).toEqual(['down.bundle', 'good.bundle']);
     expect(readFileSync(join(cwd, 'out', 'down.bundle'), 'utf8')).toBe('the last');
+  });
+
+  it("shows git's output while git runs, each line with its name", async () => {
+    const { options } = setUp();
+    const { base } = await serve();
+    const env = { ...process.env, ...options.env, LC_ALL: 'C' };
+    const script = spawn(process.execPath, [main, 'out', `${base}/stuck`], { ...options, env });
+    const [text] = await once(script.stderr.setEncoding('utf8'), 'data');
+    script.kill();
+    await once(script, 'close');
+    expect(text).toMatch(/^git \(stuck\.bundle\): Cloning into .*\n$/);
   });
 
   it("gives up on a server that never answers, and ends git's own children", async () => {
@@ -90,7 +102,7 @@ describe('examples/script', () => {
       'out',
       ...['a', 'b', 'c'].map((name) => `${base}/${name}`),
     );
-    expect(stderr).toMatch(/^(http:.*400 ms.*\n){3}$/);
+    expect(withoutGit(stderr)).toMatch(/^(http:.*400 ms.*\n){3}$/);
     expect([code, counts.mostOpen, leftovers()]).toEqual([1, 2, []]);
     await until(() => counts.open === 0);
   });
@@ -108,7 +120,7 @@ describe('examples/script', () => {
   it('says so when git is missing', async () => {
     const { options } = setUp();
     const { stderr, code } = await runScript(main, { ...options, env: { PATH: options.cwd }, args: ['out', 'a'] });
-    expect([stderr, code]).toEqual([expect.stringMatching(/^a: exec: cannot start git \(ENOENT\)/), 1]);
+    expect([stderr, code]).toEqual([expect.stringMatching(/^a: execLines: cannot start git \(ENOENT\)/), 1]);
   });
 
   it.each([
