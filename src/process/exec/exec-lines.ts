@@ -67,6 +67,8 @@ function readLines(plan: ExecPlan, execution: Execution, sink: Sink<ExecLine>): 
  *
  * @example
  * ```ts
+ * import { forEach } from 'senders/sequence';
+ *
  * const version = execLines(process.execPath, ['--version']);
  * await run(version.pipe(forEach(({ text }) => console.log(`node: ${text}`))));
  * ```
