@@ -37,7 +37,7 @@ async function generateThread(name) {
       format: 'cjs',
       comments: false,
       // Whether such a thread is CommonJS, and has `require`, depends on the flags that it inherits.
-      postBanner: "((require) => { 'use strict';",
+      postBanner: "(function (require) { 'use strict';",
       postFooter: '})(process.getBuiltinModule);',
     },
   });

@@ -5,7 +5,7 @@
  */
 export { currentSignal } from './algorithms/ambient.js';
 export { asSender, create } from './algorithms/create.js';
-export { bulk, bulkChunked } from './algorithms/bulk.js';
+export { bulk, bulkChunked, bulkReduce } from './algorithms/bulk.js';
 export { checkpoint } from './algorithms/checkpoint.js';
 export {
   createQuery,

@@ -10,7 +10,7 @@ import { continueWith, workWith } from '../core/promise.js';
 import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from '../core/protocol.js';
 import { justOutcome, makeLeaf } from '../core/sender.js';
 import { restartSlice, type Timed } from '../driver/slice.js';
-import { checkAction, checkCount, checkNames, checkOptions, isIterable, isSender, wrongType } from '../util/checks.js';
+import { checkAction, checkCount, checkItems, checkNames, checkOptions } from '../util/checks.js';
 import { applyCall } from './call.js';
 import { beginAttempt, claim, type Claim } from './one-shot.js';
 
@@ -195,13 +195,7 @@ export function mapConcurrent(
   callback: Mapper,
   options: { readonly concurrency?: number | undefined } = {},
 ): Sender<unknown[], unknown> {
-  if (!isIterable(items)) {
-    throw wrongType('mapConcurrent', 'an iterable', items, 'For an async iterable, use letEach from senders/sequence.');
-  }
-  // A sender is iterable only for the sake of `yield*`.
-  if (isSender(items)) {
-    throw new TypeError('mapConcurrent: expected an iterable, but got a sender. Get its value first, with letValue.');
-  }
+  checkItems('mapConcurrent', items);
   checkAction('mapConcurrent', callback);
   checkOptions('mapConcurrent', options, '{ concurrency: 4 }');
   checkNames('mapConcurrent', options, 'concurrency');

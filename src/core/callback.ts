@@ -10,7 +10,8 @@ import { enterImmediate, makeSender, toStep } from './sender.js';
 export type Callback = (input: unknown) => unknown;
 
 /** What is done with a callback. A worker rebuilds the step from this. */
-export type CallbackMode = 'then' | 'let' | 'tap' | 'task' | 'taskFn' | 'call' | 'bulk' | 'bulkChunked';
+export type CallbackMode =
+  'then' | 'let' | 'tap' | 'task' | 'taskFn' | 'call' | 'chunk' | 'bulk' | 'bulkChunked' | 'bulkReduce';
 
 export interface CallbackKind {
   /** The algorithm's name, for messages. */

@@ -7,6 +7,11 @@ import { now } from './host.js';
 const SPIN_MS = 0.05;
 /** Long enough for another thread to be given the core and answer, and too short for a timer to notice. */
 const DOZE_MS = 0.25;
+/**
+ * For a thread that has nothing else to do. A wait that would end before the kernel's next tick has to set a hardware
+ * timer, which in a virtual machine costs as much as a small task.
+ */
+const IDLE_DOZE_MS = 5;
 const MOST_SKIPS = 64;
 
 /** Lingers ever more rarely while that is in vain. Each method returns whether `isReady` came true. */
@@ -23,10 +28,10 @@ export class Linger {
     return this.learn(false);
   }
 
-  doze(isReady: () => boolean, doorbell: Doorbell): boolean {
+  doze(isReady: () => boolean, doorbell: Doorbell, isIdle: boolean): boolean {
     if (this.skipsTurn()) return false;
     doorbell.prepare();
-    if (!isReady()) doorbell.wait(DOZE_MS);
+    if (!isReady()) doorbell.wait(isIdle ? IDLE_DOZE_MS : DOZE_MS);
     doorbell.markAwake();
     return this.learn(isReady());
   }

@@ -21,6 +21,8 @@ export interface Source {
   heartbeat?(): void;
   /** How many threads need a core more than this one does while it only waits. Default: the one that is to answer. */
   rivalsForCore?(): number;
+  /** Whether the thread is there only to serve this source, and holds none of its work. */
+  isIdle?(): boolean;
 }
 
 const SILENT_POLL_MS = 1;
@@ -119,7 +121,8 @@ function hasFreeCore(): boolean {
 }
 
 function lingers(doorbell: Doorbell): boolean {
-  return hasFreeCore() ? state.linger.spin(anyIsReady) : state.linger.doze(anyIsReady, doorbell);
+  if (hasFreeCore()) return state.linger.spin(anyIsReady);
+  return state.linger.doze(anyIsReady, doorbell, state.sources[0]?.isIdle?.() === true);
 }
 
 function beat(): void {

@@ -20,6 +20,7 @@ const TRANSFORMS = new Map([
   ['reduce', 'letEach'],
   ['bulk', 'mapConcurrent'],
   ['bulkChunked', 'mapConcurrent'],
+  ['bulkReduce', 'mapConcurrent'],
 ]);
 
 class Search {

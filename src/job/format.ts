@@ -8,8 +8,14 @@ import type { TraceHeaders } from '../program/trace-context.js';
 
 /** Whatever version 1 can say is written in it, so that older workers and callers read it. */
 export const FORMAT = 1;
-/** Adds the mode `call`, whose input is a list of arguments, and `queries`. */
-export const LATEST_FORMAT = 2;
+const LATEST_FORMAT = 3;
+
+/** Version 2 adds the mode `call`, whose input is a list of arguments, and `queries`. Version 3 adds `bulkReduce`. */
+export function formatFor(steps: readonly JobStep[], hasQueries: boolean): number {
+  if (steps.some((step) => step.as === 'bulkReduce')) return 3;
+  // An older worker has to refuse a job with queries, rather than run it with their fallbacks.
+  return hasQueries || steps.some((step) => step.as === 'call') ? 2 : FORMAT;
+}
 
 /** The limit on a module's key and on an export's name, since names are remembered, and repeated in errors. */
 const LONGEST_NAME = 1024;
@@ -21,7 +27,7 @@ export interface Sides {
 }
 
 export const CHANNELS = ['value', 'error', 'stopped'] as const;
-const MODES: readonly CallbackMode[] = ['then', 'let', 'tap', 'task', 'call', 'bulk', 'bulkChunked'];
+const MODES: readonly CallbackMode[] = ['then', 'let', 'tap', 'task', 'call', 'bulk', 'bulkChunked', 'bulkReduce'];
 
 export type ChannelName = (typeof CHANNELS)[Completion];
 
@@ -70,7 +76,7 @@ export function channelOf(name: ChannelName): Completion {
 
 function checkVersion(what: string, data: unknown, remedy: string): void {
   const version = (data as { senders?: unknown } | null | undefined)?.senders;
-  if (version === FORMAT || version === LATEST_FORMAT) return;
+  if (version === FORMAT || version === 2 || version === LATEST_FORMAT) return;
   throw new NotPortableError(
     typeof version === 'number'
       ? `${what} has format version ${version}, and this release reads up to version ${LATEST_FORMAT}. Upgrade workers first, then callers.`

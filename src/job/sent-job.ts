@@ -6,7 +6,7 @@ import { CopiedBulk } from '../program/copied-bulk.js';
 import type { Instruction, Program } from '../program/program.js';
 import { RoundTrip } from '../program/round-trip.js';
 import { toCarriedFields } from './carried-fields.js';
-import { channelOf, CHANNELS, FORMAT, LATEST_FORMAT } from './format.js';
+import { channelOf, CHANNELS, formatFor } from './format.js';
 import type { JobData, JobStep, Reply, Sides } from './format.js';
 import type { Modules } from './modules.js';
 import { decodePayload, encodePayload } from './payload.js';
@@ -43,11 +43,10 @@ export class SentJob extends RoundTrip {
   /** Throws if a step, the input or the answer to a query cannot cross. */
   describe(modules: Modules): JobData {
     const carried = toCarriedFields(this.sides, carriedBy(this.fiber));
-    // An older worker has to refuse a job with queries, rather than run it with their fallbacks.
-    const isNew = carried.queries !== undefined || this.program.some(({ mode }) => mode === 'call');
+    const steps = this.program.map((instruction) => toJobStep(this.sides, instruction, modules));
     return {
-      senders: isNew ? LATEST_FORMAT : FORMAT,
-      steps: this.program.map((instruction) => toJobStep(this.sides, instruction, modules)),
+      senders: formatFor(steps, carried.queries !== undefined),
+      steps,
       kind: CHANNELS[this.channel],
       input: encodePayload(`${this.sides.caller}: the job's input`, this.input),
       ...(this.bulk !== undefined && { count: this.bulk.count }),

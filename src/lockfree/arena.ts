@@ -5,6 +5,8 @@
 //
 // Taking a block is one compare-and-swap, which also records the owner. So whenever a thread dies, the words alone say
 // which blocks its slots held, and there is no list that it could leave half changed.
+import { reserveShared } from './reserve.js';
+
 const FREE = 0;
 
 /** What `take` returns when no block is large enough and free. */
@@ -60,7 +62,7 @@ export class Arena {
     return {
       classes,
       owners: new SharedArrayBuffer(classes.reduce((sum, { count }) => sum + 4 * count, 0)),
-      blocks: new SharedArrayBuffer(classes.reduce((sum, { bytes, count }) => sum + bytes * count, 0)),
+      blocks: reserveShared(classes.reduce((sum, { bytes, count }) => sum + bytes * count, 0)),
     };
   }
 

@@ -27,22 +27,24 @@ function enterSubmit(_: Fiber, { first: submit }: Step<() => void>): void {
  */
 export class Engine implements Remote {
   readonly shutdown = new Shutdown(
-    () => this.endIfSubmitted(),
+    () => this.retireWorkers(),
     () => this.abort(),
   );
   private readonly canStartWorkers = !isSingleExecutable();
   private readonly direct: Workers;
   private hosted: Workers | undefined;
   private directEnd: Promise<void> | undefined;
-  /** Tasks that were accepted, and wait for their microtask. */
-  private arriving = 0;
 
   constructor(private readonly plan: PoolPlan) {
     this.direct = new WorkerProcesses(plan);
   }
 
-  refusal(): Error | undefined {
-    if (this.shutdown.state !== 'open')
+  get width(): number {
+    return this.plan.processes;
+  }
+
+  refusal(isAccepted = false): Error | undefined {
+    if (this.shutdown.refuses(isAccepted))
       return ownError(new ClosedError('ProcessPool: the pool is closed. Start this work before close().'));
     return this.canStartWorkers ? undefined : ownError(new WorkerLostError(NO_RUNTIME));
   }
@@ -51,7 +53,7 @@ export class Engine implements Remote {
   send(fiber: Fiber, program: Program, frame: Frame): void {
     const task = new ProcessTask(fiber, program, frame, this.shutdown);
     const bytes = task.toFrame();
-    this.arriving++;
+    this.shutdown.hold();
     fiber.enqueue(
       runInMicrotask,
       makeLeaf(enterSubmit, () => this.submit(task, bytes)),
@@ -70,8 +72,7 @@ export class Engine implements Remote {
       if (isStopped) markStopped(bytes);
       fiber.cancelOnStop({ cancel: this.chooseWorkers().add(bytes, isHandler, task) });
     }
-    this.arriving--;
-    this.endIfSubmitted();
+    this.shutdown.release();
   }
 
   private chooseWorkers(): Workers {
@@ -82,8 +83,7 @@ export class Engine implements Remote {
     return this.hosted ?? this.direct;
   }
 
-  private endIfSubmitted(): void {
-    if (this.shutdown.state === 'open' || this.arriving > 0) return;
+  private retireWorkers(): void {
     const ends = [this.directEnd ?? this.direct.retire(), this.hosted?.retire() ?? Promise.resolve()];
     void Promise.all(ends).then(() => this.shutdown.finish());
   }

@@ -1,7 +1,9 @@
 import { callKind, callOf } from '../algorithms/call.js';
 import { on } from '../algorithms/on.js';
+import type { Callback } from '../core/callback.js';
 import type { ClosedError, NotPortableError, WorkerLostError } from '../core/errors.js';
 import type { ErrorOf, Scheduler, Sender, ValueOf } from '../core/protocol.js';
+import { chunkedMap } from '../program/chunked-map.js';
 import { remoteHop } from '../program/remote-hop.js';
 import type { CloseOptions } from '../util/shutdown.js';
 import { Engine } from './engine.js';
@@ -61,6 +63,31 @@ export class ProcessPool implements Scheduler<ProcessPoolError> {
   ): Sender<R extends PromiseLike<unknown> | Sender<unknown, unknown> ? ValueOf<R> : R, ErrorOf<R> | ProcessPoolError>;
   call(callback: (...args: unknown[]) => unknown, ...args: unknown[]): Sender<unknown, unknown> {
     return on(this, callOf(CALL, callback, args));
+  }
+
+  /**
+   * A sender of the array of `callback(item, index)`, in the order of the items. The portable callback runs in the workers, on
+   * copies of the items, and a promise or a sender that it returns is waited for there. The items go in chunks, whose
+   * length follows how long they take, so there is no need to batch small ones.
+   *
+   * The first error wins. After that, or a stop, no more chunks are sent, and each worker begins no more items after a few
+   * milliseconds. Each start reads `items` anew, to their end.
+   *
+   * @example
+   * ```ts
+   * const pool = new ProcessPool({ processes: 2 });
+   * await run(pool.map([1, 2, 3], portable((x: number) => x * x))); // [1, 4, 9]
+   * ```
+   */
+  map<T, R>(
+    items: Iterable<T>,
+    callback: (item: T, index: number) => R,
+  ): Sender<
+    (R extends PromiseLike<unknown> | Sender<unknown, unknown> ? ValueOf<R> : R)[],
+    ErrorOf<R> | ProcessPoolError
+  >;
+  map(items: Iterable<unknown>, callback: (...args: never[]) => unknown): Sender<unknown[], unknown> {
+    return on(this, chunkedMap('ProcessPool.map', this.engine, items, callback as Callback));
   }
 
   /**

@@ -1,31 +1,27 @@
-import { startBulkLoop, type BulkLoop } from '../algorithms/bulk.js';
+import { startBulkLoop, type BulkMode, type Partials, type Split } from '../algorithms/bulk.js';
 import type { Callback, CallbackKind } from '../core/callback.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
+import { gatherTransferLists } from '../wire/transfer.js';
 import { WriteGuard } from './write-guard.js';
 
-/** The input of each task that works on one bulk step. They all take chunks from `cursor` until none are left. */
-export interface BulkPart {
+/** The input of each task that works on one bulk step. They all take ranges from the cursor until none are left. */
+export interface BulkPart extends Split {
   readonly value: unknown;
-  readonly count: number;
-  readonly chunks: number;
-  readonly cursor: Int32Array;
+  /** The shared memory in the value that was newly made for this step. */
+  readonly newBuffers: readonly ArrayBufferLike[];
 }
 
-function afterPart(fiber: Fiber, { first: guard, second: name }: Frame<WriteGuard, string>): void {
+function afterPart(fiber: Fiber, { first: guard, second: mode }: Frame<WriteGuard, BulkMode>): void {
   if (fiber.channel !== VALUE) return;
-  guard.check(name);
-  fiber.result = undefined;
+  guard.check(mode);
+  if (mode !== 'bulkReduce') fiber.result = undefined;
+  else gatherTransferLists([...(fiber.result as Partials).values()], fiber.result as Partials);
 }
 
-export function applyBulkPart(fiber: Fiber, callback: Callback, { mode }: CallbackKind): void {
-  const { value, count, chunks, cursor } = fiber.result as BulkPart;
-  const edge = (chunk: number): number => (chunk >= chunks ? count : Math.floor((chunk * count) / chunks));
-  const refill = (loop: BulkLoop): void => {
-    const chunk = Atomics.add(cursor, 0, 1);
-    loop.begin = edge(chunk);
-    loop.end = edge(chunk + 1);
-  };
-  fiber.push<WriteGuard, string>(afterPart, new WriteGuard(value), mode);
-  startBulkLoop(fiber, { callback, chunked: mode === 'bulkChunked', value, begin: 0, end: 0, refill });
+/** The task's value is its partial results, if the step has any. */
+export function applyBulkPart(fiber: Fiber, callback: Callback, kind: CallbackKind): void {
+  const [part, mode] = [fiber.result as BulkPart, kind.mode as BulkMode];
+  fiber.push(afterPart, new WriteGuard(part.value), mode);
+  startBulkLoop(fiber, mode, callback, part.value, part);
 }

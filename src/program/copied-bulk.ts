@@ -1,7 +1,7 @@
 // A bulk step in another process, which shares no memory. It works on copies of the value's typed arrays, and sends
 // their bytes back to be merged into the caller's own.
 import { Buffer } from 'node:buffer';
-import { bulk, bulkChunked } from '../algorithms/bulk.js';
+import { bulkAdaptor, type BulkMode } from '../algorithms/bulk.js';
 import { mapValue } from '../algorithms/plumbing.js';
 import type { CallbackKind } from '../core/callback.js';
 import type { Frame, Step } from '../core/fiber.js';
@@ -12,17 +12,17 @@ import { isBulk } from './program.js';
 import { bytesOf, mergeChanges, typedMembers } from './typed-members.js';
 import { WriteGuard } from './write-guard.js';
 
-/** The worker's half. Its value is the bytes of the typed arrays. */
+/** The worker's half. Its value lists the bytes of the typed arrays, and after those a reduction's partial results. */
 export function copiedBulkPipeline({ callback, mode }: LoadedInstruction, count: number, value: unknown): Step {
   const views = typedMembers(value);
   const guard = new WriteGuard(
     value,
     views.map((view) => view.buffer),
   );
-  const adaptor: (source: never) => unknown = (mode === 'bulk' ? bulk : bulkChunked)(count, callback);
-  return mapValue(toStep(mode, adaptor(justOutcome(VALUE, value) as never)), () => {
+  const loop = bulkAdaptor(mode as BulkMode, count, callback)(justOutcome(VALUE, value));
+  return mapValue(toStep(mode, loop), (partials) => {
     guard.check(mode);
-    return views.map(bytesOf);
+    return mode === 'bulkReduce' ? [...views.map(bytesOf), partials] : views.map(bytesOf);
   });
 }
 
@@ -40,6 +40,7 @@ export class CopiedBulk {
 
   private constructor(
     private readonly value: unknown,
+    private readonly mode: BulkMode,
     readonly count: number,
   ) {
     this.arrays = typedMembersOfCopy(value).map((view) => [bytesOf(view), Buffer.from(bytesOf(view))]);
@@ -48,12 +49,14 @@ export class CopiedBulk {
   /** `undefined` unless `frame` is that of a bulk step. */
   static of(frame: Frame, value: unknown): CopiedBulk | undefined {
     const { mode, count } = frame.second as CallbackKind;
-    return isBulk(mode) ? new CopiedBulk(value, count) : undefined;
+    return isBulk(mode) ? new CopiedBulk(value, mode, count) : undefined;
   }
 
   /** Takes the value of the worker's half, and gives that of the step. */
-  merge(written: unknown): unknown {
-    (written as Buffer[]).forEach((after, index) => mergeChanges(...this.arrays[index], after));
-    return this.value;
+  merge(reply: unknown): unknown {
+    const written = reply as Buffer[];
+    const value = this.mode === 'bulkReduce' ? written.pop() : this.value;
+    written.forEach((after, index) => mergeChanges(...this.arrays[index], after));
+    return value;
   }
 }

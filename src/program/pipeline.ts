@@ -8,6 +8,7 @@ import type { Completion } from '../core/outcome.js';
 import { makeLeaf } from '../core/sender.js';
 import type { Callable } from '../portable/load-module.js';
 import { applyBulkPart } from './bulk-part.js';
+import { applyChunk } from './chunk.js';
 
 export interface LoadedInstruction {
   readonly callback: Callable;
@@ -22,8 +23,10 @@ const APPLY: Record<CallbackMode, CallbackKind['apply']> = {
   task: applyTask,
   taskFn: applyTaskFn,
   call: applyCall,
+  chunk: applyChunk,
   bulk: applyBulkPart,
   bulkChunked: applyBulkPart,
+  bulkReduce: applyBulkPart,
 };
 const LET_NAMES = ['letValue', 'letError', 'letStopped'];
 

@@ -1,3 +1,4 @@
+import type { BulkMode } from '../algorithms/bulk.js';
 import type { Callback, CallbackKind, CallbackMode } from '../core/callback.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { targetOf, type Target } from '../core/marks.js';
@@ -20,8 +21,8 @@ export function programOf(target: Target, channel: Completion, mode: CallbackMod
   return [{ target, channel, mode }];
 }
 
-export function isBulk(mode: CallbackMode): boolean {
-  return mode === 'bulk' || mode === 'bulkChunked';
+export function isBulk(mode: CallbackMode): mode is BulkMode {
+  return mode === 'bulk' || mode === 'bulkChunked' || mode === 'bulkReduce';
 }
 
 /**

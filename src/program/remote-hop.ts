@@ -23,8 +23,12 @@ export interface Remote {
    * run unheard, and then again.
    */
   readonly stopLosesReply?: boolean;
-  /** Why it cannot take one more round trip, if it cannot. */
-  refusal(): Error | undefined;
+  /**
+   * Why it cannot take one more round trip, if it cannot.
+   *
+   * @param isAccepted - Whether it is a chunk of a `map` that has been accepted as a whole.
+   */
+  refusal(isAccepted?: boolean): Error | undefined;
   /** Parks the fiber, or throws. `frame` is that of the program's first step. */
   send(fiber: Fiber, program: Program, frame: Frame): void;
 }
@@ -38,7 +42,7 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
   const { mode } = program[0];
   if (mode === 'call' || mode === 'taskFn') gatherTransferLists(fiber.result as unknown[]);
   try {
-    const refusal = remote.refusal();
+    const refusal = remote.refusal(mode === 'chunk');
     if (refusal !== undefined) throw refusal;
     remote.send(fiber, program, frame);
   } catch (error) {
@@ -49,16 +53,18 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
   }
 }
 
+/** By the hop, and by the scheduler. */
 const remoteHops = /* @__PURE__ */ perThread('remoteHops.1', () => new WeakMap<object, Place>());
 
 /**
  * The place of a user's scheduler whose `schedule()` begins with a remote scheduler's hop. A sender is lazy, so asking
- * for one starts nothing. A hop that only a callback would return cannot be found this way.
+ * for one starts nothing. A hop that only a callback would return cannot be found this way, but a subclass of a remote
+ * scheduler still has its own.
  */
 function unwrap(wrapper: Scheduler): Place | undefined {
   let step = wrapper.schedule() as unknown as Step | undefined;
   while (step?.source !== undefined) step = step.source;
-  const inner = step && remoteHops.get(step);
+  const inner = (step && remoteHops.get(step)) ?? remoteHops.get(wrapper);
   return inner && standIn(wrapper, inner.remote);
 }
 
@@ -76,7 +82,7 @@ export function remoteHop(scheduler: Scheduler, remote: Remote): Sender<never> {
     coversThread: true,
     remote: (fiber, frame) => takeOver(remote, fiber, frame),
   });
-  remoteHops.set(hop, place);
+  remoteHops.set(hop, place).set(scheduler, place);
   running.unwrap = unwrap;
   return hop;
 }

@@ -31,6 +31,7 @@ export interface SupervisorData {
 export interface Registration {
   readonly orders: MessagePort;
   readonly notices: MailboxEnd;
+  readonly blueprint: Blueprint;
   /** For the set's threads; or why it could not be cloned, which keeps them from starting. */
   readonly environmentData?: EnvironmentData | string | undefined;
 }
@@ -56,12 +57,24 @@ export interface Blueprint {
   readonly workerData?: PackedValue;
 }
 
+export interface SpawnOrder {
+  readonly type: 'spawn';
+  readonly brief: Brief;
+  /** Set if nothing waits for the thread yet, so that the supervisor may choose when to start it. */
+  readonly isReserve: boolean;
+}
+
 export type Order =
-  | ({ readonly type: 'spawn'; readonly brief: Brief } & Blueprint)
+  | SpawnOrder
+  /** For a reserve that has not been started: start it now, or report it as having exited. */
+  | { readonly type: 'hasten' | 'cancel'; readonly threadIndex: number }
   | { readonly type: 'kill'; readonly threadIndex: number }
   | { readonly type: 'define'; readonly number: number; readonly program: Program }
   /** Of the programs defined so far, only these are still needed. */
   | { readonly type: 'keep'; readonly numbers: readonly number[] }
+  /** Keep this for any thread that asks, until all such are dropped. */
+  | { readonly type: 'share'; readonly number: number; readonly buffer: SharedArrayBuffer }
+  | { readonly type: 'unshare' }
   /** Keep this for whichever thread claims its task. */
   | { readonly type: 'hold'; readonly key: number; readonly input: RelayedInput }
   /** That task has ended without asking. */

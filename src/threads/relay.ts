@@ -5,11 +5,13 @@
 // gets them from there.
 import { MessageChannel, MessagePort, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
 import type { Program } from '../program/program.js';
-import { unseal } from './envelope.js';
+import { weigh } from './ballast.js';
 
 /** The relay does not look into an input, but has to move on what was moved to it. */
 export interface RelayedInput {
   readonly moved: readonly Transferable[];
+  /** Shared memory in it that may be garbage once its task has ended. Each thread that it reaches weighs that. */
+  readonly newBuffers: readonly ArrayBufferLike[];
 }
 
 /** A worker's end. Its port has to be transferred. */
@@ -21,12 +23,13 @@ export interface RelayLine {
 
 /** The answer is what was asked for, or a string that says why not. */
 interface Question {
-  readonly wants: 'input' | 'program';
+  readonly wants: 'input' | 'program' | 'buffer';
   readonly key: number;
 }
 
 /** The supervisor's half, for one pool. */
 export class Relay {
+  private readonly buffers = new Map<number, SharedArrayBuffer>();
   private readonly inputs = new Map<number, RelayedInput>();
   private readonly programs = new Map<number, Program>();
 
@@ -42,8 +45,18 @@ export class Relay {
     for (const number of this.programs.keys()) if (!needed.has(number)) this.programs.delete(number);
   }
 
+  share(number: number, buffer: SharedArrayBuffer): void {
+    this.buffers.set(number, buffer);
+    weigh(buffer);
+  }
+
+  unshareAll(): void {
+    this.buffers.clear();
+  }
+
   hold(key: number, input: RelayedInput): void {
     this.inputs.set(key, input);
+    input.newBuffers.forEach(weigh);
   }
 
   drop(key: number): void {
@@ -54,6 +67,7 @@ export class Relay {
 
   dropAll(): void {
     for (const key of this.inputs.keys()) this.drop(key);
+    this.unshareAll();
   }
 
   /** The near port closes by itself when the worker ends, which `onClose` hears. */
@@ -75,6 +89,7 @@ export class Relay {
 
   private answer(port: MessagePort, { wants, key }: Question): void {
     if (wants === 'program') return port.postMessage(this.find(this.programs, key));
+    if (wants === 'buffer') return port.postMessage(this.find(this.buffers, key));
     const input = this.find(this.inputs, key);
     this.inputs.delete(key);
     port.postMessage(input, input.moved);
@@ -98,9 +113,17 @@ function ask({ port, answers }: RelayLine, question: Question): unknown {
 }
 
 export function takeRelayed(line: RelayLine, key: number): RelayedInput {
-  return unseal(ask(line, { wants: 'input', key })) as RelayedInput;
+  const input = ask(line, { wants: 'input', key }) as RelayedInput;
+  input.newBuffers.forEach(weigh);
+  return input;
 }
 
 export function fetchProgram(line: RelayLine, number: number): Program {
   return ask(line, { wants: 'program', key: number }) as Program;
+}
+
+export function fetchBuffer(line: RelayLine, number: number): SharedArrayBuffer {
+  const buffer = ask(line, { wants: 'buffer', key: number }) as SharedArrayBuffer;
+  weigh(buffer);
+  return buffer;
 }

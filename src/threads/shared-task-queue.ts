@@ -17,6 +17,7 @@
 // - A thread that dies can take a ticket with it, or hold a slot. Both show in the state words, so nothing is lost.
 import { Doorbell } from '../driver/doorbell.js';
 import { LINE } from '../lockfree/header.js';
+import { reserveShared } from '../lockfree/reserve.js';
 import { RingQueue } from '../lockfree/ring-queue.js';
 
 const FREE = 0;
@@ -78,7 +79,7 @@ export class SharedTaskQueue {
     this.slots = this.offered.capacity;
     this.spareSlots = memory.slab.byteLength / memory.slotBytes - this.slots;
     this.threads = new Int32Array(memory.threads);
-    this.states = new Int32Array(memory.slab);
+    this.states = new Int32Array(memory.slab, 0, memory.slab.byteLength / 4);
     this.stride = memory.slotBytes / 4;
     this.callerBell = new Doorbell(memory.callerBellWords, memory.callerBellIndex);
     this.bells = Array.from(
@@ -98,14 +99,14 @@ export class SharedTaskQueue {
       offered: new RingQueue(slots).buffer,
       finished: new RingQueue(slots).buffer,
       threads: new SharedArrayBuffer((threads + spare.threads) * LINE),
-      slab: new SharedArrayBuffer((slots + spare.slots) * slotBytes),
+      slab: reserveShared((slots + spare.slots) * slotBytes),
       slotBytes,
       threadLimit: threads,
       callerBellWords: callerBell.words,
       callerBellIndex: callerBell.index,
     });
-    // Generations start just below their wrap, as the rings' positions do. Spare slots stay untouched, and cost no memory.
-    for (let slot = 0; slot < slots; slot++) queue.states[slot * queue.stride] = -2 * GENERATION_STEP;
+    // The first generations start just below their wrap, as the rings' positions do. Other slots cost no memory until used.
+    for (let slot = 0; slot < Math.min(slots, 4); slot++) queue.states[slot * queue.stride] = -2 * GENERATION_STEP;
     for (let index = threads; index < queue.bells.length; index++)
       queue.threads[index * THREAD_WORDS + AVAILABLE] = UNUSED;
     return queue;

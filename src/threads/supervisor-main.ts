@@ -1,34 +1,27 @@
 // The main file of the supervisor thread. It runs no user's code and is never busy for long, so it always hears of a
 // thread's end, and can answer for the relay.
-import { Buffer } from 'node:buffer';
 import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { describeField } from '../wire/error-form.js';
 import { pack } from '../wire/packed-value.js';
+import { makeBallast } from './ballast.js';
 import { withEnvironmentData } from './environment-data.js';
 import { launchThread } from './launch.js';
 import { Mailbox } from './mailbox.js';
 import { WORKER_DATA } from './orders.js';
-import type { Brief, Notice, Order, Registration, SupervisorData, ThreadStart } from './orders.js';
+import type { Brief, Notice, Order, Registration, SpawnOrder, SupervisorData, ThreadStart } from './orders.js';
 import { Relay } from './relay.js';
+import { Reserves } from './reserves.js';
 import { SharedTaskQueue } from './shared-task-queue.js';
 import { Supervised } from './supervised.js';
 
-/** Enough to make V8 start a collection. The pages are never touched. */
+/** Enough to make V8 start a collection, without which an idle supervisor would keep the memory of every closed pool. */
 const BALLAST_BYTES = 256 * 1024 * 1024;
-
-/** V8 ignores shared memory when it times a collection, so an idle supervisor would keep that of every closed pool. */
-function provokeCollection(): void {
-  try {
-    Buffer.allocUnsafeSlow(BALLAST_BYTES);
-  } catch {
-    // With address space so short, it is not worth more.
-  }
-}
 
 /** The threads of one pool or queue. */
 class SupervisedSet {
   private readonly threads = new Map<number, Supervised>();
   private readonly relay = new Relay(() => this.obeyNextOrder());
+  private readonly reserves = new Reserves((order) => this.spawn(order));
   private readonly notices: Mailbox<Notice, never>;
   private queue: SharedTaskQueue | undefined = undefined;
 
@@ -38,12 +31,23 @@ class SupervisedSet {
   }
 
   private obey(order: Order): void {
-    if (order.type === 'spawn') this.spawn(order);
+    if (order.type === 'spawn' && order.isReserve) this.reserves.add(order);
+    else if (order.type === 'spawn') this.spawn(order);
     else if (order.type === 'define') this.relay.define(order.number, order.program);
     else if (order.type === 'keep') this.relay.keepOnly(order.numbers);
+    else if (order.type === 'share') this.relay.share(order.number, order.buffer);
+    else if (order.type === 'unshare') this.relay.unshareAll();
     else if (order.type === 'hold') this.relay.hold(order.key, order.input);
     else if (order.type === 'drop') this.relay.drop(order.key);
-    else this.threads.get(order.threadIndex)?.kill();
+    else this.obeyFor(order.threadIndex, order.type);
+  }
+
+  private obeyFor(threadIndex: number, type: 'hasten' | 'cancel' | 'kill'): void {
+    const reserve = this.reserves.take(threadIndex);
+    if (type === 'kill') this.threads.get(threadIndex)?.kill();
+    if (reserve === undefined) return;
+    if (type === 'hasten') this.spawn(reserve);
+    else this.report({ type: 'exited', threadIndex, exitCode: 0 }, undefined);
   }
 
   /** Returns false if none is waiting. */
@@ -58,7 +62,8 @@ class SupervisedSet {
     return true;
   }
 
-  private spawn({ source, launch, workerData, brief }: Extract<Order, { type: 'spawn' }>): void {
+  private spawn({ brief }: SpawnOrder): void {
+    const { source, launch, workerData } = this.registration.blueprint;
     const { threadIndex } = brief;
     this.queue ??= new SharedTaskQueue(brief.queue);
     try {
@@ -70,6 +75,8 @@ class SupervisedSet {
         this.report({ type, threadIndex, exitCode }, error),
       );
       this.threads.set(threadIndex, supervised);
+      const onStarted = this.reserves.track();
+      thread.once('online', onStarted).once('exit', onStarted);
       const start: ThreadStart<Brief> = { brief, relay: this.relay.connect(() => supervised.onPortClosed()) };
       thread.postMessage(start, [brief.mailbox.port, start.relay.port]);
     } catch (error) {
@@ -94,10 +101,11 @@ class SupervisedSet {
 
   private end(): void {
     for (const { thread } of this.threads.values()) void thread.terminate();
+    this.reserves.clear();
     this.relay.dropAll();
     this.notices.close();
     this.queue = undefined;
-    setImmediate(provokeCollection);
+    setImmediate(makeBallast, BALLAST_BYTES);
   }
 }
 

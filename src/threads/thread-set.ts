@@ -83,6 +83,7 @@ export abstract class ThreadSet<
   readonly mail: MailFlag;
   /** The indices of stuck threads, which no other may have meanwhile. */
   readonly stuck = new Set<number>();
+  accountsOpened = 0;
   /** Open only while there are threads, so that a supervisor with nothing to watch can end. */
   private account: Account | undefined = undefined;
   /** Set if the supervisor was told to end when this set last left it. */
@@ -151,6 +152,7 @@ export abstract class ThreadSet<
    */
   protected start<B extends Brief>(
     extend: (handle: ThreadHandle<Sent, Received>, brief: Brief) => [Handle, B],
+    isReserve = false,
   ): Handle {
     const { queue } = this;
     const threadIndex = queue.bells.findIndex((_, index) => !this.handles.has(index) && !this.stuck.has(index));
@@ -164,7 +166,7 @@ export abstract class ThreadSet<
     queue.markEmpty(threadIndex);
     this.handles.set(threadIndex, handle);
     if (this.account === undefined) outsideContext(() => this.openAccount());
-    this.order({ type: 'spawn', ...this.blueprint, brief }, [far.port]);
+    this.order({ type: 'spawn', brief, isReserve }, [far.port]);
     return handle;
   }
 
@@ -173,7 +175,8 @@ export abstract class ThreadSet<
   private openAccount(): void {
     const { port1: orders, port2: farOrders } = new MessageChannel();
     const [near, far] = connectMailboxes(this.mail.address, this.mail.address);
-    const supervisor = Supervisor.serve(this, { orders: farOrders, notices: far });
+    const supervisor = Supervisor.serve(this, { orders: farOrders, notices: far, blueprint: this.blueprint });
+    this.accountsOpened++;
     this.account = { supervisor, orders, notices: new Mailbox(near) };
     if (supervisor.loss !== undefined) this.mail.raise();
     this.listener.onNewAccount?.();

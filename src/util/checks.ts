@@ -138,6 +138,14 @@ export function checkPriority(caller: string, value: number): void {
   if (typeof value !== 'number' || Number.isNaN(value)) refuseNumber(caller, 'priority to be a number', value);
 }
 
+export function checkItems(caller: string, items: unknown): void {
+  if (!isIterable(items))
+    throw wrongType(caller, 'an iterable', items, 'For an async iterable, use letEach from senders/sequence.');
+  // A sender is iterable only for the sake of `yield*`.
+  if (isSender(items))
+    throw new TypeError(`${caller}: expected an iterable, but got a sender. Get its value first, with letValue.`);
+}
+
 export function checkRange(caller: string, name: string, value: number, least: number, most: number): void {
   if (typeof value === 'number' && value >= least && value <= most) return;
   refuseNumber(caller, `${name} to be a number from ${least} to ${most}`, value);

@@ -22,6 +22,7 @@ export class Shutdown {
   private resolve!: (last?: Promise<void>) => void;
   private readonly done = outsideContext(() => new Promise<void>((resolve) => (this.resolve = resolve)));
   private readonly timers: (() => void)[] = [];
+  private holds = 0;
 
   constructor(
     private readonly drain: () => void,
@@ -36,9 +37,27 @@ export class Shutdown {
     if (timeout !== Infinity) this.after(timeout, () => this.expire());
     if (this.state === 'open') {
       this.state = 'draining';
-      this.drain();
+      if (!this.isHeld) this.drain();
     }
     return this.done;
+  }
+
+  get isHeld(): boolean {
+    return this.holds > 0;
+  }
+
+  /** For work that has been accepted and has more to submit. Draining waits for its {@link release}, but a timeout does not. */
+  hold(): void {
+    this.holds++;
+  }
+
+  release(): void {
+    if (this.isHeld && --this.holds === 0 && this.state === 'draining') this.drain();
+  }
+
+  /** @param isAccepted - Whether it is more of some work that has a hold. */
+  refuses(isAccepted: boolean): boolean {
+    return this.state !== 'open' && !(isAccepted && this.isHeld);
   }
 
   /** Calls back after `delay` ms, unless the shutdown has finished by then. */
@@ -55,7 +74,10 @@ export class Shutdown {
 
   private expire(): void {
     if (this.state !== 'draining') return;
+    const { isHeld } = this;
     this.state = 'overdue';
+    this.holds = 0;
     this.abort();
+    if (isHeld) this.drain();
   }
 }

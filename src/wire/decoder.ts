@@ -25,6 +25,24 @@ function define(record: object, key: string, value: unknown): void {
   Object.defineProperty(record, key, { value, writable: true, enumerable: true, configurable: true });
 }
 
+// These two are apart because V8 remembers for each `new Array` what kind of items it has had to hold.
+
+function readInt32s(view: DataView, at: number, length: number): number[] {
+  const numbers = new Array<number>(length);
+  for (let index = 0; index < length; index++) numbers[index] = view.getInt32(at + 4 * index, true);
+  return numbers;
+}
+
+function readDoubles(view: DataView, at: number, length: number): number[] {
+  const numbers = new Array<number>(length);
+  for (let index = 0; index < length; index++) numbers[index] = view.getFloat64(at + 8 * index, true);
+  return numbers;
+}
+
+export interface KnownBuffers {
+  get(number: number): SharedArrayBuffer;
+}
+
 class Decoder {
   private readonly objects: unknown[] = [];
   /** It starts with one place, since most small values have one shape, and an empty list would grow to seventeen. */
@@ -35,6 +53,7 @@ class Decoder {
     private readonly memory: format.Memory,
     private position: number,
     private readonly attachments: readonly object[] | undefined,
+    private readonly known: KnownBuffers | undefined,
   ) {}
 
   readValue(): unknown {
@@ -46,6 +65,7 @@ class Decoder {
     if (tag === format.DOUBLE) return view.getFloat64(this.skip(8), true);
     if (tag === format.DATE) return this.number(new Date(view.getFloat64(this.skip(8), true)));
     if (tag === format.BIGINT) return parseBigInt(this.readValue() as string);
+    if (tag === format.REG_EXP) return this.number(new RegExp(this.readValue() as string, this.readValue() as string));
     const word = view.getInt32(this.skip(4), true);
     switch (tag) {
       case format.INT32:
@@ -58,6 +78,10 @@ class Decoder {
         return this.objects[word];
       case format.ARRAY:
         return this.readArray(word);
+      case format.INT32S:
+        return this.number(readInt32s(view, this.skip(4 * word), word));
+      case format.DOUBLES:
+        return this.number(readDoubles(view, this.skip(8 * word), word));
       case format.RECORD:
         return this.readRecord(this.readKeys(word), word > MOST_ASSIGNED_KEYS && word <= MOST_SHAPED_KEYS);
       case format.RECORD_AGAIN:
@@ -72,6 +96,8 @@ class Decoder {
         return this.number(this.readBytes(word));
       case format.VIEW:
         return this.readView(word);
+      case format.KNOWN_BUFFER:
+        return this.number(this.known!.get(word));
       default:
         return this.number(this.attachments![word]);
     }
@@ -171,6 +197,11 @@ class Decoder {
   }
 }
 
-export function decode(memory: format.Memory, start: number, attachments?: readonly object[]): unknown {
-  return new Decoder(memory, start, attachments).readValue();
+export function decode(
+  memory: format.Memory,
+  start: number,
+  attachments?: readonly object[],
+  known?: KnownBuffers,
+): unknown {
+  return new Decoder(memory, start, attachments, known).readValue();
 }

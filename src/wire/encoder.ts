@@ -1,8 +1,8 @@
 // Writes a value in the form of format.ts. It takes only what can be rebuilt exactly as structured cloning would, and
-// leaves the rest, such as errors, sparse arrays and Node's own objects, to the real clone.
+// attaches the rest, such as errors, sparse arrays and Node's own objects, for the real clone.
 import { Buffer } from 'node:buffer';
 import { types } from 'node:util';
-import { isDense, isRecord, isSameList, isSmallCut } from './kinds.js';
+import { hasOnlyItems, isDense, isRecord, isSameList, isSmallCut } from './kinds.js';
 import { Writer } from './writer.js';
 import * as format from './format.js';
 
@@ -12,6 +12,8 @@ const DEEPEST = 400;
 const MOST_BYTES = 2 ** 30;
 /** Up to this many objects, searching a list beats making a Map. */
 const FEW_OBJECTS = 8;
+/** Up to this many items, it does not pay to look whether they are all numbers. */
+const FEW_ITEMS = 16;
 
 const VIEW_BY_TAG = new Map(format.VIEWS.map(({ name }, index) => [name, index]));
 
@@ -29,9 +31,28 @@ function overlap(views: Uint8Array[]): boolean {
   return views.some((view, at) => at > 0 && view.byteOffset < views[at - 1].byteOffset + views[at - 1].length);
 }
 
+function tagOfArray(array: readonly unknown[]): number {
+  let tag = format.INT32S;
+  for (let index = 0; index < array.length; index++) {
+    const item = array[index];
+    if (typeof item !== 'number') return format.ARRAY;
+    if ((item | 0) !== item || (item === 0 && 1 / item < 0)) tag = format.DOUBLES;
+  }
+  return tag;
+}
+
+export interface EncodingOptions {
+  /** A value of more bytes may be refused, so that the work on it ends early. */
+  readonly limit?: number;
+  /** Objects that a port will move, and that are attached instead of copied. */
+  readonly moved?: ReadonlySet<object> | undefined;
+  /** Gives the number by which the reader can find a shared buffer. One that has none is attached. */
+  readonly known?: { numberOf(buffer: SharedArrayBuffer): number | undefined } | undefined;
+}
+
 /** One value, written. */
 export class Encoding extends Writer {
-  /** Shared and moved objects, which the reader needs beside the bytes. */
+  /** Objects that are shared, moved or left to the real clone. The reader needs them beside the bytes. */
   attachments: object[] | undefined = undefined;
   /** The objects seen so far, in the order of their numbers. */
   private seen: object[] | Map<object, number> | undefined = undefined;
@@ -44,40 +65,38 @@ export class Encoding extends Writer {
     memory: format.Memory,
     start: number,
     end: number,
-    limit: number,
-    private readonly moved: ReadonlySet<object> | undefined,
+    private readonly options: EncodingOptions,
     /** Memory of which no Buffer may take only its own bytes. */
     private readonly whole: ReadonlySet<ArrayBufferLike> | undefined,
   ) {
-    super(memory, start, end, limit);
+    super(memory, start, end, options.limit ?? MOST_BYTES);
   }
 
-  /**
-   * Starts writing in the given range. Returns `undefined` if the value has to be cloned instead.
-   *
-   * @param limit - A value of more bytes may be refused, so that the work on it ends early.
-   * @param moved - Objects that a port will move, and that are attached instead of copied.
-   */
+  /** Starts writing in the given range. Returns `undefined` if the value has to be cloned instead. */
   static of(
     value: unknown,
     memory: format.Memory,
     start: number,
     end: number,
-    limit = MOST_BYTES,
-    moved?: ReadonlySet<object>,
+    options: EncodingOptions,
   ): Encoding | undefined {
     try {
-      const first = new Encoding(memory, start, end, limit, moved, undefined);
+      const first = new Encoding(memory, start, end, options, undefined);
       first.writeValue(value, 0);
       const aliased = first.loneBuffers && first.findAliasedMemory(first.loneBuffers);
       if (aliased === undefined || aliased.size === 0) return first;
-      const second = new Encoding(memory, start, end, limit, moved, aliased);
+      const second = new Encoding(memory, start, end, options, aliased);
       second.writeValue(value, 0);
       return second;
     } catch {
       // If a getter threw, the clone will meet that too, and report it.
       return undefined;
     }
+  }
+
+  /** Whether the reader will make a copy of `object` of its own, which a clone of the attachments would not share. */
+  rebuilds(object: object): boolean {
+    return this.numberOf(object) >= 0 || this.loneBuffers?.has(object as ArrayBufferLike) === true;
   }
 
   private writeValue(value: unknown, depth: number): void {
@@ -102,7 +121,7 @@ export class Encoding extends Writer {
     const number = this.numberOf(object);
     if (number >= 0) return this.writeWord(format.REFERENCE, number);
     this.giveNumber(object);
-    if (this.moved?.has(object)) return this.attach(object);
+    if (this.options.moved?.has(object)) return this.attach(object);
     if (depth > DEEPEST || types.isProxy(object)) throw REFUSED;
     const prototype = Object.getPrototypeOf(object) as object | null;
     if (prototype === Array.prototype && Array.isArray(object)) return this.writeArray(object, depth);
@@ -113,8 +132,10 @@ export class Encoding extends Writer {
 
   private writeArray(array: unknown[], depth: number): void {
     const { length } = array;
-    if (!isDense(array)) throw REFUSED;
-    this.writeWord(format.ARRAY, length);
+    const tag = length > FEW_ITEMS ? tagOfArray(array) : format.ARRAY;
+    if (!(tag === format.ARRAY ? isDense(array) : hasOnlyItems(array))) return this.attach(array);
+    if (tag !== format.ARRAY) return this.writeNumbers(tag, array as number[]);
+    this.writeWord(tag, length);
     for (let index = 0; index < length; index++) this.writeValue(array[index], depth);
   }
 
@@ -124,25 +145,25 @@ export class Encoding extends Writer {
     // A getter has deleted a member.
     if (values.length !== keys.length) throw REFUSED;
     // A collection that has been given another prototype looks like an empty record.
-    if (keys.length === 0 && (types.isMap(record) || types.isSet(record))) throw REFUSED;
-    this.writeKeys(keys);
+    if (keys.length === 0 && (types.isMap(record) || types.isSet(record))) return this.attach(record);
+    if (!this.writeKeys(keys)) return this.attach(record);
     for (let index = 0; index < values.length; index++) this.writeValue(values[index], depth);
   }
 
-  private writeKeys(keys: string[]): void {
+  /** Returns false, having written nothing, if the reader could not assign them. */
+  private writeKeys(keys: string[]): boolean {
     const { shapes } = this;
     for (let place = 0; shapes !== undefined && place < shapes.length; place++) {
-      if (isSameList(shapes[place], keys)) return this.writeWord(format.RECORD_AGAIN, place);
+      if (isSameList(shapes[place], keys)) return (this.writeWord(format.RECORD_AGAIN, place), true);
     }
+    // That key would set the copy's prototype.
+    if (keys.includes('__proto__')) return false;
     if (shapes === undefined) this.shapes = [keys];
     else shapes[this.shapesWritten % format.SHAPES] = keys;
     this.shapesWritten++;
     this.writeWord(format.RECORD, keys.length);
-    for (let index = 0; index < keys.length; index++) {
-      // Assigning that key would set the copy's prototype.
-      if (keys[index] === '__proto__') throw REFUSED;
-      this.writeString(keys[index]);
-    }
+    for (let index = 0; index < keys.length; index++) this.writeString(keys[index]);
+    return true;
   }
 
   /** Each getter or method that is used here throws for an object that only borrows the prototype. */
@@ -155,8 +176,23 @@ export class Encoding extends Writer {
         format.ARRAY_BUFFER,
         new Uint8Array(object as ArrayBuffer, 0, (object as ArrayBuffer).byteLength),
       );
-    else if (types.isSharedArrayBuffer(object)) this.attach(object);
-    else throw REFUSED;
+    else if (prototype === RegExp.prototype && types.isRegExp(object)) this.writeRegExp(object);
+    else if (types.isSharedArrayBuffer(object)) this.writeShared(object);
+    else this.attach(object);
+  }
+
+  private writeShared(buffer: SharedArrayBuffer): void {
+    const number = this.options.known?.numberOf(buffer);
+    if (number === undefined) this.attach(buffer);
+    else this.writeWord(format.KNOWN_BUFFER, number);
+  }
+
+  private writeRegExp(pattern: RegExp): void {
+    // A copy has none of the original's own properties, which could hide these two.
+    const { source, flags } = new RegExp(pattern);
+    this.writeByte(format.REG_EXP);
+    this.writeString(source);
+    this.writeString(flags);
   }
 
   private writeCollection(tag: number, collection: Map<unknown, unknown> | Set<unknown>, depth: number): void {
@@ -178,7 +214,7 @@ export class Encoding extends Writer {
     const { buffer, byteOffset, byteLength } = view;
     // Nothing tells whether a view of such memory follows its length.
     const canGrow = (buffer as ArrayBuffer).resizable || (buffer as SharedArrayBuffer).growable;
-    if (kind === undefined || canGrow || byteOffset + byteLength > MOST_BYTES) throw REFUSED;
+    if (kind === undefined || canGrow || byteOffset + byteLength > MOST_BYTES) return this.attach(view);
     if (kind === format.BUFFER_VIEW && this.mayGoAlone(view, buffer)) return this.writeLoneBuffer(view, buffer);
     this.writeWord(format.VIEW, byteOffset);
     this.writeWord(kind, types.isDataView(view) ? byteLength : view.length);
@@ -187,7 +223,7 @@ export class Encoding extends Writer {
 
   /** The rest of the block is other people's, and each copy would keep it alive. */
   private mayGoAlone(view: Uint8Array, buffer: ArrayBufferLike): boolean {
-    return isSmallCut(view) && !this.moved?.has(buffer) && !this.whole?.has(buffer);
+    return isSmallCut(view) && !this.options.moved?.has(buffer) && !this.whole?.has(buffer);
   }
 
   private writeLoneBuffer(view: Uint8Array, buffer: ArrayBufferLike): void {

@@ -34,6 +34,13 @@ export const LONE_BUFFER = 17;
 export const VIEW = 18;
 /** An index into the objects that travel beside the bytes, through a port. */
 export const ATTACHMENT = 19;
+/** Its source and its flags, as two strings. */
+export const REG_EXP = 20;
+/** The number by which both sides know a `SharedArrayBuffer`. */
+export const KNOWN_BUFFER = 21;
+/** A count, then the items of an array that holds only such numbers, without tags. */
+export const INT32S = 22;
+export const DOUBLES = 23;
 /** This plus its length is the tag of a short Latin-1 string, whose units follow at once. */
 export const SHORT_LATIN1 = 32;
 
@@ -69,8 +76,8 @@ export class Memory {
   readonly bytes: Buffer;
 
   constructor(readonly buffer: ArrayBufferLike) {
-    this.view = new DataView(buffer);
-    this.bytes = Buffer.from(buffer);
+    this.view = new DataView(buffer, 0, buffer.byteLength);
+    this.bytes = Buffer.from(buffer, 0, buffer.byteLength);
   }
 
   /** Memory whose bytes are not cleared, for a writer that fills all of it. */

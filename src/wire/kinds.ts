@@ -80,7 +80,12 @@ export function membersOf(object: object, kind = kindOf(object)): unknown[] {
 export function isDense(array: readonly unknown[]): boolean {
   const { length } = array;
   for (let index = 0; index < length; index++) if (!(index in array)) return false;
-  if (length <= SHORT_ARRAY) return Object.keys(array).length === length;
+  return hasOnlyItems(array);
+}
+
+/** Likewise, for an array that is known to have no holes. */
+export function hasOnlyItems(array: readonly unknown[]): boolean {
+  if (array.length <= SHORT_ARRAY) return Object.keys(array).length === array.length;
   // Nothing in the language lists the names without making a string of every index as well.
   return !inspect(array, NAMES_ONLY).includes(':');
 }

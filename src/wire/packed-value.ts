@@ -97,7 +97,7 @@ export class Accompanied<Companion> {
   ) {}
 }
 
-class Packer {
+export class Packer {
   readonly packed: PackedValue = { value: undefined, buffers: [], errors: [] };
   /** Roughly how many bytes the clone takes. */
   size = 0;
@@ -113,6 +113,7 @@ class Packer {
   private isTooDeep = false;
   private textLeft = MOST_DESCRIBED_TEXT;
 
+  /** @param moved - These are not searched, and do not count in the size. */
   constructor(value: unknown, moved: readonly object[] | undefined) {
     this.seen = new Set(moved);
     this.packed.value =
@@ -120,6 +121,11 @@ class Packer {
         ? { value: this.standIn(value.value), companion: this.standIn(value.companion) }
         : this.standIn(value);
     while (this.unfilled.length > 0) this.fillForm(...this.unfilled.pop()!);
+  }
+
+  /** The objects of the value that go into the clone. */
+  reached(): object[] {
+    return [...this.seen, ...this.fields.keys()];
   }
 
   /** Where we hold the reference, an error travels as a blank one, so that nothing in it can make the clone fail. */
@@ -188,13 +194,11 @@ export function pack(value: unknown): PackedValue {
   return new Packer(value, undefined).packed;
 }
 
-/** Also gives roughly how many bytes cloning it will take, in which those that are `moved` do not count. */
-export function packAndMeasure(
-  value: unknown,
-  moved: readonly object[] | undefined,
-): [packed: PackedValue, size: number] {
-  const { packed, size } = new Packer(value, moved);
-  return [packed, size];
+/** Whether the value is an error that is sent as a thrown one is, so that nothing in it can make the clone fail. */
+export function isSentAsError(value: unknown): boolean {
+  return (
+    typeof value === 'object' && !types.isProxy(value) && isError(value instanceof Accompanied ? value.value : value)
+  );
 }
 
 export function unpack({ value, buffers, errors }: PackedValue): unknown {

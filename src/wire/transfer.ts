@@ -36,6 +36,12 @@ export function takeTransferList(value: unknown): readonly Transferable[] | unde
   return list;
 }
 
+/** The index of the first marked item after the one at 0, or else the length. */
+export function indexOfNextMoved(items: readonly unknown[]): number {
+  const found = holder[LISTS] ? items.findIndex((item, index) => index > 0 && transferListOf(item)) : -1;
+  return found < 0 ? items.length : found;
+}
+
 /** Marks `whole` with all the marks of its parts, which cross with it. */
 export function gatherTransferLists(parts: readonly unknown[], whole: object = parts): void {
   if (holder[LISTS] === undefined) return;

@@ -1,4 +1,4 @@
-import { copyBytes, LATIN1, Memory, SHORT_LATIN1, SHORT_STRING, UTF16 } from './format.js';
+import { copyBytes, INT32S, LATIN1, Memory, SHORT_LATIN1, SHORT_STRING, UTF16 } from './format.js';
 
 /** Text and bytes from this size on are not written at once, but copied straight to where the value ends up. */
 const LEAST_DEFERRED_BYTES = 4096;
@@ -83,6 +83,17 @@ export class Writer {
     const { view } = this.memory;
     view.setUint8(at, tag);
     view.setFloat64(at + 1, double, true);
+  }
+
+  /** For {@link INT32S} or {@link DOUBLES}. */
+  protected writeNumbers(tag: number, numbers: readonly number[]): void {
+    const { length } = numbers;
+    this.writeWord(tag, length);
+    const at = this.reserve((tag === INT32S ? 4 : 8) * length);
+    const { view } = this.memory;
+    if (tag === INT32S)
+      for (let index = 0; index < length; index++) view.setInt32(at + 4 * index, numbers[index], true);
+    else for (let index = 0; index < length; index++) view.setFloat64(at + 8 * index, numbers[index], true);
   }
 
   protected writeString(text: string): void {

@@ -1,11 +1,16 @@
-import { bulk, bulkChunked, just, run, syncWait, timeout, TimeoutError } from 'senders';
-import { expect, test, vi } from 'vitest';
+import { bulk, bulkChunked, bulkReduce, just, run, syncWait, timeout, TimeoutError } from 'senders';
+import { describe, expect, test, vi } from 'vitest';
 import { conformance } from '../support/conformance.js';
 import { error, fail, observe, settle, stopped, stoppedSource, value } from '../support/observe.js';
 
 const traits = { callsOn: 'value', dropsResult: true, checksAfter: true };
 conformance('bulk', { make: (source, callback) => source.pipe(bulk(1, callback)), ...traits });
 conformance('bulkChunked', { make: (source, callback) => source.pipe(bulkChunked(5, callback)), ...traits });
+conformance('bulkReduce', {
+  make: (source, callback) => source.pipe(bulkReduce(1, callback, fail)),
+  ...traits,
+  dropsResult: false,
+});
 
 test('bulk visits each index in order, and bulkChunked covers the range', () => {
   const [each, chunk] = [vi.fn(), vi.fn()];
@@ -45,4 +50,56 @@ test('a timeout ends a very long loop', async () => {
 test.each([-1, 1.5, NaN, Infinity])('refuses %s indices', (n) => {
   expect(() => bulk(n, fail)).toThrow(RangeError);
   expect(() => bulkChunked(n, fail)).toThrow(/^bulkChunked: expected n/);
+});
+
+describe('bulkReduce', () => {
+  const ranges = (n) =>
+    syncWait(
+      just().pipe(
+        bulkReduce(
+          n,
+          (begin, end) => [[begin, end]],
+          (a, b) => [...a, ...b],
+        ),
+      ),
+    );
+
+  test.each([1, 2, 63, 64, 65, 1000, 2 ** 52 + 1])('covers %i indices in order, with at most 64 ranges', (n) => {
+    const all = ranges(n);
+    expect(all).toHaveLength(Math.min(n, 64));
+    expect(all.flat().slice(1, -1)).toEqual(all.slice(1).flatMap(([begin]) => [begin, begin]));
+    expect([all[0][0], all.at(-1)[1], all.every(([begin, end]) => begin < end)]).toEqual([0, n, true]);
+  });
+
+  test('no indices is one empty range', () => expect(ranges(0)).toEqual([[0, 0]]));
+
+  test('combines from left to right, and awaits both callbacks', async () => {
+    const part = async (begin, _, letters) => letters[begin];
+    expect(await run(just('abcd').pipe(bulkReduce(4, part, async (a, b) => `(${a}${b})`)))).toBe('(((ab)c)d)');
+  });
+
+  test('keeps partial results that are undefined', () => {
+    expect(
+      syncWait(
+        just().pipe(
+          bulkReduce(
+            2,
+            () => {},
+            (...both) => both,
+          ),
+        ),
+      ),
+    ).toEqual([undefined, undefined]);
+  });
+
+  test('an error of combine is the outcome, and nothing more is combined', async () => {
+    const combine = vi.fn(() => fail('no'));
+    expect(await observe(just().pipe(bulkReduce(5, Number, combine))).done).toEqual(error('no'));
+    expect(combine).toHaveBeenCalledTimes(1);
+  });
+
+  test('checks its arguments', () => {
+    expect(() => bulkReduce(-1, Number, Math.max)).toThrow(/^bulkReduce: expected n/);
+    expect(() => bulkReduce(1, Number, undefined as never)).toThrow(/^bulkReduce: expected combine/);
+  });
 });

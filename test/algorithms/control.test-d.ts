@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { bulk, bulkChunked, checkpoint, createQuery, defer, firstValue, fromEvent, fromOutcome } from 'senders';
-import type { Query } from 'senders';
+import { bulkReduce, type Query } from 'senders';
 import { getScheduler, getStopToken, intoOutcome, just, justFrom, named, never, readEnv, repeat } from 'senders';
 import { repeatUntil, retry, sleepUntil, split, stoppedAsError, stoppedAsOptional, stopWhen, tap } from 'senders';
 import { timeout, unstoppable, whenAllSettled, whenAny, writeEnv } from 'senders';
@@ -53,6 +53,25 @@ test('tap and bulk infer their input and pass it on', () => {
   expectTypeOf(typesOf(count.pipe(tap(console.log)))).toEqualTypeOf<Unchanged>();
   expectTypeOf(typesOf(count.pipe(bulk(2, (index, x) => x.toFixed(index))))).toEqualTypeOf<Unchanged>();
   expectTypeOf(typesOf(count.pipe(bulkChunked(2, (from, to, x) => x.toFixed(to - from))))).toEqualTypeOf<Unchanged>();
+  const joined = count.pipe(
+    bulkReduce(
+      2,
+      (from, to, x) => x.toFixed(to - from),
+      (a, b) => a.concat(b),
+    ),
+  );
+  expectTypeOf(typesOf(joined)).toEqualTypeOf<[string, Missing]>();
+  const awaited = count.pipe(
+    bulkReduce(
+      2,
+      async (from) => from,
+      async (a, b) => a + b,
+    ),
+  );
+  expectTypeOf(typesOf(awaited)).toEqualTypeOf<Unchanged>();
+  const joinText = (a: string, b: string) => a + b;
+  // @ts-expect-error The parts give numbers.
+  count.pipe(bulkReduce(2, (from) => from, joinText));
   // @ts-expect-error The value is a number.
   count.pipe(bulk(2, (_, text: string) => text));
 });

@@ -112,7 +112,7 @@ describeWithRedis('format version 1', () => {
   });
 
   it.each([
-    [{ senders: 3, kind: 'value' }, /the reply has format version 3/],
+    [{ senders: 4, kind: 'value' }, /the reply has format version 4/],
     [{ senders: 1, kind: 'value' }, /the reply is malformed/],
     [{ senders: 1, kind: 'value', output: 'AAAA' }, /result is malformed/],
     [null, /no format version/],

@@ -56,7 +56,7 @@ describeWithRedis('a queue', () => {
   });
 
   it.each<[string, unknown, string]>([
-    ['a later version', { ...valid, senders: 3 }, 'format version 3, and this release reads up to version 2'],
+    ['a later version', { ...valid, senders: 4 }, 'format version 4, and this release reads up to version 3'],
     ['no version', { to: 'someone' }, 'no format version'],
     ['null', null, 'no format version'],
     ['text', 'text', 'no format version'],

@@ -1,15 +1,20 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { just, justError, letError, local, mapConcurrent, on, run, then, uponError } from 'senders';
+import { bulkReduce, just, justError, letError, local, mapConcurrent, on, run, then, uponError } from 'senders';
+import { remoteHandler, remoteScheduler } from 'senders/remote';
 import { expect, it } from 'vitest';
 import { observe, stopped, value } from '../support/observe.js';
 import { makePool } from '../support/pools.js';
 import { until } from '../support/until.js';
-import { describeWithRedis, makeGate, steps, useRigs } from './rig.js';
+import { describeWithRedis, makeGate, modules, steps, useRigs } from './rig.js';
 
 // The worker shares this thread and loads the module through Node, and a second instance would register a second class.
 const { Gone } = createRequire(import.meta.url)('../pool/fixtures/errors.js');
-const stored = JSON.parse(readFileSync(new URL('./fixtures/format-2.json', import.meta.url), 'utf8'));
+const [stored, storedReduction] = [2, 3].map((version) =>
+  JSON.parse(readFileSync(new URL(`./fixtures/format-${version}.json`, import.meta.url), 'utf8')),
+);
+
+const sumInRanges = just([1, 2, 4]).pipe(bulkReduce(3, steps.sumRange, (a, b) => `${a} ${b}`));
 
 describeWithRedis('placement on a queue', () => {
   const newRig = useRigs();
@@ -30,6 +35,20 @@ describeWithRedis('placement on a queue', () => {
     worker();
     await until(async () => (await queue.getJob(id)).finishedOn);
     expect((await queue.getJob(id)).returnvalue).toEqual(stored.returnvalue);
+  });
+
+  it('bulkReduce is one job of format version 3', async () => {
+    const { scheduler, queue, worker } = newRig().withScheduler({ jobOptions: { removeOnComplete: false } });
+    worker();
+    expect(await run(on(scheduler, sumInRanges))).toBe('1 2 4');
+    expect((await queue.getJobs()).map(({ data }) => data)).toEqual([storedReduction.data]);
+  });
+
+  it('the stored job of version 3 runs, and its stored reply is read', async () => {
+    const send = () => remoteHandler({ modules })(JSON.stringify(storedReduction.data));
+    expect(await run(on(remoteScheduler({ modules, send }), sumInRanges))).toBe('1 2 4');
+    const reply = async () => JSON.stringify(storedReduction.returnvalue);
+    expect(await run(on(remoteScheduler({ modules, send: reply }), sumInRanges))).toBe('1 2 4');
   });
 
   it.each(['its main thread', 'its pool'])('a registered error keeps its class both ways, on %s', async (where) => {

@@ -67,10 +67,10 @@ export class Judge {
   }
 
   /** The next operation of a child, if there was one. */
-  spanOf(index, { shielded = false } = {}) {
+  spanOf(index, { shielded = false, hearsFrom = -Infinity } = {}) {
     const node = this.node.children[index];
     const span = this.verdict.take(this.verdict.spans, node.id, this.span.end);
-    if (span) this.children.push({ node, span, shielded });
+    if (span) this.children.push({ node, span, hearsFrom: shielded ? Infinity : hearsFrom });
     return span;
   }
 
@@ -116,6 +116,17 @@ export class Judge {
     return (this.sequenceAt = call.at);
   }
 
+  /** When `note` recorded that a stop was passed on, if it was. That has to come before any further event. */
+  passedStopOn() {
+    const { calls, world } = this.verdict;
+    const isDue = calls.some(({ id, at }) => id === this.node.id && at < this.span.end);
+    const at = isDue ? this.verdict.take(calls, this.node.id).at : Infinity;
+    this.check(!isDue || this.stopAt < at, 'passed on a stop that had not come');
+    const isLate = world.firings.some((event) => this.stopAt < event.at && event.at < Math.min(at, this.span.end));
+    this.check(!isLate, 'did not pass its stop on');
+    return at;
+  }
+
   /** The outcome of the node's `callback`, where `proceed` says what comes of its result. */
   call(input, proceed = () => value(this.node.value)) {
     this.noted(input);
@@ -144,7 +155,7 @@ export class Judge {
     assertSameOutcome(span.outcome, rules[node.rule].model(this, node), `${node.rule} #${node.id}`);
     for (const child of this.children) {
       this.check(child.span.start > span.start && child.span.end < span.end, 'did not outlive a child');
-      const stopAt = child.shielded ? Infinity : this.stopChildrenAt();
+      const stopAt = Math.max(child.hearsFrom, this.stopChildrenAt());
       new Judge(this.verdict, child.node, child.span, stopAt).conclude(rules);
     }
   }

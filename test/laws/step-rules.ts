@@ -109,4 +109,19 @@ export const stepRules = {
     build: ({ children, callback, variant }) => s.bulkChunked(variant, (...args) => callback()(args))(children[0]),
     model: (judge, { variant }) => afterCalls(judge, (input) => (variant > 0 ? [[0, variant, input]] : [])),
   },
+  bulkReduce: {
+    children: [1, 1],
+    build: ({ children, callback, variant, value }) =>
+      s.bulkReduce(
+        variant % 4,
+        (...args) => callback(value)(args),
+        (left) => left,
+      )(children[0]),
+    model(judge, node) {
+      const n = node.variant % 4;
+      const ranges = (input) => (n === 0 ? [[0, 0, input]] : Array.from({ length: n }, (_, at) => [at, at + 1, input]));
+      const outcome = afterCalls(judge, ranges);
+      return outcome.kind === 'value' ? value(node.value) : outcome;
+    },
+  },
 };

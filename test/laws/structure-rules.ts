@@ -173,7 +173,11 @@ export const structureRules = {
   },
   'Cache.get': {
     children: [1, 1],
-    build: ({ children }) => s.defer(() => new Cache(() => lift(children[0])).get('key')),
-    model: (judge) => (judge.stoppedBeforeStart ? stopped : judge.child(0)),
+    build({ children, note }) {
+      const load = s.defer(() => (s.currentStopToken().onStop(() => note()), lift(children[0])));
+      return s.defer(() => new Cache(() => load).get('key'));
+    },
+    // The load has a token of its own. The caller stops that as it leaves, once the step that is running has given way.
+    model: (judge) => (judge.stoppedBeforeStart ? stopped : judge.child(0, { hearsFrom: judge.passedStopOn() })),
   },
 };

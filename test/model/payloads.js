@@ -13,8 +13,10 @@ const listOf = (events, key) => events.filter((event) => key in event).map((even
 function loadIntake(source) {
   const standIns = {
     'threads/mailbox': { Unreadable: class {} },
-    'pool/shared/body': { openInput: (input) => input },
-    'threads/relay': { takeRelayed: (_, key) => key },
+    'threads/ballast': {},
+    'threads/envelope': { unseal: (body) => body },
+    'pool/shared/body': { rebuild: (body) => body },
+    'threads/relay': { takeRelayed: (_, key) => ({ body: key }) },
   };
   return source.load('pool/worker/intake', standIns).Intake;
 }

@@ -23,3 +23,18 @@ test('call gives the value of a promise or a sender', () => {
   expectTypeOf(typesOf(pool.call(() => (flag ? count : null)))).toEqualTypeOf<[number | null, Missing | PoolError]>();
   expectTypeOf(typesOf(pool.call(() => {}))).toEqualTypeOf<[void, PoolError]>();
 });
+
+test('map checks its callback against the items, and gives what each result waits for', () => {
+  expectTypeOf(
+    typesOf(
+      pool.map(
+        [1],
+        portable((x, index) => x.toFixed(index)),
+      ),
+    ),
+  ).toEqualTypeOf<[string[], PoolError]>();
+  expectTypeOf(typesOf(pool.map(new Set(['a']), async (x) => x.length))).toEqualTypeOf<[number[], PoolError]>();
+  expectTypeOf(typesOf(pool.map([1], () => count))).toEqualTypeOf<[number[], Missing | PoolError]>();
+  // @ts-expect-error The items are numbers.
+  pool.map([1], (text: string) => text);
+});

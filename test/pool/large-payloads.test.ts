@@ -173,7 +173,7 @@ describe('the work is linear in the value', () => {
     const whole = Buffer.alloc(1e6, 'abc');
     const windows = range(20_000).map((at) => whole.subarray(at, at + 4000));
     const room = new Memory(new ArrayBuffer(64));
-    expect(Encoding.of(windows, room, 0, 64, 3e6)!.size).toBeLessThan(1.5e6);
+    expect(Encoding.of(windows, room, 0, 64, { limit: 3e6 })!.size).toBeLessThan(1.5e6);
     expect(new Set(echo(windows).map(({ buffer }) => buffer)).size).toBe(1);
   });
 

@@ -79,6 +79,18 @@ test('resourceLimits, execArgv and env reach the worker', async () => {
   expect(await call(readEnv)).toStrictEqual({ ONLY: 'this' });
 });
 
+test.each([{ stackSizeMb: 0.25 }, { maxOldGenerationSizeMb: 1 }])(
+  '%o fails the task, not the process',
+  async (resourceLimits) => {
+    await expect(open({ resourceLimits }).call(portable(() => 1))).rejects.toThrow(/a worker failed to start/);
+  },
+);
+
+test('a limit of 0 on the stack, or of Infinity on the others, is no limit of ours', async () => {
+  const resourceLimits = { stackSizeMb: 0, codeRangeSizeMb: Infinity, maxOldGenerationSizeMb: Infinity };
+  expect(await open({ resourceLimits }).call(portable(() => 1))).toBe(1);
+});
+
 test.each([
   ['a copy by default', undefined, 'caller'],
   ['shared with SHARE_ENV', SHARE_ENV, 'worker'],
@@ -154,6 +166,9 @@ test.each<[unknown, new (...args: never[]) => Error, RegExp]>([
   [{ resourceLimits: 64 }, TypeError, /resourceLimits/],
   [{ resourceLimits: { maxOldSpaceMb: 64 } }, TypeError, /no resource limit "maxOldSpaceMb"/],
   [{ resourceLimits: { stackSizeMb: '4' } }, TypeError, /resourceLimits.stackSizeMb/],
+  [{ resourceLimits: { stackSizeMb: Infinity } }, RangeError, /stackSizeMb to be a number from 0.25 to 1048576/],
+  [{ resourceLimits: { stackSizeMb: 0.1 } }, RangeError, /resourceLimits.stackSizeMb/],
+  [{ resourceLimits: { codeRangeSizeMb: 1e9 } }, RangeError, /resourceLimits.codeRangeSizeMb/],
   [{ resourceLimits: { stackSizeMb: -4 } }, RangeError, /resourceLimits.stackSizeMb/],
   [{ env: 'A=1' }, TypeError, /env/],
   [{ execArgv: '--inspect' }, TypeError, /execArgv/],

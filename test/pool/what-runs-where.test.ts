@@ -67,12 +67,18 @@ const uses = {
   defer: (make) => onPool(s.defer(make(PROMISE))),
   bulk: (make) => after(s.just(), s.bulk(1, make())),
   bulkChunked: (make) => after(s.just(), s.bulkChunked(1, make())),
+  bulkReduce: (make) => after(s.just(), s.bulkReduce(1, make(), Math.max)),
   task: (make) => onPool(s.task(make(GENERATOR))),
   taskFn: (make) => onPool(s.taskFn(make(GENERATOR))()),
   'WorkerPool.call': (make) => s.run(pool.call(make())),
   async 'ProcessPool.call'(make) {
     const processes = new ProcessPool({ processes: 1 });
     await s.run(processes.call(make())).finally(() => processes.close());
+  },
+  'WorkerPool.map': (make) => s.run(pool.map([1], make())),
+  async 'ProcessPool.map'(make) {
+    const processes = new ProcessPool({ processes: 1 });
+    await s.run(processes.map([1], make())).finally(() => processes.close());
   },
   remoteScheduler(make) {
     const send = make(`Promise.resolve('{"senders":1,"kind":"value","output":"json:7"}')`);

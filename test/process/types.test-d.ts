@@ -51,6 +51,7 @@ test('a ProcessPool checks arguments, and adds its errors', () => {
   const pool = new ProcessPool({ processes: 1 });
   const repeat = portable(async (text: string, times: number) => text.repeat(times));
   expectTypeOf(pool.call(repeat, 'a', 2)).toEqualTypeOf<Sender<string, ProcessPoolError>>();
+  expectTypeOf(pool.map(['a'], repeat)).toEqualTypeOf<Sender<string[], ProcessPoolError>>();
   expectTypeOf(on(pool, just(1))).toEqualTypeOf<Sender<number, ProcessPoolError>>();
   // @ts-expect-error The second has to be a number.
   pool.call(repeat, 'a', 'b');

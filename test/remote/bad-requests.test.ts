@@ -40,7 +40,7 @@ describe('a handler answers with an error', () => {
     ['nothing', '', /not JSON/],
     ['half a request', job({}).slice(0, 40), /not JSON/],
     ['null', 'null', /no format version/],
-    ['a later version', job({ senders: 3 }), /format version 3/],
+    ['a later version', job({ senders: 4 }), /format version 4/],
     ['too much text', ' '.repeat(13 << 20), /limit is 12 MiB/],
     ['too large an input', job({ input: 'A'.repeat(11_200_000) }), /limit is 8 MiB/],
     ['deep brackets', nest(5_000_000), /nested too deeply/],
@@ -113,7 +113,20 @@ it('a handler never throws, hangs or leaves its modules, however a request is mu
     ...['constructor', '__proto__', 'toString', 'valueOf', 'then', 'default', 'hidden', 'nested', 'nested.inner'],
     ...['reached', 'sendersTrap', 'globalThis', 'node:process', url.href, unlisted.href, './unlisted.js'],
     ...['data:text/javascript,sendersTrap()', '() => sendersTrap()', 'served', 'identity', 'mark'],
-    ...['value', 'error', 'stopped', 'let', 'tap', 'task', 'taskFn', 'call', 'bulk', 'bulkChunked'],
+    ...[
+      'value',
+      'error',
+      'stopped',
+      'let',
+      'tap',
+      'task',
+      'taskFn',
+      'call',
+      'bulk',
+      'bulkChunked',
+      'bulkReduce',
+      'chunk',
+    ],
   );
   // A larger count is no damage, but an order for more work.
   const anything = fc.oneof(

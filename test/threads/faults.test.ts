@@ -120,3 +120,19 @@ test.each(['run', 'syncWait'])('a supervisor that dies fails the work in hand, u
     code: 0,
   });
 });
+
+test('queued tasks go on after a supervisor has died, unless it had the only copy of their input', async () => {
+  const source = `${prelude}
+    import { transfer } from 'senders/pool';
+    const supervisor = await new Promise((resolve) => process.once('worker', resolve));
+    const [words, bytes] = [new Int32Array(new SharedArrayBuffer(4)), new Uint8Array(8)];
+    const show = portable((value) => String(value));
+    for (let time = 0; time < 3; time++) await run(pool.call(show, words));
+    const hang = run(pool.call(portable((words) => { words[0] = 1; for (;;); }), words)).catch(() => {});
+    while (words[0] === 0) await new Promise(setImmediate);
+    const inputs = [new RangeError('by port'), words, transfer(bytes, [bytes.buffer]), 'in a slot'];
+    const queued = run(whenAllSettled(inputs.map((input) => pool.call(show, input))));
+    await supervisor.terminate();
+    console.log((await queued).map(({ value, error }) => value ?? error.name).join());`;
+  expect(await runSource(source)).toMatchObject({ stdout: 'RangeError: by port,1,WorkerLostError,in a slot\n' });
+});

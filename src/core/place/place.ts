@@ -6,19 +6,22 @@ import { running, type Fiber, type Place, type Step } from '../fiber.js';
 import { VALUE } from '../outcome.js';
 import type { Scheduler, Sender } from '../protocol.js';
 
-const PLACE = /* @__PURE__ */ Symbol.for('senders.place.2');
+const PLACE = /* @__PURE__ */ Symbol.for('senders.place.3');
 
-type Placed = Scheduler & { [PLACE]?: Place };
+/** A place holds only while the scheduler has the library's own method, which a subclass or a spy may replace. */
+type Placed = Scheduler & { [PLACE]?: { readonly place: Place; readonly schedule: unknown } };
 
 /** Tells the evaluator about a built-in scheduler. */
 export function definePlace(place: Place): Place {
-  Object.defineProperty(place.scheduler, PLACE, { value: place });
+  let base: { readonly schedule?: unknown } = place.scheduler;
+  while ('schedule' in Object.getPrototypeOf(base)) base = Object.getPrototypeOf(base) as object;
+  Object.defineProperty(place.scheduler, PLACE, { value: { place, schedule: base.schedule } });
   return place;
 }
 
 export function placeOf(caller: string, scheduler: Scheduler): Place {
-  const place = (scheduler as Placed | undefined)?.[PLACE];
-  if (place !== undefined && place.scheduler === scheduler) return place;
+  const own = (scheduler as Placed | undefined)?.[PLACE];
+  if (own !== undefined && own.place.scheduler === scheduler && own.schedule === scheduler.schedule) return own.place;
   if (typeof scheduler?.schedule !== 'function') {
     throw wrongType(caller, 'a scheduler', scheduler, 'A scheduler is an object with a schedule() method.');
   }

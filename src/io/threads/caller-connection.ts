@@ -24,7 +24,7 @@ export class CallerConnection {
   ) {
     this.mailbox = new Mailbox(brief.mailbox);
     this.mail = new MailFlag(brief.address);
-    this.slab = Buffer.from(brief.queue.slab);
+    this.slab = Buffer.from(brief.queue.slab, 0, brief.queue.slab.byteLength);
   }
 
   readonly hasMail = (): boolean => this.mail.isUp;

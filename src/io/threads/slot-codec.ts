@@ -21,7 +21,7 @@ export class SlotCodec {
     private readonly regions: Regions,
   ) {
     this.slots = new Slots(slab, slotBytes);
-    this.slab = Buffer.from(slab);
+    this.slab = Buffer.from(slab, 0, slab.byteLength);
     this.sent = new Array<undefined>(slab.byteLength / slotBytes).fill(undefined);
   }
 

@@ -33,6 +33,8 @@ export function slotBytesFor(entries: number): number {
   return DATA + (entries <= 1024 ? 64 : 8) * 1024;
 }
 
+const LIST_OPTIONS = { limit: DATA - LIST };
+
 export class Slots {
   readonly dataBytes: number;
   private readonly view: DataView;
@@ -73,7 +75,7 @@ export class Slots {
   /** Returns false if the list does not fit, or is not plain. */
   writeList(slot: number, list: readonly unknown[]): boolean {
     const base = slot * this.slotBytes;
-    const encoding = Encoding.of(list, this.memory, base + LIST, base + DATA, DATA - LIST);
+    const encoding = Encoding.of(list, this.memory, base + LIST, base + DATA, LIST_OPTIONS);
     const fits = encoding !== undefined && encoding.isInPlace && encoding.attachments === undefined;
     this.view.setInt32(base + FORM, fits ? LISTED : UNLISTED, true);
     return fits;

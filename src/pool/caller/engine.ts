@@ -4,7 +4,9 @@ import { ERROR, STOPPED, VALUE, type Completion } from '../../core/outcome.js';
 import { addSource, removeSource, requestPump, threadDoorbell, type Source } from '../../driver/sources.js';
 import { deferWakes, flushWakes } from '../../driver/trampoline.js';
 import { Arena } from '../../lockfree/arena.js';
+import { Cursors } from '../../program/cursors.js';
 import type { Program } from '../../program/program.js';
+import { weigh } from '../../threads/ballast.js';
 import { Dispatcher, OUTSIDE } from '../../threads/dispatcher.js';
 import { SharedTaskQueue } from '../../threads/shared-task-queue.js';
 import type { Ending } from '../../threads/thread-set.js';
@@ -18,6 +20,7 @@ import { Exits } from './exits.js';
 import { IdleWatch } from './idle.js';
 import type { Settings } from './options.js';
 import { TaskPlacer } from './placer.js';
+import { LastCopies } from './shared-copy.js';
 import { Recorder } from './stats.js';
 import { Stops } from './stops.js';
 import { PoolTask, type TaskOwner } from './task.js';
@@ -39,11 +42,15 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   readonly workers: WorkerSet;
   readonly tasks: Dispatcher<PoolTask>;
   readonly recorder = new Recorder();
+  readonly cursors = new Cursors();
+  readonly lastCopies = new LastCopies();
   readonly shutdown = new Shutdown(
     () => this.poll(),
     () => this.abort(),
   );
   readonly slots: Slots;
+  /** How many tasks it runs at once. */
+  readonly width: number;
   private readonly placer: TaskPlacer;
   private readonly stops: Stops;
   private readonly idle = new IdleWatch(this);
@@ -51,6 +58,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   private watched = false;
 
   constructor(readonly settings: Settings) {
+    this.width = settings.threads * settings.concurrency;
     const arena = allocateArena(settings.threads);
     this.queue = SharedTaskQueue.create(settings.slots, SLOT_BYTES, settings.threads, threadDoorbell(), SPARE);
     this.slots = new Slots(this.queue.memory.slab, new Arena(arena, ARENA_SHARE_OF_INPUTS));
@@ -58,17 +66,17 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     this.placer = new TaskPlacer(this);
     this.tasks = new Dispatcher(this.queue, this.placer);
     this.stops = new Stops(this);
-    this.workers.growTo(settings.minThreads);
+    this.workers.open();
   }
 
   /** Why the pool cannot take one more task, if it cannot. */
-  refusal(): Error | undefined {
-    if (this.shutdown.state !== 'open')
+  refusal(isAccepted = false): Error | undefined {
+    if (this.shutdown.refuses(isAccepted))
       return ownError(new ClosedError('WorkerPool: the pool is closed. Start this work before close().'));
     this.catchUp();
     if (this.workers.isJammed) return this.exits.jammed();
-    const { threads, concurrency, maxQueue } = this.settings;
-    if (this.tasks.size - this.stops.killTimers.paused.size < threads * concurrency + maxQueue) return undefined;
+    const { maxQueue } = this.settings;
+    if (isAccepted || this.tasks.size - this.stops.killTimers.paused.size < this.width + maxQueue) return undefined;
     return ownError(
       new QueueFullError(
         `WorkerPool: all workers are busy and the queue is at maxQueue (${maxQueue}). Try again later.`,
@@ -84,6 +92,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   /** Parks the fiber while a worker runs the program on the outcome that it holds. */
   submit(fiber: Fiber, program: Program, frames?: Frame, worker?: WorkerHandle, onItem?: PoolTask['onItem']): PoolTask {
     const task = new PoolTask(fiber, program, frames, this, worker, onItem);
+    if (this.workers.reserves.size > 0) this.workers.hasten(worker === undefined ? this.tasks.size + 1 : Infinity);
     if (this.workers.handles.size < this.settings.threads) this.workers.growTo(this.workersFor(this.tasks.size + 1));
     fiber.park('worker');
     if (worker === undefined) this.tasks.add(task);
@@ -134,6 +143,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
 
   onNewAccount(): void {
     for (const order of this.placer.programs.definitions()) this.workers.order(order);
+    this.placer.inputs.buffers.startAfresh();
   }
 
   onMessage(worker: WorkerHandle, message: FromWorker, body: unknown): void {
@@ -210,7 +220,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     }
     if (task.verdict !== undefined) return this.evict(task, undefined);
     this.tasks.remove(task);
-    task.relayedBytes = undefined;
+    task.relayed = undefined;
     task.complete(channel, result);
   }
 
@@ -224,7 +234,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
   /** Keeps the process alive exactly while there is something to wait for, and moves a shutdown along. */
   private settleIfEmpty(): void {
     if (this.tasks.size > 0 || this.shutdown.state === 'finished') return;
-    if (this.shutdown.state === 'open') return this.watch(false);
+    if (this.shutdown.state === 'open' || this.shutdown.isHeld) return this.watch(false);
     for (const worker of this.workers.handles.values()) this.workers.retire(worker);
     if (this.workers.handles.size > 0) this.watch(true);
     else this.end();
@@ -262,6 +272,7 @@ export class Engine implements Source, WorkerListener, TaskOwner {
     this.watch(false);
     for (const task of this.tasks.entries()) this.evict(task, undefined);
     this.placer.programs.sweep();
+    if (this.tasks.submitted > 0) weigh(this.slots.arena.memory.blocks);
     flushWakes();
   }
 }

@@ -31,6 +31,9 @@ export class Exits {
   /** The pool must have taken in the results that the worker left. */
   onExit(worker: WorkerHandle, ending: Ending): void {
     const { settings, shutdown, tasks, workers } = this.pool;
+    // Tasks may have been counting on this worker.
+    workers.reserves.delete(worker);
+    if (tasks.size > 0) workers.hasten(Infinity);
     const wasPlanned = worker.leaving && ending.cause === undefined;
     const hadWork = this.takeBackFrom(worker.threadIndex, ending);
     if (hadWork || tasks.size === 0) this.fruitless = 0;

@@ -81,14 +81,32 @@ const OPTIONS =
   'threads, minThreads, idleTimeout, maxQueue, concurrency, killAfter, maxTasks, resourceLimits, workerData, env, execArgv, setup, teardown';
 const LIMITS = 'maxOldGenerationSizeMb, maxYoungGenerationSizeMb, codeRangeSizeMb, stackSizeMb';
 
+// Node passes these limits on unchecked, and V8 ends the whole process if it cannot make a thread with them.
+const LEAST_STACK_MB = 0.25;
+const LEAST_HEAP_MB = 4;
+const MOST_RESERVED_MB = 2 ** 20;
+
 function readLimits(limits: WorkerPoolOptions['resourceLimits']): LaunchOptions['resourceLimits'] {
   if (limits === undefined) return undefined;
   checkOptions(CALLER, limits, 'resourceLimits: { maxOldGenerationSizeMb: 64 }');
   checkNames(CALLER, limits, LIMITS, 'resource limit');
-  for (const [name, megabytes] of Object.entries(limits)) {
-    if (megabytes !== undefined) checkRange(CALLER, `resourceLimits.${name}`, megabytes, 0, Infinity);
-  }
-  return { ...limits };
+  const check = (name: keyof typeof limits, least: number, most: number): void =>
+    checkRange(CALLER, `resourceLimits.${name}`, limits[name]!, least, most);
+  const {
+    maxOldGenerationSizeMb: old,
+    maxYoungGenerationSizeMb: young,
+    codeRangeSizeMb: code,
+    stackSizeMb: stack,
+  } = limits;
+  if (old !== undefined) check('maxOldGenerationSizeMb', 0, Infinity);
+  if (young !== undefined) check('maxYoungGenerationSizeMb', 0, Infinity);
+  if (code !== undefined && code !== Infinity) check('codeRangeSizeMb', 0, MOST_RESERVED_MB);
+  if (stack !== undefined && stack !== 0) check('stackSizeMb', LEAST_STACK_MB, MOST_RESERVED_MB);
+  const checked = { ...limits };
+  // The least heap is still too small for a worker, which then fails to start as with any other such limit.
+  if (old !== undefined) checked.maxOldGenerationSizeMb = Math.max(old, LEAST_HEAP_MB);
+  if (code === Infinity) delete checked.codeRangeSizeMb;
+  return checked;
 }
 
 function cloneWorkerData(workerData: unknown): PackedValue {

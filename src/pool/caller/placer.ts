@@ -32,7 +32,8 @@ export class TaskPlacer implements Placer<PoolTask> {
   }
 
   place(task: PoolTask, slot: number): boolean {
-    const { slots } = this.pool;
+    const { slots, tasks } = this.pool;
+    if (this.inputs.buffers.isFull && tasks.size === 1 && task.relayed === undefined) this.inputs.buffers.startAfresh();
     try {
       slots.writeStep(slot, 0);
       this.check(task, slot);

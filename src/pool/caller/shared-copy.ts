@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import { hostGlobal } from '../../driver/realm.js';
 import { mergeChanges, typedMembers } from '../../program/typed-members.js';
 import { isError } from '../../wire/error-form.js';
+import { copyBytes } from '../../wire/format.js';
 import { isDense, isSmallCut } from '../../wire/kinds.js';
 import { cannotCross, pack, unpack } from '../../wire/packed-value.js';
 
@@ -29,19 +30,45 @@ interface Region {
   readonly members: ArrayBufferView[];
 }
 
+const MOST_KEPT_BYTES = 64 * 1024 * 1024;
+
+/**
+ * The copies that a pool's last bulk step made, for a loop over the same arrays. Each serves only its own original again,
+ * so a view that a callback has kept never shows another array's data.
+ */
+export class LastCopies {
+  private byOriginal = new WeakMap<ArrayBufferLike, ArrayBufferLike>();
+
+  take(original: ArrayBufferLike): ArrayBufferLike | undefined {
+    const copy = this.byOriginal.get(original);
+    this.byOriginal.delete(original);
+    return copy?.byteLength === original.byteLength ? copy : undefined;
+  }
+
+  keep(regions: readonly Region[]): void {
+    const fits = regions.reduce((bytes, { after }) => bytes + after.length, 0) <= MOST_KEPT_BYTES;
+    this.byOriginal = new WeakMap(fits ? regions.map(({ target, after }) => [target.buffer, after.buffer]) : []);
+  }
+}
+
 /**
  * The value of a bulk step, with the buffers behind its typed members replaced by shared memory. It is a real clone in which
  * they are replaced wherever they appear, so whatever was one object, or overlapped, still is or does.
  */
 export class SharedCopy {
   readonly value: unknown;
+  /** The shared memory that no earlier step had. */
+  readonly newBuffers: ArrayBufferLike[] = [];
   /** By the clone's buffer, which also serves as the record of what was there before. */
   private readonly regions = new Map<unknown, Region>();
   private readonly replacements = new Map<object, object>();
   /** The clone's objects. The search takes in what it adds. */
   private readonly found = new Set<object>();
 
-  constructor(original: unknown) {
+  constructor(
+    original: unknown,
+    private readonly last: LastCopies,
+  ) {
     const members = typedMembers(original).filter(
       (view) => !types.isSharedArrayBuffer(view.buffer) && view.byteLength > 0,
     );
@@ -50,6 +77,11 @@ export class SharedCopy {
 
   copyBack(): void {
     for (const { target, before, after } of this.regions.values()) mergeChanges(target, before, after);
+  }
+
+  /** Only once every task of the step has ended with a value. A killed worker may still write to the copies. */
+  keepForNextStep(): void {
+    if (this.regions.size > 0) this.last.keep([...this.regions.values()]);
   }
 
   private share(original: unknown, members: ArrayBufferView[]): unknown {
@@ -71,8 +103,10 @@ export class SharedCopy {
   private addMember(member: ArrayBufferView, target: ArrayBufferLike): void {
     const { buffer } = member;
     if (!this.regions.has(buffer)) {
-      const [before, after] = [Buffer.from(buffer), Buffer.from(new SharedArrayBuffer(buffer.byteLength))];
-      before.copy(after);
+      const spare = this.last.take(target);
+      const [before, after] = [Buffer.from(buffer), Buffer.from(spare ?? new SharedArrayBuffer(buffer.byteLength))];
+      if (spare === undefined) this.newBuffers.push(after.buffer);
+      copyBytes(before, after, 0);
       this.regions.set(buffer, { target: Buffer.from(target), before, after, members: [] });
       this.replacements.set(buffer, after.buffer);
     }

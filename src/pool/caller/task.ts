@@ -15,6 +15,14 @@ export interface TaskOwner {
   onComplete(task: PoolTask): void;
 }
 
+interface Relayed {
+  readonly bytes: number;
+  /** Which of the pool's accounts with a supervisor holds it. It is lost with that account. */
+  readonly account: number;
+  /** Set if part of it was moved, so that it cannot be sent again. */
+  readonly isOnlyCopy: boolean;
+}
+
 /** One round trip to a thread, as the caller sees it. */
 export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   previous: PoolTask | undefined = undefined;
@@ -26,8 +34,8 @@ export class PoolTask extends RoundTrip implements Entry<PoolTask>, Wait {
   readonly submitted = sharedNow();
   /** Set when the caller has settled how the task ends, and only waits for the worker to let go of it. */
   verdict: { channel: Completion; result: unknown } | undefined = undefined;
-  /** The size of its input, from when that is sent to the relay until a worker is known to have taken it. */
-  relayedBytes: number | undefined = undefined;
+  /** Set from when its input is sent to the relay until a worker is known to have taken that. */
+  relayed: Relayed | undefined = undefined;
   /** The idle worker that it was sent straight to, if any. */
   shortCutTo: WorkerHandle | undefined = undefined;
   /** Only for a stream. */

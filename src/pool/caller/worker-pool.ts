@@ -1,7 +1,7 @@
 import { callKind, callOf } from '../../algorithms/call.js';
 import { on } from '../../algorithms/on.js';
 import { allOf } from '../../algorithms/when-all.js';
-import type { CallbackKind } from '../../core/callback.js';
+import type { Callback, CallbackKind } from '../../core/callback.js';
 import type { ClosedError, NotPortableError, QueueFullError, WorkerLostError } from '../../core/errors.js';
 import { honourStop } from '../../core/fairness.js';
 import type { Fiber, Frame, Next, Step } from '../../core/fiber.js';
@@ -9,6 +9,7 @@ import { VALUE } from '../../core/outcome.js';
 import type { ErrorOf, Scheduler, Sender, ValueOf } from '../../core/protocol.js';
 import { makeLeaf } from '../../core/sender.js';
 import { requireTarget } from '../../portable/portable.js';
+import { chunkedMap } from '../../program/chunked-map.js';
 import { isBulk, programOf, type Program } from '../../program/program.js';
 import { remoteHop } from '../../program/remote-hop.js';
 import type { Sequence } from '../../sequence/sequence.js';
@@ -79,7 +80,7 @@ export class WorkerPool implements Scheduler<PoolError> {
     const engine = (this.engine = new Engine(readSettings(options)));
     this.hop = remoteHop(this, {
       shutdown: engine.shutdown,
-      refusal: () => engine.refusal(),
+      refusal: (isAccepted) => engine.refusal(isAccepted),
       send: (fiber, program, frame) => send(engine, fiber, program, frame),
     });
   }
@@ -109,6 +110,28 @@ export class WorkerPool implements Scheduler<PoolError> {
   }
 
   /**
+   * A sender of the array of `callback(item, index)`, in the order of the items. The portable callback runs on the workers, on
+   * copies of the items, and a promise or a sender that it returns is waited for there. The items go in chunks, whose
+   * length follows how long they take, so there is no need to batch small ones. A result is copied when its chunk ends, so
+   * do not return one object for several items and change it in between.
+   *
+   * The first error wins. After that, or a stop, no more items begin. Each start reads `items` anew, to their end.
+   *
+   * @example
+   * ```ts
+   * const pool = new WorkerPool({ threads: 2 });
+   * await run(pool.map([1, 2, 3], portable((x: number) => x * x))); // [1, 4, 9]
+   * ```
+   */
+  map<T, R>(
+    items: Iterable<T>,
+    callback: (item: T, index: number) => R,
+  ): Sender<(R extends PromiseLike<unknown> | Sender<unknown, unknown> ? ValueOf<R> : R)[], ErrorOf<R> | PoolError>;
+  map(items: Iterable<unknown>, callback: (...args: never[]) => unknown): Sender<unknown[], unknown> {
+    return on(this, chunkedMap('WorkerPool.map', this.engine, items, callback as Callback));
+  }
+
+  /**
    * A sender that runs a portable function once on every worker, ahead of queued tasks, and gives all the results. It
    * first brings the pool up to `threads` workers. Those that start later miss it: use `setup` for what all must have.
    */
@@ -135,9 +158,9 @@ export class WorkerPool implements Scheduler<PoolError> {
   /** The queue's depth, the workers' utilisation, and how long tasks wait and run. */
   stats(): PoolStats {
     this.engine.catchUp();
-    const { queue, workers, recorder, settings, tasks } = this.engine;
+    const { queue, workers, recorder, tasks, width } = this.engine;
     const running = tasks.inSlots().filter((task) => queue.holder(task.slot) >= 0).length;
-    const record = recorder.summary(settings.threads * settings.concurrency);
+    const record = recorder.summary(width);
     return { threads: workers.staying().length, queued: tasks.size - running, running, ...record };
   }
 

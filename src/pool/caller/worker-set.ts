@@ -21,6 +21,8 @@ export interface WorkerListener extends ThreadListener<WorkerHandle, FromWorker>
 
 /** A pool's workers. */
 export class WorkerSet extends ThreadSet<WorkerHandle, ToWorker, FromWorker> {
+  /** Workers that the supervisor starts in its own time, until they are needed or known to be ready. */
+  readonly reserves = new Set<WorkerHandle>();
   private readonly mostStuck: number;
   private readonly common: Pick<WorkerBrief, 'arena' | 'concurrency' | 'maxTasks' | 'setup' | 'teardown' | 'preloads'>;
 
@@ -52,18 +54,42 @@ export class WorkerSet extends ThreadSet<WorkerHandle, ToWorker, FromWorker> {
     for (let count = this.staying().length; count < wanted && this.spawn() !== undefined;) count++;
   }
 
+  /** Starts the `minThreads`, of which only the first is needed as yet. */
+  open(): void {
+    for (let count = 0; count < this.settings.minThreads; count++) this.spawn(count > 0);
+  }
+
+  /** Has reserves started at once, until `wanted` workers are starting or running. */
+  hasten(wanted: number): void {
+    for (const worker of this.reserves) {
+      if (this.handles.size - this.reserves.size >= wanted) return;
+      this.reserves.delete(worker);
+      this.order({ type: 'hasten', threadIndex: worker.threadIndex });
+    }
+  }
+
+  /** A reserve is not started only to end, unless it has hooks to run. */
+  override retire(worker: WorkerHandle): void {
+    const hasHooks = (this.settings.setup ?? this.settings.teardown) !== undefined;
+    if (this.reserves.delete(worker))
+      this.order({ type: hasHooks ? 'hasten' : 'cancel', threadIndex: worker.threadIndex });
+    super.retire(worker);
+  }
+
   /** Starts one worker, if there is room for it. */
-  spawn(): WorkerHandle | undefined {
+  spawn(isReserve = false): WorkerHandle | undefined {
     if (this.handles.size === this.settings.threads || this.stuck.size >= this.mostStuck) return undefined;
-    const worker = this.start((handle, brief) => [
-      { ...handle, lastActive: sharedNow() },
-      { ...brief, ...this.common } satisfies WorkerBrief,
-    ]);
+    const worker = this.start(
+      (handle, brief) => [{ ...handle, lastActive: sharedNow() }, { ...brief, ...this.common } satisfies WorkerBrief],
+      isReserve,
+    );
+    if (isReserve) this.reserves.add(worker);
     this.pool.onSpawn();
     return worker;
   }
 
   protected override onReady(worker: WorkerHandle): void {
     worker.lastActive = sharedNow();
+    this.reserves.delete(worker);
   }
 }

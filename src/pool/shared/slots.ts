@@ -13,9 +13,10 @@ import { now } from '../../driver/host.js';
 import { Arena, NO_BLOCK, type ArenaMemory } from '../../lockfree/arena.js';
 import { isBun, isDeno } from '../../threads/runtime.js';
 import { STATE_BYTES } from '../../threads/shared-task-queue.js';
-import { decode } from '../../wire/decoder.js';
-import { Encoding } from '../../wire/encoder.js';
+import { decode, type KnownBuffers } from '../../wire/decoder.js';
+import { Encoding, type EncodingOptions } from '../../wire/encoder.js';
 import { Memory } from '../../wire/format.js';
+import { isSentAsError } from '../../wire/packed-value.js';
 
 /** Not a power of two, or the heads of all slots would compete for the same few cache sets. */
 export const SLOT_BYTES = 1088;
@@ -52,7 +53,6 @@ const MOST_SHARES = 8;
 /** So that a buffer of a round size still fits its block, with its tags and a few small members beside it. */
 const BLOCK_SLACK = 256;
 
-/** Only the pages that get used take up memory. */
 export function allocateArena(threads: number): ArenaMemory {
   const shares = Math.min(Math.ceil(threads / THREADS_PER_SHARE), MOST_SHARES);
   return Arena.allocate(BLOCKS.map(([kib, count]) => ({ bytes: kib * 1024 + BLOCK_SLACK, count: count * shares })));
@@ -87,9 +87,15 @@ export class Slots {
   }
 
   /** Begins to write a value to a slot that holds no block. Follow it with `store`, or send the value some other way. */
-  encode(slot: number, value: unknown, limit?: number, moved?: ReadonlySet<object>): Encoding | undefined {
+  encode(
+    slot: number,
+    value: unknown,
+    moved: readonly object[] | undefined,
+    known?: EncodingOptions['known'],
+  ): Encoding | undefined {
+    if (isSentAsError(value)) return undefined;
     const base = slot * SLOT_BYTES;
-    return Encoding.of(value, this.slab, base + PAYLOAD, base + SLOT_BYTES, limit, moved);
+    return Encoding.of(value, this.slab, base + PAYLOAD, base + SLOT_BYTES, { moved: moved && new Set(moved), known });
   }
 
   /** Whether shared memory can hold the value when it has room. */
@@ -119,13 +125,13 @@ export class Slots {
   }
 
   /** Reads a value that is in shared memory. */
-  value(slot: number): unknown {
+  value(slot: number, known?: KnownBuffers): unknown {
     const where = this.where(slot);
-    if (where === IN_SLOT) return decode(this.slab, slot * SLOT_BYTES + PAYLOAD);
+    if (where === IN_SLOT) return decode(this.slab, slot * SLOT_BYTES + PAYLOAD, undefined, known);
     const number = this.pointer(slot);
     // As an integer where it is one, or V8 would box it, and treat the user's arithmetic on it as floating point.
     if (where === BARE_NUMBER) return Object.is(number | 0, number) ? number | 0 : number;
-    return decode(this.blocks, this.arena.offsetOf(number));
+    return decode(this.blocks, this.arena.offsetOf(number), undefined, known);
   }
 
   /** Gives back the slot's block, if it has one. */

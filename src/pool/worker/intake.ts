@@ -1,7 +1,10 @@
+import { weigh } from '../../threads/ballast.js';
+import { unseal } from '../../threads/envelope.js';
 import { Unreadable } from '../../threads/mailbox.js';
 import { takeRelayed, type RelayLine } from '../../threads/relay.js';
 import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
-import { openInput, type PortInput } from '../shared/body.js';
+import { rebuild, type Body, type PortInput } from '../shared/body.js';
+import { BufferCache } from '../shared/known-buffers.js';
 import type { Slots } from '../shared/slots.js';
 
 /** A task for this worker alone, with its input if that came along. */
@@ -17,13 +20,16 @@ export class Intake {
   private readonly assignments: Assignment[] = [];
   /** The one that the last claim redeemed, until its input has been taken. */
   private redeemed: Assignment | undefined = undefined;
+  private readonly buffers: BufferCache;
 
   constructor(
     private readonly queue: SharedTaskQueue,
     private readonly threadIndex: number,
     private readonly slots: Slots,
     private readonly relay: RelayLine,
-  ) {}
+  ) {
+    this.buffers = new BufferCache(relay);
+  }
 
   get hasAssignments(): boolean {
     return this.assignments.length > 0;
@@ -31,6 +37,7 @@ export class Intake {
 
   assign(ticket: number, key: number, body: unknown): void {
     this.assignments.push({ ticket, key, body });
+    (body as Partial<PortInput> | undefined)?.newBuffers?.forEach(weigh);
   }
 
   /**
@@ -52,9 +59,10 @@ export class Intake {
     const { redeemed, slots } = this;
     this.redeemed = undefined;
     const key = slots.key(slot);
-    if (key !== undefined) return openInput(this.cameAlong(redeemed, key) ?? this.fromRelay(key));
+    if (key !== undefined)
+      return rebuild(unseal((this.cameAlong(redeemed, key) ?? this.fromRelay(key)).body) as Body, this.buffers);
     try {
-      return slots.value(slot);
+      return slots.value(slot, this.buffers);
     } finally {
       slots.clear(slot);
     }

@@ -1,10 +1,11 @@
 import { ERROR, type Completion } from '../../core/outcome.js';
 import type { Mailbox } from '../../threads/mailbox.js';
 import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
+import type { Encoding } from '../../wire/encoder.js';
 import { cannotCross, pack, type PackedValue } from '../../wire/packed-value.js';
 import { withoutPlatformObjects } from '../../wire/platform-objects.js';
 import { transferListOf } from '../../wire/transfer.js';
-import { makeBody } from '../shared/body.js';
+import { Parcel } from '../shared/body.js';
 import type { FromWorker } from '../shared/messages.js';
 import type { Slots } from '../shared/slots.js';
 import type { HeldTask } from './held-task.js';
@@ -27,9 +28,15 @@ export class Outbox {
 
   /** Call it only after the shared queue's `finish` has succeeded. */
   sendResult(task: HeldTask, channel: Completion, value: unknown): void {
-    const needsCheck = task.carried?.isJob === true && typeof value === 'object';
-    if (!task.mailed && !needsCheck && this.store(task.slot, channel, value)) this.queue.publish(task.slot);
-    else this.mail(task, channel, value);
+    const { slots } = this;
+    const { slot, mailed } = task;
+    if (task.carried?.isJob === true && typeof value === 'object') return this.mail(task, channel, value, undefined);
+    slots.writeChannel(slot, channel);
+    if (!mailed && slots.storeIfNumber(slot, value)) return this.queue.publish(slot);
+    const moved = transferListOf(value);
+    const encoding = slots.encode(slot, value, moved);
+    if (!mailed && moved === undefined && encoding && slots.store(slot, encoding)) this.queue.publish(slot);
+    else this.mail(task, channel, value, encoding);
   }
 
   sendSuppressed(task: HeldTask, errors: unknown[]): void {
@@ -38,20 +45,11 @@ export class Outbox {
     this.mailbox.send({ type: 'suppressed', slot: task.slot }, fitted(task, pack(new AggregateError(errors))));
   }
 
-  /** Returns false if the result has to go by mail. */
-  private store(slot: number, channel: Completion, value: unknown): boolean {
-    this.slots.writeChannel(slot, channel);
-    if (this.slots.storeIfNumber(slot, value)) return true;
-    if (transferListOf(value) !== undefined) return false;
-    const encoding = this.slots.encode(slot, value, this.slots.arena.largestBlock);
-    return encoding !== undefined && this.slots.store(slot, encoding);
-  }
-
-  private mail(task: HeldTask, channel: Completion, value: unknown): void {
+  private mail(task: HeldTask, channel: Completion, value: unknown, encoding: Encoding | undefined): void {
     const { slot } = task;
     try {
-      const [packed, moved] = makeBody(value);
-      this.mailbox.send({ type: 'result', slot, channel }, fitted(task, packed), moved);
+      const [body, moved] = new Parcel(value, encoding).toPost();
+      this.mailbox.send({ type: 'result', slot, channel }, 'bytes' in body ? body : fitted(task, body), moved);
     } catch (cause) {
       const what = channel === ERROR ? 'WorkerPool: what the task threw' : "WorkerPool: the task's result";
       this.mailbox.send({ type: 'result', slot, channel: ERROR }, pack(cannotCross(what, cause)));

@@ -107,6 +107,10 @@ export class Runner implements WatchedWorker {
     return 1 + this.queue.countAwakeBefore(this.brief.threadIndex);
   }
 
+  isIdle(): boolean {
+    return this.heldCount === 0;
+  }
+
   poll(): void {
     // A task that is inside syncWait can hear its stop, but no other may start on top of it.
     if (isThreadBlocked()) {

@@ -8,12 +8,12 @@ import { drive, toSequence } from '../../sequence/sequence.js';
 import { WaitQueue } from '../../sync/wait-queue.js';
 import { isIterable, wrongType } from '../../util/checks.js';
 import { cannotCross } from '../../wire/packed-value.js';
-import { makeBody, type Body } from '../shared/body.js';
+import { Parcel, type Post } from '../shared/body.js';
 import { STREAM_CREDIT } from '../shared/messages.js';
 
 interface FeedHost {
   /** `pauses` says that `pause` follows. */
-  send(item: Body, pauses: boolean): void;
+  send(item: Post, pauses: boolean): void;
   closeFailed(): void;
   /** Between these two the task only waits for its consumer, which may itself be waiting for this worker. */
   pause(): void;
@@ -55,7 +55,7 @@ export class StreamFeed {
 
   private send(item: unknown): Step | undefined {
     try {
-      this.host.send(makeBody(item), this.credit === 1);
+      this.host.send(new Parcel(item).toPost(), this.credit === 1);
     } catch (cause) {
       throw cannotCross("WorkerPool: the stream's item", cause);
     }

@@ -44,6 +44,7 @@ export const uses = {
   map: (make) => items(q.map(make())),
   scan: (make) => items(q.scan(make(), 0)),
   reduce: (make) => q.from([1]).pipe(q.reduce(make(), 0)),
+  'bulkReduce (combine)': (make) => s.just().pipe(s.bulkReduce(2, Number, make())),
   portable: (make) => s.justFrom(s.portable(make())),
   local: (make) => s.justFrom(s.local(make())),
 
@@ -57,6 +58,7 @@ export const uses = {
   fromPromise: (make) => s.fromPromise(make()),
   bulk: (make) => s.just().pipe(s.bulk(1, make())),
   bulkChunked: (make) => s.just().pipe(s.bulkChunked(1, make())),
+  bulkReduce: (make) => s.just().pipe(s.bulkReduce(1, make(), Math.max)),
   'WorkerPool.broadcast': (_, onWorker) => threads((pool) => pool.broadcast(onWorker)),
 
   letValue: (make) => s.just().pipe(s.letValue(make())),
@@ -98,6 +100,12 @@ export const uses = {
   'ResourcePool (destroy)': (make) => resources({ destroy: make() }),
   'WorkerPool (setup)': (_, setup) => threads(idle, { setup }),
   'WorkerPool.call': (_, onWorker) => threads((pool) => pool.call(onWorker)),
+  'WorkerPool.map': (_, onWorker) => threads((pool) => pool.map([1], onWorker)),
+  'ProcessPool.map': (_, onWorker) =>
+    pooled(
+      () => new ProcessPool({ processes: 1 }),
+      (pool) => pool.map([1], onWorker),
+    ),
   'ProcessPool.call': (_, onWorker) =>
     pooled(
       () => new ProcessPool({ processes: 1 }),
