@@ -2,6 +2,7 @@ import { bullmqWorkloads } from './bullmq.js';
 import { concurrencyWorkloads } from './concurrency.js';
 import { footprintWorkloads } from './footprint.js';
 import { ioWorkloads } from './io.js';
+import { jobWorkloads } from './jobs.js';
 import { payloadWorkloads } from './payloads.js';
 import { pipelineWorkloads } from './pipelines.js';
 import { poolWorkloads } from './pool.js';
@@ -17,6 +18,7 @@ export const workloads = [
   ...concurrencyWorkloads,
   ...serviceWorkloads,
   ...poolWorkloads,
+  ...jobWorkloads,
   ...payloadWorkloads,
   ...ioWorkloads,
   ...processWorkloads,

@@ -18,6 +18,19 @@ const record = (id) => ({
 });
 const records = (count) => JSON.parse(JSON.stringify(range(count).map(record)));
 
+/** The statements of a program, five nodes each, in the shape that ESTree parsers give. One literal is a `RegExp`. */
+function statements(count) {
+  const node = (type, start, members) => ({ type, start, end: start + 9, ...members });
+  const literal = (id) => (id === count - 2 ? /^\w+$/u : id);
+  return range(count).map((id) => {
+    const left = node('Identifier', 20 * id, { name: `name${id}` });
+    const right = node('Literal', 20 * id + 9, { value: literal(id), raw: String(literal(id)) });
+    const argument = node('BinaryExpression', 20 * id, { left, operator: '+', right });
+    const expression = node('UnaryExpression', 20 * id, { operator: '!', prefix: true, argument });
+    return node('ExpressionStatement', 20 * id, { id, expression });
+  });
+}
+
 /** Each result's length and last item are checked, and the first result whole. Comparing all would be most of the work. */
 function echoing(what, make, length, width, times, more) {
   const mark = (value) => value.at(-1).id ?? value.at(-1);
@@ -51,6 +64,7 @@ export const payloadWorkloads = [
   echoing('4 kB of text', text, 4 * KIB, 64, 2.5),
   echoing('100 kB of text', text, 100 * KIB, 16, 1),
   echoing('100 records', records, 100, 32, 1.3),
+  echoing('a syntax tree of 250 nodes with one RegExp', statements, 50, 32, 1),
   echoingBytes('256 B', 256, 64, 2.5),
   echoingBytes('4 kB', 4 * KIB, 64, 2.5),
   echoingBytes('64 kB', 64 * KIB, 16, 1),

@@ -14,3 +14,21 @@ export const echo = (value) => value;
 export function fillCell(index, cells) {
   cells[index] = churn(20_000 + (index % 2000));
 }
+
+// A peer gets a chunk of items in each task, as its users would write it.
+export const doubleAll = (items) => items.map(double);
+export const churnAll = (items) => items.map(churn);
+
+/** One step of a ring of cells, each of which takes the mean of its neighbours. */
+export function smooth(begin, end, { from, to }) {
+  const { length } = from;
+  for (let at = begin; at < end; at++) to[at] = (from[(at + length - 1) % length] + from[(at + 1) % length]) / 2;
+}
+
+export function countValues(begin, end, bytes) {
+  const counts = new Uint32Array(256);
+  for (let at = begin; at < end; at++) counts[bytes[at]]++;
+  return counts;
+}
+
+export const countValuesIn = ({ begin, end, bytes }) => countValues(begin, end, bytes);
