@@ -39,12 +39,23 @@ const light = { name: 'light', include: [LIGHT], isolate: false, setupFiles: 'te
 const isolated = {
   name: 'isolated',
   include: ['test/**/*.test.ts'],
-  exclude: [LIGHT, 'test/toolchains/**'],
+  exclude: [LIGHT, 'test/toolchains/**', 'test/io/kernel/**'],
   typecheck: { enabled: true, include: ['test/**/*.test-d.ts'], tsconfig: 'test/tsconfig.json' },
 };
 
+const kernel = {
+  name: 'kernel',
+  include: ['test/io/**/*.test.ts'],
+  exclude: ['test/io/threads/**'],
+  env: { IO_BACKEND: 'kernel' },
+  setupFiles: 'test/support/needs-ring.ts',
+};
+
 const everyday = defineConfig({
-  test: { globalSetup, projects: [light, isolated].map((project) => ({ resolve, test: { ...common, ...project } })) },
+  test: {
+    globalSetup,
+    projects: [light, isolated, kernel].map((project) => ({ resolve, test: { ...common, ...project } })),
+  },
 });
 
 export default defineConfig(({ mode }) => ({ slow, toolchains })[mode] ?? everyday);

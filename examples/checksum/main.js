@@ -35,7 +35,9 @@ function checksumTree(directory) {
       }),
     );
 
-  return walk(new IoQueue(), Buffer.from(directory)).pipe(
+  const io = new IoQueue({ backend: 'auto' });
+  progress.say(`the I/O queue's back end is '${io.backend}'`);
+  return walk(io, Buffer.from(directory)).pipe(
     letValue(({ paths, unreadable, skipped }) => {
       progress.begin(paths.length);
       // A few files queued for each thread keep it busy between results. The results come in the order of `paths`.

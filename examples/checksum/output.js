@@ -54,6 +54,10 @@ export class Progress {
     this.#terminal = stream.isTTY ? stream : undefined;
   }
 
+  say(message) {
+    this.#terminal?.write(`checksum: ${message}\n`);
+  }
+
   begin(total) {
     this.#total = total;
     this.#draw();

@@ -1,6 +1,5 @@
 // Going back to the event loop and being woken there costs far more than a small task. So a thread that expects an answer
 // lingers first: it spins if a core is free for that, and otherwise dozes, blocked, so that the core can do the work.
-import type { Doorbell } from './doorbell.js';
 import { now } from './host.js';
 
 /** About what a sleep and a wake-up cost: spinning longer than that cannot pay. */
@@ -28,11 +27,9 @@ export class Linger {
     return this.learn(false);
   }
 
-  doze(isReady: () => boolean, doorbell: Doorbell, isIdle: boolean): boolean {
+  doze(isReady: () => boolean, sleep: (timeout: number) => void, isIdle: boolean): boolean {
     if (this.skipsTurn()) return false;
-    doorbell.prepare();
-    if (!isReady()) doorbell.wait(isIdle ? IDLE_DOZE_MS : DOZE_MS);
-    doorbell.markAwake();
+    sleep(isIdle ? IDLE_DOZE_MS : DOZE_MS);
     return this.learn(isReady());
   }
 

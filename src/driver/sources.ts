@@ -15,6 +15,11 @@ export interface Source {
   poll(): void;
   /** Set if nobody rings the doorbell for this source, so that a blocked thread has to look from time to time. */
   readonly silent?: boolean;
+  /**
+   * For a source that rings no doorbell, but can itself block until it is ready. Returns false if the time ran out. It has to
+   * wake the event loop by its own means.
+   */
+  wait?(timeout: number): boolean;
   /** Set if it only brings new work, as a worker's queue does, so that no operation can be waiting for it. */
   readonly bringsOnlyNewWork?: boolean;
   /** Called every so often while this thread has nothing to do but wait. */
@@ -105,13 +110,21 @@ export function pollSources(): boolean {
 /** Blocks until a source may be ready, or for `timeout` ms. */
 export function waitForSources(timeout: number): void {
   if (state.sources.length > 0 && hasFreeCore() && state.linger.spin(anyIsReady)) return;
-  const doorbell = threadDoorbell();
-  doorbell.prepare();
-  const longest = state.sources.some((source) => source.silent) ? SILENT_POLL_MS : HEARTBEAT_MS;
-  if (!anyIsReady() && !doorbell.wait(Math.min(timeout, longest))) beat();
-  doorbell.markAwake();
+  if (!sleep(Math.min(timeout, HEARTBEAT_MS))) beat();
   // The event loop's own wait counted on the word that was just overwritten.
   if (state.listening) requestPump();
+}
+
+/** Returns false if nothing woke it. A thread can block in only one place, and has to look at the others in between. */
+function sleep(timeout: number): boolean {
+  const { sources } = state;
+  if (sources.length === 1 && sources[0].wait !== undefined) return anyIsReady() || sources[0].wait(timeout);
+  const doorbell = threadDoorbell();
+  doorbell.prepare();
+  const hasToLook = sources.some((source) => source.silent || source.wait !== undefined);
+  const isWoken = anyIsReady() || doorbell.wait(hasToLook ? Math.min(timeout, SILENT_POLL_MS) : timeout);
+  doorbell.markAwake();
+  return isWoken;
 }
 
 function hasFreeCore(): boolean {
@@ -120,9 +133,9 @@ function hasFreeCore(): boolean {
   return awake < countCores();
 }
 
-function lingers(doorbell: Doorbell): boolean {
+function lingers(): boolean {
   if (hasFreeCore()) return state.linger.spin(anyIsReady);
-  return state.linger.doze(anyIsReady, doorbell, state.sources[0]?.isIdle?.() === true);
+  return state.linger.doze(anyIsReady, sleep, state.sources[0]?.isIdle?.() === true);
 }
 
 function beat(): void {
@@ -151,7 +164,7 @@ function pump(): void {
   if (state.sources.length === 0) return;
   const doorbell = threadDoorbell();
   doorbell.markAwake();
-  if (pollSources() || (lingers(doorbell) && pollSources())) {
+  if (pollSources() || (lingers() && pollSources())) {
     if (state.sources.length > 0) requestPump();
     return;
   }

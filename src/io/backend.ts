@@ -1,4 +1,4 @@
-// All that the queue knows of the side that makes system calls. A kernel's io_uring can stand behind it as threads do.
+// All that the queue knows of the side that makes system calls. That is threads, or the kernel's io_uring.
 import type { Entry } from '../threads/dispatcher.js';
 
 /** Named after the function of `node:fs` whose arguments, results and errors it has. */
@@ -68,16 +68,21 @@ export interface IoStats {
   readonly operations: number;
   /** The times that new entries were published. */
   readonly batches: number;
-  /** The batches for which a sleeping thread had to be woken. */
+  /** The batches for which a sleeping thread had to be woken. The kernel's own workers do not count. */
   readonly wakeups: number;
 }
+
+/** The error of a submission that the back end has ended early, as it was asked to. */
+export const INTERRUPTED = /* @__PURE__ */ Symbol('interrupted');
 
 export interface Backend {
   /** Keeps the process alive until the submission has ended. */
   submit(submission: Submission): void;
   /** Returns whether it had not begun, and now never will. */
   withdraw(submission: Submission): boolean;
-  /** Of a submission that has begun, skips the calls that have not. It still ends, with an error if any were skipped. */
+  /** Of a submission that has begun, asks the system to cancel the first call. It may succeed all the same. */
+  interrupt?(submission: Submission): void;
+  /** Of a submission that has begun, skips the calls that have not, and cancels what it can. It still ends. */
   cutShort(submission: Submission): void;
   /** Those that have not ended. */
   submissions(): Submission[];

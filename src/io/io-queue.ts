@@ -12,6 +12,7 @@ import type { CallName, IoStats } from './backend.js';
 import { fileCall } from './descriptor.js';
 import { defineHop } from './hop.js';
 import { OpenFile, type IoFile } from './io-file.js';
+import { kernelBackendIf } from './kernel/kernel-backend.js';
 import { link, operation, type IoError, type IoOperation } from './operation.js';
 import type { IoQueueOptions, NameOptions, ReaddirOptions, ReadFileOptions, WriteFileOptions } from './options.js';
 import { RequestTracker } from './request-tracker.js';
@@ -19,7 +20,7 @@ import { backendForRuntime } from './threads/split-backend.js';
 
 /**
  * A scheduler whose file operations are senders. They take the arguments of `fs.promises` and give its results and
- * errors, but go to I/O threads in batches through shared memory, can be stopped, and work under `syncWait`. Callbacks
+ * errors, but go in batches to I/O threads or to the kernel's io_uring, can be stopped, and work under `syncWait`. Callbacks
  * run on the caller's thread. An idle queue does not keep the process alive.
  *
  * @example
@@ -29,16 +30,20 @@ import { backendForRuntime } from './threads/split-backend.js';
  * ```
  */
 export class IoQueue implements Scheduler<ClosedError> {
+  /** The back end that it has got. */
+  readonly backend: 'threads' | 'kernel';
   private readonly tracker: RequestTracker;
   private readonly hop: Sender<never>;
 
   constructor(options: IoQueueOptions = {}) {
     checkOptions('IoQueue', options, '{ entries: 1024 }');
-    checkNames('IoQueue', options, 'entries, threads');
-    const { entries = 256, threads = 4 } = options;
+    checkNames('IoQueue', options, 'backend, entries, threads');
+    const { backend: wanted = 'threads', entries = 256, threads = 4 } = options;
     checkCount('IoQueue', 'entries', entries, 1, MAX_SLOTS);
     checkCount('IoQueue', 'threads', threads, 1, MAX_THREADS);
-    const backend = backendForRuntime(entries, threads, () => this.tracker.allFilesClosed());
+    const kernel = kernelBackendIf(wanted, entries, threads);
+    const backend = kernel ?? backendForRuntime(entries, threads, () => this.tracker.allFilesClosed());
+    this.backend = kernel === undefined ? 'threads' : 'kernel';
     this.tracker = new RequestTracker(backend, (file) => new OpenFile(this.tracker, file));
     this.hop = defineHop(this, this.call('nop', []));
   }

@@ -18,7 +18,7 @@ export type IoError = NodeJS.ErrnoException | ClosedError;
 
 /**
  * A sender that is one entry of a queue, and so can be part of a `link`. A stop withdraws it if it has not begun. If it
- * has, it is awaited and gives its own outcome.
+ * has, it is awaited and gives its own outcome, unless the back end `'kernel'` can still cancel it.
  *
  * @example
  * ```ts

@@ -5,10 +5,15 @@ import type { Mode, OpenMode } from 'node:fs';
  *
  * @example
  * ```ts
- * const options: IoQueueOptions = { entries: 1024, threads: 8 };
+ * const options: IoQueueOptions = { backend: 'auto', entries: 1024, threads: 8 };
  * ```
  */
 export interface IoQueueOptions {
+  /**
+   * Who makes the system calls. `'kernel'` is Linux's io_uring, which needs the package `koffi`. If it is not available,
+   * the constructor throws an error that says why, and `'auto'` uses threads. Default: `'threads'`.
+   */
+  readonly backend?: 'threads' | 'kernel' | 'auto' | undefined;
   /** The size of the rings, up to 32,768. Further operations wait in order. Default: 256. */
   readonly entries?: number | undefined;
   /** The most threads that make system calls, up to 1,024. They start as they are needed. Default: 4. */

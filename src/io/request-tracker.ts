@@ -90,9 +90,10 @@ export class RequestTracker implements Books {
     deferWakes();
     for (const request of new Set([...this.waiting, ...(this.backend.submissions() as Request[])])) {
       if (!request.isCleanup && request.withdraw(ERROR, overdue())) continue;
-      // Nothing can interrupt a system call, so one that fills the user's own memory has to be awaited.
+      // A system call that fills the user's own memory has to be awaited, even if it can be cancelled.
       const fills = request.calls.some(({ name, bytes }) => name === 'read' && this.backend.isRegistered(bytes!));
-      if (!fills) request.abandon(overdue());
+      if (fills) request.interrupt(overdue());
+      else request.abandon(overdue());
     }
     this.shutdown.finish();
     flushWakes();

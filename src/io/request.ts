@@ -2,7 +2,7 @@ import type { Fiber, Wait } from '../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../core/outcome.js';
 import { OUTSIDE } from '../threads/dispatcher.js';
 import { ownError } from '../util/caller-stack.js';
-import type { Backend, Submission } from './backend.js';
+import { INTERRUPTED, type Backend, type Submission } from './backend.js';
 import { fileClosed, type Descriptor, type FileCall } from './descriptor.js';
 
 /** What a request needs of its queue. */
@@ -44,6 +44,7 @@ export class Request implements Submission, Wait {
   private readonly closes: readonly FileCall[];
   /** The error of a call on a closed file. The calls end before it. */
   private refusal: Error | undefined = undefined;
+  private interruption: Error | undefined = undefined;
 
   constructor(
     private readonly books: Books,
@@ -95,7 +96,13 @@ export class Request implements Submission, Wait {
   }
 
   cancel(): void {
-    this.withdraw(STOPPED, undefined);
+    if (!this.withdraw(STOPPED, undefined)) this.interrupt(undefined);
+  }
+
+  /** @param error - What it ends with if the system cancels it. Without one it ends stopped. */
+  interrupt(error: Error | undefined): void {
+    this.interruption = error;
+    if (this.stage === SUBMITTED) this.books.backend.interrupt?.(this);
   }
 
   /** Ends the request if it has not begun, and says so. */
@@ -109,8 +116,8 @@ export class Request implements Submission, Wait {
   /** Ends the operation now, although the call that is being made goes on. */
   abandon(error: unknown): void {
     this.abandoned = true;
-    if (this.stage === SUBMITTED && this.isLink) this.books.backend.cutShort(this);
     this.resume(ERROR, error);
+    if (this.stage === SUBMITTED && !this.isCleanup) this.books.backend.cutShort(this);
   }
 
   end(failure: unknown): void {
@@ -124,7 +131,8 @@ export class Request implements Submission, Wait {
       if (error !== undefined || this.abandoned) books.discard(results[index] as number);
       else results[index] = books.adopt(results[index] as number);
     }
-    if (error !== undefined) this.resume(ERROR, typeof error === 'object' ? ownError(error) : error);
+    if (error === INTERRUPTED) this.resume(this.interruption ? ERROR : STOPPED, this.interruption);
+    else if (error !== undefined) this.resume(ERROR, typeof error === 'object' ? ownError(error) : error);
     else this.resume(VALUE, this.isLink ? results : results[0]);
     this.leave();
   }

@@ -20,7 +20,7 @@ export function needsOrigin(source: string): boolean {
   return USES_ITS_FILE.test(source);
 }
 
-function callersOf(callee: (...args: never[]) => unknown): string[] {
+export function callersOf(callee: (...args: never[]) => unknown): string[] {
   const { prepareStackTrace, stackTraceLimit } = Error;
   try {
     Error.prepareStackTrace = (_, sites) => sites.map((site) => site.getFileName());

@@ -2,7 +2,7 @@ import { LinkedList, type Linked } from '../util/linked-list.js';
 import type { SharedTaskQueue } from './shared-task-queue.js';
 
 /** The `slot` of an entry that waits for one. */
-const IN_BACKLOG = -1;
+export const IN_BACKLOG = -1;
 /** The `slot` of an entry that the dispatcher does not hold. */
 export const OUTSIDE = -2;
 

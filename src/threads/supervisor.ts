@@ -8,6 +8,7 @@ import { now } from '../driver/host.js';
 import { perThread } from '../driver/per-thread.js';
 import { hostGlobal } from '../driver/realm.js';
 import { VERSION } from '../util/version.js';
+import { hasRoomForThreads, SUPERVISOR_LIMITS } from './address-space.js';
 import { withholdEnvironmentData, type EnvironmentData } from './environment-data.js';
 import type { Registration, SupervisorData } from './orders.js';
 import { mayPromptToRead } from './runtime.js';
@@ -72,6 +73,7 @@ function startThread(workerData: SupervisorData): Worker {
       eval: true,
       env: SHARE_ENV,
       execArgv: [],
+      resourceLimits: SUPERVISOR_LIMITS,
       // Its threads would inherit the tracking, and an I/O thread would at its end close numbers that are in new use.
       trackUnmanagedFds: false,
       workerData,
@@ -108,6 +110,7 @@ export class Supervisor {
     try {
       const obstacle = findObstacle();
       if (obstacle !== undefined) throw obstacle;
+      if (!hasRoomForThreads(2)) throw new Error('Too little address space is left for threads. Raise ulimit -v.');
       const [thread, data] = withholdEnvironmentData(() => startThread({ port: port2, started: this.started }));
       this.environmentData = data;
       this.watch(thread);

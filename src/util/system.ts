@@ -7,6 +7,8 @@ export interface System {
   readonly hasSessions: boolean;
   /** Whether `/proc` lists the processes and their pipes. If not, `ps` lists the processes. */
   readonly hasProc: boolean;
+  /** Whether its kernel may have io_uring. */
+  readonly hasIoUring: boolean;
   /** What every child is started with. */
   readonly spawnOptions: { readonly detached?: true; readonly windowsHide?: true };
   /** The kind of pipe on which a worker can write while it waits to read. Only a `'pipe'` can be polled. */
@@ -30,6 +32,7 @@ const POSIX: System = {
   endSignals: { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 },
   hasSessions: true,
   hasProc: false,
+  hasIoUring: false,
   spawnOptions: { detached: true },
   workerChannel: 'pipe',
   resetsUnread: false,
@@ -41,13 +44,14 @@ const POSIX: System = {
   foldsVariables: false,
 };
 
-const LINUX: System = /* @__PURE__ */ (() => ({ ...POSIX, hasProc: true, resetsUnread: true }))();
+const LINUX: System = /* @__PURE__ */ (() => ({ ...POSIX, hasProc: true, hasIoUring: true, resetsUnread: true }))();
 
 const WINDOWS: System = {
   // Node reports a console that is being closed as SIGHUP.
   endSignals: { SIGHUP: 129, SIGINT: 130, SIGBREAK: 149 },
   hasSessions: false,
   hasProc: false,
+  hasIoUring: false,
   // Here `detached` would open a console for the child, and let it outlive its parent.
   spawnOptions: { windowsHide: true },
   workerChannel: 'overlapped',

@@ -15,10 +15,10 @@ export function summarise(samples) {
 /** A target says that the best of `peers`, or else a fixed `limit`, is at least `times` our figure. */
 export function judge({ targets }, figures) {
   const median = (name) => figures[name].value.median;
-  return targets.map(({ peers, limit, times = 1 }) => {
+  return targets.map(({ ours = 'senders', peers, limit, times = 1 }) => {
     const best = peers?.toSorted((a, b) => median(a) - median(b))[0];
-    const ratio = (limit ?? median(best)) / median('senders');
-    return { peer: best ?? 'the limit', ratio, times, holds: ratio >= times };
+    const ratio = (limit ?? median(best)) / median(ours);
+    return { ours, peer: best ?? 'the limit', ratio, times, holds: ratio >= times };
   });
 }
 
@@ -41,9 +41,9 @@ export function printWorkload({ name, per, unit, figures, verdicts }) {
     ];
     console.log(`  ${columns.join(' ').trimEnd()}`);
   }
-  for (const { peer, ratio, times, holds } of verdicts) {
+  for (const { ours, peer, ratio, times, holds } of verdicts) {
     console.log(
-      `  ${holds ? 'holds ' : 'MISSED'}  ${ratio.toFixed(2)} times as good as ${peer}; the target is ${times}`,
+      `  ${holds ? 'holds ' : 'MISSED'}  ${ours}: ${ratio.toFixed(2)} times as good as ${peer}; the target is ${times}`,
     );
   }
 }

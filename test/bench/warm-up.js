@@ -74,6 +74,6 @@ const mixes = {
 };
 
 export async function warmUp(contender) {
-  const round = await mixes[contender.split(/[ .]/)[0]]?.();
+  const round = await mixes[contender.split(/[ .,]/)[0]]?.();
   for (let n = 0; round && n < ROUNDS; n++) await round(n);
 }

@@ -6,6 +6,7 @@ import { dirname, join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { runCommand, runScript } from '../support/child.js';
 import { root } from '../support/entry-points.js';
+import { hasRing } from '../support/ring.js';
 import { isLinux, isPosix } from '../support/system.js';
 
 const main = join(root, 'examples', 'checksum', 'main.js');
@@ -153,6 +154,7 @@ describe('checksum', () => {
       env,
     });
     expect(terminal).toMatchObject({ stdout: expect.stringContaining('checksum: 2 of 2 files\r\x1b[K'), code: 0 });
+    expect(terminal.stdout).toContain(`back end is '${hasRing ? 'kernel' : 'threads'}'`);
     const verdict = await runCommand('sha256sum', ['--check', '--strict', 'sums'], { cwd: tree, env: { LC_ALL: 'C' } });
     expect(verdict).toMatchObject({ stdout: 'inner/a: OK\ninner/b: OK\n', code: 0 });
   });

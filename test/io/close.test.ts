@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { error, observe, stoppedSource, value } from '../support/observe.js';
 import { isPosix } from '../support/system.js';
 import { until } from '../support/until.js';
-import { blockedRead, descriptorsOn, queue, scratch } from './support.js';
+import { backend, blockedRead, descriptorsOn, queue, scratch } from './support.js';
 
 const closed = error(expect.any(ClosedError));
 
@@ -59,7 +59,7 @@ describe('of the queue', () => {
   test.runIf(isPosix)(
     'at its timeout fails what is unfinished, and then leaves its buffer and the rest of its link alone',
     async () => {
-      const [io, at] = [queue({ threads: 1 }), scratch()];
+      const [io, at] = [queue({ entries: 1, threads: 1 }), scratch()];
       const { read, buffer, path, release } = await blockedRead(io, Buffer.alloc(1), io.mkdir(at('linked')));
       const queued = observe(io.mkdir(at('never')));
       await io.close({ timeout: 1 });
@@ -79,10 +79,21 @@ describe('of the queue', () => {
     expect([await read.done, buffer.toString()]).toEqual([value([undefined, 1]), 'x']);
   });
 
+  test.runIf(isPosix)("at its timeout still makes a file's close that waits for an entry", async () => {
+    const [io, path] = [queue({ entries: 1 }), scratch()('file')];
+    const file = await run(io.open(path, 'w'));
+    const { release } = await blockedRead(io);
+    const close = observe(file.close());
+    await io.close({ timeout: 0 });
+    release();
+    await until(() => descriptorsOn(path).length === 0);
+    expect(close.outcomes).toEqual([closed]);
+  });
+
   test('happens at the end of an `await using` block', async () => {
     let nop;
     {
-      await using io = new IoQueue();
+      await using io = new IoQueue({ backend });
       nop = io.nop();
     }
     expect(await observe(nop).done).toEqual(closed);

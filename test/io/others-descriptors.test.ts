@@ -7,7 +7,7 @@ const CHECK = `
   import { fstatSync, openSync } from 'node:fs';
   import { run, whenAll } from 'senders';
   import { IoQueue } from 'senders/io';
-  const io = new IoQueue();
+  const io = new IoQueue({ backend: process.env.IO_BACKEND });
   for (let round = 0; round < 200; round++) {
     const files = await run(whenAll(Array.from({ length: 32 }, () => io.open(process.execPath))));
     await run(whenAll(files.reverse().map((file) => file.close())));

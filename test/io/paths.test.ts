@@ -165,7 +165,7 @@ test.runIf(isLinux)('rm reports what it may not remove as fs.promises does, and 
     import fs from 'node:fs';
     import { run } from 'senders';
     import { IoQueue } from 'senders/io';
-    const [io, root] = [new IoQueue(), process.argv[1]];
+    const [io, root] = [new IoQueue({ backend: process.env.IO_BACKEND }), process.argv[1]];
     for (const rm of [fs.promises.rm, (...args) => run(io.rm(...args))]) {
       for (const mode of [0o500, 0o600, 0o300]) {
         fs.mkdirSync(root + '/locked', { recursive: true });
@@ -199,7 +199,7 @@ test('rm tries a busy file again, up to maxRetries times', async () => {
     import { IoQueue } from 'senders/io';
     for (const maxRetries of [1, 2]) {
       fs.writeFileSync('file', '');
-      const code = await run(new IoQueue().rm('file', { maxRetries, retryDelay: 1 })).catch((error) => error.code);
+      const code = await run(new IoQueue({ backend: process.env.IO_BACKEND }).rm('file', { maxRetries, retryDelay: 1 })).catch((error) => error.code);
       console.log(code, fs.existsSync('file'));
     }`;
   const options = { files: { 'busy.cjs': busy }, nodeArgs: ['-r', './busy.cjs'], inItsFolder: true };

@@ -30,8 +30,8 @@ test('the process lives while work is pending, and then exits with its queues un
   const result = await runSource(`
     import { run, syncWait } from 'senders';
     import { IoQueue } from 'senders/io';
-    new IoQueue();
-    const io = new IoQueue();
+    new IoQueue({ backend: process.env.IO_BACKEND });
+    const io = new IoQueue({ backend: process.env.IO_BACKEND });
     syncWait(io.open('package.json'));
     void run(io.stat('.')).then((stats) => console.log(stats.isDirectory()));
   `);

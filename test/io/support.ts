@@ -10,6 +10,9 @@ import { runCommand } from '../support/child.js';
 import { observe } from '../support/observe.js';
 import { until } from '../support/until.js';
 
+/** The files in this folder run once for each. Child processes read the variable too. */
+export const backend = process.env.IO_BACKEND ?? 'threads';
+
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 
@@ -21,7 +24,7 @@ export function scratch() {
 }
 
 export function queue(options?: IoQueueOptions) {
-  const io = new IoQueue(options);
+  const io = new IoQueue({ backend, ...options });
   onTestFinished(() => io.close());
   return io;
 }

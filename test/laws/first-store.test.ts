@@ -83,6 +83,7 @@ test.concurrent.each([
     '(globalThis.kept = new WorkerPool({ threads: 1 })).call(s.portable(() => 1))',
   ],
   ['an I/O queue that it was the first to use', '(globalThis.kept = new IoQueue()).stat(".")'],
+  ['a ring that it was the first to use', '(globalThis.kept = new IoQueue({ backend: "auto" })).stat(".")'],
 ])("a finished request's store is not kept by %s", async (_, work) => {
   const source = `
     import { IoQueue } from 'senders/io';

@@ -4,7 +4,7 @@ import { runSource } from '../support/child.js';
 import { manifest } from '../support/entry-points.js';
 
 it('lets npm install it beside any version of a peer', () => {
-  expect(manifest.peerDependencies).toEqual({ '@opentelemetry/api': '*', bullmq: '*', rxjs: '*' });
+  expect(manifest.peerDependencies).toEqual({ '@opentelemetry/api': '*', bullmq: '*', koffi: '*', rxjs: '*' });
 });
 
 /** Imports an entry point with `standIn` as the text of its peer, and gives the error's message, or `loaded`. */

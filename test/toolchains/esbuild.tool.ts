@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { nodeOfVersion } from '../support/node-version.js';
+import { hasRing } from '../support/ring.js';
 import { FROM_SINGLE_EXECUTABLE, useProject } from './project.js';
 
 const project = useProject('esbuild');
@@ -17,6 +18,12 @@ it.each([[], ['--keep-names'], ['--splitting']])('runs a bundle for Node, with %
 it('runs a CommonJS bundle of a CommonJS program', async () => {
   await bundle('required.cjs', '--platform=node', '--outfile=out/required.cjs');
   expect((await project.run('node', ['out/required.cjs'])).stdout).toBe('49 true\n');
+});
+
+it.each(['esm', 'cjs'])('leaves koffi out of a bundle in %s, which finds it all the same', async (format) => {
+  const file = `out/ring.${format === 'esm' ? 'mjs' : 'cjs'}`;
+  await bundle('ring.js', '--platform=node', `--format=${format}`, `--outfile=${file}`);
+  expect((await project.run('node', [file])).stdout).toBe(`${hasRing ? 'kernel' : 'threads'} true\n`);
 });
 
 it('does not start a single executable application again', async () => {

@@ -5,6 +5,7 @@ import { afterAll, beforeAll, expect, inject } from 'vitest';
 import { PAGE_RESULT, runInChromium } from '../browser/chromium.js';
 import { makeDistantFolder, npmInstall } from '../package/checkout.js';
 import { runCommand, type ChildOptions } from '../support/child.js';
+import { hasRing } from '../support/ring.js';
 
 /** What common/main.js prints wherever there are threads. */
 export const FEATURES = {
@@ -50,6 +51,7 @@ export function useProject(name: string, ...variants: string[]) {
       NODE_ENV: undefined,
       VITEST: undefined,
       PATH: folders.join(delimiter),
+      RING_OR_THREADS: hasRing ? 'kernel' : 'threads',
       ...options.env,
     };
     return runCommand(command, args, { cwd: folder, timeout: 120_000, ...options, env });

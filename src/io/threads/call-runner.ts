@@ -1,10 +1,13 @@
-import { readSync, writeSync } from 'node:fs';
+import { lstatSync, readSync, statSync, writeSync } from 'node:fs';
 import { now } from '../../driver/host.js';
 import { SharedTaskQueue } from '../../threads/shared-task-queue.js';
 import { unpack, type PackedValue } from '../../wire/packed-value.js';
+import { argumentsOf } from '../metadata.js';
+import { partsOf } from '../system-error.js';
+import { lostData } from '../whole-file.js';
 import { CallerConnection } from './caller-connection.js';
 import { CHUNK_BYTES, feedOffset, OUT_OF_REACH, type ThreadBrief, type WireCall } from './messages.js';
-import { LISTED, READ, Slots, WRITE } from './slots.js';
+import { FAILED, LISTED, LSTAT, READ, Slots, STAT, UNLISTED } from './slots.js';
 import { SYSTEM_CALLS } from './system-calls.js';
 
 /** The calls of one entry, as a thread works through them. */
@@ -50,11 +53,7 @@ class Chain {
       for (let from = 0; asked; from += CHUNK_BYTES) {
         const count = this.caller.awaitAnswer() as number;
         asked = false;
-        if (count < Math.min(length - from, CHUNK_BYTES)) {
-          throw new TypeError(
-            'IoQueue: the data was detached or shrunk while it was being written. Keep it until then.',
-          );
-        }
+        if (count < Math.min(length - from, CHUNK_BYTES)) throw lostData();
         ask(from + CHUNK_BYTES);
         if (!consume(this.feedMemory.subarray(feedOffset(from), feedOffset(from) + Math.min(count, length - from))))
           return;
@@ -119,15 +118,23 @@ export class CallRunner {
   private serveEntry(slot: number): void {
     const { queue, slots, caller } = this;
     const form = slots.form(slot);
-    const chain = form === READ || form === WRITE ? undefined : new Chain(slot, queue, caller, this.feed);
+    const chain = form === LISTED || form === UNLISTED ? new Chain(slot, queue, caller, this.feed) : undefined;
     try {
-      if (chain === undefined) this.transfer(slot, form);
+      if (form === STAT || form === LSTAT) this.stat(slot, form);
+      else if (chain === undefined) this.transfer(slot, form);
       else chain.run(form === LISTED ? (slots.list(slot) as WireCall[]) : this.askForCalls(slot));
     } catch (error) {
-      return caller.send({ type: 'end', slot, failed: true }, [...(chain?.results ?? []), error]);
+      const [results, parts] = [chain?.results ?? [], partsOf(error)];
+      if (parts !== undefined && slots.writeList(slot, [...results, parts], FAILED)) return queue.publish(slot);
+      return caller.send({ type: 'end', slot, failed: true }, [...results, error]);
     }
     if (chain === undefined || slots.writeList(slot, chain.results)) queue.publish(slot);
     else caller.send({ type: 'end', slot, failed: false }, chain.results);
+  }
+
+  private stat(slot: number, form: number): void {
+    const stats = (form === STAT ? statSync : lstatSync)(this.slots.path(slot));
+    this.slots.writeNumbers(slot, argumentsOf(stats) as number[]);
   }
 
   private transfer(slot: number, form: number): void {

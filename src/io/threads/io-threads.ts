@@ -1,3 +1,4 @@
+import { hasRoomForThreads, IO_THREAD_LIMITS } from '../../threads/address-space.js';
 import { planLaunch } from '../../threads/launch.js';
 import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
 import { ThreadSet, type ThreadHandle, type ThreadListener } from '../../threads/thread-set.js';
@@ -17,7 +18,11 @@ export class IoThreads extends ThreadSet<IoThread, ToThread, FromThread> {
 
   constructor(queue: SharedTaskQueue, listener: ThreadListener<IoThread, FromThread>) {
     // Descriptors belong to the queue, and must outlive the thread that happened to open them.
-    super(queue, { source, launch: planLaunch({ trackUnmanagedFds: false }) }, listener);
+    super(
+      queue,
+      { source, launch: planLaunch({ trackUnmanagedFds: false, resourceLimits: IO_THREAD_LIMITS }) },
+      listener,
+    );
   }
 
   get isStarting(): boolean {
@@ -27,7 +32,7 @@ export class IoThreads extends ThreadSet<IoThread, ToThread, FromThread> {
 
   /** Starts one more thread, if there is room for it. */
   grow(): void {
-    if (this.handles.size === this.queue.memory.threadLimit) return;
+    if (this.handles.size === this.queue.memory.threadLimit || (this.handles.size > 0 && !hasRoomForThreads(1))) return;
     const feed = new SharedArrayBuffer(2 * CHUNK_BYTES);
     const { mailbox } = this.start((handle, brief) => [
       { ...handle, feed: new Uint8Array(feed) },

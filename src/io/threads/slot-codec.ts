@@ -1,10 +1,12 @@
 import { Buffer } from 'node:buffer';
 import type { QueueMemory } from '../../threads/shared-task-queue.js';
 import type { Call, Submission } from '../backend.js';
+import { hasNodesStats, newStats, reviveDirents, reviveStats } from '../metadata.js';
+import { systemError } from '../system-error.js';
+import { copyContents, isText } from '../whole-file.js';
 import { OUT_OF_REACH, SLAB, type WireCall } from './messages.js';
-import { reviveDirent, reviveStats } from './metadata.js';
 import type { Regions } from './regions.js';
-import { LISTED, READ, Slots, WRITE } from './slots.js';
+import { FAILED, LISTED, LSTAT, READ, Slots, STAT, WRITE } from './slots.js';
 
 /** Unaligned copies to and from shared memory go byte by byte. */
 const ALIGNMENT = 8;
@@ -26,8 +28,8 @@ export class SlotCodec {
   }
 
   stage({ calls }: Submission, slot: number): void {
-    const isTransfer = calls.length === 1 && this.stageTransfer(calls[0], slot);
-    const list = (this.sent[slot] = isTransfer ? undefined : this.stageList(calls, slot));
+    const hasOwnForm = calls.length === 1 && (this.stageTransfer(calls[0], slot) || this.stageStat(calls[0], slot));
+    const list = (this.sent[slot] = hasOwnForm ? undefined : this.stageList(calls, slot));
     if (list !== undefined) this.slots.writeList(slot, list);
   }
 
@@ -35,11 +37,18 @@ export class SlotCodec {
     return this.sent[slot]!;
   }
 
-  /** For a slot that a thread has published. It throws as {@link addResults} does. */
+  /** For a slot that a thread has published. It throws the error of a call that failed, or as {@link addResults} does. */
   collect(submission: Submission, slot: number): void {
     const { slots } = this;
     const form = slots.form(slot);
     if (form === LISTED) return this.addResults(submission, slot, slots.list(slot));
+    if (form === STAT || form === LSTAT) return void submission.results.push(newStats(slots.numbers(slot)));
+    if (form === FAILED) {
+      const results = slots.list(slot);
+      const failure = results.pop() as Parameters<typeof systemError>;
+      this.addResults(submission, slot, results);
+      throw systemError(...failure);
+    }
     const count = slots.length(slot);
     if (form === READ && slots.region(slot) === SLAB) this.fill(submission, this.slab, slots.offset(slot), count);
     submission.results.push(count);
@@ -71,6 +80,13 @@ export class SlotCodec {
     return true;
   }
 
+  private stageStat({ name, args }: Call, slot: number): boolean {
+    if ((name !== 'stat' && name !== 'lstat') || !hasNodesStats) return false;
+    const [path, bigint, throwIfNoEntry] = args;
+    if (typeof path !== 'string' || bigint || !throwIfNoEntry) return false;
+    return this.slots.writePath(slot, name === 'stat' ? STAT : LSTAT, path);
+  }
+
   private stageList(calls: readonly Call[], slot: number): WireCall[] {
     let free = this.slots.dataOffset(slot);
     const end = free + this.slots.dataBytes;
@@ -97,9 +113,9 @@ export class SlotCodec {
 
   private revive(submission: Submission, sent: WireCall | undefined, result: unknown): unknown {
     const { name, args } = submission.calls[submission.results.length];
-    if (name === 'stat' || name === 'lstat' || name === 'fstat') return reviveStats(result as Record<string, unknown>);
-    if (name === 'readdir' && args[2]) return (result as Parameters<typeof reviveDirent>[0][]).map(reviveDirent);
-    if (name === 'readFile') return this.contents(result as number | Buffer, sent![4], args[2] as BufferEncoding);
+    if (name === 'stat' || name === 'lstat' || name === 'fstat') return reviveStats(result as never);
+    if (name === 'readdir' && args[2]) return reviveDirents(result as never);
+    if (name === 'readFile') return this.contents(result as number | Buffer, sent![4], args[2]);
     if (name !== 'read') return result;
     if (typeof result !== 'number') return this.fill(submission, result as Buffer, 0, (result as Buffer).length);
     return sent![3] === SLAB ? this.fill(submission, this.slab, sent![4], result) : result;
@@ -111,12 +127,8 @@ export class SlotCodec {
     return count;
   }
 
-  private contents(result: number | Buffer, offset: number, encoding: BufferEncoding | 'buffer' | undefined): unknown {
-    const isText = encoding && encoding !== 'buffer';
-    if (typeof result !== 'number') return isText ? result.toString(encoding) : result;
-    if (isText) return this.slab.toString(encoding, offset, offset + result);
-    const copy = Buffer.allocUnsafe(result);
-    this.slab.copy(copy, 0, offset, offset + result);
-    return copy;
+  private contents(result: number | Buffer, offset: number, encoding: unknown): unknown {
+    if (typeof result === 'number') return copyContents(this.slab, offset, offset + result, encoding);
+    return isText(encoding) ? result.toString(encoding) : result;
   }
 }

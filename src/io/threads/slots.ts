@@ -7,6 +7,7 @@
 //
 // These are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other, and
 // order them.
+import { Buffer } from 'node:buffer';
 import { decode } from '../../wire/decoder.js';
 import { Encoding } from '../../wire/encoder.js';
 import { Memory } from '../../wire/format.js';
@@ -17,7 +18,12 @@ export const WRITE = 1;
 /** Calls, or their results, in the codec's form. */
 export const LISTED = 2;
 /** Calls that did not fit, and that the thread has to ask for. */
-const UNLISTED = 3;
+export const UNLISTED = 3;
+/** Results, and after them the parts of a system call's error. */
+export const FAILED = 4;
+/** A lone call on a path, which is there as UTF-8. The result is a row of doubles. Both take the place of a list. */
+export const STAT = 5;
+export const LSTAT = 6;
 
 const FORM = 4;
 const FD = 8;
@@ -39,6 +45,7 @@ export class Slots {
   readonly dataBytes: number;
   private readonly view: DataView;
   private readonly memory: Memory;
+  private readonly bytes: Buffer;
 
   constructor(
     slab: SharedArrayBuffer,
@@ -47,6 +54,7 @@ export class Slots {
     this.dataBytes = slotBytes - DATA;
     this.memory = new Memory(slab);
     this.view = this.memory.view;
+    this.bytes = Buffer.from(slab, 0, slab.byteLength);
   }
 
   dataOffset(slot: number): number {
@@ -73,16 +81,42 @@ export class Slots {
   }
 
   /** Returns false if the list does not fit, or is not plain. */
-  writeList(slot: number, list: readonly unknown[]): boolean {
+  writeList(slot: number, list: readonly unknown[], form = LISTED): boolean {
     const base = slot * this.slotBytes;
     const encoding = Encoding.of(list, this.memory, base + LIST, base + DATA, LIST_OPTIONS);
     const fits = encoding !== undefined && encoding.isInPlace && encoding.attachments === undefined;
-    this.view.setInt32(base + FORM, fits ? LISTED : UNLISTED, true);
+    this.view.setInt32(base + FORM, fits ? form : UNLISTED, true);
     return fits;
   }
 
   list(slot: number): unknown[] {
     return decode(this.memory, slot * this.slotBytes + LIST) as unknown[];
+  }
+
+  /** Returns false if it might not fit. */
+  writePath(slot: number, form: number, path: string): boolean {
+    if (3 * path.length > DATA - LIST) return false;
+    this.view.setInt32(slot * this.slotBytes + FORM, form, true);
+    this.writeCount(slot, this.bytes.write(path, slot * this.slotBytes + LIST));
+    return true;
+  }
+
+  path(slot: number): string {
+    const start = slot * this.slotBytes + LIST;
+    return this.bytes.toString('utf8', start, start + this.length(slot));
+  }
+
+  writeNumbers(slot: number, numbers: readonly number[]): void {
+    const start = slot * this.slotBytes + LIST;
+    for (let index = 0; index < numbers.length; index++) this.view.setFloat64(start + 8 * index, numbers[index], true);
+    this.writeCount(slot, numbers.length);
+  }
+
+  numbers(slot: number): number[] {
+    const start = slot * this.slotBytes + LIST;
+    const numbers = new Array<number>(this.length(slot));
+    for (let index = 0; index < numbers.length; index++) numbers[index] = this.view.getFloat64(start + 8 * index, true);
+    return numbers;
   }
 
   writeCount(slot: number, count: number): void {

@@ -1,15 +1,13 @@
 // The calls themselves, as an I/O thread makes them.
 import { Buffer } from 'node:buffer';
 import { join, sep } from 'node:path';
+import { isBun, isDeno } from '../../threads/runtime.js';
 import type { CallName } from '../backend.js';
-import { flattenDirent, flattenStats } from './metadata.js';
+import { flattenDirents, flattenStats } from '../metadata.js';
+import { MOST_BYTES, nextRoom } from '../whole-file.js';
 import { rm, rmdir } from './remove.js';
 import { inOnePiece, isAppending, write, writeAll, type Operand } from './writes.js';
 import fs from 'node:fs';
-
-/** Node's own limit, for one read and for a whole file. */
-const MOST_BYTES = 2 ** 31 - 1;
-const LEAST_GROWTH = 64 * 1024;
 
 function read({ fd, position, bytes, length }: Operand): number | Buffer {
   if (length === 0) return 0;
@@ -42,20 +40,11 @@ function fill(fd: number, target: Uint8Array, filled: number): number {
   return filled;
 }
 
-/** A size is only a hint: files under /proc say 0, and any file may grow. */
 function readToEnd(fd: number, start: Uint8Array): number | Buffer {
   let contents = start;
   let filled = fill(fd, contents, 0);
   while (filled === contents.length) {
-    const size = Math.max(fs.fstatSync(fd).size, filled);
-    if (size > MOST_BYTES) {
-      throw Object.assign(new RangeError(`File size (${size}) is greater than 2 GiB`), {
-        code: 'ERR_FS_FILE_TOO_LARGE',
-      });
-    }
-    // One byte more than the size, so that finding the end takes no further round.
-    const room = size > filled ? size + 1 : Math.max(2 * filled, LEAST_GROWTH);
-    const larger = Buffer.alloc(Math.min(room, MOST_BYTES + 1));
+    const larger = Buffer.alloc(nextRoom(filled, fs.fstatSync(fd).size));
     larger.set(contents);
     filled = fill(fd, (contents = larger), filled);
   }
@@ -74,7 +63,9 @@ function writeFile(operand: Operand, path: fs.PathLike, flag: fs.OpenMode, mode?
   });
 }
 
-/** In newer versions of Node, `readdirSync` would follow symbolic links here, which `fs.promises` does not. */
+/** Whether a recursive `fs.promises.readdir` with file types follows symbolic links, as `readdirSync` has done for longer. */
+const followsLinks = !isBun && !isDeno && process.versions.node.localeCompare('26.9', 'en', { numeric: true }) >= 0;
+
 function walk(root: fs.PathLike, encoding: BufferEncoding): fs.Dirent[] {
   const found: fs.Dirent[] = [];
   for (let folders = [root], folder; (folder = folders.pop()) !== undefined;) {
@@ -100,9 +91,9 @@ function readdir(
   withFileTypes: true,
   recursive: boolean,
 ): unknown {
-  if (withFileTypes && recursive) return walk(path, encoding).map(flattenDirent);
+  if (withFileTypes && recursive && !followsLinks) return flattenDirents(walk(path, encoding));
   const entries = fs.readdirSync(path, { encoding, withFileTypes, recursive });
-  return withFileTypes ? entries.map((entry) => flattenDirent(asDirent(entry, path))) : entries;
+  return withFileTypes ? flattenDirents(entries.map((entry) => asDirent(entry, path))) : entries;
 }
 
 export const SYSTEM_CALLS: Record<CallName, (operand: Operand, ...args: never[]) => unknown> = {

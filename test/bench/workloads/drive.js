@@ -1,4 +1,7 @@
 // The loops that every contender of a workload shares, so that they differ only in the library.
+import { equal } from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { root } from '../../support/entry-points.js';
 
 export const sumBelow = (size) => (size * (size - 1)) / 2;
 
@@ -27,6 +30,18 @@ export function inFlight(width, size, call, close) {
 export function blockingLoop(size, call) {
   const items = range(size);
   return { run: () => sum(items.map((n) => call(n))) };
+}
+
+/** A contender that is a whole process, which has to print 42. */
+export function processRunning(lines) {
+  const args = ['--input-type=module', '--eval', lines.join('\n')];
+  return () => ({
+    measure() {
+      const start = performance.now();
+      equal(execFileSync(process.execPath, args, { cwd: root, encoding: 'utf8' }), '42\n');
+      return (performance.now() - start) * 1e6;
+    },
+  });
 }
 
 /** A target: at least `times` as good as the best of `peers`. */

@@ -1,14 +1,10 @@
 // Whole jobs on a pool of two threads, and processes that use one for a single call.
-import { equal } from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
-import { beats, range, sum, sumBelow } from './drive.js';
+import { beats, processRunning, range, sum, sumBelow } from './drive.js';
 import { piscina, POOL_WARM_MS, tasks } from './pool-peers.js';
 import { churn, countValues, smooth } from './pool-tasks.js';
 
 const THREADS = 2;
-const root = fileURLToPath(new URL('../../..', import.meta.url));
 
 async function ours() {
   const [senders, { WorkerPool }] = [await import('senders'), await import('senders/pool')];
@@ -102,17 +98,6 @@ const countingInChunks = (chunks) => async (size) => {
   const send = (chunk) => call({ begin: chunk * length, end: (chunk + 1) * length, bytes });
   return { run: async () => (await Promise.all(range(chunks).map(send))).reduce(addCounts) };
 };
-
-function processRunning(lines) {
-  const args = ['--input-type=module', '--eval', lines.join('\n')];
-  return () => ({
-    measure() {
-      const start = performance.now();
-      equal(execFileSync(process.execPath, args, { cwd: root, encoding: 'utf8' }), '42\n');
-      return (performance.now() - start) * 1e6;
-    },
-  });
-}
 
 const oneCall = (threads) =>
   processRunning([

@@ -88,8 +88,8 @@ describe.each([
     expect(await run(pool.call(classify, 1))).toBe('SMALL ODD');
   });
 
-  test('the I/O queue writes and reads', async () => {
-    const io = new IoQueue();
+  test.each(['threads', process.env.RING_OR_THREADS])('the I/O queue writes and reads on %s', async (backend) => {
+    const io = new IoQueue({ backend });
     const folder = mkdtempSync(join(tmpdir(), 'senders-'));
     const file = join(folder, 'note.txt');
     try {

@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { runSource } from '../support/child.js';
-import { isPosix } from '../support/system.js';
-import { makeFifo, scratch } from './support.js';
+import { runSource } from '../../support/child.js';
+import { isPosix } from '../../support/system.js';
+import { makeFifo, scratch } from '../support.js';
 
 async function reportLikeDeno(body: string) {
   const at = scratch();
@@ -20,7 +20,7 @@ async function reportLikeDeno(body: string) {
     const report = await (async () => { ${body} })();
     await io.close();
     console.log(JSON.stringify(report));`;
-  const preload = fileURLToPath(new URL('fixtures/like-deno.cjs', import.meta.url));
+  const preload = fileURLToPath(new URL('../fixtures/like-deno.cjs', import.meta.url));
   const { stdout, stderr, code } = await runSource(source, { cwd: at(), nodeArgs: ['-r', preload] });
   expect({ stderr, code }).toEqual({ stderr: '', code: 0 });
   return JSON.parse(stdout);
