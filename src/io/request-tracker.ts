@@ -92,7 +92,7 @@ export class RequestTracker implements Books {
       if (!request.isCleanup && request.withdraw(ERROR, overdue())) continue;
       // A system call that fills the user's own memory has to be awaited, even if it can be cancelled.
       const fills = request.calls.some(({ name, bytes }) => name === 'read' && this.backend.isRegistered(bytes!));
-      if (fills) request.interrupt(overdue());
+      if (fills) request.cutShort(overdue());
       else request.abandon(overdue());
     }
     this.shutdown.finish();

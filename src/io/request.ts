@@ -4,6 +4,7 @@ import { OUTSIDE } from '../threads/dispatcher.js';
 import { ownError } from '../util/caller-stack.js';
 import { INTERRUPTED, type Backend, type Submission } from './backend.js';
 import { fileClosed, type Descriptor, type FileCall } from './descriptor.js';
+import { readFileError } from './whole-file.js';
 
 /** What a request needs of its queue. */
 export interface Books {
@@ -25,6 +26,12 @@ const ENDED = 3;
 
 const NO_CALLS: readonly FileCall[] = [];
 
+/** @param call - The one that has failed, unless the error is the request's own. */
+function asNodeGives(error: unknown, call: FileCall | undefined): unknown {
+  if (typeof error !== 'object' || error === null) return error;
+  return ownError(call?.name === 'readFile' ? readFileError(error, call.args[0]) : error);
+}
+
 function asNop(call: FileCall): FileCall {
   return { ...call, name: 'nop', file: undefined };
 }
@@ -44,7 +51,8 @@ export class Request implements Submission, Wait {
   private readonly closes: readonly FileCall[];
   /** The error of a call on a closed file. The calls end before it. */
   private refusal: Error | undefined = undefined;
-  private interruption: Error | undefined = undefined;
+  /** What it ends with if it has been cut short. */
+  private overdue: Error | undefined = undefined;
 
   constructor(
     private readonly books: Books,
@@ -96,13 +104,7 @@ export class Request implements Submission, Wait {
   }
 
   cancel(): void {
-    if (!this.withdraw(STOPPED, undefined)) this.interrupt(undefined);
-  }
-
-  /** @param error - What it ends with if the system cancels it. Without one it ends stopped. */
-  interrupt(error: Error | undefined): void {
-    this.interruption = error;
-    if (this.stage === SUBMITTED) this.books.backend.interrupt?.(this);
+    if (!this.withdraw(STOPPED, undefined) && this.stage === SUBMITTED) this.books.backend.interrupt?.(this);
   }
 
   /** Ends the request if it has not begun, and says so. */
@@ -114,9 +116,15 @@ export class Request implements Submission, Wait {
   }
 
   /** Ends the operation now, although the call that is being made goes on. */
-  abandon(error: unknown): void {
+  abandon(error: Error): void {
     this.abandoned = true;
     this.resume(ERROR, error);
+    this.cutShort(error);
+  }
+
+  /** It fails with `error` once the call that is being made has ended, unless that was its last and has succeeded. */
+  cutShort(error: Error): void {
+    this.overdue = error;
     if (this.stage === SUBMITTED && !this.isCleanup) this.books.backend.cutShort(this);
   }
 
@@ -131,8 +139,9 @@ export class Request implements Submission, Wait {
       if (error !== undefined || this.abandoned) books.discard(results[index] as number);
       else results[index] = books.adopt(results[index] as number);
     }
-    if (error === INTERRUPTED) this.resume(this.interruption ? ERROR : STOPPED, this.interruption);
-    else if (error !== undefined) this.resume(ERROR, typeof error === 'object' ? ownError(error) : error);
+    if (error !== undefined && this.overdue !== undefined) this.resume(ERROR, this.overdue);
+    else if (error === INTERRUPTED) this.resume(STOPPED, undefined);
+    else if (error !== undefined) this.resume(ERROR, asNodeGives(error, calls[results.length]));
     else this.resume(VALUE, this.isLink ? results : results[0]);
     this.leave();
   }

@@ -1,4 +1,6 @@
 import { Buffer } from 'node:buffer';
+import { isNodeFrom } from '../threads/runtime.js';
+import { systemError } from './system-error.js';
 
 /** Node's own limit, for one read and for a whole file. */
 export const MOST_BYTES = 2 ** 31 - 1;
@@ -31,4 +33,10 @@ export function copyContents(source: Buffer, start: number, end: number, encodin
 
 export function lostData(): TypeError {
   return new TypeError('IoQueue: the data was detached or shrunk while it was being written. Keep it until then.');
+}
+
+/** Newer versions of Node name the path when the read of a regular file fails, and not only when the open does. */
+export function readFileError(error: Partial<NodeJS.ErrnoException>, path: unknown): object {
+  const lacksPath = error.syscall === 'read' && error.code !== 'EISDIR' && isNodeFrom('26.9');
+  return lacksPath ? systemError(error.errno!, 'read', String(path)) : error;
 }

@@ -1,14 +1,14 @@
 // V8 ends the whole process if it cannot reserve the address space for a thread, as under `ulimit -v`.
 import type { ResourceLimits } from 'node:worker_threads';
 import { system } from '../util/system.js';
-import { isBun, isDeno } from './runtime.js';
+import { isBun, isDeno, isNodeFrom } from './runtime.js';
 
 // V8 would reserve 512 MiB for the code that it compiles on each. An I/O thread also runs the program's preloads.
 export const SUPERVISOR_LIMITS: ResourceLimits = { codeRangeSizeMb: 4 };
 export const IO_THREAD_LIMITS: ResourceLimits = { codeRangeSizeMb: 16 };
 
 /** What a thread takes with such limits, and a margin. Newer versions of V8 also reserve large tables for each. */
-const THREAD_BYTES = (Number.parseInt(process.versions.node) >= 25 ? 410 : 130) * 1024 * 1024;
+const THREAD_BYTES = (isNodeFrom('25.0') ? 410 : 130) * 1024 * 1024;
 
 /** In doubt the answer is yes. */
 export function hasRoomForThreads(count: number): boolean {

@@ -3,6 +3,14 @@
 export const isDeno = process.versions.deno !== undefined;
 export const isBun = process.versions.bun !== undefined;
 
+/** Whether this is Node itself, of that version or a later one. */
+export function isNodeFrom(version: `${number}.${number}`): boolean {
+  const [[major, minor], [leastMajor, leastMinor]] = [process.versions.node, version].map((text) =>
+    text.split('.').map(Number),
+  );
+  return !isBun && !isDeno && (major > leastMajor || (major === leastMajor && minor >= leastMinor));
+}
+
 interface DenoGlobal {
   readonly permissions: { querySync(permission: { name: 'read' }): { readonly state: string } };
 }

@@ -70,13 +70,24 @@ describe('of the queue', () => {
     },
   );
 
-  test.runIf(isPosix)('at its timeout leaves a read into allocated memory to end by itself', async () => {
+  test.runIf(isPosix)('at its timeout ends a read into allocated memory only once no byte can reach that', async () => {
     const io = queue();
-    const { read, buffer, release } = await blockedRead(io, io.allocate(1));
+    const { read, buffer, release, path } = await blockedRead(io, io.allocate(1));
     await io.close({ timeout: 0 });
-    expect(read.outcomes).toEqual([]);
     release();
-    expect([await read.done, buffer.toString()]).toEqual([value([undefined, 1]), 'x']);
+    const outcome = await read.done;
+    await until(() => descriptorsOn(path).length === 1);
+    // The kernel can cancel the read. A thread can only skip it, if it has not come that far.
+    const hasRead = backend === 'threads' && buffer[0] !== 0;
+    expect([outcome, buffer.toString()]).toEqual(hasRead ? [value([undefined, 1]), 'x'] : [closed, '\0']);
+  });
+
+  test.runIf(isPosix)('at its timeout skips what is linked after such a read', async () => {
+    const [io, at] = [queue(), scratch()];
+    const { read, release } = await blockedRead(io, io.allocate(1), io.mkdir(at('linked')));
+    await io.close({ timeout: 0 });
+    release();
+    expect([await read.done, fs.readdirSync(at())]).toEqual([closed, []]);
   });
 
   test.runIf(isPosix)("at its timeout still makes a file's close that waits for an entry", async () => {

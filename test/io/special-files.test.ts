@@ -54,6 +54,8 @@ describe.runIf(isPosix)('as in fs.promises', () => {
       ['open', at('missing')],
       ['readFile', at('missing')],
       ['readFile', at()],
+      ['readFile', at('file'), { flag: 'a' }],
+      ['stat', at('half a pair: \ud800')],
       ['writeFile', at(), 'text'],
       ['writeFile', at('file'), 'text', { flag: 'r' }],
       ['rename', at('missing'), at('other')],

@@ -4,7 +4,7 @@ import type { Call } from '../backend.js';
 import { adoptDescriptor, nodeTracksDescriptors, O_CLOEXEC } from './holdings.js';
 import { loadNative } from './native.js';
 import { OPCODES, Operation } from './ring.js';
-import { statsIn, STATX_MASK } from './statx.js';
+import { linksIn, statsIn, STATX_MASK } from './statx.js';
 import type { Steps, Workspace } from './workspace.js';
 
 const fs = process.getBuiltinModule('node:fs');
@@ -28,14 +28,35 @@ export function* openFile(
   return adoptDescriptor(yield operation.onWorkerIf(!isQuick));
 }
 
-export function* closeFile(fd: number): Steps<void> {
+export function* closeFile(fd: number, isSlow = false): Steps<void> {
   if (nodeTracksDescriptors) fs.closeSync(fd);
-  else yield new Operation(OPCODES.close, fd);
+  else yield new Operation(OPCODES.close, fd).onWorkerIf(isSlow);
+}
+
+/**
+ * Closing a file that has no name left frees all its blocks, which is work for one of the kernel's workers. Any other is
+ * closed on this thread, because a worker answers before it has let go of the file, and an exec of it would fail.
+ */
+export function* closeOpenFile(space: Workspace, fd: number): Steps<void> {
+  space.isCommitted = true;
+  let hasName = true;
+  try {
+    yield statFile(space, fd);
+    hasName = linksIn(space.metadata) > 0;
+  } catch {
+    // It has to be closed all the same.
+  }
+  yield* closeFile(fd, !hasName);
 }
 
 /** Whether it has no position, like a pipe or a terminal. */
 export function isStream(fd: number): boolean {
   return loadNative().lseek(fd, 0, SEEK_CUR) === -1;
+}
+
+/** Only for a stream, whose metadata is never far away. */
+export function isFifo(fd: number): boolean {
+  return fs.fstatSync(fd).isFIFO();
 }
 
 /** The ring would leave the file's position behind after a transfer that fails or is cancelled part of the way. */

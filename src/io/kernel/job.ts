@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import { constants } from 'node:os';
 import { OUTSIDE } from '../../threads/dispatcher.js';
 import { INTERRUPTED, type Backend, type Call, type Submission } from '../backend.js';
@@ -25,13 +26,16 @@ export interface Host {
   onEnd(job: Job): void;
 }
 
+/** As the system got it, which makes a difference to half of a surrogate pair. */
+const toText = (path: unknown): string => Buffer.from(path as string).toString();
+
 /** Node's error names the system call, which for a whole file is one of several, and the paths that this was given. */
 function errorOf(errno: number, { opcode }: Operation, { name, fd, args }: Call): Error {
   if (name === 'readFile' || name === 'writeFile') {
     const [part] = Object.entries(OPCODES).find(([, code]) => code === opcode)!;
-    return systemError(errno, part === 'statx' ? 'fstat' : part, part === 'open' ? String(args[0]) : undefined);
+    return systemError(errno, part === 'statx' ? 'fstat' : part, part === 'open' ? toText(args[0]) : undefined);
   }
-  const paths = fd >= 0 ? [] : args.slice(0, name === 'rename' ? 2 : 1).map(String);
+  const paths = fd >= 0 ? [] : args.slice(0, name === 'rename' ? 2 : 1).map(toText);
   return systemError(errno, name, ...paths);
 }
 

@@ -15,7 +15,7 @@ import type { Operation, Ring } from './ring.js';
 
 /** Makes system calls through the kernel's io_uring, and leaves those that it lacks to threads. */
 class KernelBackend implements Backend, Source, Host {
-  readonly planner = new Planner();
+  readonly planner: Planner;
   private readonly ring: Ring;
   /** Each job has an equal part of it. Parts of a round size would all compete for the same lines of the cache. */
   private readonly slab: Block;
@@ -44,6 +44,7 @@ class KernelBackend implements Backend, Source, Host {
       ring.close();
       throw error;
     }
+    this.planner = new Planner(threadLimit);
     ring.allowWorkers(threadLimit);
     this.endExitWatch = atWorkerExit(() => ring.pending === 0 && this.release());
   }

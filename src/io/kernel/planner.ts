@@ -2,7 +2,7 @@
 import type { Buffer } from 'node:buffer';
 import type { Call } from '../backend.js';
 import { weighedView } from '../threads/regions.js';
-import { AT_FDCWD, atOwnPosition, closeFile, fstat, isStream, openFile, stat } from './files.js';
+import { AT_FDCWD, atOwnPosition, closeOpenFile, fstat, isFifo, isStream, openFile, stat } from './files.js';
 import { Gate } from './gate.js';
 import { mayLendBuffers } from './holdings.js';
 import { loadNative, type Address } from './native.js';
@@ -19,6 +19,8 @@ const DATA_ONLY = 1;
 
 interface OpenFile {
   readonly flags: number;
+  /** The ring would wait where Node fails with EAGAIN, and a terminal's driver can block the thread that submits. */
+  readonly needsThread: boolean;
   /** The ring does not lock a file's position as `read` and `write` do, so its users take turns. A stream has none. */
   readonly position: Gate | undefined;
 }
@@ -29,8 +31,13 @@ function* only(operation: Operation): Steps<void> {
 
 export class Planner {
   private readonly files = new Map<number, OpenFile>();
-  private readonly wholeFiles = new Gate(MOST_WHOLE_FILES);
+  private readonly wholeFiles: Gate;
   private readonly addresses = new WeakMap<ArrayBufferLike, Address>();
+
+  /** @param threads - As many calls may block at once as on threads. */
+  constructor(threads: number) {
+    this.wholeFiles = new Gate(Math.max(MOST_WHOLE_FILES, threads));
+  }
 
   /** Shared memory cannot be detached, so it lives as long as a call refers to it. */
   allocate(size: number): Buffer {
@@ -64,7 +71,7 @@ export class Planner {
         return only(new Operation(OPCODES.nop));
       case 'close':
         this.files.delete(fd);
-        return closeFile(fd);
+        return closeOpenFile(space, fd);
       case 'fstat':
         return fstat(space, call);
       case 'fsync':
@@ -114,14 +121,16 @@ export class Planner {
 
   private *open(space: Workspace, path: unknown, flags: number, mode: number): Steps<number> {
     const fd = yield* openFile(space, path, flags, mode);
-    this.files.set(fd, { flags, position: isStream(fd) ? undefined : new Gate(1) });
+    const position = isStream(fd) ? undefined : new Gate(1);
+    const needsThread = (flags & O_NONBLOCK) !== 0 || (position === undefined && !isFifo(fd));
+    this.files.set(fd, { flags, needsThread, position });
     return fd;
   }
 
   private stepsThatMove(space: Workspace, call: Call, transfer: typeof read): Steps<number> | undefined {
     const file = this.files.get(call.fd)!;
-    // The ring would wait where Node fails with EAGAIN, and ignore a position where Node fails with ESPIPE.
-    if (file.flags & O_NONBLOCK || (call.position >= 0 && file.position === undefined)) return undefined;
+    // The ring would ignore a position where Node fails with ESPIPE.
+    if (file.needsThread || (call.position >= 0 && file.position === undefined)) return undefined;
     const lent = this.addressOf(call.bytes!);
     if (this.gateOf(call) === undefined) return transfer(space, call, lent);
     return atOwnPosition(call.fd, (position) => transfer(space, { ...call, position }, lent));

@@ -23,6 +23,10 @@ export function sizeIn(view: DataView): number {
   return wide(view, SIZE);
 }
 
+export function linksIn(view: DataView): number {
+  return view.getUint32(NLINK, true);
+}
+
 function seconds(view: DataView, at: number): number {
   return view.getInt32(at + 4, true) * 2 ** 32 + view.getUint32(at, true);
 }
@@ -31,7 +35,7 @@ export function statsIn(view: DataView, isBigInt: boolean): Stats | BigIntStats 
   const fields: (number | bigint)[] = [
     device(view, DEV),
     view.getUint16(MODE, true),
-    view.getUint32(NLINK, true),
+    linksIn(view),
     view.getUint32(UID, true),
     view.getUint32(GID, true),
     device(view, RDEV),

@@ -2,7 +2,7 @@
 import { Buffer } from 'node:buffer';
 import type { Call } from '../backend.js';
 import { copyContents, isText, lostData, MOST_BYTES, nextRoom } from '../whole-file.js';
-import { closeFile, isStream, openFile, statFile } from './files.js';
+import { closeFile, isFifo, isStream, openFile, statFile } from './files.js';
 import { mayLendBuffers, type Block } from './holdings.js';
 import type { Address } from './native.js';
 import { OPCODES, Operation } from './ring.js';
@@ -17,9 +17,17 @@ const MOST_INLINE_BYTES = 128 * 1024;
 const CHUNK_BYTES = 1024 * 1024;
 const POLLIN = 1;
 
-function transfer(opcode: number, fd: number, address: Address, length: number, position: number): Operation {
+/** @param mayBlock - Set for a file that may be a terminal, whose driver would block this thread. */
+function transfer(
+  opcode: number,
+  fd: number,
+  address: Address,
+  length: number,
+  position: number,
+  mayBlock = false,
+): Operation {
   const operation = new Operation(opcode, fd, address, Math.min(length, MOST_BYTES), position);
-  return operation.onWorkerIf(length > MOST_INLINE_BYTES);
+  return operation.onWorkerIf(mayBlock || length > MOST_INLINE_BYTES);
 }
 
 function* copy(space: Workspace, from: Uint8Array, to: Uint8Array, length: number): Steps<void> {
@@ -59,7 +67,7 @@ export function* write(space: Workspace, { fd, position, bytes }: Call, lent: Ad
     // The kernel gives up on a full pipe where a blocking write would go on.
     while (done < length) {
       done += yield transfer(OPCODES.write, fd, address + done, length - done, position < 0 ? -1 : position + done);
-      space.isCommitted = isLinked;
+      space.isCommitted = isLinked && done < length && !isStream(fd);
     }
   } catch (error) {
     // As with one system call, what was written has to be reported. But in a link nobody would see the count in time.
@@ -88,6 +96,7 @@ function* withFile<T>(opening: Steps<number>, use: (fd: number) => Steps<T>): St
 function* readToEnd(space: Workspace, fd: number, encoding: unknown): Steps<Buffer | string> {
   let room: Block = space.area;
   let filled = 0;
+  const mayBlock = isStream(fd);
   for (let count, hasWaited = false; ; filled += count) {
     if (filled === room.bytes.length) {
       // The answer of `statx` is going to take the place of some of these bytes.
@@ -95,9 +104,9 @@ function* readToEnd(space: Workspace, fd: number, encoding: unknown): Steps<Buff
       yield statFile(space, fd);
       room = space.room(nextRoom(filled, sizeIn(space.metadata)), kept);
     }
-    count = yield transfer(OPCODES.read, fd, room.address + filled, room.bytes.length - filled, filled);
+    count = yield transfer(OPCODES.read, fd, room.address + filled, room.bytes.length - filled, filled, mayBlock);
     if (count > 0) continue;
-    if (filled > 0 || hasWaited || !isStream(fd) || !fs.fstatSync(fd).isFIFO()) break;
+    if (filled > 0 || hasWaited || !mayBlock || !isFifo(fd)) break;
     // A quick open does not wait for a FIFO's first writer, but a poll does.
     yield new Operation(OPCODES.poll, fd, 0, 0, 0, POLLIN);
     hasWaited = true;
@@ -114,7 +123,8 @@ export function readFile(space: Workspace, { args: [path, , encoding] }: Call, f
 function* writeWhole(space: Workspace, fd: number, call: Call, flags: number, lent: Address | undefined): Steps<void> {
   const [bytes, flush] = [call.bytes!, call.args[3]];
   const { length } = bytes;
-  space.isCommitted = !isStream(fd);
+  const mayBlock = isStream(fd);
+  space.isCommitted = !mayBlock;
   // Only a file that is appended to can be shared with other writers, so the others are spared a copy of the whole.
   const piece = lent !== undefined || flags & fs.constants.O_APPEND ? length : Math.min(length, CHUNK_BYTES);
   const room = lent === undefined ? space.room(piece) : undefined;
@@ -124,7 +134,7 @@ function* writeWhole(space: Workspace, fd: number, call: Call, flags: number, le
     if (room !== undefined) yield* copy(space, bytes.subarray(start), room.bytes, size);
     const address = room?.address ?? lent!;
     for (let done = 0; done < size;)
-      done += yield transfer(OPCODES.write, fd, address + done, size - done, start + done);
+      done += yield transfer(OPCODES.write, fd, address + done, size - done, start + done, mayBlock);
   }
   if (flush) yield new Operation(OPCODES.fsync, fd);
 }

@@ -1,7 +1,7 @@
 // The calls themselves, as an I/O thread makes them.
 import { Buffer } from 'node:buffer';
 import { join, sep } from 'node:path';
-import { isBun, isDeno } from '../../threads/runtime.js';
+import { isNodeFrom } from '../../threads/runtime.js';
 import type { CallName } from '../backend.js';
 import { flattenDirents, flattenStats } from '../metadata.js';
 import { MOST_BYTES, nextRoom } from '../whole-file.js';
@@ -64,7 +64,7 @@ function writeFile(operand: Operand, path: fs.PathLike, flag: fs.OpenMode, mode?
 }
 
 /** Whether a recursive `fs.promises.readdir` with file types follows symbolic links, as `readdirSync` has done for longer. */
-const followsLinks = !isBun && !isDeno && process.versions.node.localeCompare('26.9', 'en', { numeric: true }) >= 0;
+const followsLinks = isNodeFrom('26.9');
 
 function walk(root: fs.PathLike, encoding: BufferEncoding): fs.Dirent[] {
   const found: fs.Dirent[] = [];

@@ -1,4 +1,5 @@
 // What the kernel can cancel, and what it must not.
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { ClosedError, portable, run, sleep, syncWait, timeout, TimeoutError, whenAll, letValue } from 'senders';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -65,6 +66,28 @@ test('a write to a full FIFO gives the count so far, and ends stopped if that is
     outcomes.push(await write.done);
   }
   expect(outcomes).toEqual([value(fs.readSync(fd, Buffer.alloc(MiB))), stopped]);
+});
+
+test('a link whose first write waits for a full FIFO can be stopped', async () => {
+  const io = queue();
+  const { file } = await silentFifo(io);
+  const link = observe(io.link(file.write(bytesOf(100_000)), io.nop()));
+  await submitted(io);
+  link.stop();
+  expect(await link.done).toEqual(stopped);
+});
+
+test('with enough threads, more than 64 whole files may wait for each other', async () => {
+  const [io, at] = [queue({ threads: 200 }), scratch()];
+  const paths = Array.from({ length: 70 }, (_, index) => at(`${index}`));
+  execFileSync('mkfifo', paths);
+  const reads = run(whenAll(paths.map((path) => io.readFile(path, 'utf8'))));
+  await run(whenAll(paths.map((path) => io.writeFile(path, path))));
+  expect(await reads).toEqual(paths);
+});
+
+test('a write to a terminal that nobody reads holds up neither this thread nor a stop', async () => {
+  await expect(run(queue().writeFile('/dev/ptmx', bytesOf(100_000)).pipe(timeout(20)))).rejects.toThrow(TimeoutError);
 });
 
 test('a stop at any moment leaves a file with its old contents or its new ones', async () => {
