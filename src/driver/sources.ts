@@ -176,12 +176,15 @@ function pump(): void {
     state.beating = state.sources.some((source) => source.heartbeat !== undefined);
     state.endKeepAlive = setHostInterval(state.beating ? HEARTBEAT_MS : LONGEST_HOST_DELAY, beat);
   }
-  if (state.listening) return;
+  // A promise keeps the async context in which it was made, and this one may wait for ever.
+  if (!state.listening) outsideContext(listen, doorbell);
+}
+
+function listen(doorbell: Doorbell): void {
   const rung = doorbell.waitAsync();
   if (rung === undefined) return requestPump();
   state.listening = true;
-  // A pump passes its async context on to the next, and this one may wait for ever.
-  outsideContext(() => void rung.then(onRing));
+  void rung.then(onRing);
 }
 
 function onRing(): void {

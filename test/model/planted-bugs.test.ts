@@ -45,7 +45,7 @@ const BUGS = [
   },
   {
     bug: 'a sleep with no last look for work',
-    edits: [['driver/sources', '!anyIsReady() && ', '']],
+    edits: [['driver/sources', 'anyIsReady() || doorbell.wait(', 'doorbell.wait(']],
     scenario: 'Doorbell: a blocked sleeper',
     bounds: { preemptions: 1 },
     verdict: /^Lost wake-up/,

@@ -54,7 +54,7 @@ export function startDriver(source, thread, doorbell, standIns = {}) {
   const jobs = [];
   const later = (job) => void jobs.push(job);
   const modules = {
-    'driver/context': { outsideContext: (action) => action() },
+    'driver/context': { outsideContext: (action, argument) => action(argument) },
     'driver/host': { afterTurn: later, countCores: () => Infinity, hostFunction: () => undefined },
     'driver/host-timer': { setHostInterval: () => () => {} },
     // The modelled threads all run on this one, and must not share a driver.

@@ -100,3 +100,15 @@ test.each(['terminate', 'exit', 'return'])(
     expect(await reportOf('ending-workers', [scratch()(), manner])).toEqual({ wrong: 0, leaked: 0, stolen: 0 });
   },
 );
+
+test('a request that has waited for the ring leaves its store to be collected', async () => {
+  const source = `
+    import { AsyncLocalStorage } from 'node:async_hooks';
+    import { repeatUntil, sleep } from 'senders';
+    const [storage, store] = [new AsyncLocalStorage(), new WeakRef({})];
+    const wait = () => run((globalThis.kept = new IoQueue({ backend: 'kernel' })).open('${makeFifo(scratch()('fifo'))}').pipe(timeout(20)));
+    await new Promise((resolve) => storage.run(store.deref(), () => void wait().catch(() => resolve())));
+    await run(sleep(2).pipe(repeatUntil(() => (gc(), store.deref() === undefined)), timeout(5000)));
+    console.log('collected');`;
+  expect(await printed(source, { nodeArgs: ['--expose-gc'] })).toBe('collected\n');
+});

@@ -87,7 +87,10 @@ test('with enough threads, more than 64 whole files may wait for each other', as
 });
 
 test('a write to a terminal that nobody reads holds up neither this thread nor a stop', async () => {
-  await expect(run(queue().writeFile('/dev/ptmx', bytesOf(100_000)).pipe(timeout(20)))).rejects.toThrow(TimeoutError);
+  // A terminal drops what is too long for one line, and holds up the writer only of whole lines.
+  await expect(run(queue().writeFile('/dev/ptmx', 'line\n'.repeat(25_000)).pipe(timeout(20)))).rejects.toThrow(
+    TimeoutError,
+  );
 });
 
 test('a stop at any moment leaves a file with its old contents or its new ones', async () => {
