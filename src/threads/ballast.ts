@@ -16,7 +16,12 @@ export function makeBallast(bytes: number): Buffer | undefined {
   }
 }
 
-/** Makes a shared buffer count on this thread, for as long as it lives. */
+/** Makes a shared buffer count as that many bytes on this thread, for as long as it lives. */
+export function tieBallast(buffer: ArrayBufferLike, bytes: number): void {
+  ballastOf.set(buffer, makeBallast(bytes));
+}
+
+/** For a buffer that passes through several threads. */
 export function weigh(buffer: ArrayBufferLike): void {
-  ballastOf.set(buffer, makeBallast(BALLAST_PER_BYTE * buffer.byteLength));
+  tieBallast(buffer, BALLAST_PER_BYTE * buffer.byteLength);
 }

@@ -145,7 +145,12 @@ export class Job implements Entrant {
     const calls = submission.calls.length > 1 ? [fileCall('nop', undefined), call] : [call];
     const results: unknown[] = [];
     this.delegated = {
-      ...{ previous: undefined, next: undefined, slot: OUTSIDE, order: 0, calls, results },
+      previous: undefined,
+      next: undefined,
+      slot: OUTSIDE,
+      order: 0,
+      calls,
+      results,
       get abandoned() {
         return submission.abandoned;
       },

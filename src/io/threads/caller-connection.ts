@@ -2,6 +2,7 @@ import { Buffer } from 'node:buffer';
 import type { Transferable } from 'node:worker_threads';
 import type { Doorbell } from '../../driver/doorbell.js';
 import { Linger } from '../../driver/linger.js';
+import { makeBallast } from '../../threads/ballast.js';
 import { Mailbox, MailFlag } from '../../threads/mailbox.js';
 import type { LifeEvent, Retire } from '../../threads/thread-set.js';
 import { pack } from '../../wire/packed-value.js';
@@ -69,7 +70,7 @@ export class CallerConnection {
   private forget(region: number): void {
     const size = this.regions.get(region)?.length ?? 0;
     this.regions.delete(region);
-    // V8 ignores shared memory when it times a collection, so allocate a plain buffer of the same size.
-    Buffer.allocUnsafeSlow(size);
+    // This brings on the collection that frees it.
+    makeBallast(size);
   }
 }

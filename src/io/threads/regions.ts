@@ -1,14 +1,9 @@
 import { Buffer } from 'node:buffer';
+import { tieBallast } from '../../threads/ballast.js';
 import { OUT_OF_REACH, SLAB } from './messages.js';
 
-const ballast = /* @__PURE__ */ new WeakMap<SharedArrayBuffer, Buffer>();
-
-/**
- * Shared memory does not count towards a collection, so a thread could hold any amount of it as garbage. This ties as
- * much ordinary memory to it, which does count, and costs nothing while it is untouched.
- */
 export function weighedView(memory: SharedArrayBuffer): Buffer {
-  ballast.set(memory, Buffer.allocUnsafeSlow(memory.byteLength));
+  tieBallast(memory, memory.byteLength);
   return Buffer.from(memory);
 }
 

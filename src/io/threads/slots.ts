@@ -7,7 +7,6 @@
 //
 // These are plain reads and writes. The shared queue's atomic steps hand the slot from one thread to the other, and
 // order them.
-import { Buffer } from 'node:buffer';
 import { decode } from '../../wire/decoder.js';
 import { Encoding } from '../../wire/encoder.js';
 import { Memory } from '../../wire/format.js';
@@ -45,7 +44,6 @@ export class Slots {
   readonly dataBytes: number;
   private readonly view: DataView;
   private readonly memory: Memory;
-  private readonly bytes: Buffer;
 
   constructor(
     slab: SharedArrayBuffer,
@@ -54,7 +52,6 @@ export class Slots {
     this.dataBytes = slotBytes - DATA;
     this.memory = new Memory(slab);
     this.view = this.memory.view;
-    this.bytes = Buffer.from(slab, 0, slab.byteLength);
   }
 
   dataOffset(slot: number): number {
@@ -97,13 +94,13 @@ export class Slots {
   writePath(slot: number, form: number, path: string): boolean {
     if (3 * path.length > DATA - LIST) return false;
     this.view.setInt32(slot * this.slotBytes + FORM, form, true);
-    this.writeCount(slot, this.bytes.write(path, slot * this.slotBytes + LIST));
+    this.writeCount(slot, this.memory.bytes.write(path, slot * this.slotBytes + LIST));
     return true;
   }
 
   path(slot: number): string {
     const start = slot * this.slotBytes + LIST;
-    return this.bytes.toString('utf8', start, start + this.length(slot));
+    return this.memory.bytes.toString('utf8', start, start + this.length(slot));
   }
 
   writeNumbers(slot: number, numbers: readonly number[]): void {
