@@ -4,6 +4,7 @@ import { ClosedError, DeadlockError, WorkerLostError } from '../core/errors.js';
 import type { Fiber, Frame } from '../core/fiber.js';
 import { VALUE } from '../core/outcome.js';
 import { deferWakes, flushWakes } from '../driver/trampoline.js';
+import { parseBounded } from '../job/bounded-json.js';
 import { readReply, type JobData } from '../job/format.js';
 import { readModules, type Modules } from '../job/modules.js';
 import type { Program } from '../program/program.js';
@@ -88,7 +89,7 @@ export class Caller implements Remote, JobListener {
     if (!this.jobs.has(id)) return;
     let reply: unknown;
     try {
-      reply = JSON.parse(text);
+      reply = parseBounded(text);
     } catch {
       // It is refused below, as any other malformed reply is.
     }
@@ -99,7 +100,7 @@ export class Caller implements Remote, JobListener {
     if (!this.jobs.has(id)) return;
     let reply: unknown;
     try {
-      reply = JSON.parse(reason);
+      reply = parseBounded(reason);
     } catch {
       reply = ownError(
         new WorkerLostError(`QueueScheduler: BullMQ gave up on the job, which may have run in part (${reason}).`),

@@ -14,13 +14,16 @@ export interface JobOutcome {
   readonly suppressed: unknown[];
 }
 
-/** An error in a few words. Its own `toString` may be missing, or throw. */
+/** An error in a few words. Its own `toString` may be missing, or throw, and would print a name or a message of any type. */
 function summaryOf(error: unknown): string {
   try {
-    return (isError(error) ? String(error) : describe(error)).slice(0, LONGEST_MESSAGE);
+    if (!isError(error)) return describe(error).slice(0, LONGEST_MESSAGE);
+    if (typeof error.name === 'string' && typeof error.message === 'string')
+      return String(error).slice(0, LONGEST_MESSAGE);
   } catch {
-    return 'an error that cannot be printed';
+    // The words below will do.
   }
+  return 'an error that cannot be printed';
 }
 
 /** Where errors cannot cross, the complaint about that names them, so that they are not lost without a trace. */

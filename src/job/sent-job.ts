@@ -5,6 +5,7 @@ import { carriedBy } from '../program/carried.js';
 import { CopiedBulk } from '../program/copied-bulk.js';
 import type { Instruction, Program } from '../program/program.js';
 import { RoundTrip } from '../program/round-trip.js';
+import { isDense } from '../wire/kinds.js';
 import { toCarriedFields } from './carried-fields.js';
 import { channelOf, CHANNELS, formatFor } from './format.js';
 import type { JobData, JobStep, Reply, Sides } from './format.js';
@@ -28,27 +29,29 @@ function toJobStep({ caller }: Sides, { target, channel, mode }: Instruction, mo
 
 /** One job, as its caller sees it. */
 export class SentJob extends RoundTrip {
-  private readonly bulk: CopiedBulk | undefined;
+  private bulk: CopiedBulk | undefined;
 
   constructor(
     private readonly sides: Sides,
     fiber: Fiber,
     program: Program,
-    frame: Frame,
+    private readonly frame: Frame,
   ) {
     super(fiber, program, frame);
-    this.bulk = CopiedBulk.of(frame, this.input);
   }
 
   /** Throws if a step, the input or the answer to a query cannot cross. */
   describe(modules: Modules): JobData {
     const carried = toCarriedFields(this.sides, carriedBy(this.fiber));
     const steps = this.program.map((instruction) => toJobStep(this.sides, instruction, modules));
+    const input = encodePayload(`${this.sides.caller}: the job's input`, this.input);
+    // This copies the input's bytes, so it has to wait until they are known to be within the limit.
+    this.bulk = CopiedBulk.of(this.frame, this.input);
     return {
       senders: formatFor(steps, carried.queries !== undefined),
       steps,
       kind: CHANNELS[this.channel],
-      input: encodePayload(`${this.sides.caller}: the job's input`, this.input),
+      input,
       ...(this.bulk !== undefined && { count: this.bulk.count }),
       ...carried,
     };
@@ -61,7 +64,10 @@ export class SentJob extends RoundTrip {
     const channel = channelOf(kind);
     let result = channel === STOPPED ? undefined : decodePayload(`${caller}: the job's result`, output!);
     if (suppressed !== undefined) {
-      this.fiber.env.suppress((decodePayload(`${caller}: the job's errors`, suppressed) as AggregateError).errors);
+      const { errors } = Object(decodePayload(`${caller}: the job's errors`, suppressed)) as AggregateError;
+      if (!Array.isArray(errors) || !isDense(errors))
+        throw new NotPortableError(`${caller}: the job's errors are malformed.`);
+      this.fiber.env.suppress(errors);
     }
     if (channel === VALUE && this.bulk !== undefined) result = this.bulk.merge(result);
     this.stepsBegun = this.program.length;

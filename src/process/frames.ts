@@ -5,7 +5,8 @@ import { Buffer } from 'node:buffer';
 import type { Completion } from '../core/outcome.js';
 import { bytesOf } from '../program/typed-members.js';
 import { isSmallJson } from '../wire/json-value.js';
-import { deserializeValue, serializeValue } from '../wire/serialized.js';
+import { pack, unpack } from '../wire/packed-value.js';
+import { deserializePacked, serializePacked } from '../wire/serialized.js';
 
 /** The worker's descriptor for the socket. */
 export const SOCKET = 3;
@@ -27,6 +28,8 @@ export const RESULT = 6;
 export const FAILING = 7;
 /** To the worker, before any task, if it is to send one back before it begins each. */
 export const RECEIPT = 8;
+/** To an idle worker, which is to exit. It sends this back if it needs time for that. */
+export const LEAVE = 9;
 
 /** `program` is JSON, by which the worker also knows a program that it has loaded before. */
 export type TaskHeader = readonly [program: string, channel: Completion, count: number, isAccompanied: boolean];
@@ -41,7 +44,7 @@ const SERIALIZED = 0xff;
 /** Throws if the value cannot be cloned. The frame has its memory to itself, so posting it to a thread takes nothing else along. */
 export function makeFrame(type: number, header: unknown = null, value?: unknown): Uint8Array {
   const text = JSON.stringify(header);
-  const body = value === undefined ? '' : isSmallJson(value) ? JSON.stringify(value) : serializeValue(value);
+  const body = value === undefined ? '' : isSmallJson(value) ? JSON.stringify(value) : serializePacked(pack(value));
   const start = HEADER + Buffer.byteLength(text);
   const length = start + Buffer.byteLength(body);
   if (length > MOST_BYTES) throw new RangeError(`It is ${length} bytes, and the limit is 2 GiB`);
@@ -78,7 +81,7 @@ export function valueOf(frame: Uint8Array): unknown {
   const [bytes, start] = split(frame);
   if (start === bytes.length) return undefined;
   return bytes[start] === SERIALIZED
-    ? deserializeValue(bytes.subarray(start))
+    ? unpack(deserializePacked(bytes.subarray(start)))
     : JSON.parse(bytes.toString('utf8', start));
 }
 

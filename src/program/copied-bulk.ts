@@ -22,7 +22,11 @@ export function copiedBulkPipeline({ callback, mode }: LoadedInstruction, count:
   const loop = bulkAdaptor(mode as BulkMode, count, callback)(justOutcome(VALUE, value));
   return mapValue(toStep(mode, loop), (partials) => {
     guard.check(mode);
-    return mode === 'bulkReduce' ? [...views.map(bytesOf), partials] : views.map(bytesOf);
+    // A view that the value holds many times is sent once.
+    const bytes = new Map([...new Set(views)].map((view) => [view, bytesOf(view)]));
+    const written: unknown[] = views.map((view) => bytes.get(view));
+    if (mode === 'bulkReduce') written.push(partials);
+    return written;
   });
 }
 
@@ -56,7 +60,7 @@ export class CopiedBulk {
   merge(reply: unknown): unknown {
     const written = reply as Buffer[];
     const value = this.mode === 'bulkReduce' ? written.pop() : this.value;
-    written.forEach((after, index) => mergeChanges(...this.arrays[index], after));
+    this.arrays.forEach(([target, before], index) => mergeChanges(target, before, written[index]));
     return value;
   }
 }

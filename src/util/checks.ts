@@ -2,6 +2,8 @@
 export function describe(value: unknown): string {
   if (typeof value === 'function') return 'a function';
   if (typeof value === 'string') return 'a string';
+  // Finding the digits of a long one takes seconds.
+  if (typeof value === 'bigint' && BigInt.asIntN(256, value) !== value) return 'a long bigint';
   if (typeof value !== 'object' || value === null) return String(value);
   return isThenable(value) ? 'a promise' : Array.isArray(value) ? 'an array' : 'an object';
 }

@@ -6,7 +6,7 @@ import { NotPortableError } from '../core/errors.js';
 import { hostGlobal } from '../driver/realm.js';
 import { registeredNamesOf } from './error-classes.js';
 import { classNameOf, describeField, fieldsOf, isError, restoreError, type ErrorForm } from './error-form.js';
-import { kindOf, membersOf, type Kind } from './kinds.js';
+import { isDense, kindOf, membersOf, type Kind } from './kinds.js';
 
 /** A little less than V8 can clone on the main thread's stack. */
 const DEEPEST = 1500;
@@ -164,7 +164,7 @@ export class Packer {
   private newField(value: object, mayListErrors: boolean): unknown {
     if (this.isTooDeep) return this.shells.get(value as Error) ?? this.describe(value);
     if (isError(value)) return this.standIn(value);
-    if (mayListErrors && Array.isArray(value) && value.some(isError))
+    if (mayListErrors && Array.isArray(value) && isDense(value) && value.some(isError))
       return value.map((item) => this.field(item, false));
     return (this.check ??= new CloneCheck()).canClone(value) ? this.standIn(value) : this.describe(value);
   }

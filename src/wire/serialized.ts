@@ -2,8 +2,7 @@
 import { Buffer } from 'node:buffer';
 import { DefaultDeserializer, serialize } from 'node:v8';
 import { hostGlobal } from '../driver/realm.js';
-import type { ErrorForm } from './error-form.js';
-import { pack, unpack, type PackedValue } from './packed-value.js';
+import { unpack, type PackedValue } from './packed-value.js';
 import { withoutPlatformObjects } from './platform-objects.js';
 
 type ViewClass = new (buffer: ArrayBufferLike) => ArrayBufferView;
@@ -33,31 +32,16 @@ function withoutNativeCauses(packed: PackedValue): PackedValue {
 }
 
 /** Throws if the value cannot be cloned, or holds an object that would lose its contents, such as a `URL`. */
-export function serializeValue(value: unknown): Buffer {
+export function serializePacked(packed: PackedValue): Buffer {
   // This serializer keeps a Buffer a Buffer, and writes only a view's own bytes, not the memory around them.
-  const packed = withoutNativeCauses(withoutPlatformObjects(pack(value)));
-  return serialize({ value: packed.value, errors: packed.errors });
-}
-
-/**
- * A few damaged bytes can stand for a list with billions of holes, or for one list many times over. Each real item
- * takes at least a byte, which bounds the work of restoring the errors.
- */
-function checkErrorForms(errors: readonly ErrorForm[], bytes: number): void {
-  let itemsLeft = bytes;
-  const isListOf = <T>(list: readonly T[], isItem: (item: T) => boolean): boolean =>
-    Array.isArray(list) && (itemsLeft -= list.length) >= 0 && (list as readonly T[]).every(isItem);
-  const isText = (text: unknown): boolean => typeof text === 'string';
-  const isForm = ({ className, registered = [], fields }: ErrorForm): boolean =>
-    isText(className) && isListOf(registered, isText) && isListOf(fields, ([key]) => isText(key));
-  if (!isListOf(errors, isForm)) throw new Error('Its list of errors is damaged');
+  const { value, errors } = withoutNativeCauses(withoutPlatformObjects(packed));
+  return serialize({ value, errors });
 }
 
 /** Throws if the bytes are damaged, or nest deeper than the stack allows. */
-export function deserializeValue(bytes: Uint8Array): unknown {
+export function deserializePacked(bytes: Uint8Array): PackedValue {
   const deserializer = new CopyingDeserializer(bytes);
   deserializer.readHeader();
-  const { value, errors } = deserializer.readValue() as { value: unknown; errors: ErrorForm[] };
-  checkErrorForms(errors, bytes.length);
-  return unpack({ value, errors, buffers: [] });
+  const { value, errors } = deserializer.readValue() as PackedValue;
+  return { value, errors, buffers: [] };
 }

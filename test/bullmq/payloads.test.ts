@@ -130,9 +130,9 @@ describeWithRedis('what crosses a queue', () => {
 
   it.each(
     [
-      [steps.identity, new Uint8Array(LIMIT), /the job's input is \d+ bytes, and the limit is 8 MiB/],
-      [steps.zeros, LIMIT, /the job's result is \d+ bytes, and the limit is 8 MiB/],
-      [steps.raiseLarge, LIMIT, /threw \(RangeError: too much\) is \d+ bytes, and the limit is 8 MiB/],
+      [steps.identity, new Uint8Array(LIMIT), /the job's input is at least \d+ bytes, and the limit is 8 MiB/],
+      [steps.zeros, LIMIT, /the job's result is at least \d+ bytes, and the limit is 8 MiB/],
+      [steps.raiseLarge, LIMIT, /threw \(RangeError: too much\) is at least \d+ bytes, and the limit is 8 MiB/],
       [steps.identity, () => {}, /the job's input cannot be cloned/],
       [steps.identity, new SharedArrayBuffer(1), /the job's input cannot be cloned/],
       [steps.closure, 0, /the job's result cannot be cloned/],

@@ -6,7 +6,6 @@ import { justStopped, uponStopped } from 'senders';
 import { remoteHandler, remoteScheduler } from 'senders/remote';
 import { describe, expect, it } from 'vitest';
 import { decodePayload } from '../../src/job/payload.js';
-import { checkArrayLengths } from '../../src/job/sparse-arrays.js';
 import { richError, richValue } from '../bullmq/fixtures/format-1.js';
 
 const url = new URL('./fixtures/served.js', import.meta.url);
@@ -75,25 +74,6 @@ describe('a handler answers with an error', () => {
     for (let count = 0; count < 1024; count++) work = work.pipe(then(served.identity)) as never;
     expect(await run(on(scheduler, work))).toEqual([text, '\\', text]);
   });
-});
-
-it('the count of items and holes is right for any value', () => {
-  const options = { withBigInt: true, withBoxedValues: true, withDate: true, withMap: true, withSet: true };
-  const anything = fc.anything({ ...options, withTypedArray: true, withUnicodeString: true });
-  const rare = [
-    /a\x80/giu,
-    new Error('a', { cause: { a: new TypeError() } }),
-    new ArrayBuffer(3, { maxByteLength: 9 }),
-  ];
-  fc.assert(
-    fc.property(anything, (value) => {
-      // The last array is reached only by a walk that has kept in step, and the others are far shorter.
-      const bytes = serialize([value, rare, rare, richValue(), new DataView(new ArrayBuffer(2)), new Array(100_000)]);
-      expect(() => checkArrayLengths(bytes, 100_000)).toThrow(/items and holes/);
-      checkArrayLengths(bytes, 101_000);
-    }),
-    { seed: 2300, numRuns: 300 },
-  );
 });
 
 it('a handler never throws, hangs or leaves its modules, however a request is mutated', async () => {
