@@ -1,3 +1,4 @@
+import { outsideContext } from '../driver/context.js';
 import { setRealTimer } from '../driver/timers.js';
 import type { Link } from './link.js';
 import type { RemoteJob } from './remote-job.js';
@@ -28,8 +29,9 @@ export class LinkKeeper {
 
   connect(): Link {
     this.quietTicks = 0;
-    if (this.link === undefined) this.tickLater((this.link = this.open()));
-    return this.link;
+    // A connection keeps the async context in which it was opened, and outlives the job that needs it first.
+    if (this.link === undefined) outsideContext(() => this.tickLater((this.link = this.open())));
+    return this.link!;
   }
 
   /** Gives up the chores too: over a closed link they may never settle. */

@@ -1,4 +1,5 @@
 import { Queue, type DefaultJobOptions, type QueueBaseOptions } from 'bullmq';
+import { outsideContext } from '../driver/context.js';
 import type { JobData } from '../job/format.js';
 import { backendOf, hangUp, script } from './backend.js';
 import { Collector } from './collector.js';
@@ -63,7 +64,7 @@ export class Link {
 
   /** No job may be added before this resolves. If it rejects, the next call tries again. */
   listen(): Promise<void> {
-    return (this.listening ??= this.startReader().catch((error: unknown) => {
+    return (this.listening ??= outsideContext(() => this.startReader()).catch((error: unknown) => {
       this.listening = undefined;
       throw error;
     }));

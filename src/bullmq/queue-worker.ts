@@ -1,9 +1,11 @@
 import { availableParallelism } from 'node:os';
+import * as bullmq from 'bullmq';
 import { ClosedError } from '../core/errors.js';
 import { ERROR } from '../core/outcome.js';
 import { assumedPlaceOf, placeOf } from '../core/place/place.js';
 import type { Scheduler } from '../core/protocol.js';
 import { Token } from '../core/stop/token.js';
+import { outsideContext } from '../driver/context.js';
 import { FORMAT, readJob, type Reply } from '../job/format.js';
 import { readModules, type Modules } from '../job/modules.js';
 import type { JobOutcome } from '../job/reply.js';
@@ -17,7 +19,6 @@ import { JobWatch, type Watched } from './job-watch.js';
 import { checkQueueOptions, patientConnection, type QueueWorkerOptions } from './options.js';
 import { answer, type Ending } from './reply.js';
 import { errorReporter } from './reporting.js';
-import * as bullmq from 'bullmq';
 
 /** How long a closing worker waits for Redis to take its last replies, and for jobs that it hands back. */
 const LAST_REPLIES_MS = 2000;
@@ -69,7 +70,8 @@ export class QueueWorker {
     this.report = errorReporter('QueueWorker', options.onError);
     const settings = { ...DEFAULTS, ...workerOptions, ...patientConnection(options), concurrency, autorun: false };
     const onError = (error: unknown): void => void (this.shutdown.state === 'finished' || this.report(error));
-    this.intake = new Intake(() => new DrainingWorker(queueName, (job) => this.process(job), settings), onError);
+    const open = (): DrainingWorker => new DrainingWorker(queueName, (job) => this.process(job), settings);
+    this.intake = outsideContext(() => new Intake(open, onError));
     this.watch = new JobWatch(this.running, () => this.intake.worker, onError);
   }
 
