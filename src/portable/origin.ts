@@ -15,21 +15,28 @@ const MOST_REMEMBERED = 256;
 /** Whether each file could define each text, since `portable` may be called for every task. */
 const verdicts = /* @__PURE__ */ new Map<string, boolean>();
 
+type Realm = Pick<typeof globalThis, 'Error' | 'Object'>;
+let spareRealm: Realm | undefined;
+
 /** Built-in modules are the same from everywhere. */
 export function needsOrigin(source: string): boolean {
   return USES_ITS_FILE.test(source);
 }
 
 export function callersOf(callee: (...args: never[]) => unknown): string[] {
-  const { prepareStackTrace, stackTraceLimit } = Error;
+  // A new context has intrinsics that are not frozen, and V8 asks those about an object that was made there.
+  const realm = Object.isFrozen(Error)
+    ? (spareRealm ??= process.getBuiltinModule('node:vm').runInNewContext('({ Error, Object })') as Realm)
+    : { Error, Object };
+  const { prepareStackTrace, stackTraceLimit } = realm.Error;
   try {
-    Error.prepareStackTrace = (_, sites) => sites.map((site) => site.getFileName());
-    Error.stackTraceLimit = MOST_FRAMES;
-    const holder: { stack?: (string | undefined)[] } = {};
-    Error.captureStackTrace(holder, callee);
+    realm.Error.prepareStackTrace = (_, sites) => sites.map((site) => site.getFileName());
+    realm.Error.stackTraceLimit = MOST_FRAMES;
+    const holder: { stack?: (string | undefined)[] } = new realm.Object();
+    realm.Error.captureStackTrace(holder, callee);
     return [...new Set(holder.stack)].filter((name) => !!name && !name.startsWith('node:')) as string[];
   } finally {
-    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+    Object.assign(realm.Error, { prepareStackTrace, stackTraceLimit });
   }
 }
 
@@ -84,7 +91,7 @@ export function findOrigin(source: string, name: string, callee: (...args: never
       if (origin !== undefined) return origin;
     }
   } catch {
-    // There is no file system, a file on the stack cannot be read, or `Error` is frozen.
+    // There is no file system, or a file on the stack cannot be read.
   }
   return undefined;
 }

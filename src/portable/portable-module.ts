@@ -1,5 +1,6 @@
 import { markPortable } from '../core/marks.js';
 import { wrongType } from '../util/checks.js';
+import { watchModule } from '../util/watch-mode.js';
 import { findExport } from './find-export.js';
 import { importModule, requireModule } from './load-module.js';
 import type { Exports } from './load-tools.js';
@@ -44,6 +45,7 @@ function createModule(url: string): object {
   const functions = new Map<string, unknown>();
   let loaded: Exports | undefined;
   let loading: Promise<Exports> | undefined;
+  watchModule(url);
 
   const callLocally = (name: string, args: unknown[]): unknown => {
     if (loaded === undefined && loading === undefined) loaded = requireModule(url);

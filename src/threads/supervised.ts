@@ -1,4 +1,5 @@
 import type { Worker } from 'node:worker_threads';
+import { relayWatchReport } from '../util/watch-mode.js';
 import { unpack, type PackedValue } from '../wire/packed-value.js';
 import { EXITING, FAILING, type Notice } from './orders.js';
 
@@ -27,6 +28,7 @@ export class Supervised {
     thread.on('error', (error) => (this.failure ??= error));
     thread.on('exit', (exitCode) => this.onExit(exitCode));
     thread.on('message', (message: { [EXITING]?: number; [FAILING]?: PackedValue } | undefined) => {
+      relayWatchReport(message);
       if (message?.[FAILING] !== undefined) this.failure = unpack(message[FAILING]);
       if (message?.[EXITING] === undefined) return;
       this.exitCode = message[EXITING];

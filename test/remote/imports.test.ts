@@ -97,6 +97,12 @@ test('a function that is marked in another file than its own is refused, with th
   ]);
 });
 
+test('it is all the same under --frozen-intrinsics', async () => {
+  const nodeArgs = ['--frozen-intrinsics'];
+  const { stdout, stderr } = await runScript(join(folder, 'main.js'), { cwd: tmpdir(), nodeArgs });
+  expect(stdout, stderr).toBe(`${JSON.stringify(results)}\n`);
+});
+
 test('code from --eval imports from the working directory', async () => {
   const code = `${start} console.log(await run(pool.call(portable(async () => (await import('./name.js')).default))));`;
   const { stdout } = await runCommand(process.execPath, ['--input-type=module', '-e', code], {

@@ -10,6 +10,7 @@ import { bellAt } from '../../threads/mailbox.js';
 import { EXITING, WORKER_DATA, type ThreadStart } from '../../threads/orders.js';
 import { unpack, type PackedValue } from '../../wire/packed-value.js';
 import { deleteScriptGlobals, writeDirectly } from '../../worker/bootstrap.js';
+import { sayFarewell } from '../../worker/farewell.js';
 import { applyPreloads } from '../../worker/preloads.js';
 import { crash, reportFatalErrors, StrayErrors } from '../../worker/stray-errors.js';
 import type { WorkerBrief } from '../shared/messages.js';
@@ -34,6 +35,7 @@ async function serve({ brief, relay }: ThreadStart<WorkerBrief>): Promise<void> 
   await runner.serve();
   if (strays.pending !== undefined) throw strays.pending.error;
   await runHook('teardown', brief.teardown);
+  await sayFarewell();
   process.exit(0);
 }
 

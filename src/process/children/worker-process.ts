@@ -5,8 +5,10 @@ import { outsideContext } from '../../driver/context.js';
 import { afterRealTime, setHostInterval } from '../../driver/host-timer.js';
 import { afterTurn } from '../../driver/host.js';
 import { system } from '../../util/system.js';
+import { isWatched, relayWatchReport } from '../../util/watch-mode.js';
+import { LONGEST_FAREWELL_MS } from '../../worker/farewell.js';
 import { currentFolder } from '../current-folder.js';
-import { FAILING, FrameReader, makeFrame, READY, RECEIPT, SOCKET, TASK, typeOf } from '../frames.js';
+import { FAILING, FrameReader, LEAVE, makeFrame, READY, RECEIPT, SOCKET, TASK, typeOf } from '../frames.js';
 import { startChild } from './child.js';
 import type { Family } from './family.js';
 
@@ -76,17 +78,22 @@ export class WorkerProcess {
     else this.child?.unref();
   }
 
-  /** For an idle worker, which exits when its socket closes. */
+  /** For an idle worker. */
   dismiss(): void {
     if (!this.isUsable) return;
-    this.isUsable = false;
-    this.socket?.destroy();
-    this.clearExitTimer = afterRealTime(EXIT_GRACE_MS, () => this.kill());
+    this.socket?.write(makeFrame(LEAVE));
+    this.killAfter(EXIT_GRACE_MS);
   }
 
   kill(): void {
     this.isUsable = false;
     this.family?.kill();
+  }
+
+  private killAfter(ms: number): void {
+    this.isUsable = false;
+    this.clearExitTimer?.();
+    this.clearExitTimer = afterRealTime(ms, () => this.kill());
   }
 
   private start({ cwd, flagsFolder, env, execArgv, source }: WorkerPlan): void {
@@ -105,7 +112,11 @@ export class WorkerProcess {
       unwatch,
     } = startChild(
       [process.execPath, ...execArgv, '-', ...(home === undefined || home === origin ? [] : [home])],
-      { cwd: origin, env, stdio: ['pipe', 'inherit', 'inherit', system().workerChannel] },
+      {
+        cwd: origin,
+        env,
+        stdio: ['pipe', 'inherit', 'inherit', system().workerChannel, isWatched() ? 'ipc' : 'ignore'],
+      },
       ORPHAN_GRACE_MS,
       // One more turn reads what the socket still holds.
       { onGone: () => afterTurn(conclude) },
@@ -113,7 +124,8 @@ export class WorkerProcess {
     this.child = child.on('error', (error) => family === undefined && this.failToStart(error));
     if (family === undefined) return;
     this.family = family;
-    child.on('exit', () => this.kill());
+    child.on('exit', () => this.kill()).on('message', relayWatchReport);
+    child.channel?.unref();
     child.stdin!.on('error', () => {}).end(source);
     this.listen(child.stdio[SOCKET] as Socket);
     this.watchStart();
@@ -136,6 +148,7 @@ export class WorkerProcess {
       const type = typeOf(frame);
       if (type === READY) this.endStartWatch!();
       if (type === FAILING) this.failure = frame;
+      else if (type === LEAVE) this.killAfter(LONGEST_FAREWELL_MS + EXIT_GRACE_MS);
       else if (type === RECEIPT) this.leftUnread = false;
       else if (type !== READY || this.isUsable) this.onFrame(frame);
     });
@@ -148,7 +161,7 @@ export class WorkerProcess {
       this.leftUnread ||= resetsUnread && (code === 'ECONNRESET' || code === 'EPIPE');
     });
     // It is most likely exiting, and a kill now could hide its own exit code.
-    for (const event of ['end', 'close']) socket.on(event, () => this.dismiss());
+    for (const event of ['end', 'close']) socket.on(event, () => this.isUsable && this.killAfter(EXIT_GRACE_MS));
   }
 
   private failToStart(error: unknown): void {

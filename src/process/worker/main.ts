@@ -7,8 +7,9 @@ import { now } from '../../driver/host.js';
 import { ownThisThread } from '../../portable/load-module.js';
 import { system } from '../../util/system.js';
 import { deleteScriptGlobals, writeDirectly } from '../../worker/bootstrap.js';
+import { hasFarewell, sayFarewell } from '../../worker/farewell.js';
 import { isHandled } from '../../worker/stray-errors.js';
-import { FAILING, FrameReader, makeFrame, READY, RECEIPT, SOCKET, STOP, typeOf } from '../frames.js';
+import { FAILING, FrameReader, LEAVE, makeFrame, READY, RECEIPT, SOCKET, STOP, typeOf } from '../frames.js';
 import { TaskRunner } from './task-runner.js';
 
 /** A look at the socket costs a system call and an exception, so a loop that polls its token looks only this often. */
@@ -23,7 +24,14 @@ const reader = new FrameReader(hear);
 let receipt: Uint8Array | undefined;
 let lastPoll = 0;
 
+async function leave(frame: Uint8Array): Promise<never> {
+  if (hasFarewell()) send(frame);
+  await sayFarewell();
+  process.exit(0);
+}
+
 function hear(frame: Uint8Array): void {
+  if (typeOf(frame) === LEAVE) return void leave(frame);
   if (typeOf(frame) === RECEIPT) return void (receipt = frame);
   if (receipt !== undefined && typeOf(frame) !== STOP) send(receipt);
   runner.hear(frame);
@@ -79,7 +87,7 @@ setImmediate(() => {
   whileBlocked(POLL_MS, () => runner.isBusy && readNow());
   process.on('uncaughtExceptionMonitor', reportFatal);
   socket.on('data', (chunk: Buffer) => reader.feed(chunk));
-  // The pool has closed, or its process has gone.
+  // The pool's process has gone.
   for (const event of ['end', 'error']) socket.on(event, () => process.exit(0));
   send(makeFrame(READY));
 });
