@@ -1,5 +1,5 @@
 // Run by `npm run test:older-release`. A fleet is upgraded one machine at a time, so each side must work with the other
-// of either release.
+// of any release.
 import { fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
@@ -9,12 +9,14 @@ import { makeDistantFolder, succeed } from '../package/checkout.js';
 import { root } from '../support/entry-points.js';
 import { describeWithRedis, makeGate, useRigs } from './rig.js';
 
-const RELEASE = 'b10d600';
+const RELEASES = [
+  { commit: 'b10d600', latestFormat: 1, hasRemote: false },
+  { commit: '546e2fe', latestFormat: 2, hasRemote: true },
+];
 const FIXTURES = join('test', 'bullmq', 'fixtures');
-const hasRelease = spawnSync('git', ['cat-file', '-e', `${RELEASE}^{commit}`], { cwd: root }).status === 0;
 
-async function buildRelease(folder: string) {
-  await succeed(root, 'git', 'archive', '--output', join(folder, 'source.tar'), RELEASE);
+async function buildRelease(commit: string, folder: string) {
+  await succeed(root, 'git', 'archive', '--output', join(folder, 'source.tar'), commit);
   await succeed(folder, 'tar', '-xf', 'source.tar');
   symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'), 'junction');
   await succeed(folder, process.execPath, 'build.config.js');
@@ -29,7 +31,7 @@ function startProcess(checkout: string) {
   child.on('exit', (code) => death.abort(new Error(`The process in ${checkout} exited with ${code}.`)));
   return {
     kill: () => child.kill('SIGKILL'),
-    async ask(command: string, { name, connection }, request?: object) {
+    async ask(command: string, { name, connection }: Record<string, unknown>, request?: object) {
       child.send({ command, name, connection, request });
       return (await once(child, 'message', { signal: death.signal }))[0].answer;
     },
@@ -61,12 +63,12 @@ const outcomes = {
   largeError: { error: { class: 'RangeError', body: 'x'.repeat(50_000) } },
 };
 
-function bothWays() {
+function bothWays({ commit, latestFormat, hasRemote }) {
   const newRig = useRigs();
   const processes: Record<string, ReturnType<typeof startProcess>> = {};
   let folder: string;
   beforeAll(async () => {
-    await buildRelease((folder = makeDistantFolder()));
+    await buildRelease(commit, (folder = makeDistantFolder()));
     Object.assign(processes, { older: startProcess(folder), current: startProcess(root) });
   });
   afterAll(() => {
@@ -98,14 +100,31 @@ function bothWays() {
       expect(await jobKeys()).toEqual([]);
     });
 
+    const refusal = { error: { class: 'NotPortableError', message: expect.stringContaining('Upgrade workers first') } };
+
     it('never run a job without the answer to its portable query', async () => {
       const { serve, call } = makeFleet();
       await serve();
-      const refusal = {
-        error: { class: 'NotPortableError', message: expect.stringContaining('Upgrade workers first') },
-      };
-      expect(await call({ pipeline: 'query' })).toMatchObject(worker === 'older' ? refusal : { value: 1 });
+      // A caller that knows no portable queries sends no answer.
+      const withoutFormat = worker === 'older' ? refusal : { value: 'nobody' };
+      expect(await call({ pipeline: 'query' })).toMatchObject(latestFormat < 2 ? withoutFormat : { value: 'acme' });
     });
+
+    if (worker === 'older') {
+      it('never run a reduction as something else', async () => {
+        const { serve, call } = makeFleet();
+        await serve();
+        expect(await call({ pipeline: 'reduction' })).toMatchObject(refusal);
+      });
+    }
+
+    if (hasRemote) {
+      it('agree over a transport of their own', async () => {
+        const port = await processes[worker].ask('listen', {});
+        for (const [pipeline, outcome] of Object.entries({ ...outcomes, query: { value: 'acme' } }))
+          expect(await processes[caller].ask('post', {}, { pipeline, port })).toMatchObject(outcome);
+      });
+    }
 
     it('stop a job that is running', async () => {
       const { serve, call } = makeFleet();
@@ -151,10 +170,14 @@ function bothWays() {
   });
 }
 
-if (hasRelease) describeWithRedis(`beside the release ${RELEASE}`, bothWays);
-else {
-  it(`needs the commit ${RELEASE}`, (context) => {
-    const missing = `This checkout lacks the commit ${RELEASE}. Run \`git fetch --unshallow\` to test against it.`;
+for (const release of RELEASES) {
+  const { commit } = release;
+  if (spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: root }).status === 0) {
+    describeWithRedis(`beside the release ${commit}`, () => bothWays(release));
+    continue;
+  }
+  it(`needs the commit ${commit}`, (context) => {
+    const missing = `This checkout lacks the commit ${commit}. Run \`git fetch --unshallow\` to test against it.`;
     process.stderr.write(`Skipped: ${missing}\n`);
     context.skip(missing);
   });
