@@ -19,7 +19,6 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
   callbacks = 0;
   readonly fiber: Fiber;
   private readonly stop = new Token();
-  private ended = false;
   private deadlock: DeadlockError | undefined;
 
   constructor(
@@ -62,7 +61,7 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
     // Not left for an idle moment, which may never come while a sibling loops.
     if (this.promises > 0 && !this.deadlock)
       this.giveUp(`met a promise, which cannot settle while its thread is blocked`);
-    return this.ended;
+    return this.fiber.hasEnded;
   }
 
   onIdle(canWake: boolean): 'sleep' | 'again' | 'leave' {
@@ -79,7 +78,6 @@ export class BlockingRun implements BlockedWork, Owner, Undrivable {
   }
 
   fiberEnded({ channel, result, env }: Fiber): void {
-    this.ended = true;
     if (this.deadlock && channel === ERROR && result !== this.deadlock) env.suppress([result]);
   }
 

@@ -39,7 +39,6 @@ export class Trial implements InterleavingClock, HoldableClock, Scheduler<never>
   private readonly time = new VirtualClock();
   private readonly ready: (() => void)[] = [];
   private readonly stop = new Token();
-  private ended = false;
 
   constructor(private readonly choose: (bound: number) => number) {}
 
@@ -69,7 +68,6 @@ export class Trial implements InterleavingClock, HoldableClock, Scheduler<never>
   }
 
   fiberEnded({ channel, result }: Fiber): void {
-    this.ended = true;
     if (channel === ERROR) this.errors.unshift(result);
   }
 
@@ -79,22 +77,23 @@ export class Trial implements InterleavingClock, HoldableClock, Scheduler<never>
     const fiber = rootFiber('explore', this, this.stop, { scheduler: this, onSuppressed });
     if (stopAt === 0) this.stop.request(undefined);
     fiber.start(test);
-    while (await this.hasChoice()) {
+    while (await this.hasChoice(fiber)) {
       if (++this.steps === stopAt) this.stop.request(undefined);
       if (this.steps > MOST_STEPS) {
         return this.giveUp(new RangeError(`The run took more than ${MOST_STEPS} steps. Explore a smaller case.`));
       }
       this.ready.splice(this.choose(this.ready.length), 1)[0]();
     }
-    if (!this.ended) this.giveUp(new DeadlockError(`All work waits, and nothing woke it within ${PATIENCE_MS} ms.`));
+    if (!fiber.hasEnded)
+      this.giveUp(new DeadlockError(`All work waits, and nothing woke it within ${PATIENCE_MS} ms.`));
   }
 
-  private async hasChoice(): Promise<boolean> {
+  private async hasChoice(fiber: Fiber): Promise<boolean> {
     for (let deadline = now() + PATIENCE_MS; ; await pause()) {
       // Promises settle first, so that what there is to choose from does not depend on the machine.
       await nextTurn();
       if (this.ready.length > 0) return true;
-      if (this.ended) return false;
+      if (fiber.hasEnded) return false;
       if (this.time.isHeld) {
         deadline = now() + PATIENCE_MS;
       } else if (this.time.fireNext()) {
