@@ -10,7 +10,10 @@ function isBefore(a: Timer, b: Timer): boolean {
   return a.deadline < b.deadline || (a.deadline === b.deadline && a.order < b.order);
 }
 
-/** A binary heap of timers. Equal deadlines leave in the order they came. */
+/**
+ * A binary heap of timers. Equal deadlines leave in the order they came. It cannot be built on `util/heap.ts`, which is in a
+ * higher layer, and which cannot move here because the services may not import the driver.
+ */
 export class TimerHeap {
   private readonly timers: Timer[] = [];
   private added = 0;
