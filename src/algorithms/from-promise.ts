@@ -1,12 +1,12 @@
 import { honourStop } from '../core/fairness.js';
 import type { FiberEnv } from '../core/fiber-env.js';
-import { Fiber, type Step, type Wait } from '../core/fiber.js';
+import type { Fiber, Step, Wait } from '../core/fiber.js';
 import { STOPPED, VALUE } from '../core/outcome.js';
 import { awaitPromise } from '../core/promise.js';
 import type { Sender } from '../core/protocol.js';
 import { makeSender } from '../core/sender.js';
 import { controllerFor, originAt, type SignalOrigin } from '../core/stop/signal-origin.js';
-import { Token, unlisten, type StopListener } from '../core/stop/token.js';
+import { unlisten, type StopListener, type Token } from '../core/stop/token.js';
 import { checkAction, checkFlag, checkFunction, checkNames, checkOptions, isThenable } from '../util/checks.js';
 import { refuseUnrun, wrongType } from '../util/checks.js';
 import { callAs, isAmbient } from './ambient.js';

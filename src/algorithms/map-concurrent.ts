@@ -1,4 +1,4 @@
-import { callbackKind, callbackStep, type Callback } from '../core/callback.js';
+import { callbackStep, type Callback } from '../core/callback.js';
 import { inNextTurn, owesTurn } from '../core/fairness.js';
 import { isExploring } from '../core/fiber-env.js';
 import type { Fiber, Next, Step } from '../core/fiber.js';
@@ -11,7 +11,7 @@ import type { Continuation, ErrorOf, Expected, Expecting, Sender, ValueOf } from
 import { justOutcome, makeLeaf } from '../core/sender.js';
 import { restartSlice, type Timed } from '../driver/slice.js';
 import { checkAction, checkCount, checkItems, checkNames, checkOptions } from '../util/checks.js';
-import { applyCall } from './call.js';
+import { callKind } from './call.js';
 import { beginAttempt, claim, type Claim } from './one-shot.js';
 
 type Mapper = (item: unknown, index: number) => unknown;
@@ -27,7 +27,7 @@ const MOST_STARTED_TOGETHER = 1024;
 
 const REOPEN = 'Pass an array, or make it at each start: defer(() => mapConcurrent(...)).';
 
-const REMOTE_ITEM = /* @__PURE__ */ callbackKind('mapConcurrent', VALUE, 'call', applyCall);
+const REMOTE_ITEM = /* @__PURE__ */ callKind('mapConcurrent');
 
 // Each of these three finds its item in the fiber's value.
 

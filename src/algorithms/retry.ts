@@ -146,9 +146,7 @@ export function retry(
 ): <T, E>(source: Sender<T, E>) => Sender<T, E>;
 /** The same with a number for `delay`. It comes last, so that `Parameters<typeof retry>` names plain `RetryOptions`. */
 export function retry(options: RetryOptions): <T, E>(source: Sender<T, E>) => Sender<T, E>;
-export function retry(
-  options: RetryOptions<number | ((error: unknown, attempt: number) => number)>,
-): <T, E>(source: Sender<T, E>) => Sender<T, E> {
+export function retry(options: RetryOptions<AnyDelay>): <T, E>(source: Sender<T, E>) => Sender<T, E> {
   const policy = readPolicy(options);
   return (source) => makeSender<Policy, unknown>(enterRetry, toStep('retry', source), policy, undefined);
 }

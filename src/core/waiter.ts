@@ -1,6 +1,6 @@
 import { perThread } from '../driver/per-thread.js';
 import { runBehindOthers, runInNextTurn } from '../driver/ready-queue.js';
-import { OwnSlice } from '../driver/slice.js';
+import type { OwnSlice } from '../driver/slice.js';
 import { countEntries } from '../driver/trampoline.js';
 import { LinkedList, type Linked } from '../util/linked-list.js';
 import { giveTurn, handUp, owesTurn, passPointAfterChildren } from './fairness.js';

@@ -12,7 +12,7 @@ export const LONGEST_HOST_DELAY = 0x7fffffff;
 const FAKE_SLICE_MS = 100;
 
 /** A timer that has a `setTimeout` to itself. */
-export interface LoneTimer {
+interface LoneTimer {
   readonly deadline: number;
   readonly fire: () => void;
   readonly clear: () => void;

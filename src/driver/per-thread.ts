@@ -8,11 +8,11 @@
  * `make` must do nothing but make the value. Callers mark this call as pure, so a bundler drops it if they do not read
  * the result.
  */
-export function perThread<T>(name: string, make: () => T, holder: object = globalThis): T {
+export function perThread<T>(name: string, make: () => T): T {
   const key = Symbol.for(`senders.${name}`);
-  const value = (holder as Record<symbol, T>)[key] ?? make();
+  const value = (globalThis as Record<symbol, T>)[key] ?? make();
   // When a test file ends, Jest takes apart every object that was assigned to a global, though a timer or a pool may
   // still use it. It leaves alone what a getter gives.
-  Reflect.defineProperty(holder, key, { get: () => value, configurable: true });
+  Reflect.defineProperty(globalThis, key, { get: () => value, configurable: true });
   return value;
 }

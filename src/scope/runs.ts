@@ -92,9 +92,9 @@ export class Runs implements SignalOrigin, Timed {
     return run.promise;
   }
 
-  /** What the fiber enters next counts as one of these children, whoever has started it. */
-  include(caller: string, fiber: Fiber): void {
-    if (this.isClosed) throw closedError(caller);
+  /** For `acquire`: what the fiber enters next counts as one of these children, whoever has started it. */
+  include(fiber: Fiber): void {
+    if (this.isClosed) throw closedError('acquire');
     this.going++;
     fiber.push<Runs, unknown>(Runs.afterIncluded, this, undefined);
     alsoHear(fiber, this.stop);

@@ -56,7 +56,7 @@ function keepResource(fiber: Fiber, { first: nursery, second: release }: Frame<N
 }
 
 function enterAcquire(fiber: Fiber, { source, first: nursery, second: release }: Step<Nursery, Release>): Next {
-  nursery.runs.include('acquire', fiber);
+  nursery.runs.include(fiber);
   fiber.push(keepResource, nursery, release);
   return source;
 }

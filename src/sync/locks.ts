@@ -64,7 +64,7 @@ function enterHolding(fiber: Fiber, { source, first: body, second: release }: St
 }
 
 /** `bracket` for locks, without a closure for each use. */
-export function holding(caller: string, acquire: Sender<void>, release: () => void, body: unknown): Sender<never> {
+function holding(caller: string, acquire: Sender<void>, release: () => void, body: unknown): Sender<never> {
   return makeSender(enterHolding, toStep(caller, acquire), toWork(caller, body), release);
 }
 

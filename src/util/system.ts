@@ -1,6 +1,6 @@
 // All that differs between operating systems. No other file asks which one it runs on.
 
-export interface System {
+interface System {
   /** The signals that ask a program to end, each with the exit code by which a shell reports it. */
   readonly endSignals: Readonly<Partial<Record<NodeJS.Signals, number>>>;
   /** Whether it has sessions, signals between processes and `/bin/sh`. If not, `taskkill` ends a tree of processes. */
