@@ -5,6 +5,10 @@
  */
 export { traced, type TracedOptions } from './traced.js';
 
-import { checkPeer } from './peer.js';
+import * as otel from '@opentelemetry/api';
+import { oldPeer } from '../util/old-peer.js';
 
-checkPeer();
+// `trace.setSpan` is the newest part of the API that `traced` uses.
+if (typeof otel.trace?.setGlobalTracerProvider === 'function' && otel.trace.setSpan === undefined) {
+  throw oldPeer('senders/otel', '@opentelemetry/api', '1.0');
+}

@@ -1,9 +1,0 @@
-import * as otel from '@opentelemetry/api';
-import { oldPeer } from '../util/old-peer.js';
-
-/** `trace.setSpan` is the newest part of the API that `traced` uses. */
-export function checkPeer(): void {
-  if (typeof otel.trace?.setGlobalTracerProvider === 'function' && otel.trace.setSpan === undefined) {
-    throw oldPeer('senders/otel', '@opentelemetry/api', '1.0');
-  }
-}
