@@ -1,25 +1,9 @@
 import { WorkerLostError } from '../../core/errors.js';
-import type { Dispatcher } from '../../threads/dispatcher.js';
-import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
 import { lostWith, type Ending } from '../../threads/thread-set.js';
 import { ownError } from '../../util/caller-stack.js';
-import type { Shutdown } from '../../util/shutdown.js';
 import { warnOfSuppressed } from '../../util/suppressed.js';
-import type { Slots } from '../shared/slots.js';
-import type { Settings } from './options.js';
-import type { PoolTask } from './task.js';
-import type { WorkerHandle, WorkerSet } from './worker-set.js';
-
-interface Pool {
-  readonly settings: Settings;
-  readonly shutdown: Shutdown;
-  readonly queue: SharedTaskQueue;
-  readonly slots: Slots;
-  readonly tasks: Dispatcher<PoolTask>;
-  readonly workers: WorkerSet;
-  evict(task: PoolTask, error: unknown): void;
-  workersFor(tasks: number): number;
-}
+import type { Pool } from './pool.js';
+import type { WorkerHandle } from './worker-set.js';
 
 /** What a pool does when a worker has gone: which tasks fail, and whether another worker takes its place. */
 export class Exits {

@@ -1,28 +1,16 @@
 import { whileBlocked } from '../../driver/chores.js';
 import { setHostInterval } from '../../driver/host-timer.js';
-import type { Dispatcher } from '../../threads/dispatcher.js';
-import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
 import { sharedNow } from '../shared/slots.js';
-import type { Settings } from './options.js';
-import type { PoolTask } from './task.js';
-import type { WorkerSet } from './worker-set.js';
+import type { Pool } from './pool.js';
 
 const SHORTEST_CHECK_MS = 10;
 const LONGEST_CHECK_MS = 60_000;
-
-interface Watched {
-  readonly settings: Settings;
-  readonly workers: WorkerSet;
-  readonly queue: SharedTaskQueue;
-  readonly tasks: Dispatcher<PoolTask>;
-  poll(): void;
-}
 
 /** Lets workers above `minThreads` go once they have been idle for long enough. Its timer runs only while there are any. */
 export class IdleWatch {
   private clearTimers: (() => void) | undefined;
 
-  constructor(private readonly pool: Watched) {}
+  constructor(private readonly pool: Pool) {}
 
   /** Call it when a worker has been started. */
   begin(): void {

@@ -1,21 +1,11 @@
 import { QueueFullError, WorkerLostError } from '../../core/errors.js';
 import { VALUE } from '../../core/outcome.js';
-import type { Dispatcher, Placer } from '../../threads/dispatcher.js';
-import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
+import type { Placer } from '../../threads/dispatcher.js';
 import { ownError } from '../../util/caller-stack.js';
-import type { Slots } from '../shared/slots.js';
 import { Inputs } from './inputs.js';
+import type { Pool } from './pool.js';
 import { ProgramTable } from './program-table.js';
 import type { PoolTask } from './task.js';
-import type { WorkerSet } from './worker-set.js';
-
-interface Pool {
-  readonly queue: SharedTaskQueue;
-  readonly workers: WorkerSet;
-  readonly slots: Slots;
-  readonly tasks: Dispatcher<PoolTask>;
-  evict(task: PoolTask, error: unknown): void;
-}
 
 /** Writes each task of a pool into its slot: its program, its channel and its input. */
 export class TaskPlacer implements Placer<PoolTask> {

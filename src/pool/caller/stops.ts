@@ -1,11 +1,7 @@
 import { STOPPED, VALUE } from '../../core/outcome.js';
 import { setTimer } from '../../driver/timers.js';
-import type { Dispatcher } from '../../threads/dispatcher.js';
-import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
-import type { Slots } from '../shared/slots.js';
-import type { Settings } from './options.js';
+import type { Pool } from './pool.js';
 import type { PoolTask } from './task.js';
-import type { WorkerSet } from './worker-set.js';
 
 /**
  * The `killAfter` deadlines of stopped tasks. A paused stream's does not run: its worker may be busy with another task,
@@ -54,15 +50,6 @@ class KillTimers {
     });
     return clear;
   }
-}
-
-interface Pool {
-  readonly settings: Settings;
-  readonly queue: SharedTaskQueue;
-  readonly slots: Slots;
-  readonly tasks: Dispatcher<PoolTask>;
-  readonly workers: WorkerSet;
-  poll(): void;
 }
 
 /** How a stop reaches a task: it is withdrawn, or its worker is told, and after `killAfter` killed. */
