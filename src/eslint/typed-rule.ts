@@ -1,7 +1,7 @@
 // What the rules share. They know the library by the shapes of its types, and not by where it is installed, so they also
 // work through aliases, re-exports and workspaces. Nothing is imported at run time: the parser brings the type checker.
 import type { ParserServicesWithTypeInformation, TSESLint, TSESTree } from '@typescript-eslint/utils';
-import type { Declaration, Expression, NamedDeclaration, Type, TypeChecker, TypeReference } from 'typescript';
+import type { Expression, NamedDeclaration, Type, TypeChecker, TypeReference } from 'typescript';
 import type { LintRule } from './lint-rule.js';
 
 export type Node = TSESTree.Node;
@@ -71,7 +71,7 @@ export class Types {
   }
 
   /** The declaration of the function that is called, whatever name it has been given since. */
-  declarationOf(call: Call): (Declaration & NamedDeclaration) | undefined {
+  declarationOf(call: Call): NamedDeclaration | undefined {
     return this.checker.getResolvedSignature(this.services.esTreeNodeToTSNodeMap.get(call))?.declaration;
   }
 

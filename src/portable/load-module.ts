@@ -9,8 +9,6 @@ import { requireFrom, TYPESCRIPT, typeScriptFor, urlOf } from './project-files.j
 import { commonJsLoader, failedToLink, hasProjectHook, hookRequire, isRequireHooked } from './require-hook.js';
 import { isSandboxed, watchForTypeScript } from './require-hook.js';
 
-export type { Exports };
-
 export type Callable = (...args: unknown[]) => unknown;
 
 const LINKED = /* @__PURE__ */ Symbol.for('senders.linked');

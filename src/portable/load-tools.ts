@@ -7,7 +7,7 @@ export interface Exports {
   readonly namespace: Record<string, unknown>;
 }
 
-export type Load = (url: string) => Promise<Exports>;
+type Load = (url: string) => Promise<Exports>;
 
 interface Tsx {
   register(options: object): { import(url: string, parent: string): Promise<Exports['namespace']> };
@@ -21,7 +21,7 @@ let tsxForThread: Promise<unknown> | undefined;
 let tsxApart: Promise<Load> | undefined;
 let vite: Promise<Load> | undefined;
 
-function importBare(url: string): Promise<unknown> {
+export function importBare(url: string): Promise<unknown> {
   return import(/* @vite-ignore */ /* webpackIgnore: true */ url);
 }
 

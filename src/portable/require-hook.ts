@@ -5,7 +5,7 @@ import { startTsxForRequire } from './load-tools.js';
 import { hasModuleSyntax, isMisdeclared, moduleSystem, readText, requireFrom, TYPESCRIPT } from './project-files.js';
 import { typeScriptFor } from './project-files.js';
 
-export interface CommonJsModule {
+interface CommonJsModule {
   filename: string;
   exports: unknown;
   require(path: string): unknown;

@@ -15,6 +15,7 @@ import type { Shutdown } from '../util/shutdown.js';
 import { gatherTransferLists, indexOfNextMoved } from '../wire/transfer.js';
 import { applyChunk, LONGEST_CHUNK_MS, type Chunk, type ChunkReport } from './chunk.js';
 import type { Cursors } from './cursors.js';
+import { checkAdmitted } from './remote-hop.js';
 import { Spread } from './spread.js';
 
 /** Long beside a round trip, and with room to spare before a worker would cut the chunk short. */
@@ -26,7 +27,7 @@ const AIM_MS = LONGEST_CHUNK_MS / 2;
 const MOST_GROWTH = 32;
 const MOST_ARGUMENTS = 4096;
 
-export interface MapPool {
+interface MapPool {
   readonly shutdown: Shutdown;
   /** How many tasks it runs at once. */
   readonly width: number;
@@ -195,11 +196,6 @@ function readItems(fiber: Fiber, caller: string, items: Iterable<unknown>): unkn
   beginAttempt(fiber);
   claim(fiber, caller, iterator, 'Pass an array.').hasItems = true;
   return Array.from({ [Symbol.iterator]: () => iterator });
-}
-
-function checkAdmitted(pool: MapPool): void {
-  const refusal = pool.refusal();
-  if (refusal !== undefined) throw refusal;
 }
 
 /** It has to start on the pool. The pool admits it as one task, and then takes all its chunks, even while it is closing. */

@@ -33,6 +33,11 @@ export interface Remote {
   send(fiber: Fiber, program: Program, frame: Frame): void;
 }
 
+export function checkAdmitted(remote: Pick<Remote, 'refusal'>, isAccepted?: boolean): void {
+  const refusal = remote.refusal(isAccepted);
+  if (refusal !== undefined) throw refusal;
+}
+
 function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
   const { first: callback, second: kind } = frame as Frame<Callback, CallbackKind>;
   if (isLocal(callback)) return kind.apply(fiber, callback, kind);
@@ -42,8 +47,7 @@ function takeOver(remote: Remote, fiber: Fiber, frame: Frame): Next {
   const { mode } = program[0];
   if (mode === 'call' || mode === 'taskFn') gatherTransferLists(fiber.result as unknown[]);
   try {
-    const refusal = remote.refusal(mode === 'chunk');
-    if (refusal !== undefined) throw refusal;
+    checkAdmitted(remote, mode === 'chunk');
     remote.send(fiber, program, frame);
   } catch (error) {
     if (fiber.channel === ERROR) fiber.env.suppress([fiber.result]);

@@ -22,7 +22,7 @@ export interface TraceHeaders {
 }
 
 /** As much of OpenTelemetry's types as this needs. */
-export interface SpanLike {
+interface SpanLike {
   spanContext(): {
     readonly traceId: string;
     readonly spanId: string;

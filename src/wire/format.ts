@@ -49,7 +49,7 @@ export const SHAPES = 16;
 /** Up to this length, a loop over the units of a string beats a call into Node. */
 export const SHORT_STRING = 32;
 
-type ViewClass = new (buffer: ArrayBufferLike, byteOffset: number, length: number) => ArrayBufferView;
+export type ViewClass = new (buffer: ArrayBufferLike, byteOffset: number, length: number) => ArrayBufferView;
 
 /** The index of `Buffer`, which is the one that is not made with `new`. */
 export const BUFFER_VIEW = 0;

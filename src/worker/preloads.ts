@@ -3,8 +3,8 @@
 import { existsSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { dirname, resolve } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
-import { requireFrom } from '../portable/project-files.js';
+import { importBare } from '../portable/load-tools.js';
+import { pathOf, requireFrom, urlOf } from '../portable/project-files.js';
 import { flagsOf, type Launch } from '../threads/launch.js';
 import { joinNodeOptions, mapValues, splitNodeOptions, valuesOf } from '../threads/node-flags.js';
 
@@ -21,7 +21,7 @@ export interface Preloads {
 
 /** The URL of an imaginary module in the working directory. Throws if that is gone. */
 function parentUrlHere(): string {
-  return pathToFileURL(resolve('[flags]')).href;
+  return urlOf(resolve('[flags]'));
 }
 
 /** The best guess at where the process resolved its own flags from, which a later `process.chdir` must not change. */
@@ -50,7 +50,7 @@ function pinLoader(specifier: string): string {
 }
 
 export function firstFolder(): string | undefined {
-  return firstDirectory && dirname(fileURLToPath(firstDirectory));
+  return firstDirectory && dirname(pathOf(firstDirectory));
 }
 
 /** For a child process, which unlike a thread runs `--import` itself. */
@@ -95,20 +95,16 @@ export function describePreloads(launch: Launch): Preloads {
   return { imports, execArgv, nodeOptions: env === true ? undefined : { value: laterNodeOptions } };
 }
 
-function load(specifier: string): Promise<unknown> {
-  return import(/* @vite-ignore */ /* webpackIgnore: true */ specifier);
-}
-
 async function loadFrom(specifier: string, parentUrl: string): Promise<unknown> {
-  if (/^\.\.?\//.test(specifier)) return load(new URL(specifier, parentUrl).href);
+  if (/^\.\.?\//.test(specifier)) return importBare(new URL(specifier, parentUrl).href);
   try {
-    return await load(specifier);
+    return await importBare(specifier);
   } catch (error) {
     const hasMoved = parentUrlHere() !== parentUrl;
     if (!hasMoved || (error as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw error;
     // `import` looks for a package only from the working directory, and `require` is the one resolver that takes
     // another.
-    return load(pathToFileURL(requireFrom(parentUrl).resolve(specifier)).href);
+    return importBare(urlOf(requireFrom(parentUrl).resolve(specifier)));
   }
 }
 
@@ -117,5 +113,6 @@ export async function applyPreloads({ imports, execArgv, nodeOptions }: Preloads
   process.execArgv = [...execArgv];
   if (nodeOptions?.value !== undefined) process.env.NODE_OPTIONS = nodeOptions.value;
   else if (nodeOptions !== undefined) delete process.env.NODE_OPTIONS;
-  for (const { specifier, parentUrl } of imports) await (parentUrl ? loadFrom(specifier, parentUrl) : load(specifier));
+  for (const { specifier, parentUrl } of imports)
+    await (parentUrl ? loadFrom(specifier, parentUrl) : importBare(specifier));
 }

@@ -3,11 +3,9 @@ import { types } from 'node:util';
 import { hostGlobal } from '../../driver/realm.js';
 import { mergeChanges, typedMembers } from '../../program/typed-members.js';
 import { isError } from '../../wire/error-form.js';
-import { copyBytes } from '../../wire/format.js';
+import { copyBytes, type ViewClass } from '../../wire/format.js';
 import { isDense, isSmallCut } from '../../wire/kinds.js';
 import { cannotCross, pack, unpack } from '../../wire/packed-value.js';
-
-type ViewClass = new (buffer: ArrayBufferLike, byteOffset: number, length: number) => ArrayBufferView;
 
 function viewLike(view: ArrayBufferView, buffer: ArrayBufferLike): ArrayBufferView {
   if (Buffer.isBuffer(view)) return Buffer.from(buffer, view.byteOffset, view.length);

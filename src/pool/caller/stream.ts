@@ -8,6 +8,7 @@ import { noteCleanupFailure } from '../../core/stop/shield.js';
 import { explainCapture } from '../../portable/load-function.js';
 import { requireTarget } from '../../portable/portable.js';
 import { programOf } from '../../program/program.js';
+import { checkAdmitted } from '../../program/remote-hop.js';
 import { makeLazySource, type Sequence } from '../../sequence/sequence.js';
 import { DONE, into, loop, type Sink } from '../../sequence/sink.js';
 import { LabelledQueue } from '../../sync/wait-queue.js';
@@ -20,8 +21,7 @@ import type { WorkerHandle } from './worker-set.js';
 
 function open(engine: Engine, callback: unknown, value: unknown, sink: Sink): Next {
   const target = requireTarget('WorkerPool.stream', callback);
-  const refusal = engine.refusal();
-  if (refusal !== undefined) throw refusal;
+  checkAdmitted(engine);
 
   const bodies = new Fifo<unknown>();
   const news = new LabelledQueue('worker');

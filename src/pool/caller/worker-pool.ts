@@ -11,7 +11,7 @@ import { makeLeaf } from '../../core/sender.js';
 import { requireTarget } from '../../portable/portable.js';
 import { chunkedMap } from '../../program/chunked-map.js';
 import { isBulk, programOf, type Program } from '../../program/program.js';
-import { remoteHop } from '../../program/remote-hop.js';
+import { checkAdmitted, remoteHop } from '../../program/remote-hop.js';
 import type { Sequence } from '../../sequence/sequence.js';
 import { checkFunction } from '../../util/checks.js';
 import type { CloseOptions } from '../../util/shutdown.js';
@@ -23,12 +23,11 @@ import type { PoolStats } from './stats.js';
 import { stream } from './stream.js';
 import type { WorkerHandle } from './worker-set.js';
 
-export function broadcast(engine: Engine, callback: unknown, value: unknown): Sender<never> {
+function broadcast(engine: Engine, callback: unknown, value: unknown): Sender<never> {
   return makeLeaf((fiber: Fiber): Next => {
     if (honourStop(fiber)) return;
     const program = programOf(requireTarget('WorkerPool.broadcast', callback), VALUE, 'then');
-    const refusal = engine.refusal();
-    if (refusal !== undefined) throw refusal;
+    checkAdmitted(engine);
     // Moving the value to the first worker would leave nothing for the others.
     takeTransferList(value);
     const sendTo = (worker: WorkerHandle): Step =>
