@@ -40,7 +40,7 @@ export interface StartFailure {
   readonly error: unknown;
 }
 
-export interface Stop {
+interface Stop {
   readonly type: 'stopped';
   /** Of the programs that it found running, the last first. Only that one has the `stdout`. */
   readonly exits: readonly Exit[];

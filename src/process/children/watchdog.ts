@@ -1,8 +1,8 @@
 // Ends the children of a program that has died without stopping them: by Ctrl-C, which does not reach their sessions,
 // by `process.exit`, or by SIGKILL, which no code inside the program can answer.
 //
-// The watchdog is a shell. It reads "+ PID" and "- PID" from a pipe whose other end only
-// this thread holds. When that closes, it does for the children still listed what `SessionFamily` does.
+// The watchdog is a shell. It reads "+ PID" and "- PID" from a pipe whose other end only this thread holds. When that
+// closes, it does for the children still listed what `SessionFamily` does.
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { isMainThread } from 'node:worker_threads';

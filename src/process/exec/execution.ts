@@ -18,7 +18,7 @@ import { locate } from './locate.js';
 import type { ExecPlan } from './options.js';
 import { errorOf, explainFailure, resultOf } from './outcome.js';
 
-export interface Chunk {
+interface Chunk {
   readonly from: StreamName;
   readonly bytes: Uint8Array;
 }

@@ -13,7 +13,9 @@ import { startShell } from '../children/helper-shell.js';
 import { Watchdog } from '../children/watchdog.js';
 import { WorkerProcesses, type PoolPlan } from '../children/worker-processes.js';
 import { RESULT, typeOf } from '../frames.js';
-import type { FromHost, Tell, ToHost } from './messages.js';
+import type { FromHost, ToHost } from './messages.js';
+
+type Tell = (message: FromHost, body: unknown) => void;
 
 /** A part of a buffer would take all of that along. */
 function alone(bytes: Uint8Array): Uint8Array {
@@ -21,7 +23,7 @@ function alone(bytes: Uint8Array): Uint8Array {
 }
 
 /** The programs that a host thread runs for a blocked caller. */
-export class Commands {
+class Commands {
   readonly running = new Map<number, Command>();
   private sentinel: ChildProcess | undefined;
   private unheard: readonly string[] = [];
@@ -63,7 +65,7 @@ export class Commands {
 }
 
 /** The tasks that a host thread runs for a pool. */
-export class Tasks {
+class Tasks {
   readonly workers: WorkerProcesses;
   private readonly stops = new Map<number, () => void>();
 

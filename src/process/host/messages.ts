@@ -21,5 +21,3 @@ export type FromHost =
   | { readonly type: 'frame'; readonly id: number }
   /** The body is a `Loss`. */
   | { readonly type: 'taskLost'; readonly id: number };
-
-export type Tell = (message: FromHost, body: unknown) => void;

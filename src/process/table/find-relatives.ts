@@ -62,11 +62,7 @@ async function askReader(question: Question): Promise<Relatives[]> {
 }
 
 async function askProc(question: Question): Promise<Relatives[]> {
-  const readHere = (): Relatives[] =>
-    answer(
-      question,
-      withReserve(() => readProc(listPids())),
-    );
+  const readHere = (): Relatives[] => answer(question, withReserve(readProc));
   if (idle === undefined && withReserve(listPids).length <= SHORT_TABLE) return readHere();
   // The permission model may forbid a thread, and one needs more descriptors than are kept aside.
   return await askReader(question).catch(readHere);

@@ -40,9 +40,9 @@ function chooseReader(): typeof readEntry {
   };
 }
 
-export function readProc(pids: readonly string[]): ProcessEntry[] {
+export function readProc(): ProcessEntry[] {
   const read = chooseReader();
-  return pids.flatMap((pid) => {
+  return listPids().flatMap((pid) => {
     try {
       return read(pid) ?? [];
     } catch (error) {
