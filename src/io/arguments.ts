@@ -6,20 +6,17 @@ import { types } from 'node:util';
 import { checkCount, wrongType } from '../util/checks.js';
 import type { NameOptions, ReadFileOptions } from './options.js';
 
-// Options that `fs.promises` has gained in minor releases of Node. Where the running one ignores them, so does the queue.
-
 // It is looked up, because an import would give a test's mock of it.
 const fs = process.getBuiltinModule('node:fs');
-
-type Method = 'stat' | 'lstat' | 'readFile';
 
 const answers = /* @__PURE__ */ new Map<string, boolean>();
 
 /**
- * Whether this runtime's method reads the option. It is asked with a path that names no file, since version numbers
- * would miss backports and other runtimes. Node reads its options before the call returns.
+ * Whether this runtime's method reads an option that only newer releases have. If it does not, the queue ignores it too.
+ * It is asked with a path that names no file, since version numbers would miss backports and other runtimes. Node reads
+ * its options before the call returns.
  */
-function nodeReads(method: Method, option: string): boolean {
+function nodeReads(method: 'stat' | 'lstat' | 'readFile', option: string): boolean {
   const key = `${method}.${option}`;
   if (!answers.has(key)) {
     answers.set(key, false);

@@ -1,4 +1,4 @@
-import { Buffer } from 'node:buffer';
+import type { Buffer } from 'node:buffer';
 import type { QueueMemory } from '../../threads/shared-task-queue.js';
 import type { Call, Submission } from '../backend.js';
 import { hasNodesStats, newStats, reviveDirents, reviveStats } from '../metadata.js';
@@ -23,7 +23,7 @@ export class SlotCodec {
     private readonly regions: Regions,
   ) {
     this.slots = new Slots(slab, slotBytes);
-    this.slab = Buffer.from(slab, 0, slab.byteLength);
+    this.slab = this.slots.memory.bytes;
     this.sent = new Array<undefined>(slab.byteLength / slotBytes).fill(undefined);
   }
 
@@ -59,7 +59,7 @@ export class SlotCodec {
     let failure: { error: unknown } | undefined;
     for (const result of results) {
       try {
-        submission.results.push(this.revive(submission, this.sent[slot]?.[submission.results.length], result));
+        submission.results.push(this.revive(submission, this.callsIn(slot)[submission.results.length], result));
       } catch (error) {
         failure ??= { error };
         submission.results.push(undefined);
@@ -111,14 +111,14 @@ export class SlotCodec {
     });
   }
 
-  private revive(submission: Submission, sent: WireCall | undefined, result: unknown): unknown {
+  private revive(submission: Submission, sent: WireCall, result: unknown): unknown {
     const { name, args } = submission.calls[submission.results.length];
     if (name === 'stat' || name === 'lstat' || name === 'fstat') return reviveStats(result as never);
     if (name === 'readdir' && args[2]) return reviveDirents(result as never);
-    if (name === 'readFile') return this.contents(result as number | Buffer, sent![4], args[2]);
+    if (name === 'readFile') return this.contents(result as number | Buffer, sent[4], args[2]);
     if (name !== 'read') return result;
     if (typeof result !== 'number') return this.fill(submission, result as Buffer, 0, (result as Buffer).length);
-    return sent![3] === SLAB ? this.fill(submission, this.slab, sent![4], result) : result;
+    return sent[3] === SLAB ? this.fill(submission, this.slab, sent[4], result) : result;
   }
 
   /** Hands bytes to the read whose result is next. */

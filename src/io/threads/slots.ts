@@ -43,7 +43,7 @@ const LIST_OPTIONS = { limit: DATA - LIST };
 export class Slots {
   readonly dataBytes: number;
   private readonly view: DataView;
-  private readonly memory: Memory;
+  readonly memory: Memory;
 
   constructor(
     slab: SharedArrayBuffer,

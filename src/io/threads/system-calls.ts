@@ -1,5 +1,6 @@
 // The calls themselves, as an I/O thread makes them.
 import { Buffer } from 'node:buffer';
+import fs from 'node:fs';
 import { join, sep } from 'node:path';
 import { isNodeFrom } from '../../threads/runtime.js';
 import type { CallName } from '../backend.js';
@@ -7,7 +8,6 @@ import { flattenDirents, flattenStats } from '../metadata.js';
 import { MOST_BYTES, nextRoom } from '../whole-file.js';
 import { rm, rmdir } from './remove.js';
 import { inOnePiece, isAppending, write, writeAll, type Operand } from './writes.js';
-import fs from 'node:fs';
 
 function read({ fd, position, bytes, length }: Operand): number | Buffer {
   if (length === 0) return 0;

@@ -1,7 +1,7 @@
 // Writes, as an I/O thread makes them.
 import { Buffer } from 'node:buffer';
-import { CHUNK_BYTES } from './messages.js';
 import fs from 'node:fs';
+import { CHUNK_BYTES } from './messages.js';
 
 /** A call's view of its bytes. */
 export interface Operand {
