@@ -20,7 +20,7 @@ const POLL_MS = 2;
 export interface Suspect {
   /** Every timer, socket or request that the task made has a higher async id. */
   readonly firstAsyncId: number;
-  /** That of the callback in which it began. */
+  /** That of the async context in which it began. */
   readonly startedIn: number;
   readonly finished: boolean;
 }

@@ -54,15 +54,9 @@ test.each([
   ],
   [
     'a rejection after which it does not end in time',
-    portable(() => {
-      // Once the worker has noted the time of the error, its clock jumps past the deadline.
-      process.once('uncaughtExceptionMonitor', () => void (performance.now = () => Infinity));
-      return new Promise((done) => void (setInterval(() => {}, 1000), Promise.reject(new Error('own')).then(done)));
-    }),
-  ],
-  [
-    'an exception from its own timer, though it has more to wait for',
-    portable(() => new Promise(() => setInterval(() => JSON.parse('own'), 1))),
+    portable(
+      () => new Promise((done) => void (setInterval(() => {}, 1000), Promise.reject(new Error('own')).then(done))),
+    ),
   ],
 ])('a task still fails for %s', async (_, task) => {
   const { call } = makePool();
@@ -70,6 +64,18 @@ test.each([
   const error = await run(call(task)).catch((error) => error);
   expect(error).toBeInstanceOf(WorkerLostError);
   expect(error.cause.message).toContain('own');
+});
+
+test('an exception from its own timer fails a task at once, though it has more to wait for', async () => {
+  const { call } = makePool();
+  const words = newWords();
+  const task = portable(
+    (ticks: Int32Array) => new Promise(() => setInterval(() => (ticks[0]++, JSON.parse('own')), 1)),
+  );
+  await run(call(control.whichThread));
+  const error = await run(call(task, words)).catch((error) => error);
+  expect(error).toBeInstanceOf(WorkerLostError);
+  expect([error.cause.name, words[0]]).toEqual(['SyntaxError', 1]);
 });
 
 test("a user's own handler keeps the worker", async () => {

@@ -20,7 +20,7 @@ import { cannotCross, pack, type PackedValue } from '../../wire/packed-value.js'
 export interface WorkerPoolOptions {
   /** The most workers, up to 1,024. Default: the available parallelism. */
   readonly threads?: number | undefined;
-  /** Workers that start with the pool and stay. Default: `threads`, or 0 if `idleTimeout` is given. */
+  /** Workers that stay. The first starts at once, the others soon after. Default: `threads`, or 0 with `idleTimeout`. */
   readonly minThreads?: number | undefined;
   /** Milliseconds without a task after which a worker above `minThreads` leaves. Default: 10,000. */
   readonly idleTimeout?: number | undefined;
@@ -32,7 +32,10 @@ export interface WorkerPoolOptions {
   readonly killAfter?: number | undefined;
   /** Tasks after which a worker runs its `teardown` and is replaced, for code that leaks. Default: no limit. */
   readonly maxTasks?: number | undefined;
-  /** Limits on each worker's heap and stack, as in `worker_threads`. */
+  /**
+   * Limits on each worker's heap and stack, as in `worker_threads`. `stackSizeMb` is at least 0.25, and it and
+   * `codeRangeSizeMb` are at most 2 ** 20.
+   */
   readonly resourceLimits?:
     | {
         readonly maxOldGenerationSizeMb?: number | undefined;

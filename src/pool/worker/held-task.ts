@@ -1,4 +1,3 @@
-import { executionAsyncId } from 'node:async_hooks';
 import { Token } from '../../core/stop/token.js';
 import type { Carried } from '../../program/carried.js';
 import type { SharedTaskQueue } from '../../threads/shared-task-queue.js';
@@ -11,7 +10,7 @@ export class HeldTask implements Suspect {
   readonly stop: Token;
   readonly began = sharedNow();
   readonly firstAsyncId = nextAsyncId();
-  readonly startedIn = executionAsyncId();
+  startedIn = 0;
   /** Set if the result has to go by mail: the slot is a spare one, or it must not overtake an earlier message. */
   mailed: boolean;
   finished = false;

@@ -1,3 +1,4 @@
+import { executionAsyncId } from 'node:async_hooks';
 import { running, type Step } from '../../core/fiber.js';
 import { ERROR, STOPPED, VALUE, type Completion } from '../../core/outcome.js';
 import { outsideContext } from '../../driver/context.js';
@@ -6,7 +7,7 @@ import { isThreadBlocked } from '../../driver/timers.js';
 import { Arena } from '../../lockfree/arena.js';
 import type { Carried } from '../../program/carried.js';
 import { ProgramCache } from '../../program/program-cache.js';
-import { runProgram } from '../../program/run-program.js';
+import { runProgram, type ProgramRun } from '../../program/run-program.js';
 import { Mailbox, MailFlag } from '../../threads/mailbox.js';
 import { fetchProgram, type RelayLine } from '../../threads/relay.js';
 import { SharedTaskQueue } from '../../threads/shared-task-queue.js';
@@ -239,8 +240,7 @@ export class Runner implements WatchedWorker {
     if (channel !== VALUE && this.slots.isStopped(slot)) stop.request(undefined);
     // As for a task stopped in the queue, the steps that handle a stop are still to come.
     const isStopped = channel === VALUE && stop.stopRequested;
-    // Tasks start one after another on the same stack, where one's `enterWith` would reach the next.
-    outsideContext(runProgram, {
+    const run: ProgramRun = {
       pipeline: this.slots.isStream(slot) ? this.feedOf(task).after(pipeline) : pipeline,
       channel: isStopped ? STOPPED : channel,
       input: isStopped ? undefined : input,
@@ -249,6 +249,11 @@ export class Runner implements WatchedWorker {
       index: slot,
       onSuppressed: (errors) => this.suppress(task, errors),
       onEnd: (ending, result) => this.finish(task, ending, result),
+    };
+    // Tasks start one after another on the same stack, where one's `enterWith` would reach the next.
+    outsideContext(() => {
+      task.startedIn = executionAsyncId();
+      runProgram(run);
     });
   }
 
