@@ -41,8 +41,6 @@ class Walk {
   cost = 0;
   private at = 0;
   private readonly shapes = new Set<number>();
-  /** How many keys of Maps and Sets are long bigints, by their lowest bytes. V8 hashes only those. */
-  private readonly bigintKeys = new Map<string, number>();
 
   constructor(
     private readonly bytes: Buffer,
@@ -172,8 +170,9 @@ class Walk {
 
   private table(tag: string): void {
     this.cost += COSTS.table;
+    let bigintKeys: Map<string, number> | undefined;
     for (const end = tag === ';' ? ':' : ','; this.tag() !== end; this.cost += COSTS.entry) {
-      if (this.tag() === 'Z') this.noteBigintKey();
+      if (this.tag() === 'Z') this.noteBigintKey((bigintKeys ??= new Map<string, number>()));
       this.value();
       if (tag === ';') this.value();
     }
@@ -181,14 +180,14 @@ class Walk {
     this.number();
   }
 
-  /** Each such key has to be compared with all the earlier ones that have its hash. */
-  private noteBigintKey(): void {
+  /** V8 hashes only a bigint's lowest 8 bytes, and compares each key with all the earlier ones that have its hash. */
+  private noteBigintKey(counts: Map<string, number>): void {
     const start = this.at++;
     const lowest = this.number() >>> 1 > 8 ? this.bytes.toString('latin1', this.at, this.at + 8) : undefined;
     this.at = start;
     if (lowest === undefined) return;
-    const earlier = this.bigintKeys.get(lowest) ?? 0;
-    this.bigintKeys.set(lowest, earlier + 1);
+    const earlier = counts.get(lowest) ?? 0;
+    counts.set(lowest, earlier + 1);
     this.cost += earlier + COSTS.object;
   }
 

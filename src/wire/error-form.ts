@@ -58,7 +58,7 @@ const OWN_CLASS_BY_CODE = new Map<unknown, string>([
   ['ERR_WORKER_LOST', 'WorkerLostError'],
 ]);
 
-type Field = [key: string, value: unknown, enumerable: boolean];
+export type Field = [key: string, value: unknown, enumerable: boolean];
 
 /** What cloning would lose of one error. `shell` is the object that stands for it in the cloned value. */
 export interface ErrorForm {

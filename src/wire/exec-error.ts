@@ -3,7 +3,7 @@ import { isInstance } from '../core/errors.js';
 
 /**
  * A program that `exec`, `execLines` or `execPipe` ran exited with a code other than 0, was ended by a signal, or wrote more than `maxBuffer`. Its
- * output is text, or bytes if `exec` was asked for those.
+ * output is text, or bytes if `exec` was asked for those. Its message quotes the end of `stderr`.
  *
  * @example
  * ```ts

@@ -110,6 +110,7 @@ it('bigints that V8 gives one hash count as the comparisons that they need', () 
   const estimate = (make) => footprintOf(packed(setOf(make)), Infinity);
   expect(estimate((index) => BigInt(index + 1) << 64n)).toBeGreaterThan(3000 ** 2 / 2);
   expect(estimate((index) => BigInt(index) + (1n << 64n))).toBeLessThan(3000 * 200);
+  expect(estimate(() => new Set([1n << 64n]))).toBeLessThan(3000 * 500);
 });
 
 describe('a value far past the limit is refused before it is written', () => {
