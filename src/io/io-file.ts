@@ -30,7 +30,7 @@ export interface IoFile extends AsyncDisposable {
   /** The file's metadata. */
   stat(options?: { readonly bigint?: false | undefined }): IoOperation<Stats>;
   stat(options: { readonly bigint: true }): IoOperation<BigIntStats>;
-  /** Cuts or extends the file to `length` bytes. Default: 0. */
+  /** Cuts or extends the file to `length` bytes, at most 2 ** 53 - 1. Default: 0. */
   truncate(length?: number | bigint): IoOperation<void>;
   /** Flushes the file's data and metadata to its device. */
   sync(): IoOperation<void>;

@@ -21,7 +21,8 @@ import { backendForRuntime } from './threads/split-backend.js';
 /**
  * A scheduler whose file operations are senders. They take the arguments of `fs.promises` and give its results and
  * errors, but go in batches to I/O threads or to the kernel's io_uring, can be stopped, and work under `syncWait`. Callbacks
- * run on the caller's thread. An idle queue does not keep the process alive.
+ * run on the caller's thread. An idle queue does not keep the process alive. The error for a bad argument has Node's
+ * `code`, except for a position.
  *
  * @example
  * ```ts

@@ -23,7 +23,10 @@ export interface ProcessPoolOptions {
   readonly killAfter?: number | undefined;
   /** The workers' `process.env`. Default: a copy of the caller's, as it is when the pool is made. */
   readonly env?: Readonly<Record<string, string | undefined>> | undefined;
-  /** Node's flags for the workers. Default: the caller's, less those that choose a script, a debugger or a mode. */
+  /**
+   * Node's flags for the workers. Default: the caller's, less those that choose a script, a debugger or a mode. Paths in
+   * those keep their meaning after a `chdir`.
+   */
   readonly execArgv?: readonly string[] | undefined;
 }
 

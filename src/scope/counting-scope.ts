@@ -17,7 +17,8 @@ import { toEffect, toWork } from './with-scope.js';
 
 /**
  * Owns background work for as long as you like, as C++26's `counting_scope` does. One failure does not stop the rest.
- * Spawned work starts on the default scheduler, in the caller's async context.
+ * Spawned work starts on the default scheduler, in the caller's async context. The error of a future that nobody has
+ * taken is reported a turn after `join`, or earlier if the future is garbage collected.
  *
  * @example
  * ```ts

@@ -92,7 +92,7 @@ export class Cache<K, V, E = never> {
   /**
    * Gives the value that is kept, or else waits for its load. A stopped caller leaves at once, and the load goes on for
    * the others. The last to leave stops the load and waits for it. A newcomer then waits too, and takes its value if it
-   * gives one, or else starts another.
+   * gives one, or else starts another. So a key has one load at a time, except after `delete` or `clear`.
    */
   get(key: K): Sender<V, E> {
     const entry = this.entries.get(key);

@@ -38,7 +38,7 @@ export interface ResourcePoolOptions<R, E = never> {
   /**
    * Whether a resource may be lent again, given how its work ended. If it fails, the answer is no. By default work that
    * was interrupted loses its resource, since a reply may still be on its way: work that ended stopped, that failed after
-   * a stop, or whose error or its cause is a `TimeoutError` or an `AbortError`.
+   * a stop, or whose error or its cause is a `TimeoutError` or an `AbortError`. Its own error goes to `onSuppressed`.
    */
   readonly reuse?: ((outcome: Outcome<unknown>) => Work<boolean>) | undefined;
   /** Milliseconds after which an unused resource is destroyed. Until then it keeps the process alive. Default: never. */

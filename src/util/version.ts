@@ -1,7 +1,7 @@
 import { perThread } from '../driver/per-thread.js';
 
 /** The package's version. */
-export const VERSION = '0.2.0';
+export const VERSION = '0.3.0';
 
 /**
  * The same for all copies that may run each other's senders directly; others go through `connect`. They have to be of
