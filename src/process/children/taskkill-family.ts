@@ -44,7 +44,8 @@ export class TaskkillFamily implements Family {
 
   private async runTaskkill(): Promise<void> {
     const args = ['/T', '/F', '/PID', String(this.child.pid)];
-    const options = { stdio: 'ignore', windowsHide: true, timeout: TASKKILL_MS } as const;
+    // With the option `timeout`, a program that fails to start would leave that timer to keep the process alive.
+    const options = { stdio: 'ignore', windowsHide: true, signal: AbortSignal.timeout(TASKKILL_MS) } as const;
     await once(spawn(windowsProgram('taskkill.exe'), args, options), 'exit');
   }
 }
