@@ -115,7 +115,7 @@ export class WorkerProcess {
       {
         cwd: origin,
         env,
-        stdio: ['pipe', 'inherit', 'inherit', system().workerChannel, isWatched() ? 'ipc' : 'ignore'],
+        stdio: ['pipe', 'inherit', 'inherit', system().workerChannel, ...(isWatched() ? ['ipc' as const] : [])],
       },
       ORPHAN_GRACE_MS,
       // One more turn reads what the socket still holds.
