@@ -8,7 +8,8 @@ const resolve = {
 const common = {
   server: { deps: { external: [/\/dist\/.*\.js$/] } },
   pool: 'forks',
-  maxWorkers: 2,
+  // One more than the two cores of a small machine, since many tests wait for other processes.
+  maxWorkers: 3,
   execArgv: ['--expose-gc'],
   // Longer than the limit of a child process, whose failure says more than a test's timeout does.
   testTimeout: 30_000,

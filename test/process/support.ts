@@ -85,12 +85,18 @@ export const FAMILY = `
   echo $$ >>"$1"
   wait`;
 
-/** For a program of its own. Its `family` registers in the file that the variable PIDS names. */
+/**
+ * For a program of its own. Its `family` registers in the file that the variable PIDS names. It first waits for the end of
+ * its input, which comes only once the watchdog has been told of it.
+ */
 export const PRELUDE = `
   import { portable, portableModule, retry, run, runMain, syncWait } from 'senders';
   import { exec, ProcessPool } from 'senders/process';
   const steps = portableModule(${JSON.stringify(new URL('./fixtures/steps.js', import.meta.url))});
-  const family = exec('sh', ['-c', ${JSON.stringify(FAMILY)}, '-', process.env.PIDS ?? ''], { killAfter: 100 });`;
+  const family = exec('sh', ['-c', ${JSON.stringify(`read nothing; ${FAMILY}`)}, '-', process.env.PIDS ?? ''], {
+    killAfter: 100,
+    input: '',
+  });`;
 
 export function writeProgram(source: string) {
   const folder = makeScratchFolder('parent');

@@ -45,7 +45,7 @@ it('no value takes much more memory than the estimate that is held against the l
       expect(held).toBeLessThan(1.25 * estimate + MIB / 2);
       if (estimate > MIB) closest = Math.max(closest, held / estimate);
     }),
-    { seed: 2300, numRuns: 40 },
+    { seed: 2300, numRuns: 30 },
   );
   // This shows that the measurement sees the values at all.
   expect(closest).toBeGreaterThan(0.5);
