@@ -8,6 +8,10 @@ export type { QueueOptions, QueueSchedulerOptions, QueueWorkerOptions } from './
 export { QueueScheduler, type QueueSchedulerError } from './queue-scheduler.js';
 export { QueueWorker } from './queue-worker.js';
 
-import { checkPeer } from './peer.js';
+import * as bullmq from 'bullmq';
+import { oldPeer } from '../util/old-peer.js';
 
-checkPeer();
+// A closing worker needs `WaitingError` to hand its jobs back.
+if (typeof bullmq.Queue?.prototype?.addBulk === 'function' && bullmq.WaitingError === undefined) {
+  throw oldPeer('senders/bullmq', 'bullmq', '5.55');
+}

@@ -66,9 +66,19 @@ function compile(target: Target, source: string): Callable {
   const fail = (error: unknown): never => {
     throw explainCapture(target, error);
   };
+  // A generator's body runs only after the call has returned.
+  function* explaining(body: Generator): Generator {
+    try {
+      return (yield* body) as unknown;
+    } catch (error) {
+      return fail(error);
+    }
+  }
   return (...args) => {
     try {
       const result = compiled(...args);
+      if ((result as { [Symbol.toStringTag]?: string } | undefined)?.[Symbol.toStringTag] === 'Generator')
+        return explaining(result as Generator);
       return isThenable(result) ? result.then(undefined, fail) : result;
     } catch (error) {
       return fail(error);

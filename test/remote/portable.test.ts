@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { just, NotPortableError, on, portable, portableModule, run, syncWait, then } from 'senders';
+import { just, NotPortableError, on, portable, portableModule, run, syncWait, task, taskFn, then } from 'senders';
 import { expect, test } from 'vitest';
 import { VERSION } from '../../src/util/version.js';
 import { makePool } from '../support/pools.js';
@@ -11,6 +11,20 @@ test('portable functions work on local schedulers, even under syncWait', () => {
   const work = portableModule<typeof import('../pool/fixtures/work.js')>(url);
   expect(syncWait(just(1).pipe(then(work.double), then(portable((x) => x + 1))))).toBe(3);
   expect(syncWait(just('a/b').pipe(then(portableModule<typeof import('node:path')>('path').basename)))).toBe('b');
+});
+
+test("a task's outside variable is explained, as any function's is", async () => {
+  const { pool } = makePool();
+  const outside = Number('2');
+  // eslint-disable-next-line require-yield -- a portable function has no senders to yield
+  const body = portable(function* () {
+    return outside;
+  });
+  for (const work of [task(body), taskFn(body)()])
+    await expect(run(on(pool, work))).rejects.toMatchObject({
+      name: 'NotPortableError',
+      message: expect.stringContaining('uses `outside`'),
+    });
 });
 
 test("a compiled CommonJS module's default export is the same on a pool", async () => {
