@@ -31,6 +31,8 @@ export const COSTS = {
 const LONGEST_ALLOCATED = 2 ** 25;
 /** An index this far past an object's last makes it a dictionary. A nearer one makes V8 allocate the gap. */
 const WIDEST_GAP = 1024;
+/** With this power, a bigint of 1 MiB costs 64 MiB. */
+const BIGINT_POWER = 1.3;
 const UNICODE_FLAGS = (1 << 4) | (1 << 8);
 /** Unknown to a sender, who could otherwise pass new shapes off as old ones. */
 const SEED = /* @__PURE__ */ (() => (Math.random() * 2 ** 30) | 0)();
@@ -72,7 +74,7 @@ class Walk {
       case 'c':
         return this.contents(this.number(), COSTS.primitive);
       case 'Z':
-        return this.contents(this.number() >>> 1, COSTS.primitive);
+        return this.bigint();
       default:
         return this.object(tag);
     }
@@ -90,7 +92,7 @@ class Walk {
   private rarity(tag: string): void {
     this.cost += COSTS.object;
     if (tag === 'D' || tag === 'n') this.skip(8, COSTS.primitive);
-    else if (tag === 'z') this.contents(this.number() >>> 1, COSTS.primitive);
+    else if (tag === 'z') this.bigint();
     else if (tag === 's') this.value();
     else if (tag === 'R') this.pattern();
     else if (tag === 'r') this.error();
@@ -196,6 +198,12 @@ class Walk {
     this.skipNumbers(3);
     this.cost += COSTS.table + this.number();
     this.number();
+  }
+
+  /** Whatever prints one, such as a log of an error that holds it, takes a time that grows faster than its length. */
+  private bigint(): void {
+    const bytes = this.number() >>> 1;
+    this.skip(bytes, COSTS.primitive + bytes ** BIGINT_POWER);
   }
 
   private pattern(): void {

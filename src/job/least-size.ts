@@ -1,6 +1,7 @@
 // V8's serializer cannot be interrupted, and writes a string or a view once for each place that holds it. So a value is first
 // measured, roughly, and only as far as the limits.
 import { types } from 'node:util';
+import { isError } from '../wire/error-form.js';
 import { kindOf, membersOf } from '../wire/kinds.js';
 import { COSTS } from './footprint.js';
 
@@ -22,6 +23,14 @@ export class LeastSize {
     else this.addObject(value);
   }
 
+  addFields(fields: readonly (readonly [key: string, value: unknown, ...rest: unknown[]])[]): void {
+    for (const [key, value] of fields) {
+      // An index is written as a number.
+      this.count(Math.max(key.length - 9, 1));
+      this.add(value);
+    }
+  }
+
   private count(bytes: number, footprint = 0): void {
     this.check((this.bytes += bytes), (this.footprint += footprint));
   }
@@ -38,13 +47,7 @@ export class LeastSize {
     if (kind === 'map') Map.prototype.forEach.call(object, (member, key) => (this.add(key), this.add(member)));
     else if (kind === 'set') Set.prototype.forEach.call(object, (member) => this.add(member));
     else if (kind === 'array') this.addItems(object as unknown[]);
-    else if (kind === 'record') {
-      for (const [key, member] of Object.entries(object)) {
-        // An index is written as a number.
-        this.count(Math.max(key.length - 9, 1));
-        this.add(member);
-      }
-    }
+    else if (kind !== 'proxy' && !isError(object)) this.addFields(Object.entries(object));
   }
 
   /** Listing the members would copy a long array whole. */

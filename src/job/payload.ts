@@ -46,7 +46,7 @@ export function encodePayload(what: string, value: unknown): string {
     const size = new LeastSize(checkLimits);
     size.add(value);
     const packed = pack(value);
-    for (const { fields } of packed.errors) for (const [, field] of fields) size.add(field);
+    for (const { fields } of packed.errors) size.addFields(fields);
     const bytes = serializePacked(packed);
     checkedFootprint(bytes);
     return bytes.toString('base64');

@@ -39,15 +39,16 @@ function typedMembersOfCopy(value: unknown): ArrayBufferView[] {
 
 /** The caller's half. */
 export class CopiedBulk {
-  /** Each typed array of the value, and its bytes at the start. */
-  private readonly arrays: [target: Buffer, before: Buffer][];
+  /** Each typed array of the value, once: its place in the reply, and its bytes at the start. */
+  private readonly arrays = new Map<ArrayBufferView, [index: number, before: Buffer]>();
 
   private constructor(
     private readonly value: unknown,
     private readonly mode: BulkMode,
     readonly count: number,
   ) {
-    this.arrays = typedMembersOfCopy(value).map((view) => [bytesOf(view), Buffer.from(bytesOf(view))]);
+    for (const [index, view] of typedMembersOfCopy(value).entries())
+      if (!this.arrays.has(view)) this.arrays.set(view, [index, Buffer.from(bytesOf(view))]);
   }
 
   /** `undefined` unless `frame` is that of a bulk step. */
@@ -60,7 +61,7 @@ export class CopiedBulk {
   merge(reply: unknown): unknown {
     const written = reply as Buffer[];
     const value = this.mode === 'bulkReduce' ? written.pop() : this.value;
-    this.arrays.forEach(([target, before], index) => mergeChanges(target, before, written[index]));
+    for (const [view, [index, before]] of this.arrays) mergeChanges(bytesOf(view), before, written[index]);
     return value;
   }
 }

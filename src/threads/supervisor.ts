@@ -8,7 +8,7 @@ import { now } from '../driver/host.js';
 import { perThread } from '../driver/per-thread.js';
 import { hostGlobal } from '../driver/realm.js';
 import { VERSION } from '../util/version.js';
-import { relayWatchReport } from '../util/watch-mode.js';
+import { hearWatchReports } from '../util/watch-mode.js';
 import { hasRoomForThreads, SUPERVISOR_LIMITS } from './address-space.js';
 import { withholdEnvironmentData, type EnvironmentData } from './environment-data.js';
 import type { Registration, SupervisorData } from './orders.js';
@@ -108,6 +108,7 @@ export class Supervisor {
     const { port1, port2 } = new MessageChannel();
     this.port = port1;
     this.canTestPort = reachesPeer(port1);
+    hearWatchReports();
     try {
       const obstacle = findObstacle();
       if (obstacle !== undefined) throw obstacle;
@@ -147,7 +148,7 @@ export class Supervisor {
   private watch(thread: Worker): void {
     let failure: unknown;
     this.thread = thread;
-    thread.on('message', (report) => (report === undefined ? this.tellClients() : relayWatchReport(report)));
+    thread.on('message', () => this.tellClients());
     thread.on('error', (error) => (failure = error));
     thread.on('exit', (exitCode) => this.lose(failure ?? new Error(`The supervisor exited with code ${exitCode}.`)));
     // Pending work keeps the process alive; threads do not (law 9).

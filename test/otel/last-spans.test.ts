@@ -39,11 +39,22 @@ describe.concurrent.each([
     },
   );
 
-  it('does not hold its pool for ever with a listener that never ends', async () => {
+  it('ends as any program does, if nothing keeps it alive', async ({ onTestFinished }) => {
+    const { spans, port } = await startCollector(onTestFinished);
     const pool = makePool();
-    await run(pool.call(steps.hangOnExit));
-    await expect(pool.close()).resolves.toBeUndefined();
+    await run(pool.call(steps.compressOnExit, port));
+    await pool.close();
+    expect(spans).toEqual(['zipped']);
   });
+
+  it.for([true, false])(
+    'does not hold its pool for ever with a listener that never ends (kept alive: %s)',
+    async (isKeptAlive) => {
+      const pool = makePool();
+      await run(pool.call(steps.hangOnExit, isKeptAlive));
+      await expect(pool.close()).resolves.toBeUndefined();
+    },
+  );
 });
 
 it('a thread exports its spans when it leaves for being idle', async ({ onTestFinished }) => {

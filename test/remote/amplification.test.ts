@@ -93,16 +93,18 @@ it('a handler with a heap of 128 MiB refuses what would not fit, and goes on', a
   const disguised = packed(bytes, [{ shell: bytes, className: 'Error', fields: [] }]);
   expect((await ask(disguised)).message).toMatch(/errors is damaged/);
   expect((await ask(Buffer.from('\xff\x0fA\x02!', 'latin1'))).message).toMatch(/newer version of Node.*unknown tag/);
+  expect((await ask(packed(many(400_000, () => ({}))), { name: 'refuse' })).message).toBe('Error: invalid');
   expect(await ask(packed(many(100_000, (id) => ({ id, name: `user ${id}` }))))).toMatchObject({ kind: 'value' });
 });
 
-it('a long bigint is never written out in digits', async () => {
+it('a long bigint is not written out in digits, and one that others would print for seconds is refused', async () => {
   const ask = startHandler(128);
   const long = 1n << 8_000_000n;
   const shell = new Error();
   const named = packed(shell, [{ shell, className: 'Error', fields: [['message', long, false]] }]);
   expect((await ask(packed(long), { kind: 'error' })).message).toBe('a long bigint');
   expect((await ask(named, { kind: 'error' })).message).toBe('an error that cannot be printed');
+  expect((await ask(packed(long * long))).message).toMatch(/the limit is 64 MiB/);
 });
 
 it('bigints that V8 gives one hash count as the comparisons that they need', () => {
@@ -126,6 +128,8 @@ describe('a value far past the limit is refused before it is written', () => {
     ['boxed strings', () => many(COUNT, () => Object(text))],
     ['patterns', () => many(100, () => new RegExp(pattern))],
     ['one key many times', () => many(COUNT, () => ({ [text]: 0 }))],
+    ['an object with a tag', () => ({ [Symbol.toStringTag]: 'Tagged', body: new Array(COUNT).fill(text) })],
+    ["the keys of errors' fields", () => many(5000, () => Object.assign(new Error(), { [text]: 0 }))],
     ['the values of a Map', () => new Map(many(COUNT, (index) => [index, text]))],
     ['a sparse array', () => Object.assign([], { 9: new Array(COUNT).fill(text) })],
     ["an error's field", () => Object.assign(new Error(), { body: new Array(COUNT).fill(text) })],
@@ -147,6 +151,13 @@ describe('a value far past the limit is refused before it is written', () => {
     const work = just(many(COUNT, () => bytes.subarray())).pipe(bulk(1, served.count));
     await expect(run(on(there, work))).rejects.toThrow(/is at least \d+ bytes/);
   });
+});
+
+it('a bulk step copies a view once, however often the value holds it', async () => {
+  const out = new Uint8Array(4 * MIB);
+  const copies = Object.fromEntries(many(20_000, (index) => [`same${index}`, out]));
+  await run(on(there, just({ ...copies, out }).pipe(bulk(2, served.mark))));
+  expect([...out.subarray(0, 3)]).toEqual([1, 1, 0]);
 });
 
 it('a caller refuses a reply that would not fit, or whose list of errors has no end', async () => {

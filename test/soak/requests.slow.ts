@@ -7,7 +7,7 @@ import { recipes, serializedWithFootprint } from '../remote/costly-values.js';
 import { startHandler } from '../remote/small-heap.js';
 
 const MIB = 1024 * 1024;
-const uses = fc.constantFrom({}, { kind: 'error' }, { name: 'count', as: 'bulk' });
+const uses = fc.constantFrom({}, { kind: 'error' }, { name: 'refuse' }, { name: 'count', as: 'bulk' });
 
 it('no request takes a handler much longer than ordinary records do, or more than a heap of 256 MiB', async () => {
   const ask = startHandler(256);

@@ -26,6 +26,7 @@ let lastPoll = 0;
 
 async function leave(frame: Uint8Array): Promise<never> {
   if (hasFarewell()) send(frame);
+  socket.unref();
   await sayFarewell();
   process.exit(0);
 }
