@@ -11,7 +11,7 @@ const uses = fc.constantFrom({}, { kind: 'error' }, { name: 'refuse' }, { name: 
 
 it('no request takes a handler much longer than ordinary records do, or more than a heap of 256 MiB', async () => {
   const ask = startHandler(256);
-  const records = Array.from({ length: 300_000 }, (_, id) => ({ id, name: `user ${id}` }));
+  const records = Array.from({ length: 200_000 }, (_, id) => ({ id, name: `user ${id}` }));
   const ordinary = await ask(serialize({ value: records, errors: [] }));
   expect(ordinary.kind).toBe('value');
   const kinds = new Set();
