@@ -4,8 +4,16 @@ import type { BroadcastChannel, MessagePort } from 'node:worker_threads';
 
 export const WATCH_VARIABLE = 'WATCH_REPORT_DEPENDENCIES';
 
+const threads = (): typeof import('node:worker_threads') => process.getBuiltinModule('node:worker_threads');
+
 export function isWatched(): boolean {
-  return !!globalThis.process?.env?.[WATCH_VARIABLE];
+  return !!process.env[WATCH_VARIABLE];
+}
+
+/** The order matters to Deno, where `connected` throws on a thread, and reading a variable needs a permission. */
+function canReport(): boolean {
+  if (globalThis.process?.send === undefined) return false;
+  return threads().isMainThread && process.connected && isWatched();
 }
 
 function isWatchReport(message: unknown): message is object {
@@ -16,20 +24,20 @@ let channel: BroadcastChannel | undefined;
 
 /** By this, threads reach the main one. */
 function openChannel(): BroadcastChannel {
-  return (channel ??= new (process.getBuiltinModule('node:worker_threads').BroadcastChannel)('senders.watch').unref());
+  return (channel ??= new (threads().BroadcastChannel)('senders.watch').unref());
 }
 
 /** Passes a report on towards the watcher. */
 export function relayWatchReport(message: unknown): void {
   if (!isWatchReport(message)) return;
-  if (process.send === undefined) openChannel().postMessage(message);
-  else if (process.connected) process.send(message);
+  if (!threads().isMainThread) openChannel().postMessage(message);
+  else if (canReport()) process.send!(message);
 }
 
 /** For a thread that starts others. It does nothing unless that is the main one. */
 export function hearWatchReports(): void {
-  if (!isWatched() || !process.connected || channel !== undefined) return;
-  const { receiveMessageOnPort } = process.getBuiltinModule('node:worker_threads');
+  if (!canReport() || channel !== undefined) return;
+  const { receiveMessageOnPort } = threads();
   const port = openChannel();
   port.onmessage = (event) => relayWatchReport((event as MessageEvent).data);
   // A script that only ever blocks has had no turn in which to read them.
@@ -40,5 +48,5 @@ export function hearWatchReports(): void {
 
 /** For a module that only workers may ever load. Before Node 24, threads report nothing themselves. */
 export function watchModule(url: string): void {
-  if (isWatched() && process.connected && url.startsWith('file:')) relayWatchReport({ 'watch:import': [url] });
+  if (canReport() && url.startsWith('file:')) relayWatchReport({ 'watch:import': [url] });
 }
