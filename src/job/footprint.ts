@@ -20,8 +20,8 @@ export const COSTS = {
   shape: 160,
   /** It captures a stack. */
   error: 1024,
-  /** A resizable buffer has pages of its own. */
-  page: 4096,
+  /** Each has mappings of its own, of which the system allows a process only so many. */
+  resizableBuffer: 256 * 1024,
   /** For each character of a pattern with the flag `u` or `v`, which can make V8 build sets of thousands of others. */
   unicodePattern: 2048,
   pattern: 64,
@@ -47,6 +47,7 @@ class Walk {
   constructor(
     private readonly bytes: Buffer,
     private readonly most: number,
+    private readonly onResizable: (() => void) | undefined,
   ) {}
 
   header(): void {
@@ -99,8 +100,9 @@ class Walk {
     else if (tag === '\\' || tag === '~') {
       // One of Node's views, with its kind and length; or a resizable buffer, with its length and limit.
       const [first, second] = [this.number(), this.number()];
-      if (tag === '~') this.contents(first, COSTS.page + second / COSTS.page);
-      else this.contents(second, COSTS.table);
+      if (tag === '\\') return this.contents(second, COSTS.table);
+      this.contents(first, COSTS.resizableBuffer);
+      this.onResizable?.();
     } else if (tag === '?') {
       this.number();
       this.value();
@@ -203,7 +205,7 @@ class Walk {
   /** Whatever prints one, such as a log of an error that holds it, takes a time that grows faster than its length. */
   private bigint(): void {
     const bytes = this.number() >>> 1;
-    this.skip(bytes, COSTS.primitive + bytes ** BIGINT_POWER);
+    this.skip(bytes, COSTS.primitive + Math.ceil(bytes ** BIGINT_POWER));
   }
 
   private pattern(): void {
@@ -263,8 +265,8 @@ class Walk {
  * An estimate in bytes, which counts no further once it is past `most`. Throws if the value is damaged, or has a
  * part that is not known here, since the cost of all that follows would then be unknown too.
  */
-export function footprintOf(bytes: Buffer, most: number): number {
-  const walk = new Walk(bytes, most);
+export function footprintOf(bytes: Buffer, most: number, onResizable?: () => void): number {
+  const walk = new Walk(bytes, most, onResizable);
   try {
     walk.header();
     walk.value();

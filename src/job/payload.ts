@@ -8,7 +8,7 @@ import { kindOf } from '../wire/kinds.js';
 import { cannotCross, pack, unpack } from '../wire/packed-value.js';
 import { deserializePacked, serializePacked } from '../wire/serialized.js';
 import { parseBounded } from './bounded-json.js';
-import { costOfField, footprintOf } from './footprint.js';
+import { costOfField, COSTS, footprintOf } from './footprint.js';
 import { LeastSize } from './least-size.js';
 
 /** Base64 has no colon. */
@@ -28,10 +28,18 @@ function checkLimits(bytes: number, footprint: number): void {
   );
 }
 
+/**
+ * V8 ignores a resizable buffer when it times a collection, so a stream of them would use up the process's mappings, and
+ * abort it. An ordinary buffer does count, although its pages are never touched.
+ */
+function hastenCollection(): void {
+  Buffer.allocUnsafeSlow(COSTS.resizableBuffer);
+}
+
 /** Both sides check, so that the one which has the value is told. */
 function checkedFootprint(bytes: Buffer): number {
   checkLimits(bytes.length, 0);
-  const footprint = footprintOf(bytes, MOST_FOOTPRINT);
+  const footprint = footprintOf(bytes, MOST_FOOTPRINT, hastenCollection);
   checkLimits(0, footprint);
   return footprint;
 }

@@ -7,11 +7,13 @@ import { describe, expect, it } from 'vitest';
 import { footprintOf } from '../../src/job/footprint.js';
 import { decodePayload, encodePayload } from '../../src/job/payload.js';
 import { richValue } from '../bullmq/fixtures/format-1.js';
+import { runSource } from '../support/child.js';
 import { estimateOf, recipes, serializedWithFootprint } from './costly-values.js';
 import { startHandler } from './small-heap.js';
 
 const MIB = 1024 * 1024;
-const served = portableModule<typeof import('./fixtures/served.js')>(new URL('./fixtures/served.js', import.meta.url));
+const url = new URL('./fixtures/served.js', import.meta.url);
+const served = portableModule<typeof import('./fixtures/served.js')>(url);
 const modules = { served };
 const there = remoteScheduler({ modules, send: remoteHandler({ modules }) });
 const many = (length: number, make) => Array.from({ length }, (_, index) => make(index));
@@ -81,6 +83,7 @@ it('a handler with a heap of 128 MiB refuses what would not fit, and goes on', a
     sharing.releaseBuffer(),
     ...[';:\x00', "',\x00", 'o{\x00', 'B\x00', 'r.'].map(repeated),
     packed(many(20_000, () => ({ 1000: 0 }))),
+    packed(many(2000, () => new ArrayBuffer(1, { maxByteLength: 2 }))),
     packed(many(20_000, (index) => new RegExp(`\\p{L}${index}`, 'iu'))),
     packed(
       1,
@@ -158,6 +161,20 @@ it('a bulk step copies a view once, however often the value holds it', async () 
   const copies = Object.fromEntries(many(20_000, (index) => [`same${index}`, out]));
   await run(on(there, just({ ...copies, out }).pipe(bulk(2, served.mark))));
   expect([...out.subarray(0, 3)]).toEqual([1, 1, 0]);
+});
+
+it('a stream of resizable buffers does not use up the mappings of a process', async () => {
+  // Linux allows 65,530 by default, and each takes two.
+  const { stdout, stderr } = await runSource(`
+    import { just, on, portableModule, run, then } from 'senders';
+    import { remoteHandler, remoteScheduler } from 'senders/remote';
+    const modules = { served: portableModule(${JSON.stringify(url)}) };
+    const there = remoteScheduler({ modules, send: remoteHandler({ modules }) });
+    const buffers = Array.from({ length: 200 }, () => new ArrayBuffer(1, { maxByteLength: 65_536 }));
+    let copies;
+    for (let round = 0; round < 150; round++) copies = await run(on(there, just(buffers).pipe(then(modules.served.identity))));
+    console.log(copies[199].maxByteLength);`);
+  expect(stdout, stderr).toBe('65536\n');
 });
 
 it('a caller refuses a reply that would not fit, or whose list of errors has no end', async () => {
