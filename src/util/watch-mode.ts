@@ -20,6 +20,9 @@ function isWatchReport(message: unknown): message is object {
   return typeof message === 'object' && message !== null && ('watch:import' in message || 'watch:require' in message);
 }
 
+/** A task's result can overtake the reports of what it loaded, which pass through another thread. */
+const LAST_REPORTS_MS = 100;
+
 let channel: BroadcastChannel | undefined;
 
 /** By this, threads reach the main one. */
@@ -42,6 +45,7 @@ export function hearWatchReports(): void {
   port.onmessage = (event) => relayWatchReport((event as MessageEvent).data);
   // A script that only ever blocks has had no turn in which to read them.
   process.once('exit', () => {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, LAST_REPORTS_MS);
     for (let next; (next = receiveMessageOnPort(port as unknown as MessagePort));) relayWatchReport(next.message);
   });
 }
